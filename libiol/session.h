@@ -1,0 +1,67 @@
+/*
+ * This process's attachment to the daemon: the shared tables and its own page. It is made at the first need and
+ * holds no descriptor, so there is nothing for the program to close or to trip over.
+ *
+ * A session that ends is overlaid with zeros and never unmapped, so a thread that is still inside a hit reads "the
+ * daemon is dead" and not a hole.
+ */
+#ifndef LIBIOL_SESSION_H
+#define LIBIOL_SESSION_H
+
+#include "libiol/threads.h"
+#include "protocol/message.h"
+#include "protocol/page.h"
+
+struct iol_mapping;
+
+struct iol_session {
+    struct iol_tables tables;
+    struct iol_page *page;
+    uint64_t client;
+    uint32_t pin_limit, job;
+    bool traced;
+    int daemon_pid;
+    struct iol_mapping *mapping;
+    _Atomic uint32_t holds; /* one for each pin, and one while it is the current session */
+    _Atomic uint32_t pin_hint;
+    _Atomic bool frozen; /* shared with a forked process, so its pins are never cleared */
+    _Atomic bool in_use;
+};
+
+extern __attribute__((visibility("hidden"))) struct iol_session *_Atomic iol_current_session;
+
+/* The session with a live daemon, attaching if need be; NULL if there is none. */
+struct iol_session *iol_session(void);
+
+bool iol_session_hold(struct iol_session *session);
+void iol_session_release(struct iol_session *session);
+
+/* Ends the session, as after a change of user. With `for_good`, no other begins and no system call is made later. */
+void iol_session_end(bool for_good);
+
+/* Brackets a fork. These are registered with pthread_atfork; call them only where its handlers do not run. */
+void iol_session_before_fork(void);
+void iol_session_after_fork(bool in_child);
+
+/* The daemon's folder, or NULL if the environment names none that fits. */
+const char *iol_session_folder(void);
+
+/* Sends a note, with a handle of `fd` unless that is -1. With `wait`, returns when the daemon has answered. */
+bool iol_session_note(struct iol_session *session, struct iol_message message, int fd, bool wait);
+bool iol_session_note_with(struct iol_session *session, struct iol_message message,
+                           const struct iol_enclosure *enclosure, bool wait);
+
+static inline void iol_session_count(struct iol_session *session, enum iol_counter counter, uint64_t amount)
+{
+    iol_add(&session->page->counters[counter], amount);
+}
+
+/* Counts if there is a session, and never begins one. */
+static inline void iol_count(enum iol_counter counter, uint64_t amount)
+{
+    struct iol_session *session = IOL_ACQUIRE(iol_current_session);
+    if (session)
+        iol_session_count(session, counter, amount);
+}
+
+#endif

@@ -1,0 +1,76 @@
+/*
+ * Positioned reads of one open regular file, from the cache where possible. Safe for threads and signal handlers;
+ * errno is never touched, and a failure is a negative errno value.
+ */
+#ifndef LIBIOL_SOURCE_H
+#define LIBIOL_SOURCE_H
+
+#include <sys/stat.h>
+#include <sys/types.h>
+
+#include "libiol/pin.h"
+#include "protocol/counters.h"
+#include "protocol/layout.h"
+
+#define IOL_RESIDENCY_WORDS 2
+
+struct iol_source {
+    /* The stamp of the daemon's record of the file, once that was seen to match; 0 before. */
+    _Atomic uint64_t binding;
+    _Atomic uint32_t last_block; /* the last one referenced, plus one */
+    _Atomic uint32_t ahead_mark; /* reaching this block asks for more read-ahead; 0 for never */
+
+    /* Hints for the miss path. Threads may tear them, which costs only speed. */
+    _Atomic uint32_t ahead_end, ahead_blocks;
+    _Atomic uint32_t next_offer_ms, residency_expires_ms;
+    _Atomic uint32_t write_epoch;
+    _Atomic uint64_t resident[IOL_RESIDENCY_WORDS]; /* parts of the file that were found in the page cache */
+    _Atomic uint64_t rejected;                      /* a stamp that did not match */
+    _Atomic uint64_t size;
+    _Atomic int64_t ctime_ns;
+    _Atomic uint8_t deferred; /* the reason given until next_offer_ms */
+
+    uint64_t device, inode;
+};
+
+/* `status` is a fresh fstat of a regular file, open for reading without O_DIRECT. */
+void iol_source_init(struct iol_source *source, const struct stat *status);
+
+/* pread, with the counters kept. `*reason` becomes IOL_SERVED if the cache gave every byte. */
+ssize_t iol_source_read(struct iol_source *source, int fd, void *buffer, size_t length, uint64_t offset,
+                        enum iol_counter *reason);
+
+/* One whole block of a file, pinned: the bytes stay as they are until the view is released, whatever happens. */
+struct iol_view {
+    const char *data; /* read-only; NULL for a view of the end of the file, which holds no pin */
+    uint32_t length;
+    uint32_t buffer;
+    uint64_t generation; /* with `instance`, names these bytes for ever */
+    uint64_t instance;
+    uint64_t offset; /* of data[0] in the file */
+    uint64_t file_size;
+    uint64_t stamp;
+    bool missed; /* the caller had to wait for it */
+    struct iol_pin pin;
+};
+
+/*
+ * Pins the block that holds `offset`, as fresh as a read would be, or returns why not; the caller then uses
+ * iol_source_read. `wanted` is how much the caller expects to use from there on. The caller counts the bytes that it
+ * uses, as hits or (if `missed`) as misses. IOL_FALLBACK_PINS is counted here, and other reasons by that read.
+ */
+enum iol_counter iol_source_view(struct iol_source *source, int fd, uint64_t offset, size_t wanted,
+                                 struct iol_view *view);
+
+/* True if a read that began now would give the view's bytes and file size. Cheap; false means "ask again". */
+bool iol_view_current(const struct iol_view *view);
+
+/* Pins a buffer that another process has pinned and named. 0, -ESTALE (gone, or another daemon's) or -ENOBUFS. */
+int iol_view_adopt(uint64_t instance, uint32_t buffer, uint64_t generation, struct iol_view *view);
+
+void iol_view_release(struct iol_view *view);
+
+/* Says that the view's bytes were just written to `fd` at a block boundary, so that both files can use one buffer. */
+void iol_view_share(const struct iol_view *view, int fd, uint64_t offset);
+
+#endif

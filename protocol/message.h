@@ -1,0 +1,117 @@
+/*
+ * Messages. The daemon's folder holds two sockets:
+ *
+ *   control   sequenced packets, a request and its reply: a client's hello, and all that `iol` asks
+ *   notes     datagrams from attached clients, answered through the client's page if they carry a ticket
+ *
+ * A file travels as an O_PATH descriptor, which holds none of the sender's locks and can be closed without dropping
+ * them. The daemon opens it for itself, under the kernel's permission check.
+ */
+#ifndef PROTOCOL_MESSAGE_H
+#define PROTOCOL_MESSAGE_H
+
+#include "protocol/layout.h"
+
+#define IOL_MAGIC 0x4c4f492eU
+#define IOL_MAX_TEXT 8192
+#define IOL_MAX_CLIENTS 4096
+#define IOL_MESSAGE_FDS 2
+
+enum iol_op {
+    /* On the control socket. */
+    IOL_OP_HELLO = 1, /* the client's page; text: its job. Reply: the shared memory, and `welcome` */
+    IOL_OP_STATUS,    /* reply: a memfd of JSON */
+    IOL_OP_LIST,      /* reply: a memfd of JSON */
+    IOL_OP_STOP,
+    IOL_OP_WARM,  /* a file and `range`. Reply when it is in: `range.count` blocks are resident */
+    IOL_OP_EVICT, /* a file */
+    IOL_OP_HOLD,  /* keeps a daemon from leaving as idle while the connection lasts */
+
+    /* On the notes socket. */
+    IOL_OP_FETCH = 32, /* `fetch`, with the file if the daemon may lack it */
+    IOL_OP_DRAIN,      /* the client's ring is full */
+    IOL_OP_WRITTEN,    /* a file that was just written and closed */
+    IOL_OP_SHARE,      /* a file and `share` */
+    IOL_OP_BEHIND_BEGIN,
+    IOL_OP_BEHIND_END,
+    IOL_OP_BEHIND_FLUSH,
+
+    IOL_OP_MANAGERS = 64, /* those of protocol/managers.h start here */
+    IOL_OPS = 96
+};
+
+struct iol_message {
+    /* These four keep their places in every version, so that any two versions can refuse each other. */
+    uint32_t magic;
+    uint16_t protocol, op;
+    int32_t error; /* in a reply, an errno value; the text then says what went wrong */
+
+    uint32_t ticket;
+    uint64_t client; /* from `welcome` */
+    union {
+        struct {
+            uint64_t client, map_bytes;
+            uint32_t pin_limit, job;
+            uint32_t traced; /* nonzero if no reference may be lost */
+        } welcome;
+        struct {
+            uint32_t first, count;
+        } range;
+        struct {
+            uint64_t stamp; /* names the file when no descriptor comes along */
+            uint32_t first, count;
+            uint32_t ahead; /* blocks to read after those, on speculation */
+            uint32_t in_page_cache;
+        } fetch;
+        struct {
+            uint64_t generation;
+            uint32_t buffer, block;
+        } share;
+        struct {
+            uint64_t device, inode;
+        } identity;
+        uint64_t words[6];
+    };
+};
+
+/* A message as received. */
+struct iol_packet {
+    struct iol_message message;
+    char text[IOL_MAX_TEXT + 1]; /* terminated */
+    size_t text_length;
+    int fds[IOL_MESSAGE_FDS]; /* -1 where there is none */
+    int uid;                  /* of the sender if the socket has SO_PASSCRED, else -1 */
+};
+
+/* What goes with a message. Zero is nothing. */
+struct iol_enclosure {
+    const void *text;
+    size_t text_length;
+    int fd_count;
+    int fds[IOL_MESSAGE_FDS];
+};
+
+/* All of these return a negative errno value on failure, leave errno alone, and never block. */
+
+/* Connects to one of the sockets in `folder`, whose path may be longer than a socket address. */
+int iol_connect(const char *folder, const char *name, int type);
+int iol_bind(const char *folder, const char *name, int type);
+int iol_send(int socket, struct iol_message message, const struct iol_enclosure *enclosure);
+
+/* -EPIPE at end of file, -EPROTONOSUPPORT from another version, -EBADMSG for nonsense. */
+int iol_receive(int socket, struct iol_packet *packet);
+void iol_packet_close(struct iol_packet *packet);
+
+/* The same for a small stack: any text is dropped. */
+int iol_receive_brief(int socket, struct iol_message *message, int fds[IOL_MESSAGE_FDS]);
+
+/* The process at the other end, or -EPERM if it belongs to another user. 0 if it is in another pid namespace. */
+int iol_peer(int socket);
+
+/* The O_PATH descriptor to send for `fd`. */
+int iol_handle_of(int fd);
+
+/* Opens a new description of the file behind a descriptor. */
+int iol_reopen(int fd, int flags);
+
+#endif

@@ -1,0 +1,66 @@
+/*
+ * System calls that go past libc: no interposer sees them, errno stays as it was, and none is a cancellation
+ * point. A failure is a negative errno value.
+ */
+#ifndef PROTOCOL_SYS_H
+#define PROTOCOL_SYS_H
+
+#include <stdbool.h>
+#include <stdint.h>
+#include <sys/stat.h>
+#include <sys/syscall.h>
+#include <time.h>
+
+static inline long iol_syscall6(long number, long a, long b, long c, long d, long e, long f)
+{
+#if defined(__x86_64__)
+    register long r10 __asm__("r10") = d, r8 __asm__("r8") = e, r9 __asm__("r9") = f;
+    __asm__ volatile("syscall"
+                     : "+a"(number)
+                     : "D"(a), "S"(b), "d"(c), "r"(r10), "r"(r8), "r"(r9)
+                     : "rcx", "r11", "memory");
+    return number;
+#else
+#error "IO-Lite runs on x86-64 only"
+#endif
+}
+
+#define IOL_SYS_PADDED(number, a, b, c, d, e, f, ...)                                                                  \
+    iol_syscall6(number, (long)(a), (long)(b), (long)(c), (long)(d), (long)(e), (long)(f))
+#define IOL_SYS(name, ...) IOL_SYS_PADDED(SYS_##name, __VA_ARGS__, 0, 0, 0, 0, 0, 0)
+
+static inline bool iol_sys_failed(long result)
+{
+    return (unsigned long)result > -4096UL;
+}
+
+static inline void iol_close(int fd)
+{
+    if (fd >= 0)
+        IOL_SYS(close, fd);
+}
+
+static inline int iol_fstat(int fd, struct stat *status)
+{
+    *status = (struct stat){0};
+    return (int)IOL_SYS(fstat, fd, status);
+}
+
+static inline int64_t iol_nanoseconds(struct timespec time)
+{
+    return (int64_t)((uint64_t)time.tv_sec * 1000000000 + time.tv_nsec);
+}
+
+/* A cheap clock that client and daemon share. It wraps, so compare with iol_time_reached. */
+uint32_t iol_now_ms(void);
+
+/* A deadline is never more than an hour ahead; one that seems so is from long ago, or was never set. */
+static inline bool iol_time_reached(uint32_t now, uint32_t deadline)
+{
+    return deadline == 0 || deadline - now - 1 >= 3600000;
+}
+
+/* Writes a number and a terminator at `end`, and returns the terminator's place. Safe in a signal handler. */
+char *iol_append_number(char *end, uint64_t number);
+
+#endif

@@ -1,0 +1,123 @@
+# shellcheck shell=bash
+# Sourced by every shell test. It gives the test a scratch folder as its home and working directory, its own
+# IOL_DIR, and TAP output, and stops the test's daemon at exit.
+
+set -u
+SOURCE=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
+BUILD=${IOL_BUILD:-$SOURCE/build}
+SCRATCH=$(mktemp -d "${TMPDIR:-/var/tmp}/iol-test.XXXXXX")
+export SOURCE BUILD SHIM=$BUILD/lib/libiol-shim.so
+export HOME=$SCRATCH XDG_CONFIG_HOME=$SCRATCH/config IOL_DIR=$SCRATCH/iol LC_ALL=C
+export PATH=$BUILD/bin:$BUILD/t/helpers:$PATH
+unset MAKEFLAGS MAKELEVEL MFLAGS
+cd "$SCRATCH" || exit 1
+
+test_count=0
+daemon_pid=
+
+clean_up() {
+    stop_daemon
+    cd / && chmod -R u+rwX "$SCRATCH" && rm -rf "$SCRATCH"
+}
+trap clean_up EXIT
+trap 'exit 1' INT TERM
+
+# check NAME COMMAND...: passes if the command succeeds; shows its output otherwise.
+check() {
+    local name=$1
+    shift
+    test_count=$((test_count + 1))
+    if "$@" >"$SCRATCH/.check" 2>&1; then
+        echo "ok $test_count - $name"
+    else
+        echo "not ok $test_count - $name"
+        { echo "$0: $name"; tail -n 30 "$SCRATCH/.check"; } | sed 's/^/# /' >&2
+    fi
+}
+
+skip() {
+    test_count=$((test_count + 1))
+    echo "ok $test_count - $1 # SKIP $2"
+}
+
+done_testing() {
+    echo "1..$test_count"
+}
+
+# holds A -OP B: test(1) that shows its operands when it fails.
+holds() {
+    test "$@" || { echo "false: $*"; return 1; }
+}
+
+# refuses PATTERN COMMAND...: fails without crashing, with one line on stderr that matches the pattern.
+refuses() {
+    local pattern=$1 status=0
+    shift
+    "$@" >/dev/null 2>"$SCRATCH/.refusal" || status=$?
+    cat "$SCRATCH/.refusal"
+    holds "$status" -gt 0 && holds "$status" -lt 128 && holds "$(wc -l <"$SCRATCH/.refusal")" -eq 1 &&
+        grep -qE -- "$pattern" "$SCRATCH/.refusal"
+}
+
+# eventually COMMAND...: tries for ten seconds.
+eventually() {
+    local deadline=$((SECONDS + 10))
+    until "$@"; do
+        [ "$SECONDS" -lt "$deadline" ] || return 1
+        sleep 0.05
+    done
+}
+
+start_daemon() {
+    stop_daemon
+    iol daemon start "$@" >/dev/null || { echo "Bail out! the daemon did not start"; exit 1; }
+    daemon_pid=$(counter pid)
+}
+
+stop_daemon() {
+    [ -z "$daemon_pid" ] || kill -CONT "$daemon_pid" 2>/dev/null
+    iol daemon stop >/dev/null 2>&1
+    daemon_pid=
+}
+
+# counter KEY: one value of `iol stat --json`.
+counter() {
+    iol stat --json | jq -er ".$1"
+}
+
+# counter_is KEY -OP VALUE
+counter_is() {
+    holds "$(counter "$1")" "$2" "$3"
+}
+
+# raises KEY LEAST COMMAND...: the command succeeds and adds at least LEAST to the counter.
+raises() {
+    local key=$1 least=$2 before
+    shift 2
+    before=$(counter "$key") && "$@" && counter_is "$key" -ge $((before + least))
+}
+
+# same SCRIPT: sh gives the same output and status with and without IO-Lite.
+same() {
+    { sh -c "$1" 2>&1; echo "status $?"; } >"$SCRATCH/.plain"
+    { iol run -- sh -c "$1" 2>&1; echo "status $?"; } >"$SCRATCH/.shimmed"
+    cmp "$SCRATCH/.plain" "$SCRATCH/.shimmed" || { diff -a "$SCRATCH/.plain" "$SCRATCH/.shimmed" | head; return 1; }
+}
+
+# same_with_hits SCRIPT: and the cache served some of it.
+same_with_hits() {
+    raises hit_bytes 1 same "$1"
+}
+
+# make_text FILE SIZE: numbered lines, so that no two blocks are alike.
+make_text() {
+    seq -f "line %.0f of $(basename "$1" | tr -cd 'a-z0-9.')" 1 inf | head -c "$2" >"$1"
+}
+
+# make_cold FILE...: out of the page cache.
+make_cold() {
+    local file
+    for file; do
+        sync "$file" && dd if="$file" iflag=nocache count=0 status=none
+    done
+}
