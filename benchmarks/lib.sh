@@ -1,0 +1,211 @@
+# shellcheck shell=bash
+# shellcheck disable=SC2016 # the dollars in single quotes are jq's
+# What a suite may use. A suite is one file, benchmarks/suites/NN-name.sh, which run.sh sources:
+#
+#     # shellcheck shell=bash
+#     suite "Title of the suite" [DEBIAN_PACKAGE...]
+#
+#     row_wc() {                          # every function named row_* is a row; they run in the file's order
+#         local text
+#         text=$(data text-512M)
+#         start_daemon
+#         warm "$text"
+#         compare "wc -l on 512 MiB" --target 1.4 "wc -l $text"
+#     }
+#
+# A row runs in a subshell under `set -e`, in an empty folder, with its own IOL_DIR. Its daemon is stopped and its
+# background jobs are ended afterwards. A row that fails is recorded as failed and the rest go on. PATH starts with
+# build/bin and build/workloads; SOURCE, BUILD and SHIM are set as in the tests.
+#
+# Setting up
+#     data NAME                   prints the path of cached data; workloads/data.sh lists the names
+#     start_daemon [OPTION...]    a new daemon; its cache is 2 GiB unless an option says otherwise
+#     warm PATH...                into both the page cache and IO-Lite
+#     counter KEY                 one value of `iol stat --json`
+#     quick                       succeeds in the quick form
+#     pick FULL QUICK             prints the one that fits the form
+#     give_up MESSAGE             fails the row
+#     skip_row REASON             ends the row and records why it could not run here
+#
+# Timing whole commands. A COMMAND is one string, split into words as a shell would, but with no pipes or
+# redirections: use `sh -c` for those.
+#     race TITLE [OPTION...] LABEL COMMAND [LABEL COMMAND]... LABEL COMMAND
+#         The last command is IO-Lite's. Checks that all print the same and that the last raises a counter, times
+#         them in interleaved rounds, and records one ratio against each of the others.
+#         --target RATIO      the least speed-up wanted over the first command
+#         --counter KEY       the counter that proves which path ran: hit_bytes by default, or `none`
+#         --filter SCRIPT     outputs pass through this sh script before they are compared
+#         --prepare SCRIPT    an untimed sh script that runs before every run
+#         --rounds N          7 by default, 3 in the quick form
+#     compare TITLE [OPTION...] COMMAND
+#         A race of COMMAND on the page cache against `iol run -- COMMAND`.
+#     time_commands ROUNDS PREPARE COMMAND...
+#         Only the timing: prints a JSON array with an array of seconds for each command.
+#
+# Recording what a row measured for itself. SAMPLES are numbers separated by spaces, one for each round.
+#     record_ratio TITLE [--target RATIO] [--higher-is-better] UNIT LABEL BASELINE_SAMPLES OUR_SAMPLES
+#     record_figure TITLE VALUE UNIT [--at-most LIMIT | --at-least LIMIT]
+#     record_curve TITLE X_LABEL Y_LABEL [--log-x] [--log-y]      reads lines of "SERIES X Y"; SERIES may hold spaces
+
+: "${SOURCE:?}" "${BUILD:?}" "${RECORDS:?}" "${QUICK=}" "${PROFILE=}" "${ROUNDS=}" "${SUITE=}" "${ROW=}"
+
+suite() {
+    SUITE_TITLE=$1
+    shift
+    SUITE_PACKAGES=("$@")
+}
+
+needs_suite_packages() {
+    "$SOURCE/scripts/install-packages.sh" "${SUITE_PACKAGES[@]}"
+}
+
+data() {
+    "$SOURCE/workloads/data.sh" "$1"
+}
+
+start_daemon() {
+    stop_daemon
+    iol daemon start --cache-size 2G "$@" >/dev/null
+}
+
+stop_daemon() {
+    iol daemon stop >/dev/null 2>&1 || true
+}
+
+warm() {
+    find "$@" -type f -exec cat {} + >/dev/null
+    iol warm "$@" >/dev/null
+}
+
+counter() {
+    iol stat --json | jq -er ".$1"
+}
+
+quick() {
+    [ -n "$QUICK" ]
+}
+
+pick() {
+    if quick; then echo "$2"; else echo "$1"; fi
+}
+
+give_up() {
+    echo "$*" >&2
+    exit 1
+}
+
+skip_row() {
+    record '{kind: "skipped", title: $row, reason: $reason}' --arg reason "$*"
+    exit 0
+}
+
+# record FILTER [JQ_ARGUMENT...]: stores the object that the filter makes, and shows it.
+record() {
+    local filter=$1 made
+    shift
+    made=$(jq -nc -L "$SOURCE/benchmarks" --arg suite "$SUITE" --arg suite_title "$SUITE_TITLE" --arg row "$ROW" "$@" \
+        "include \"results\"; {\$suite, \$suite_title, \$row} + ($filter)")
+    echo "$made" >>"$RECORDS"
+    jq -r -L "$SOURCE/benchmarks" 'include "results"; progress_line' <<<"$made"
+}
+
+record_ratio() {
+    local title=$1 target=null higher=false
+    shift
+    while :; do
+        case $1 in
+        --target) target=$2 && shift 2 ;;
+        --higher-is-better) higher=true && shift ;;
+        *) break ;;
+        esac
+    done
+    record '{$title, $unit, $baseline} + ratio($theirs | samples; $ours | samples; $higher; $target)' \
+        --arg title "$title" --arg unit "$1" --arg baseline "$2" --arg theirs "$3" --arg ours "$4" \
+        --argjson higher "$higher" --argjson target "$target"
+}
+
+record_figure() {
+    record '{$title, $unit} + figure($value; $bound; $limit)' \
+        --arg title "$1" --argjson value "$2" --arg unit "$3" --arg bound "${4-}" --argjson limit "${5-null}"
+}
+
+record_curve() {
+    record '{$title, $x_label, $y_label} + curve([inputs]; $options)' -R \
+        --arg title "$1" --arg x_label "$2" --arg y_label "$3" --arg options " ${*:4}"
+}
+
+time_commands() {
+    local rounds=$1 prepare=$2 round options=() schedule=()
+    shift 2
+    [ -z "$prepare" ] || options=(--prepare "$(jq -nr --arg script "$prepare" '"sh -c \($script | @sh)"')")
+    for ((round = 0; round < rounds; round++)); do
+        schedule+=("$@")
+    done
+    # Into a pipe, because some programs skip their work when they write to /dev/null.
+    hyperfine --shell none --runs 1 --output pipe --style none --export-json .times.json "${options[@]}" \
+        "${schedule[@]}" >/dev/null 2>.times.log || give_up "$(cat .times.log)"
+    jq -c --argjson n $# '[range($n) as $i | [.results[range($i; .results | length; $n)].times[0]]]' .times.json
+}
+
+# output_of PREPARE FILTER COMMAND: a checksum of what the command prints.
+output_of() {
+    sh -c "$1" >/dev/null || give_up "failed: $1"
+    sh -c "$3" </dev/null | sh -c "$2" | cksum || give_up "failed: $3"
+}
+
+# check_outputs PREPARE FILTER COUNTER COMMAND...
+check_outputs() {
+    local prepare=$1 filter=$2 key=$3 expected='' got before
+    shift 3
+    while [ $# -gt 0 ]; do
+        [ $# -gt 1 ] || [ "$key" = none ] || before=$(counter "$key")
+        got=$(output_of "$prepare" "$filter" "$1")
+        [ "$got" = "${expected:=$got}" ] || give_up "the output differs from the baseline's: $1"
+        shift
+    done
+    [ "$key" = none ] || [ "$(counter "$key")" -gt "$before" ] || give_up "$key did not rise"
+}
+
+race() {
+    local title=$1 target=null key=hit_bytes filter=cat prepare='' rounds labels=() commands=() times i
+    rounds=$(pick 7 3)
+    shift
+    while [ $# -gt 0 ]; do
+        case $1 in
+        --target) target=$2 ;;
+        --counter) key=$2 ;;
+        --filter) filter=$2 ;;
+        --prepare) prepare=$2 ;;
+        --rounds) rounds=$2 ;;
+        *) labels+=("$1") commands+=("$2") ;;
+        esac
+        shift 2
+    done
+    check_outputs "$prepare" "$filter" "$key" "${commands[@]}"
+    times=$(time_commands "${ROUNDS:-$rounds}" "$prepare" "${commands[@]}")
+    for ((i = 0; i < ${#commands[@]} - 1; i++)); do
+        record '{$title, unit: "s", $baseline, $commands} + ratio($times[$i]; $times[-1]; false; $target)' \
+            --arg title "$title" --arg baseline "${labels[i]}" --argjson times "$times" --argjson i "$i" \
+            --argjson target "$target" --argjson commands "$(portable "${commands[i]}" "${commands[-1]}")"
+        target=null
+    done
+    [ -z "$PROFILE" ] || record_profile "$title" "$prepare" "${commands[-1]}"
+}
+
+# record_profile TITLE PREPARE COMMAND
+record_profile() {
+    local functions
+    sh -c "$2" >/dev/null
+    functions=$("$SOURCE/benchmarks/profile.sh" "$BUILD/bench/profiles/$SUITE-$ROW" "$3") || functions='[]'
+    [ "$functions" = '[]' ] ||
+        record '{kind: "profile", $title, $functions}' --arg title "$1" --argjson functions "$functions"
+}
+
+# portable COMMAND...: a JSON array of them, without the path of this source tree.
+portable() {
+    printf '%s\0' "${@//$SOURCE\//}" | jq -Rsc 'split("\u0000")[:-1]'
+}
+
+compare() {
+    race "${@:1:$#-1}" "page cache" "${!#}" IO-Lite "iol run -- ${!#}"
+}

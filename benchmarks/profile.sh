@@ -1,0 +1,31 @@
+#!/bin/bash
+# profile.sh FOLDER COMMAND: runs the command under gperftools, and prints where its busiest process spent its time,
+# as JSON. The profiles stay in FOLDER for google-pprof. Time in the kernel goes to the function that called it.
+set -eu -o pipefail
+
+folder=$1 command=$2 launcher=
+rm -rf "$folder"
+mkdir -p "$folder"
+
+# The profiler's timer outlives exec and its handler does not, so it must start after `iol run` has.
+if [[ $command == "iol run "* ]]; then
+    launcher="${command%% -- *} --"
+    command=${command#* -- }
+fi
+export PROFILED="exec env CPUPROFILE='$folder/cpu' CPUPROFILE_FREQUENCY=4000 \
+LD_PRELOAD=\"\$LD_PRELOAD libprofiler.so.0\" $command"
+sh -c "$launcher sh -c \"\$PROFILED\"" </dev/null 2>"$folder/stderr" | cat >/dev/null
+
+profile=$(find "$folder" -name 'cpu*' -size +0 -printf '%s %p\n' | sort -n | tail -n 1 | cut -d' ' -f2-)
+if [ -z "$profile" ]; then
+    # A program that leaves by _exit, as dash does, writes none.
+    echo '[]'
+    exit
+fi
+program=$(grep -aoE ' r-xp [0-9a-f]+ [0-9a-f:]+ [0-9]+ +/.*' "$profile" | sed -n '1s|[^/]*||p')
+google-pprof --text "$program" "$profile" 2>/dev/null | jq -Rnc --arg program "${program##*/}" '
+    [inputs | capture("^ *(?<samples>[0-9]+) +(?<percent>[0-9.]+)% +[0-9.]+% +[0-9]+ +[0-9.]+% +(?<name>.*)")
+     | .name |= if test("^(0x)?[0-9a-f]{12,}$") then "(\($program) and libraries, no symbols)" else sub("@.*"; "") end]
+    | group_by(.name) | map({name: .[0].name, samples: map(.samples | tonumber) | add})
+    | (map(.samples) | add) as $total | map(select(.samples > 0) | .percent = 100 * .samples / $total)
+    | sort_by(-.samples)[:12]'

@@ -1,0 +1,67 @@
+# The records of a saved result: how each is computed, and how it reads as text.
+
+def median: sort | (.[(length - 1) / 2 | floor] + .[length / 2 | floor]) / 2;
+def samples: [splits("\\s+") | select(. != "") | tonumber];
+
+# The speed-up of the medians. Its spread is that of the single rounds.
+def ratio($theirs; $ours; $higher_is_better; $target):
+  def gain: if $higher_is_better then .[1] / .[0] else .[0] / .[1] end;
+  ([$theirs, $ours] | transpose | map(gain)) as $rounds
+  | {kind: "ratio", ratio: ([$theirs, $ours] | map(median) | gain), low: ($rounds | min), high: ($rounds | max),
+     baseline_value: ($theirs | median), value: ($ours | median), baseline_samples: $theirs, samples: $ours, $target}
+  | .met = if $target then .ratio >= $target else null end;
+
+def figure($value; $bound; $limit):
+  {kind: "figure", $value}
+  + if $bound == "--at-most" then {at_most: $limit, met: ($value <= $limit)}
+    elif $bound == "--at-least" then {at_least: $limit, met: ($value >= $limit)}
+    elif $bound == "" then {}
+    else error("unknown option \($bound)") end;
+
+def curve($lines; $options):
+  [$lines[] | [splits("\\s+") | select(. != "")] | select(length > 0)
+   | {name: (.[:-2] | join(" ")), point: (.[-2:] | map(tonumber))}] as $points
+  | if $points == [] then error("a curve needs points") else . end
+  | {kind: "curve", log_x: ($options | contains("--log-x")), log_y: ($options | contains("--log-y")),
+     series: [($points | reduce .[].name as $name ([]; . + ([$name] - .)))[] as $name
+              | {$name, points: [$points[] | select(.name == $name).point] | sort}]};
+
+def fixed($places):
+  (fabs * pow(10; $places) | round | tostring) as $digits
+  | (("0" * ($places + 1 - ($digits | length)) // "") + $digits) as $padded
+  | (if . < 0 then "-" else "" end) + if $places == 0 then $padded else "\($padded[:-$places]).\($padded[-$places:])" end;
+
+def brief: if . == floor or fabs >= 100 then fixed(0) elif fabs >= 10 then fixed(1) elif fabs >= 1 then fixed(2)
+  else fixed(3) end;
+def times: fixed(if . >= 10 then 1 else 2 end) + "x";
+def amount($unit): if $unit == "s" and . < 1 then "\(. * 1000 | brief) ms" else "\(brief) \($unit)" | rtrimstr(" ") end;
+def amount_of(field): .unit as $unit | field | amount($unit);
+def spread: "\(.low | times | rtrimstr("x")) to \(.high | times)";
+
+def goal:
+  if .target then "\(.target)x" elif .at_most then "at most \(.at_most)" elif .at_least then "at least \(.at_least)"
+  else "" end;
+
+def verdict:
+  [if .met == true then "met" elif .met == false then "MISSED" else empty end,
+   if .kind == "ratio" and .ratio < 0.995 then "slower" else empty end] | join(", ");
+
+def pad($width): . + (" " * ($width - length) // "");
+def pad_left($width): (" " * ($width - length) // "") + .;
+
+def progress_line:
+  (if goal != "" then "; target \(goal)" else "" end + if verdict != "" then ": \(verdict)" else "" end) as $outcome
+  | if .kind == "ratio" then
+      "\(.ratio | times | pad_left(9))  \(.title)\n\("" | pad(11))\(amount_of(.baseline_value)) with \(.baseline), "
+      + "\(amount_of(.value)) with IO-Lite (\(spread))\($outcome)"
+    elif .kind == "figure" then "\(amount_of(.value) | pad_left(9))  \(.title)\($outcome)"
+    elif .kind == "curve" then
+      "    curve  \(.title): \(.y_label) by \(.x_label)",
+      (.series[] | "\("" | pad(11))\(.name | pad(12)) \(.points | map(map(brief) | join(":")) | join("  "))")
+    elif .kind == "profile" then
+      "  profile  \(.title)", (.functions[] | "\("\(.percent | fixed(1))%" | pad_left(16))  \(.name)")
+    else "\(.kind | pad_left(9))  \(.title): \(.reason)" end;
+
+def tally:
+  .results | "\(map(select(.met == true)) | length) targets met, \(map(select(.met == false)) | length) missed; "
+  + "\(map(select(.kind == "failed")) | length) rows failed, \(map(select(.kind == "skipped")) | length) skipped";

@@ -1,0 +1,38 @@
+# Benchmarks. ONLY names suites and rows, as in `make bench ONLY='main/wc stdio'`; QUICK=1 picks the quick form.
+
+BENCH_PACKAGES += hyperfine jq sqlite3 mawk xz-utils
+PROFILE_PACKAGES := google-perftools libgoogle-perftools4 binutils
+REPORT_PACKAGES := gnuplot-nox
+TEST_PACKAGES += $(BENCH_PACKAGES) $(PROFILE_PACKAGES) $(REPORT_PACKAGES)
+
+# A fragment gives a workload more objects by naming them as its prerequisites, and libraries by its WORKLOAD_LIBS.
+# It appends to BENCH_PROGRAMS whatever else its suite runs.
+BENCH_PROGRAMS += $(patsubst %.c,$(BUILD)/%,$(wildcard workloads/*.c))
+TEST_PROGRAMS += $(BENCH_PROGRAMS)
+
+$(BUILD)/workloads/%: $(BUILD)/obj/workloads/%.o
+	@mkdir -p $(@D)
+	$(LINK) $(filter %.o,$^) $(filter %.a,$^) $(WORKLOAD_LIBS) -pthread -o $@
+
+BENCH = IOL_BUILD=$(abspath $(BUILD)) benchmarks/run.sh $(if $(QUICK),--quick) $(if $(ROUNDS),--rounds $(ROUNDS))
+rows = $(foreach name,$(or $(ONLY),$(1)),'$(name)')
+
+.PHONY: bench bench-programs bench-setup demo profile report
+.SECONDEXPANSION:
+bench-programs: all $$(BENCH_PROGRAMS)
+
+bench-setup:
+	@scripts/install-packages.sh $(PACKAGES) $(BENCH_PACKAGES)
+	@$(MAKE) -s -j$(JOBS) bench-programs
+
+bench: bench-setup
+	@$(BENCH) $(call rows)
+
+demo: bench-setup
+	@$(BENCH) --quick --output $(BUILD)/bench/demo.json \
+		$(call rows,main/sqlite_lookups main/sqlite_scan main/wc main/mawk main/dash main/dd)
+
+profile: bench-setup
+	@scripts/install-packages.sh $(PROFILE_PACKAGES)
+	@$(BENCH) --quick --profile --output $(BUILD)/bench/profile.json \
+		$(call rows,main/sqlite_lookups main/sqlite_scan main/mawk main/pread)
