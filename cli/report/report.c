@@ -1,0 +1,87 @@
+#include "cli/report/report.h"
+
+#include <dirent.h>
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/utsname.h>
+#include <unistd.h>
+
+#include "cli/machine.h"
+#include "cli/report/job.h"
+#include "cli/words.h"
+#include "common/fail.h"
+
+struct report {
+    const char *destination;
+    char **command;
+    char *folder;
+    double start;
+};
+
+/* The path is made absolute because the job may change its directory. */
+static char *make_folder(void)
+{
+    const char *parent = getenv("TMPDIR");
+    if (!parent || !*parent)
+        parent = "/tmp";
+    char *name = words_format("%s/iol-report.XXXXXX", parent), *folder = mkdtemp(name) ? realpath(name, NULL) : NULL;
+    if (!folder)
+        fail("cannot make a folder for the report in %s: %s", parent, strerror(errno));
+    free(name);
+    return folder;
+}
+
+static void remove_folder(const char *folder)
+{
+    DIR *listing = opendir(folder);
+    if (!listing)
+        return;
+    for (struct dirent *entry; (entry = readdir(listing));)
+        unlinkat(dirfd(listing), entry->d_name, 0);
+    closedir(listing);
+    rmdir(folder);
+}
+
+struct report *report_begin(const char *destination, char **command)
+{
+    if (destination)
+        job_check_destination(destination);
+    struct report *report = or_fail(malloc(sizeof *report));
+    *report = (struct report){destination, command, make_folder(), machine_seconds()};
+    setenv("IOL_LEDGER", report->folder, 1);
+    return report;
+}
+
+struct job report_collect(struct report *report, int exit_status)
+{
+    struct job job = job_new();
+    struct utsname system;
+    job.seconds = machine_seconds() - report->start;
+    job.command = words_quote_all(report->command);
+    job.exit_status = exit_status;
+    job.syscall_ns = machine_syscall_ns();
+    job_read_ledgers(&job, report->folder);
+    items_add(&job.nodes, uname(&system) == 0 ? system.nodename : "")->usage = job.total;
+    job_fold(&job);
+    unsetenv("IOL_LEDGER");
+    remove_folder(report->folder);
+    free(report->folder);
+    free(report);
+    return job;
+}
+
+int report_end(struct report *report, int exit_status, const char *obstacle)
+{
+    const char *destination = report->destination, *program = report->command[0];
+    struct job job = report_collect(report, exit_status);
+    if (obstacle)
+        job_note(&job, "%s was not accelerated: %s.", program, obstacle);
+    job_advise(&job);
+    /* A job cannot always be run again, so a report that cannot be saved is at least shown. */
+    bool saved = destination && job_save(&job, destination);
+    if (!saved)
+        job_write_text(stderr, &job);
+    job_free(&job);
+    return destination && !saved ? -1 : 0;
+}

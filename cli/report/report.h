@@ -1,0 +1,20 @@
+/* The report of `iol run --report`: what a job's processes wrote in their ledgers, added up. */
+#ifndef CLI_REPORT_REPORT_H
+#define CLI_REPORT_REPORT_H
+
+/*
+ * Call before starting the job. `destination` is a file that ends in .html or .json, or NULL for a summary on
+ * stderr. Fails with one line if it cannot be written. Makes the ledgers' folder and sets IOL_LEDGER.
+ */
+struct report *report_begin(const char *destination, char **command);
+
+/*
+ * Call when the job has ended, with the status that a shell would show. `obstacle` is NULL, or says why the command
+ * itself could not be accelerated, such as "it is statically linked". Returns 0, or -1 after a complaint.
+ */
+int report_end(struct report *report, int exit_status, const char *obstacle);
+
+/* Ends a report as report_end does, but hands over the counts and shows nothing. */
+struct job report_collect(struct report *report, int exit_status);
+
+#endif

@@ -1,0 +1,82 @@
+/* Putting a report in a file, in the format that the file's name asks for. */
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "cli/report/job.h"
+#include "cli/words.h"
+#include "common/fail.h"
+
+static job_writer *writer_for(const char *path)
+{
+    const char *ending = strrchr(path, '.') ?: "";
+    if (!strcasecmp(ending, ".html") || !strcasecmp(ending, ".htm"))
+        return job_write_html;
+    if (!strcasecmp(ending, ".json"))
+        return job_write_json;
+    fail_usage("a report's name must end in .html or .json, and '%s' does not", path);
+}
+
+/* A new file beside the one that it will replace. */
+struct draft {
+    char *target, *path;
+    FILE *out;
+};
+
+static struct draft draft_open(const char *path)
+{
+    struct draft draft = {.target = realpath(path, NULL) ?: or_fail(strdup(path))};
+    draft.path = words_format("%s.XXXXXX", draft.target);
+    int fd = mkstemp(draft.path);
+    if (fd < 0)
+        return draft;
+    struct stat old;
+    mode_t mask = umask(0);
+    umask(mask);
+    fchmod(fd, stat(path, &old) == 0 ? old.st_mode & 0777 : 0666 & ~mask);
+    draft.out = or_fail(fdopen(fd, "w"));
+    return draft;
+}
+
+static bool draft_close(struct draft *draft, bool keep)
+{
+    bool kept = false;
+    int error = errno;
+    if (draft->out) {
+        keep = keep && !ferror(draft->out);
+        kept = fclose(draft->out) == 0 && keep && rename(draft->path, draft->target) == 0;
+        error = errno;
+        if (!kept)
+            unlink(draft->path);
+    }
+    free(draft->path);
+    free(draft->target);
+    errno = error;
+    return kept;
+}
+
+void job_check_destination(const char *path)
+{
+    struct stat status;
+    writer_for(path);
+    bool exists = stat(path, &status) == 0;
+    if (exists && !S_ISREG(status.st_mode))
+        fail("cannot write the report %s: it is not a regular file", path);
+    struct draft draft = {0};
+    if ((exists && access(path, W_OK) != 0) || !(draft = draft_open(path)).out)
+        fail("cannot write the report %s: %s", path, strerror(errno));
+    draft_close(&draft, false);
+}
+
+bool job_save(const struct job *job, const char *path)
+{
+    struct draft draft = draft_open(path);
+    if (draft.out)
+        writer_for(path)(draft.out, job);
+    if (draft_close(&draft, true))
+        return true;
+    complain("cannot write the report %s: %s", path, strerror(errno));
+    return false;
+}

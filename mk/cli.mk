@@ -1,0 +1,3 @@
+# What the report and the live view add to `iol`.
+
+$(BUILD)/obj/cli/report/html.o: cli/report/style.css
