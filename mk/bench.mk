@@ -36,3 +36,10 @@ profile: bench-setup
 	@scripts/install-packages.sh $(PROFILE_PACKAGES)
 	@$(BENCH) --quick --profile --output $(BUILD)/bench/profile.json \
 		$(call rows,main/sqlite_lookups main/sqlite_scan main/mawk main/pread)
+
+# The page is written even if a row failed, since it shows that too.
+REPORT := $(BUILD)/report/report
+report: bench-setup
+	@scripts/install-packages.sh $(PROFILE_PACKAGES) $(REPORT_PACKAGES)
+	@$(BENCH) --profile --output $(REPORT).json $(call rows); status=$$?; [ $$status -le 1 ] && \
+		benchmarks/show.sh --html $(REPORT).json >$(REPORT).html && echo "The page is $(REPORT).html" && exit $$status

@@ -152,7 +152,16 @@ static void advise_writes(struct job *job)
                   words_format("iol run --write behind -- %s", job->command));
 }
 
-static void advise_measuring(struct job *job)
+void job_advise(struct job *job)
+{
+    advise_no_reads(job);
+    advise_machine(job);
+    advise_warming(job);
+    advise_size(job);
+    advise_writes(job);
+}
+
+void job_advise_measuring(struct job *job)
 {
     if (!job->total.read_calls || json_array_size(job->advice))
         return;
@@ -162,14 +171,4 @@ static void advise_measuring(struct job *job)
                            small ? "The system calls avoided are a small part of this job, so expect little gain."
                                  : "The counts suggest nothing to change, and the time saved is only an estimate."),
               words_format("iol bench -- %s", job->command));
-}
-
-void job_advise(struct job *job)
-{
-    advise_no_reads(job);
-    advise_machine(job);
-    advise_warming(job);
-    advise_size(job);
-    advise_writes(job);
-    advise_measuring(job);
 }

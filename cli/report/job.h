@@ -85,6 +85,9 @@ enum iol_counter usage_commonest_reason(const struct usage *usage);
 void job_read_ledgers(struct job *job, const char *folder);
 void job_advise(struct job *job);
 
+/* Suggests `iol bench` if there is no other advice. */
+void job_advise_measuring(struct job *job);
+
 /* Adds a saved report to the job; fails with one line if it is not one. */
 void job_merge_json(struct job *job, const char *path);
 

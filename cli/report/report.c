@@ -78,6 +78,7 @@ int report_end(struct report *report, int exit_status, const char *obstacle)
     if (obstacle)
         job_note(&job, "%s was not accelerated: %s.", program, obstacle);
     job_advise(&job);
+    job_advise_measuring(&job);
     /* A job cannot always be run again, so a report that cannot be saved is at least shown. */
     bool saved = destination && job_save(&job, destination);
     if (!saved)
