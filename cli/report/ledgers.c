@@ -47,6 +47,14 @@ static struct iol_ledger *load(int fd)
     return ledger;
 }
 
+static bool was_used(const struct iol_tally *tally)
+{
+    bool used = tally->read_calls || tally->write_calls || tally->seeks;
+    for (int i = IOL_FIRST_COUNTER; i < IOL_REASONS; i++)
+        used |= tally->reasons[i] != 0;
+    return used;
+}
+
 /* False if it stopped at a record that is not whole. */
 static bool collect(struct books *books, const struct iol_ledger *ledger)
 {
@@ -56,9 +64,11 @@ static bool collect(struct books *books, const struct iol_ledger *ledger)
         if (bytes <= sizeof *tally || bytes > ledger->used - at || bytes % _Alignof(struct iol_tally) ||
             !memchr(tally->path, '\0', bytes - sizeof *tally))
             return false;
+        at += bytes;
+        if (!was_used(tally))
+            continue;
         books->records = grown(books->records, books->record_count, sizeof *books->records);
         books->records[books->record_count++] = (struct record){ledger, tally};
-        at += bytes;
     }
     return true;
 }
@@ -73,7 +83,7 @@ static void read_folder(struct job *job, struct books *books, DIR *folder)
         if (fd >= 0)
             close(fd);
         if (!ledger || !collect(books, ledger))
-            job_note(job, "A ledger was cut short, as when a process is killed while it opens a file.");
+            job_note(job, "A ledger was cut short, by a kill or a full TMPDIR, so some reads may be missing.");
         if (ledger) {
             books->ledgers = grown(books->ledgers, books->ledger_count, sizeof(void *));
             books->ledgers[books->ledger_count++] = ledger;

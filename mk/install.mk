@@ -1,0 +1,16 @@
+# Installing under PREFIX (staged under DESTDIR, if given), and the Debian package.
+
+PREFIX ?= /usr/local
+TEST_PACKAGES += git pkgconf man-db tmux chromium
+export PREFIX DESTDIR
+PACKAGING = VERSION=$(VERSION) BUILD=$(BUILD) packaging
+
+.PHONY: install uninstall deb
+install: all
+	@$(PACKAGING)/install.sh
+
+uninstall:
+	@$(PACKAGING)/install.sh --undo
+
+deb: all
+	@$(PACKAGING)/deb.sh
