@@ -27,9 +27,27 @@ off_t iol_fd_seek(int fd, off_t offset, int whence);
 unsigned iol_fd_epoch(void);
 void iol_fd_opened(int fd, int flags, unsigned epoch);
 void iol_fd_duplicated(int from, int to);
+void iol_fd_flags_changed(int fd, int flags);
+
+/* For a new pipe, socket or the like. It saves an fstat, and mends an entry whose close went unseen. */
+void iol_fd_created(int fd);
+
+/* After a real write, whether or not iol_fd_write passed it on. */
+void iol_fd_wrote(int fd, ssize_t result);
+
+/* Before a call that reads the file past this table, such as mmap. The second, for sendfile and the like, settles too.
+ */
+void iol_fd_await_writes(int fd);
+void iol_fd_reading(int fd);
+
+/* Before a shared mapping that is or could become writable: no process caches the file while this one lives. */
+void iol_fd_mapping(int fd);
 
 /* Before anything closes or replaces `fd`. 0, or the error of an earlier write that is now due to the program. */
 int iol_fd_closing(int fd);
+
+/* Before a call that closes `fd` only if it succeeds; iol_fd_duplicated then replaces the entry. */
+void iol_fd_replacing(int fd);
 void iol_fd_closing_range(unsigned first, unsigned last);
 
 /* Before a call that uses the kernel's offset, or needs the kernel to have this process's writes. */

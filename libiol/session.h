@@ -42,6 +42,7 @@ void iol_session_end(bool for_good);
 /* Brackets a fork. These are registered with pthread_atfork; call them only where its handlers do not run. */
 void iol_session_before_fork(void);
 void iol_session_after_fork(bool in_child);
+bool iol_session_forking(void);
 
 /* The daemon's folder, or NULL if the environment names none that fits. */
 const char *iol_session_folder(void);
@@ -50,6 +51,17 @@ const char *iol_session_folder(void);
 bool iol_session_note(struct iol_session *session, struct iol_message message, int fd, bool wait);
 bool iol_session_note_with(struct iol_session *session, struct iol_message message,
                            const struct iol_enclosure *enclosure, bool wait);
+
+/* Tells the daemon, through the ring, of one reference to a block. */
+static inline void iol_session_refer(struct iol_session *session, enum iol_reference_kind kind, uint64_t stamp,
+                                     uint32_t block)
+{
+    struct iol_page *page = session->page;
+    if (session->traced && IOL_LOAD(page->references_written) - IOL_LOAD(page->references_read) > IOL_REFERENCES / 2)
+        iol_session_note(session, (struct iol_message){.op = IOL_OP_DRAIN}, -1, true);
+    uint64_t position = iol_add(&page->references_written, 1);
+    IOL_STORE(page->references[position % IOL_REFERENCES], iol_reference_pack(kind, position, stamp, block));
+}
 
 static inline void iol_session_count(struct iol_session *session, enum iol_counter counter, uint64_t amount)
 {

@@ -40,6 +40,22 @@ void iol_source_init(struct iol_source *source, const struct stat *status);
 ssize_t iol_source_read(struct iol_source *source, int fd, void *buffer, size_t length, uint64_t offset,
                         enum iol_counter *reason);
 
+/*
+ * The first half of a read, for a caller that must know the outcome beforehand: IOL_SERVED and the file's size if the
+ * cache has the byte at `offset` (or that is past the end). Otherwise the caller reads from the kernel, and counts it.
+ */
+enum iol_counter iol_source_prepare(struct iol_source *source, int fd, uint64_t offset, size_t length, uint64_t *size);
+void iol_count_fallback(enum iol_counter reason, ssize_t result);
+
+/* Before the file is read in some other way: has the daemon write out what other processes hold back. */
+void iol_source_await_writes(struct iol_source *source);
+
+/* Says that this process may have changed a file, so that those checked only at open are checked again. */
+void iol_source_suspect_all(void);
+
+/* False for /proc, /sys and the like. Remembers the answer for the device. */
+bool iol_filesystem_cacheable(int fd, uint64_t device);
+
 /* One whole block of a file, pinned: the bytes stay as they are until the view is released, whatever happens. */
 struct iol_view {
     const char *data; /* read-only; NULL for a view of the end of the file, which holds no pin */

@@ -85,7 +85,7 @@ struct iol_file {
     _Atomic uint8_t state, trust, reason;
     _Atomic uint8_t has_descriptor; /* a hint: the daemon can fill without being offered one */
     _Atomic uint32_t next;
-    _Atomic uint32_t opener; /* a hint: the job that last announced itself as a user of the file */
+    uint32_t padding;
 };
 
 /* The bytes and the fields that locate them change only while `generation` is 0, and it is never used twice. */

@@ -29,7 +29,7 @@ enum iol_op {
 
     /* On the notes socket. */
     IOL_OP_FETCH = 32, /* `fetch`, with the file if the daemon may lack it */
-    IOL_OP_DRAIN,      /* the client's ring is full */
+    IOL_OP_DRAIN,      /* asks the daemon to catch up with the doorbell and the client's ring */
     IOL_OP_WRITTEN,    /* a file that was just written and closed */
     IOL_OP_SHARE,      /* a file and `share` */
     IOL_OP_BEHIND_BEGIN,
@@ -50,7 +50,7 @@ struct iol_message {
     uint64_t client; /* from `welcome` */
     union {
         struct {
-            uint64_t client, map_bytes;
+            uint64_t client, instance, map_bytes;
             uint32_t pin_limit, job;
             uint32_t traced; /* nonzero if no reference may be lost */
         } welcome;

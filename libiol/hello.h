@@ -1,0 +1,19 @@
+/* The exchange that begins a session. */
+#ifndef LIBIOL_HELLO_H
+#define LIBIOL_HELLO_H
+
+#include "protocol/message.h"
+#include "protocol/page.h"
+
+struct iol_greeting {
+    struct iol_message reply;
+    int daemon_pid;
+    int memory_fd, page_fd; /* the caller's to map and close */
+};
+
+bool iol_say_hello(const char *folder, const char *job, struct iol_greeting *greeting);
+
+/* Maps the daemon's memory read-only, aligned for huge pages. NULL on failure. */
+char *iol_map_tables(int memory_fd, size_t bytes);
+
+#endif

@@ -1,0 +1,75 @@
+/* Stores through a mapping ring no doorbell, so the mapper marks the file; see IOL_MAPPED_FOLDER. */
+#include <errno.h>
+#include <fcntl.h>
+#include <string.h>
+#include <sys/file.h>
+#include <sys/mman.h>
+
+#include "libiol/behind.h"
+#include "libiol/session.h"
+#include "protocol/folder.h"
+#include "protocol/sys.h"
+
+/* Each marker costs a mapping. A process with more such files than this marks them all at once. */
+#define MOST_MARKERS 4096
+
+static _Atomic uint64_t marked[MOST_MARKERS][2];
+static _Atomic uint32_t marked_count;
+static atomic_bool marked_all;
+
+/* The lock lasts as long as the mapping, which forked children inherit just as they do the program's own. */
+static int hold_marker(int fd)
+{
+    struct stat status;
+    long error = IOL_SYS(flock, fd, LOCK_SH | LOCK_NB);
+    if (error)
+        return (int)error;
+    if (iol_fstat(fd, &status) || status.st_nlink == 0)
+        return -EAGAIN;
+    if (iol_sys_failed(IOL_SYS(mmap, NULL, IOL_PAGE, PROT_NONE, MAP_SHARED, fd)))
+        return -ENOMEM;
+    /* Truncation raises the event that rings the doorbell. */
+    return (int)IOL_SYS(ftruncate, fd, 0);
+}
+
+static bool mark(const char *folder, const char *name)
+{
+    char path[IOL_MAX_FOLDER + sizeof IOL_MAPPED_FOLDER + IOL_MARKER_NAME_SIZE + 2];
+    stpcpy(stpcpy(stpcpy(path, folder), "/" IOL_MAPPED_FOLDER "/"), name);
+    /* The daemon removes a marker that nobody holds, and may do so just as it is opened here. */
+    int error = -EAGAIN;
+    for (int tries = 0; error == -EAGAIN && tries < 100; tries++) {
+        int fd = (int)IOL_SYS(openat, AT_FDCWD, path, O_RDWR | O_CREAT | O_NOFOLLOW | O_CLOEXEC, 0600);
+        error = fd < 0 ? fd : hold_marker(fd);
+        iol_close(fd);
+    }
+    return !error;
+}
+
+static bool is_marked(const struct stat *status)
+{
+    for (uint32_t i = 0; i < marked_count && i < MOST_MARKERS; i++)
+        if (IOL_LOAD(marked[i][1]) == status->st_ino && IOL_LOAD(marked[i][0]) == status->st_dev)
+            return true;
+    return marked_all;
+}
+
+void iol_fd_mapping(int fd)
+{
+    const char *folder = iol_table_usable() ? iol_session_folder() : NULL;
+    struct stat status;
+    if (!folder || !(IOL_SYS(fcntl, fd, F_GETFL) & O_RDWR) || iol_fstat(fd, &status) || !S_ISREG(status.st_mode) ||
+        status.st_nlink == 0 || is_marked(&status) || iol_folder_check(folder))
+        return;
+    if (marked_count >= MOST_MARKERS) {
+        marked_all = mark(folder, IOL_MAPPED_ALL);
+        return;
+    }
+    char name[IOL_MARKER_NAME_SIZE];
+    iol_marker_name(name, status.st_dev, status.st_ino);
+    uint32_t index = mark(folder, name) ? marked_count++ : MOST_MARKERS;
+    if (index < MOST_MARKERS) {
+        IOL_STORE(marked[index][0], status.st_dev);
+        IOL_STORE(marked[index][1], status.st_ino);
+    }
+}

@@ -1,0 +1,47 @@
+/* Writes through a descriptor. They reach the kernel, and the doorbell keeps the cache coherent with them. */
+#include "libiol/behind.h"
+#include "libiol/fd.h"
+#include "libiol/ledger.h"
+#include "libiol/table.h"
+#include "protocol/sys.h"
+
+void iol_fd_changing(int fd)
+{
+    if (iol_table_get(fd) == &iol_foreign)
+        return;
+    iol_behind_flush_all();
+    iol_fd_settle(fd);
+    iol_source_suspect_all();
+}
+
+void iol_fd_wrote(int fd, ssize_t result)
+{
+    if (iol_table_get(fd) == &iol_foreign)
+        return;
+    iol_source_suspect_all();
+    struct iol_tally *tally = iol_fd_tally(fd);
+    if (tally) {
+        iol_add(&tally->write_calls, 1);
+        iol_add(&tally->write_bytes, result > 0 ? result : 0);
+    }
+}
+
+ssize_t iol_fd_write(int fd, const void *buffer, size_t length, off_t offset)
+{
+    struct iol_description *description = iol_table_get(fd);
+    if (description == &iol_foreign)
+        return IOL_PASS;
+    if (description) {
+        iol_add(&description->written, length);
+        ssize_t result = iol_behind_write(description, fd, buffer, length, offset);
+        if (result != IOL_PASS) {
+            iol_fd_wrote(fd, result);
+            return result;
+        }
+    }
+    iol_behind_flush_all();
+    if (offset == IOL_AT_OFFSET)
+        iol_fd_settle(fd);
+    iol_source_suspect_all();
+    return IOL_PASS;
+}

@@ -1,0 +1,32 @@
+/* What the kernel can tell of a file's filesystem and of its place in the page cache. */
+#ifndef PROTOCOL_FILESYSTEM_H
+#define PROTOCOL_FILESYSTEM_H
+
+#include <stdbool.h>
+#include <stdint.h>
+
+enum iol_filesystem {
+    IOL_FS_OTHER,  /* /proc, /sys and whatever is not known to hold plain files */
+    IOL_FS_DISK,   /* every change passes through this kernel */
+    IOL_FS_OPAQUE, /* the same, but stores through a mapping may not move ctime: tmpfs, overlays, ZFS */
+    IOL_FS_REMOTE, /* network and FUSE: changes can happen elsewhere */
+};
+
+enum iol_filesystem iol_filesystem_of(int fd);
+
+enum iol_residency {
+    IOL_RESIDENT_NONE,
+    IOL_RESIDENT_SOME,
+    IOL_RESIDENT_ALL
+};
+
+/*
+ * How much of a range is in the page cache. Where the kernel will not say (before Linux 6.5, or for a file that the
+ * caller may not write), the page at `sample` stands for the range, and asking brings that one page in.
+ */
+enum iol_residency iol_residency(int fd, uint64_t offset, uint64_t length, uint64_t sample);
+
+/* 1 if the file has dirty pages, 0 if not, negative if the kernel will not say. */
+int iol_has_dirty_pages(int fd);
+
+#endif

@@ -1,0 +1,180 @@
+#include "protocol/message.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <string.h>
+#include <sys/socket.h>
+#include <sys/un.h>
+
+#include "protocol/sys.h"
+
+#define FD_FOLDER "/proc/thread-self/fd/"
+
+static int socket_at(long call, const char *folder, const char *name, int type)
+{
+    struct sockaddr_un address = {.sun_family = AF_UNIX};
+    int folder_fd = -1;
+    char *end;
+    if (strlen(folder) + strlen(name) + 2 <= sizeof address.sun_path) {
+        end = stpcpy(address.sun_path, folder);
+    } else {
+        folder_fd = (int)IOL_SYS(openat, AT_FDCWD, folder, O_PATH | O_DIRECTORY | O_CLOEXEC);
+        if (folder_fd < 0)
+            return folder_fd;
+        end = iol_append_number(stpcpy(address.sun_path, FD_FOLDER), folder_fd);
+    }
+    stpcpy(stpcpy(end, "/"), name);
+
+    int fd = (int)IOL_SYS(socket, AF_UNIX, type | SOCK_CLOEXEC | SOCK_NONBLOCK);
+    int error = fd < 0 ? fd : (int)iol_syscall6(call, fd, (long)&address, sizeof address, 0, 0, 0);
+    iol_close(folder_fd);
+    if (!error)
+        return fd;
+    iol_close(fd);
+    return error;
+}
+
+int iol_connect(const char *folder, const char *name, int type)
+{
+    return socket_at(SYS_connect, folder, name, type);
+}
+
+int iol_bind(const char *folder, const char *name, int type)
+{
+    return socket_at(SYS_bind, folder, name, type);
+}
+
+union control {
+    struct cmsghdr alignment;
+    char bytes[CMSG_SPACE(IOL_MESSAGE_FDS * sizeof(int)) + CMSG_SPACE(sizeof(struct ucred))];
+};
+
+int iol_send(int socket, struct iol_message message, const struct iol_enclosure *enclosure)
+{
+    static const struct iol_enclosure nothing;
+    if (!enclosure)
+        enclosure = &nothing;
+    if (enclosure->text_length > IOL_MAX_TEXT)
+        return -EMSGSIZE;
+    message.magic = IOL_MAGIC;
+    message.protocol = IOL_PROTOCOL;
+
+    struct iovec parts[] = {{&message, sizeof message}, {(void *)enclosure->text, enclosure->text_length}};
+    struct msghdr header = {.msg_iov = parts, .msg_iovlen = 2};
+    union control control = {.bytes = {0}};
+    if (enclosure->fd_count) {
+        size_t bytes = enclosure->fd_count * sizeof(int);
+        header.msg_control = &control;
+        header.msg_controllen = CMSG_SPACE(bytes);
+        control.alignment.cmsg_level = SOL_SOCKET;
+        control.alignment.cmsg_type = SCM_RIGHTS;
+        control.alignment.cmsg_len = CMSG_LEN(bytes);
+        memcpy(control.bytes + CMSG_LEN(0), enclosure->fds, bytes);
+    }
+    long sent = IOL_SYS(sendmsg, socket, &header, MSG_DONTWAIT | MSG_NOSIGNAL);
+    return sent < 0 ? (int)sent : 0;
+}
+
+/* Takes the descriptors that fit, closes any others, and returns the sender's uid or -1. */
+static int open_enclosure(const union control *control, size_t length, int fds[IOL_MESSAGE_FDS])
+{
+    int uid = -1, kept = 0;
+    struct cmsghdr item;
+    for (size_t at = 0; at + sizeof item <= length; at += CMSG_ALIGN(item.cmsg_len)) {
+        memcpy(&item, control->bytes + at, sizeof item);
+        if (item.cmsg_len < sizeof item)
+            break;
+        const char *data = control->bytes + at + CMSG_LEN(0), *end = control->bytes + at + item.cmsg_len;
+        if (item.cmsg_type == SCM_CREDENTIALS)
+            memcpy(&uid, data + offsetof(struct ucred, uid), sizeof uid);
+        for (; item.cmsg_type == SCM_RIGHTS && data < end; data += sizeof(int)) {
+            int fd;
+            memcpy(&fd, data, sizeof fd);
+            if (kept < IOL_MESSAGE_FDS)
+                fds[kept++] = fd;
+            else
+                iol_close(fd);
+        }
+    }
+    return uid;
+}
+
+static void close_all(int fds[IOL_MESSAGE_FDS])
+{
+    for (int i = 0; i < IOL_MESSAGE_FDS; i++) {
+        iol_close(fds[i]);
+        fds[i] = -1;
+    }
+}
+
+static int judge(const struct iol_message *message, long length, bool cut)
+{
+    if (length == 0)
+        return -EPIPE;
+    if (message->magic != IOL_MAGIC)
+        return -EBADMSG;
+    if (message->protocol != IOL_PROTOCOL)
+        return -EPROTONOSUPPORT;
+    return cut || length < (long)sizeof *message ? -EBADMSG : 0;
+}
+
+/* Returns the length of the text. */
+static int receive(int socket, struct iol_message *message, char *text, int fds[IOL_MESSAGE_FDS], int *uid)
+{
+    struct iovec parts[] = {{message, sizeof *message}, {text, text ? IOL_MAX_TEXT : 0}};
+    union control control = {.bytes = {0}};
+    struct msghdr header = {.msg_iov = parts, .msg_iovlen = 2, .msg_control = &control};
+    header.msg_controllen = sizeof control;
+    *message = (struct iol_message){0};
+    memset(fds, -1, IOL_MESSAGE_FDS * sizeof *fds);
+
+    long length = IOL_SYS(recvmsg, socket, &header, MSG_DONTWAIT | MSG_CMSG_CLOEXEC);
+    if (length < 0)
+        return (int)length;
+    *uid = open_enclosure(&control, header.msg_controllen, fds);
+    int error = judge(message, length, text && header.msg_flags & MSG_TRUNC);
+    if (error)
+        close_all(fds);
+    return error ? error : (int)(length - sizeof *message);
+}
+
+int iol_receive(int socket, struct iol_packet *packet)
+{
+    int length = receive(socket, &packet->message, packet->text, packet->fds, &packet->uid);
+    packet->text_length = length < 0 ? 0 : length;
+    packet->text[packet->text_length] = '\0';
+    return length < 0 ? length : 0;
+}
+
+int iol_receive_brief(int socket, struct iol_message *message, int fds[IOL_MESSAGE_FDS])
+{
+    int uid;
+    return receive(socket, message, NULL, fds, &uid);
+}
+
+void iol_packet_close(struct iol_packet *packet)
+{
+    close_all(packet->fds);
+}
+
+int iol_peer(int socket)
+{
+    struct ucred peer = {0};
+    socklen_t length = sizeof peer;
+    long error = IOL_SYS(getsockopt, socket, SOL_SOCKET, SO_PEERCRED, &peer, &length);
+    if (error)
+        return (int)error;
+    return peer.uid == IOL_SYS(geteuid, 0) ? peer.pid : -EPERM;
+}
+
+int iol_reopen(int fd, int flags)
+{
+    char path[sizeof FD_FOLDER + 20];
+    iol_append_number(stpcpy(path, FD_FOLDER), fd);
+    return (int)IOL_SYS(openat, AT_FDCWD, path, flags | O_CLOEXEC);
+}
+
+int iol_handle_of(int fd)
+{
+    return iol_reopen(fd, O_PATH);
+}

@@ -1,0 +1,157 @@
+/* Calls that see a description's offset or flags, take locks, map files, or pass descriptors to other processes. */
+#include "shim/control.h"
+
+#include <fcntl.h>
+#include <stdarg.h>
+#include <string.h>
+#include <sys/ioctl.h>
+#include <sys/mman.h>
+#include <unistd.h>
+
+#include "libiol/behind.h"
+#include "libiol/entry.h"
+#include "libiol/fd.h"
+#include "protocol/sys.h"
+
+#define ONE_MORE_WORD(last)                                                                                            \
+    __extension__({                                                                                                    \
+        va_list rest;                                                                                                  \
+        va_start(rest, last);                                                                                          \
+        long word = va_arg(rest, long);                                                                                \
+        va_end(rest);                                                                                                  \
+        word;                                                                                                          \
+    })
+
+static bool is_lock_command(int command)
+{
+    return command == F_GETLK || command == F_SETLK || command == F_SETLKW || command == F_OFD_GETLK ||
+           command == F_OFD_SETLK || command == F_OFD_SETLKW;
+}
+
+void shim_before_fcntl(int fd, int command, const void *argument)
+{
+    if (!is_lock_command(command))
+        return;
+    iol_behind_flush_all();
+    if ((uintptr_t)argument >= IOL_PAGE && ((const struct flock *)argument)->l_whence != SEEK_SET)
+        iol_fd_settle(fd);
+}
+
+void shim_after_fcntl(int fd, int command, long argument, long result)
+{
+    if (result < 0)
+        return;
+    if (command == F_DUPFD || command == F_DUPFD_CLOEXEC)
+        iol_fd_duplicated(fd, (int)result);
+    else if (command == F_SETFL)
+        iol_fd_flags_changed(fd, (int)argument);
+    else if (is_lock_command(command))
+        iol_source_suspect_all(); /* a network filesystem revalidates when a lock is taken */
+}
+
+#define CONTROL_FAMILY(suffix)                                                                                         \
+    ENTRY(int, lockf##suffix, int fd, int command, off_t length)                                                       \
+    {                                                                                                                  \
+        iol_fd_changing(fd);                                                                                           \
+        int result = REAL(lockf##suffix)(fd, command, length);                                                         \
+        iol_source_suspect_all();                                                                                      \
+        return result;                                                                                                 \
+    }                                                                                                                  \
+    ENTRY(void *, mmap##suffix, void *address, size_t length, int protection, int flags, int fd, off_t offset)         \
+    {                                                                                                                  \
+        shim_before_mapping(flags, fd);                                                                                \
+        return MMAP(suffix)(address, length, protection, flags, fd, offset);                                           \
+    }
+
+#define FCNTL(name)                                                                                                    \
+    ENTRY(int, name, int fd, int command, ...)                                                                         \
+    {                                                                                                                  \
+        long argument = ONE_MORE_WORD(command);                                                                        \
+        shim_before_fcntl(fd, command, (const void *)argument);                                                        \
+        int result = REAL(name)(fd, command, argument);                                                                \
+        shim_after_fcntl(fd, command, argument, result);                                                               \
+        return result;                                                                                                 \
+    }
+
+void shim_before_mapping(int flags, int fd)
+{
+    if (fd < 0 || flags & MAP_ANONYMOUS)
+        return;
+    iol_fd_await_writes(fd);
+    if (flags & MAP_SHARED)
+        iol_fd_mapping(fd);
+}
+
+/* Allocators map memory before anything is ready, and looking up the next mmap could call them back. */
+static void *map_directly(void *address, size_t length, int protection, int flags, int fd, off_t offset)
+{
+    long result = IOL_SYS(mmap, address, length, protection, flags, fd, offset);
+    return (void *)(iol_sys_failed(result) ? iol_result(result) : result);
+}
+
+#define MMAP(suffix) (iol_interposing() || fd >= 0 ? REAL(mmap##suffix) : map_directly)
+
+CONTROL_FAMILY()
+CONTROL_FAMILY(64)
+FCNTL(fcntl)
+#ifdef __GLIBC__
+FCNTL(fcntl64)
+#endif
+
+ENTRY(int, flock, int fd, int operation)
+{
+    iol_behind_flush_all();
+    int result = REAL(flock)(fd, operation);
+    iol_source_suspect_all();
+    return result;
+}
+
+/* Requests about terminals and descriptor flags touch no file; any other may use the offset or the bytes. */
+void shim_before_ioctl(int fd, unsigned long request, long argument)
+{
+    const unsigned long clone_file = 0x40049409;
+    if ((uint32_t)request == clone_file)
+        iol_fd_await_writes((int)argument);
+    if ((uint32_t)request >> 8 != 'T' || (uint32_t)request == FIONREAD)
+        iol_fd_changing(fd);
+}
+
+ENTRY(int, ioctl, int fd, unsigned long request, ...)
+{
+    long argument = ONE_MORE_WORD(request);
+    shim_before_ioctl(fd, request, argument);
+    return REAL(ioctl)(fd, request, argument);
+}
+
+void shim_before_sending(const struct msghdr *message)
+{
+    if ((uintptr_t)message < IOL_PAGE || (uintptr_t)message->msg_control < IOL_PAGE)
+        return;
+    const char *control = message->msg_control;
+    struct cmsghdr item;
+    for (size_t at = 0; at + sizeof item <= message->msg_controllen; at += CMSG_ALIGN(item.cmsg_len)) {
+        memcpy(&item, control + at, sizeof item);
+        if (item.cmsg_len < sizeof item || item.cmsg_len > message->msg_controllen - at)
+            return;
+        if (item.cmsg_level != SOL_SOCKET || item.cmsg_type != SCM_RIGHTS)
+            continue;
+        for (size_t place = CMSG_LEN(0); place + sizeof(int) <= item.cmsg_len; place += sizeof(int)) {
+            int fd;
+            memcpy(&fd, control + at + place, sizeof fd);
+            iol_fd_share(fd);
+        }
+    }
+}
+
+ENTRY(ssize_t, sendmsg, int socket, const struct msghdr *message, int flags)
+{
+    shim_before_sending(message);
+    return REAL(sendmsg)(socket, message, flags);
+}
+
+ENTRY(int, sendmmsg, int socket, struct mmsghdr *messages, unsigned count, int flags)
+{
+    for (unsigned i = 0; messages && i < count && i < UIO_MAXIOV; i++)
+        shim_before_sending(&messages[i].msg_hdr);
+    return REAL(sendmmsg)(socket, messages, count, flags);
+}

@@ -1,0 +1,16 @@
+/* What calls that can come through libc or through syscall() do to the descriptor table. */
+#ifndef SHIM_CONTROL_H
+#define SHIM_CONTROL_H
+
+#include <sys/socket.h>
+
+void shim_before_fcntl(int fd, int command, const void *argument);
+void shim_after_fcntl(int fd, int command, long argument, long result);
+void shim_before_ioctl(int fd, unsigned long request, long argument);
+void shim_before_replacing(int from, int to);
+void shim_after_replacing(int from, int to, long result);
+void shim_before_close_range(unsigned first, unsigned last, int flags);
+void shim_before_sending(const struct msghdr *message);
+void shim_before_mapping(int flags, int fd);
+
+#endif

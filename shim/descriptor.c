@@ -1,0 +1,125 @@
+/* The close and dup families, and calls that make descriptors which are never regular files. */
+#include <sys/socket.h>
+
+#include "libiol/entry.h"
+#include "libiol/fd.h"
+#include "shim/control.h"
+
+#define CLOSE_RANGE_ONLY_MARKS 4
+
+ENTRY(int, close, int fd)
+{
+    int late_error = iol_fd_closing(fd);
+    int result = REAL(close)(fd);
+    return late_error ? (int)iol_result(late_error) : result;
+}
+
+void shim_before_close_range(unsigned first, unsigned last, int flags)
+{
+    if (!(flags & CLOSE_RANGE_ONLY_MARKS))
+        iol_fd_closing_range(first, last);
+}
+
+#ifdef __GLIBC__
+
+ENTRY(int, close_range, unsigned first, unsigned last, int flags)
+{
+    shim_before_close_range(first, last, flags);
+    return REAL(close_range)(first, last, flags);
+}
+
+ENTRY(void, closefrom, int first)
+{
+    iol_fd_closing_range(first < 0 ? 0 : first, -1U);
+    REAL(closefrom)(first);
+}
+
+#endif
+
+ENTRY(int, dup, int fd)
+{
+    int copy = REAL(dup)(fd);
+    if (copy >= 0)
+        iol_fd_duplicated(fd, copy);
+    return copy;
+}
+
+/* The call may fail and leave `to` as it was, so its entry stays until afterwards. */
+void shim_before_replacing(int from, int to)
+{
+    if (from != to)
+        iol_fd_replacing(to);
+}
+
+void shim_after_replacing(int from, int to, long result)
+{
+    if (result >= 0 && from != to)
+        iol_fd_duplicated(from, to);
+}
+
+ENTRY(int, dup2, int from, int to)
+{
+    shim_before_replacing(from, to);
+    int result = REAL(dup2)(from, to);
+    shim_after_replacing(from, to, result);
+    return result;
+}
+
+ENTRY(int, dup3, int from, int to, int flags)
+{
+    shim_before_replacing(from, to);
+    int result = REAL(dup3)(from, to, flags);
+    shim_after_replacing(from, to, result);
+    return result;
+}
+
+static int created(int fd)
+{
+    if (fd >= 0)
+        iol_fd_created(fd);
+    return fd;
+}
+
+static int created_pair(int result, const int fds[2])
+{
+    if (result == 0) {
+        created(fds[0]);
+        created(fds[1]);
+    }
+    return result;
+}
+
+ENTRY(int, pipe, int fds[2])
+{
+    return created_pair(REAL(pipe)(fds), fds);
+}
+
+ENTRY(int, pipe2, int fds[2], int flags)
+{
+    return created_pair(REAL(pipe2)(fds, flags), fds);
+}
+
+ENTRY(int, socketpair, int domain, int type, int protocol, int fds[2])
+{
+    return created_pair(REAL(socketpair)(domain, type, protocol, fds), fds);
+}
+
+ENTRY(int, socket, int domain, int type, int protocol)
+{
+    return created(REAL(socket)(domain, type, protocol));
+}
+
+ENTRY(int, accept, int listener, void *address, socklen_t *length)
+{
+    return created(REAL(accept)(listener, address, length));
+}
+
+ENTRY(int, accept4, int listener, void *address, socklen_t *length, int flags)
+{
+    return created(REAL(accept4)(listener, address, length, flags));
+}
+
+ENTRY(int, eventfd, unsigned count, int flags)
+{
+    return created(REAL(eventfd)(count, flags));
+}

@@ -1,0 +1,107 @@
+/* The exec and spawn families: the next program must find every offset in the kernel. */
+#include <alloca.h>
+#include <spawn.h>
+#include <stdarg.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "libiol/entry.h"
+#include "shim/process.h"
+
+static size_t count_words(char *const *words)
+{
+    size_t count = 0;
+    while (words && words[count])
+        count++;
+    return count;
+}
+
+static char *const *mark_sandboxed(char **room, char *const *environment)
+{
+    size_t count = count_words(environment);
+    if (count)
+        memcpy(room, environment, count * sizeof *room);
+    room[count] = SANDBOXED_VARIABLE "=seccomp";
+    room[count + 1] = NULL;
+    return room;
+}
+
+/* On the stack, since this may be the child of a vfork. */
+#define NEXT_ENVIRONMENT(environment)                                                                                  \
+    (shim_stood_down() ? mark_sandboxed(alloca((count_words(environment) + 2) * sizeof(char *)), environment)          \
+                       : (environment))
+
+ENTRY(int, execve, const char *path, char *const *arguments, char *const *environment)
+{
+    return SHARING_OFFSETS(REAL(execve)(path, arguments, NEXT_ENVIRONMENT(environment)));
+}
+
+ENTRY(int, execvpe, const char *file, char *const *arguments, char *const *environment)
+{
+    return SHARING_OFFSETS(REAL(execvpe)(file, arguments, NEXT_ENVIRONMENT(environment)));
+}
+
+ENTRY(int, fexecve, int fd, char *const *arguments, char *const *environment)
+{
+    return SHARING_OFFSETS(REAL(fexecve)(fd, arguments, NEXT_ENVIRONMENT(environment)));
+}
+
+#ifdef __GLIBC__
+ENTRY(int, execveat, int folder, const char *path, char *const *arguments, char *const *environment, int flags)
+{
+    return SHARING_OFFSETS(REAL(execveat)(folder, path, arguments, NEXT_ENVIRONMENT(environment), flags));
+}
+#endif
+
+ENTRY(int, execv, const char *path, char *const *arguments)
+{
+    return iol_entry_execve(path, arguments, environ);
+}
+
+ENTRY(int, execvp, const char *file, char *const *arguments)
+{
+    return iol_entry_execvpe(file, arguments, environ);
+}
+
+typedef int exec_function(const char *, char *const *, char *const *);
+
+static int exec_list(exec_function *exec, const char *path, const char *first, va_list rest, bool with_environment)
+{
+    va_list counting;
+    va_copy(counting, rest);
+    size_t count = 0;
+    for (const char *word = first; word; word = va_arg(counting, const char *))
+        count++;
+    va_end(counting);
+
+    char *arguments[count + 1];
+    arguments[0] = (char *)first;
+    for (size_t i = 1; i <= count; i++)
+        arguments[i] = va_arg(rest, char *);
+    return exec(path, arguments, with_environment ? va_arg(rest, char **) : environ);
+}
+
+#define EXEC_LIST(name, exec, with_environment)                                                                        \
+    ENTRY(int, name, const char *path, const char *first, ...)                                                         \
+    {                                                                                                                  \
+        va_list rest;                                                                                                  \
+        va_start(rest, first);                                                                                         \
+        int result = exec_list(exec, path, first, rest, with_environment);                                             \
+        va_end(rest);                                                                                                  \
+        return result;                                                                                                 \
+    }
+
+EXEC_LIST(execl, iol_entry_execve, false)
+EXEC_LIST(execle, iol_entry_execve, true)
+EXEC_LIST(execlp, iol_entry_execvpe, false)
+
+#define SPAWN(name)                                                                                                    \
+    ENTRY(int, name, pid_t *child, const char *path, const posix_spawn_file_actions_t *actions,                        \
+          const posix_spawnattr_t *attributes, char *const *arguments, char *const *environment)                       \
+    {                                                                                                                  \
+        return SHARING_OFFSETS(                                                                                        \
+            REAL(name)(child, path, actions, attributes, arguments, NEXT_ENVIRONMENT(environment)));                   \
+    }
+
+SPAWN(posix_spawn)
+SPAWN(posix_spawnp)

@@ -1,0 +1,66 @@
+/* The open family. */
+#include <fcntl.h>
+#include <stdarg.h>
+
+#include "libiol/behind.h"
+#include "libiol/entry.h"
+#include "libiol/fd.h"
+
+static unsigned before_open(int flags)
+{
+    if (flags & O_TRUNC)
+        iol_behind_flush_all();
+    return iol_fd_epoch();
+}
+
+static int after_open(int fd, int flags, unsigned epoch)
+{
+    if (fd >= 0)
+        iol_fd_opened(fd, flags, epoch);
+    return fd;
+}
+
+#define OPEN(flags, call)                                                                                              \
+    unsigned epoch = before_open(flags);                                                                               \
+    return after_open(call, flags, epoch)
+
+#define MODE_AFTER(flags)                                                                                              \
+    __extension__({                                                                                                    \
+        va_list rest;                                                                                                  \
+        va_start(rest, flags);                                                                                         \
+        mode_t mode = (flags)&O_CREAT || ((flags)&O_TMPFILE) == O_TMPFILE ? va_arg(rest, mode_t) : 0;                  \
+        va_end(rest);                                                                                                  \
+        mode;                                                                                                          \
+    })
+
+#define OPEN_FAMILY(suffix)                                                                                            \
+    ENTRY(int, open##suffix, const char *path, int flags, ...)                                                         \
+    {                                                                                                                  \
+        OPEN(flags, REAL(open##suffix)(path, flags, MODE_AFTER(flags)));                                               \
+    }                                                                                                                  \
+    ENTRY(int, openat##suffix, int folder, const char *path, int flags, ...)                                           \
+    {                                                                                                                  \
+        OPEN(flags, REAL(openat##suffix)(folder, path, flags, MODE_AFTER(flags)));                                     \
+    }                                                                                                                  \
+    ENTRY(int, creat##suffix, const char *path, mode_t mode)                                                           \
+    {                                                                                                                  \
+        OPEN(O_WRONLY | O_CREAT | O_TRUNC, REAL(creat##suffix)(path, mode));                                           \
+    }
+
+#define FORTIFIED_OPEN_FAMILY(suffix)                                                                                  \
+    ENTRY(int, __open##suffix, const char *path, int flags)                                                            \
+    {                                                                                                                  \
+        OPEN(flags, REAL(__open##suffix)(path, flags));                                                                \
+    }                                                                                                                  \
+    ENTRY(int, __openat##suffix, int folder, const char *path, int flags)                                              \
+    {                                                                                                                  \
+        OPEN(flags, REAL(__openat##suffix)(folder, path, flags));                                                      \
+    }
+
+/* clang-format off */
+OPEN_FAMILY()
+OPEN_FAMILY(64)
+#ifdef __GLIBC__
+FORTIFIED_OPEN_FAMILY(_2)
+FORTIFIED_OPEN_FAMILY(64_2)
+#endif

@@ -1,0 +1,133 @@
+/* Making processes. fork itself, and what libc builds on it, is covered by the handlers that start.c registers. */
+#include <sched.h>
+#include <spawn.h>
+#include <stdarg.h>
+#include <stdio.h>
+#include <wordexp.h>
+
+#include "libiol/entry.h"
+#include "libiol/fd.h"
+#include "libiol/session.h"
+#include "libiol/table.h"
+#include "protocol/sys.h"
+#include "shim/process.h"
+
+ENTRY(int, system, const char *command)
+{
+    return SHARING_OFFSETS(REAL(system)(command));
+}
+
+ENTRY(FILE *, popen, const char *command, const char *mode)
+{
+    return SHARING_OFFSETS(REAL(popen)(command, mode));
+}
+
+ENTRY(int, wordexp, const char *words, wordexp_t *result, int flags)
+{
+    return SHARING_OFFSETS(REAL(wordexp)(words, result, flags));
+}
+
+void shim_before_bare_fork(void)
+{
+    iol_session_before_fork();
+    iol_fd_before_fork();
+}
+
+void shim_after_bare_fork(bool in_child)
+{
+    iol_session_after_fork(in_child);
+    iol_fd_after_fork(in_child);
+}
+
+#ifdef __GLIBC__
+ENTRY(pid_t, _Fork, void)
+{
+    shim_before_bare_fork();
+    pid_t child = REAL(_Fork)();
+    shim_after_bare_fork(child == 0);
+    return child;
+}
+#endif
+
+struct clone_start {
+    int (*function)(void *);
+    void *argument;
+};
+
+/* The child has its own copy of the parent's stack, where `start` lies. */
+static int start_cloned_process(void *start)
+{
+    shim_after_bare_fork(true);
+    return ((struct clone_start *)start)->function(((struct clone_start *)start)->argument);
+}
+
+/* One table cannot describe two sets of descriptors in one memory, nor two tables one set. */
+bool shim_clone_splits_table(unsigned long flags)
+{
+    return !(flags & CLONE_VM) != !(flags & CLONE_FILES);
+}
+
+ENTRY(int, clone, int (*function)(void *), void *stack, int flags, void *argument, ...)
+{
+    void *more[3];
+    va_list rest;
+    va_start(rest, argument);
+    for (int i = 0; i < 3; i++)
+        more[i] = va_arg(rest, void *);
+    va_end(rest);
+
+    if (shim_clone_splits_table((unsigned)flags))
+        shim_turn_off();
+    if (flags & CLONE_VM || !function)
+        return REAL(clone)(function, stack, flags, argument, more[0], more[1], more[2]);
+    struct clone_start start = {function, argument};
+    shim_before_bare_fork();
+    int child = REAL(clone)(start_cloned_process, stack, flags, &start, more[0], more[1], more[2]);
+    shim_after_bare_fork(false);
+    return child;
+}
+
+ENTRY(int, unshare, int flags)
+{
+    if (flags & CLONE_FILES && !iol_single_threaded())
+        shim_turn_off();
+    return REAL(unshare)(flags);
+}
+
+/* Returns whether the caller is itself the child of a vfork. */
+__attribute__((used)) static bool before_vfork(void)
+{
+    iol_fd_before_fork();
+    return iol_borrowed_memory;
+}
+
+__attribute__((used)) static pid_t after_vfork(long result, bool was_borrowed)
+{
+    iol_borrowed_memory = result == 0 || was_borrowed;
+    if (result != 0)
+        iol_fd_after_fork(false);
+    return (pid_t)iol_result(result);
+}
+
+#ifdef IOL_WRAP
+#define VFORK "__wrap_vfork"
+#else
+#define VFORK "vfork"
+#endif
+
+/* The child overwrites this frame, so the return address waits in a register that the system call keeps. */
+_Static_assert(SYS_vfork == 58, "the number below");
+__asm__(".text\n"
+        ".globl " VFORK "\n"
+        ".type " VFORK ", @function\n" VFORK ":\n"
+        "    sub $8, %rsp\n"
+        "    call before_vfork\n"
+        "    add $8, %rsp\n"
+        "    movzbl %al, %esi\n"
+        "    pop %rdx\n"
+        "    mov $58, %eax\n"
+        "    syscall\n"
+        "    push %rdx\n"
+        "    mov %rax, %rdi\n"
+        "    jmp after_vfork\n"
+        ".size " VFORK ", . - " VFORK "\n");

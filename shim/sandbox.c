@@ -1,0 +1,85 @@
+/* Calls by which a process gives up rights, and so must give up the cache. */
+#include "shim/sandbox.h"
+
+#include <stdarg.h>
+#include <sys/mman.h>
+#include <sys/prctl.h>
+
+#include "libiol/entry.h"
+#include "libiol/fd.h"
+#include "libiol/session.h"
+#include "libiol/table.h"
+
+#define SECCOMP_FILTER_MODE 2
+
+static atomic_bool stood_down;
+
+void shim_turn_off(void)
+{
+    if (!iol_table_usable())
+        return;
+    /* The fork never ends, so nothing opened from here on keeps an offset. */
+    iol_fd_before_fork();
+    iol_table_on = false;
+    iol_session_end(true);
+}
+
+void shim_stand_down(void)
+{
+    stood_down = true;
+    shim_turn_off();
+}
+
+bool shim_stood_down(void)
+{
+    return stood_down;
+}
+
+/* A null filter only asks whether the kernel has seccomp. */
+void shim_before_prctl(long option, long mode, long filter)
+{
+    if ((int)option == PR_SET_SECCOMP && (mode != SECCOMP_FILTER_MODE || filter))
+        shim_stand_down();
+}
+
+ENTRY(int, prctl, int option, ...)
+{
+    long words[4];
+    va_list rest;
+    va_start(rest, option);
+    for (int i = 0; i < 4; i++)
+        words[i] = va_arg(rest, long);
+    va_end(rest);
+    shim_before_prctl(option, words[0], words[1]);
+    return REAL(prctl)(option, words[0], words[1], words[2], words[3]);
+}
+
+/* The next read attaches again, if the daemon's folder still belongs to the process's user. */
+void shim_identity_changed(void)
+{
+    if (iol_table_usable())
+        iol_session_end(false);
+}
+
+#define IDENTITY_CALL(name, arguments, ...)                                                                            \
+    ENTRY(int, name, __VA_ARGS__)                                                                                      \
+    {                                                                                                                  \
+        int result = REAL(name) arguments;                                                                             \
+        if (result == 0)                                                                                               \
+            shim_identity_changed();                                                                                   \
+        return result;                                                                                                 \
+    }
+
+IDENTITY_CALL(setuid, (user), uid_t user)
+IDENTITY_CALL(seteuid, (effective), uid_t effective)
+IDENTITY_CALL(setreuid, (real, effective), uid_t real, uid_t effective)
+IDENTITY_CALL(setresuid, (real, effective, saved), uid_t real, uid_t effective, uid_t saved)
+IDENTITY_CALL(chroot, (path), const char *path)
+
+/* Locking would make the whole arena resident, used or not. */
+ENTRY(int, mlockall, int flags)
+{
+    if (iol_table_usable())
+        iol_session_end(true);
+    return REAL(mlockall)(flags);
+}

@@ -1,0 +1,23 @@
+/* A process that confines itself with seccomp may be killed for a system call that only the shim would make. */
+#ifndef SHIM_SANDBOX_H
+#define SHIM_SANDBOX_H
+
+#include <stdbool.h>
+
+/* Filters outlive exec, so this tells the shim in the next program to stay off. */
+#define SANDBOXED_VARIABLE "IOL_OFF"
+
+/* Gives every offset back and passes every later call on. */
+void shim_turn_off(void);
+
+/* The same, for this process and the programs that it starts. */
+void shim_stand_down(void);
+bool shim_stood_down(void);
+
+/* For the arguments of prctl. */
+void shim_before_prctl(long option, long mode, long filter);
+
+/* After any call that may have changed the process's user or groups. */
+void shim_identity_changed(void);
+
+#endif

@@ -1,0 +1,151 @@
+/* syscall(): the same bookkeeping as the named functions, though its reads always go to the kernel. */
+#include <sched.h>
+#include <stdarg.h>
+
+#include "libiol/behind.h"
+#include "libiol/entry.h"
+#include "protocol/sys.h"
+#include "shim/control.h"
+#include "shim/process.h"
+
+#define SECCOMP_SET_STRICT 0
+#define SECCOMP_SET_FILTER 1
+
+static void before_call(long number, const long *word)
+{
+    int fd = (int)word[0];
+    switch (number) {
+    case SYS_close:
+        iol_fd_closing(fd);
+        break;
+    case SYS_close_range:
+        shim_before_close_range(word[0], word[1], (int)word[2]);
+        break;
+    case SYS_dup2:
+    case SYS_dup3:
+        shim_before_replacing(fd, (int)word[1]);
+        break;
+    case SYS_fcntl:
+        shim_before_fcntl(fd, (int)word[1], (const void *)word[2]);
+        break;
+    case SYS_ioctl:
+        shim_before_ioctl(fd, word[1], word[2]);
+        break;
+    case SYS_read:
+    case SYS_readv:
+    case SYS_pread64:
+    case SYS_preadv:
+    case SYS_preadv2:
+    case SYS_lseek:
+        iol_fd_reading(fd);
+        break;
+    case SYS_write:
+    case SYS_writev:
+    case SYS_pwrite64:
+    case SYS_pwritev:
+    case SYS_pwritev2:
+        iol_fd_changing(fd);
+        break;
+    case SYS_sendfile:
+        iol_fd_reading((int)word[1]);
+        iol_fd_changing(fd);
+        break;
+    case SYS_splice:
+    case SYS_copy_file_range:
+        iol_fd_reading(fd);
+        iol_fd_changing((int)word[2]);
+        break;
+    case SYS_sendmsg:
+        shim_before_sending((const struct msghdr *)word[1]);
+        break;
+    case SYS_mmap:
+        shim_before_mapping((int)word[3], (int)word[4]);
+        break;
+    case SYS_prctl:
+        shim_before_prctl(word[0], word[1], word[2]);
+        break;
+    case SYS_seccomp:
+        /* libseccomp probes with arguments that must fail: flags for strict mode, or no filter. */
+        if ((fd == SECCOMP_SET_STRICT && !(int)word[1]) || (fd == SECCOMP_SET_FILTER && word[2]))
+            shim_stand_down();
+        break;
+    case SYS_futex:
+    case SYS_gettid:
+        break;
+    default:
+        iol_behind_flush_all();
+    }
+}
+
+static void after_call(long number, const long *word, long result)
+{
+    switch (number) {
+    case SYS_open:
+    case SYS_openat:
+    case SYS_openat2:
+    case SYS_creat:
+    case SYS_memfd_create:
+        iol_fd_closing((int)result);
+        break;
+    case SYS_dup:
+        iol_fd_duplicated((int)word[0], (int)result);
+        break;
+    case SYS_dup2:
+    case SYS_dup3:
+        shim_after_replacing((int)word[0], (int)word[1], result);
+        break;
+    case SYS_fcntl:
+        shim_after_fcntl((int)word[0], (int)word[1], word[2], result);
+        break;
+    case SYS_setuid:
+    case SYS_setreuid:
+    case SYS_setresuid:
+        shim_identity_changed();
+        break;
+    default:
+        break;
+    }
+}
+
+static long call(long number, const long *word)
+{
+    return iol_syscall6(number, word[0], word[1], word[2], word[3], word[4], word[5]);
+}
+
+static long make_process(long number, const long *word)
+{
+    unsigned long flags = 0;
+    if (number == SYS_clone)
+        flags = word[0];
+    else if (number == SYS_clone3 && (unsigned long)word[0] >= IOL_PAGE)
+        flags = *(const unsigned long *)word[0];
+    if (shim_clone_splits_table(flags))
+        shim_turn_off();
+    shim_before_bare_fork();
+    long result = call(number, word);
+    shim_after_bare_fork(result == 0);
+    return result;
+}
+
+/* Allocators and locks call this before the shim is ready, so it never looks up libc's. */
+ENTRY(long, syscall, long number, ...)
+{
+    long word[6], result;
+    va_list rest;
+    va_start(rest, number);
+    for (int i = 0; i < 6; i++)
+        word[i] = va_arg(rest, long);
+    va_end(rest);
+
+    before_call(number, word);
+    if (number == SYS_fork || number == SYS_clone || number == SYS_clone3)
+        result = make_process(number, word);
+    else if (number == SYS_execve || number == SYS_execveat)
+        result = SHARING_OFFSETS(call(number, word));
+    else
+        result = call(number, word);
+    if (iol_sys_failed(result))
+        return iol_result(result);
+    after_call(number, word, result);
+    return result;
+}

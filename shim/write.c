@@ -1,0 +1,129 @@
+/* Calls that change a file's bytes, and those that move bytes between descriptors inside the kernel. */
+#include <stdarg.h>
+
+#include "libiol/behind.h"
+#include "libiol/entry.h"
+#include "libiol/fd.h"
+
+static ssize_t wrote(int fd, ssize_t result)
+{
+    iol_fd_wrote(fd, result);
+    return result;
+}
+
+static int changed(int result)
+{
+    iol_source_suspect_all();
+    return result;
+}
+
+ENTRY(ssize_t, write, int fd, const void *buffer, size_t length)
+{
+    ssize_t result = iol_fd_write(fd, buffer, length, IOL_AT_OFFSET);
+    return result == IOL_PASS ? wrote(fd, REAL(write)(fd, buffer, length)) : iol_result(result);
+}
+
+ENTRY(ssize_t, writev, int fd, const struct iovec *parts, int count)
+{
+    iol_fd_changing(fd);
+    return wrote(fd, REAL(writev)(fd, parts, count));
+}
+
+#define WRITE_FAMILY(suffix)                                                                                           \
+    ENTRY(ssize_t, pwrite##suffix, int fd, const void *buffer, size_t length, off_t offset)                            \
+    {                                                                                                                  \
+        ssize_t result = offset < 0 ? IOL_PASS : iol_fd_write(fd, buffer, length, offset);                             \
+        return result == IOL_PASS ? wrote(fd, REAL(pwrite##suffix)(fd, buffer, length, offset)) : iol_result(result);  \
+    }                                                                                                                  \
+    ENTRY(ssize_t, pwritev##suffix, int fd, const struct iovec *parts, int count, off_t offset)                        \
+    {                                                                                                                  \
+        iol_behind_flush_all();                                                                                        \
+        return wrote(fd, REAL(pwritev##suffix)(fd, parts, count, offset));                                             \
+    }                                                                                                                  \
+    ENTRY(ssize_t, sendfile##suffix, int to, int from, off_t *offset, size_t length)                                   \
+    {                                                                                                                  \
+        iol_fd_reading(from);                                                                                          \
+        iol_fd_changing(to);                                                                                           \
+        return wrote(to, REAL(sendfile##suffix)(to, from, offset, length));                                            \
+    }                                                                                                                  \
+    ENTRY(int, truncate##suffix, const char *path, off_t length)                                                       \
+    {                                                                                                                  \
+        iol_behind_flush_all();                                                                                        \
+        return changed(REAL(truncate##suffix)(path, length));                                                          \
+    }                                                                                                                  \
+    ENTRY(int, ftruncate##suffix, int fd, off_t length)                                                                \
+    {                                                                                                                  \
+        iol_behind_flush_all();                                                                                        \
+        return changed(REAL(ftruncate##suffix)(fd, length));                                                           \
+    }                                                                                                                  \
+    ENTRY(int, fallocate##suffix, int fd, int mode, off_t offset, off_t length)                                        \
+    {                                                                                                                  \
+        iol_behind_flush_all();                                                                                        \
+        return changed(REAL(fallocate##suffix)(fd, mode, offset, length));                                             \
+    }                                                                                                                  \
+    ENTRY(int, posix_fallocate##suffix, int fd, off_t offset, off_t length)                                            \
+    {                                                                                                                  \
+        iol_behind_flush_all();                                                                                        \
+        return changed(REAL(posix_fallocate##suffix)(fd, offset, length));                                             \
+    }
+
+WRITE_FAMILY()
+WRITE_FAMILY(64)
+
+#define KERNEL_COPY(name)                                                                                              \
+    ENTRY(ssize_t, name, int from, off_t *from_offset, int to, off_t *to_offset, size_t length, unsigned flags)        \
+    {                                                                                                                  \
+        iol_fd_reading(from);                                                                                          \
+        iol_fd_changing(to);                                                                                           \
+        return wrote(to, REAL(name)(from, from_offset, to, to_offset, length, flags));                                 \
+    }
+
+KERNEL_COPY(copy_file_range)
+KERNEL_COPY(splice)
+
+/* libc writes these through a stream of its own making. */
+ENTRY(int, vdprintf, int fd, const char *format, va_list arguments)
+{
+    iol_fd_share(fd);
+    iol_fd_changing(fd);
+    return changed(REAL(vdprintf)(fd, format, arguments));
+}
+
+ENTRY(int, dprintf, int fd, const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    int result = iol_entry_vdprintf(fd, format, arguments);
+    va_end(arguments);
+    return result;
+}
+
+#ifdef __GLIBC__
+
+#define FLAGGED_WRITE(name)                                                                                            \
+    ENTRY(ssize_t, name, int fd, const struct iovec *parts, int count, off_t offset, int flags)                        \
+    {                                                                                                                  \
+        iol_fd_changing(fd);                                                                                           \
+        return wrote(fd, REAL(name)(fd, parts, count, offset, flags));                                                 \
+    }
+
+FLAGGED_WRITE(pwritev2)
+FLAGGED_WRITE(pwritev64v2)
+
+ENTRY(int, __vdprintf_chk, int fd, int level, const char *format, va_list arguments)
+{
+    iol_fd_share(fd);
+    iol_fd_changing(fd);
+    return changed(REAL(__vdprintf_chk)(fd, level, format, arguments));
+}
+
+ENTRY(int, __dprintf_chk, int fd, int level, const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    int result = iol_entry___vdprintf_chk(fd, level, format, arguments);
+    va_end(arguments);
+    return result;
+}
+
+#endif
