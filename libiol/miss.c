@@ -120,7 +120,7 @@ static void leave_to_page_cache(const struct iol_request *request)
     if (!daemon_has_descriptor(request) && iol_time_reached(iol_now_ms(), IOL_LOAD(source->next_offer_ms))) {
         IOL_STORE(source->deferred, IOL_FALLBACK_PAGE_CACHE);
         IOL_STORE(source->next_offer_ms, iol_now_ms() + REOFFER_MS);
-        struct iol_message note = {.op = IOL_OP_FETCH, .fetch = {.first = first, .count = 1, .in_page_cache = true}};
+        struct iol_message note = {.op = IOL_OP_FETCH, .fetch.in_page_cache = true};
         iol_session_note(request->session, note, request->fd, false);
     }
     for (uint32_t block = first; block < end; block++)

@@ -12,6 +12,10 @@ enum iol_filesystem {
     IOL_FS_REMOTE, /* network and FUSE: changes can happen elsewhere */
 };
 
+/* How long two changes can share a ctime, and the same on a filesystem that keeps whole seconds. */
+#define IOL_CTIME_TICK_MS 20
+#define IOL_COARSE_CTIME_TICK_MS 2000
+
 enum iol_filesystem iol_filesystem_of(int fd);
 
 enum iol_residency {

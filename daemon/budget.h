@@ -1,0 +1,12 @@
+/* The cache's limit, and what is left of it for the arena once the bookkeeping has been paid for. */
+#ifndef DAEMON_BUDGET_H
+#define DAEMON_BUDGET_H
+
+#include <stdint.h>
+
+void budget_set_limit(uint64_t bytes);
+
+/* Call when what is charged against the limit may have changed. */
+void budget_review(void);
+
+#endif

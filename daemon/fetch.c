@@ -1,0 +1,64 @@
+/* What a reading client asks for: a file's record, its blocks, and a quiet doorbell. */
+#include "daemon/coherence.h"
+#include "daemon/doorbell.h"
+#include "daemon/fill.h"
+#include "daemon/memory.h"
+#include "daemon/module.h"
+#include "daemon/notes.h"
+#include "daemon/references.h"
+
+/* Those of a small file that is taken whole. */
+#define MOST_READ_ELSEWHERE 64
+
+static uint32_t least(uint32_t a, uint32_t b)
+{
+    return a < b ? a : b;
+}
+
+static void answer(const struct fill_waiter *waiter, uint32_t resident)
+{
+    (void)resident;
+    clients_answer(waiter->who, waiter->ticket);
+}
+
+static enum note_outcome fetch(struct client *client, struct iol_packet *packet)
+{
+    const struct iol_message *note = &packet->message;
+    struct file *file =
+        packet->fds[0] >= 0 ? coherence_offer(packet->fds[0], false) : files_stamped(note->fetch.stamp, UINT64_MAX);
+    if (!file || file->state != IOL_FILE_READY)
+        return NOTE_DONE;
+    /* The policies choose victims knowing all that came before this miss. */
+    uint64_t content = file->content;
+    references_drain();
+
+    uint32_t first = note->fetch.first, window = IOL_LOAD(tables.header->window_blocks);
+    if (note->fetch.in_page_cache) {
+        for (uint32_t i = 0; i < least(note->fetch.count, MOST_READ_ELSEWHERE) && file->content == content; i++)
+            references_apply(client, file, first + i, true);
+        return NOTE_DONE;
+    }
+    if (file->content != content)
+        return NOTE_DONE;
+    uint32_t count = least(note->fetch.count, window);
+    fill_request(file, FILL_DEMAND, first, count, &(struct fill_waiter){answer, client->id, note->ticket});
+    fill_request(file, FILL_AHEAD, first + count, least(note->fetch.ahead, window), NULL);
+    fill_advance();
+    return NOTE_ANSWERED_LATER;
+}
+
+static enum note_outcome drain(struct client *client, struct iol_packet *packet)
+{
+    (void)client, (void)packet;
+    doorbell_catch_up();
+    references_drain();
+    return NOTE_DONE;
+}
+
+static void start(void)
+{
+    notes_serve(IOL_OP_FETCH, fetch);
+    notes_serve(IOL_OP_DRAIN, drain);
+}
+
+MODULE(.start = start)

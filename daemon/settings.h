@@ -1,0 +1,20 @@
+/* The daemon's options. */
+#ifndef DAEMON_SETTINGS_H
+#define DAEMON_SETTINGS_H
+
+#include <stdbool.h>
+#include <stdint.h>
+
+struct settings {
+    uint64_t cache_bytes; /* the most that the cache may ever hold */
+    bool coherence_open;
+    unsigned idle_seconds; /* 0 to stay */
+    int ready_fd;          /* -1 in the foreground */
+};
+
+extern struct settings settings;
+
+/* Fails with one line on a bad option. */
+void settings_read(int argc, char **argv);
+
+#endif
