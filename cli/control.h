@@ -10,12 +10,16 @@
 int control_try_connect(void);
 int control_connect(void);
 
-/* Connects, first starting a daemon that leaves when idle if none runs. A negative errno value if that fails. */
+/* Connects, first starting a daemon that leaves when idle if none runs. -1, after a complaint, if that fails. */
 int control_connect_or_start(void);
 
 /* One request and its reply. Returns the reply's error, or a negative errno value if the daemon is gone or silent. */
 int control_call(int connection, struct iol_message request, const struct iol_enclosure *enclosure,
                  struct iol_packet *reply);
+
+/* The two halves of it. With a negative `ms`, the wait lasts while the daemon runs, up to a minute. */
+int control_send(int connection, struct iol_message request, const struct iol_enclosure *enclosure);
+int control_await(int connection, struct iol_packet *reply, int ms);
 
 /* Fails with the cause of a nonzero result of control_call. */
 __attribute__((noreturn)) void control_fail(int error, const struct iol_packet *reply);
