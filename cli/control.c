@@ -10,6 +10,7 @@
 #include "cli/launch.h"
 #include "common/fail.h"
 #include "common/home.h"
+#include "protocol/sys.h"
 
 #define SLICE_MS 500
 #define LONGEST_WAIT_MS 60000
@@ -50,17 +51,6 @@ int control_connect_or_start(void)
     return connection;
 }
 
-static bool daemon_is_stopped(int connection)
-{
-    char path[40], line[128] = "";
-    snprintf(path, sizeof path, "/proc/%d/stat", iol_peer(connection));
-    FILE *status = fopen(path, "re");
-    const char *name_end = status && fgets(line, sizeof line, status) ? strrchr(line, ')') : NULL;
-    if (status)
-        fclose(status);
-    return name_end && name_end[2] == 'T';
-}
-
 int control_send(int connection, struct iol_message request, const struct iol_enclosure *enclosure)
 {
     return iol_send(connection, request, enclosure);
@@ -72,7 +62,7 @@ int control_await(int connection, struct iol_packet *reply, int ms)
     reply->text[0] = '\0';
     memset(reply->fds, -1, sizeof reply->fds);
     for (int waited = 0; poll(&wanted, 1, ms < 0 ? SLICE_MS : ms) <= 0; waited += SLICE_MS)
-        if (ms >= 0 || waited >= LONGEST_WAIT_MS || daemon_is_stopped(connection))
+        if (ms >= 0 || waited >= LONGEST_WAIT_MS || iol_process_stopped(iol_peer(connection)))
             return -ETIMEDOUT;
     int error = iol_receive(connection, reply);
     return error ? error : reply->message.error;

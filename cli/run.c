@@ -6,6 +6,7 @@
 #include "cli/child.h"
 #include "cli/command.h"
 #include "cli/control.h"
+#include "cli/late_writes.h"
 #include "cli/obstacle.h"
 #include "cli/preload.h"
 #include "cli/report/report.h"
@@ -64,17 +65,19 @@ static int run(int argc, char **argv)
 {
     struct request request = read_options(argc, argv);
     char **command = argv + optind;
-    hold_daemon();
+    int connection = hold_daemon();
     preload_arrange();
     const char *obstacle = obstacle_in(command[0]);
     if (obstacle)
         complain("'%s' is not accelerated: %s", command[0], obstacle);
-    if (!request.wants_report)
+    if (!request.wants_report && !request.writes_behind)
         child_become(command);
 
-    struct report *report = report_begin(request.report_file, command);
+    struct report *report = request.wants_report ? report_begin(request.report_file, command) : NULL;
+    long errors_before = request.writes_behind ? late_writes_begin(connection) : -1;
     int status = child_supervise(command);
-    if (report_end(report, child_exit_code(status), obstacle) && status == 0)
+    late_writes_end(connection, errors_before);
+    if (report && report_end(report, child_exit_code(status), obstacle) && status == 0)
         return EXIT_FAILURE;
     child_imitate(status);
 }

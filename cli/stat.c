@@ -5,6 +5,7 @@
 
 #include "cli/command.h"
 #include "cli/control.h"
+#include "common/escape.h"
 #include "common/fail.h"
 #include "common/size.h"
 #include "protocol/counters.h"
@@ -52,6 +53,12 @@ static void print_text(const json_t *status)
     print_counters(status, "Now", IOL_REASONS, IOL_COUNTERS, true);
     print_counters(status, "Since the daemon started", IOL_REASONS, IOL_COUNTERS, false);
     print_counters(status, "Reads left to the kernel, because", IOL_FIRST_COUNTER, IOL_REASONS, false);
+    const char *write_error = json_string_value(json_object_get(status, "last_write_error"));
+    if (write_error) {
+        char *shown = or_fail(escape_text(write_error));
+        printf("\nThe last delayed write that failed\n  %s\n", shown);
+        free(shown);
+    }
 }
 
 static void print_prometheus(const json_t *status)

@@ -34,7 +34,7 @@ void iol_fd_settle(int fd)
     struct iol_description *description = iol_table_get(fd);
     if (!description)
         return;
-    if (IOL_LOAD(description->journal))
+    if (IOL_LOAD(description->writer))
         iol_behind_flush_all();
     iol_give_back(description, fd);
     if (IOL_LOAD(description->guess) >= 0)
@@ -46,7 +46,7 @@ void iol_fd_share(int fd)
     struct iol_description *description = iol_table_get(fd);
     if (!description)
         return;
-    if (IOL_LOAD(description->journal))
+    if (IOL_LOAD(description->writer))
         iol_behind_leave(description);
     if (!IOL_LOAD(description->shared) && !atomic_exchange(&description->shared, true))
         iol_count(IOL_COUNT_OFFSETS_SHARED, 1);
@@ -115,10 +115,11 @@ static int finish_writing(int fd)
         return 0;
     /* Closing any descriptor of a file drops the process's locks on it. */
     iol_behind_flush_all();
-    int error = IOL_LOAD(description->journal) ? iol_behind_close(description) : 0;
+    if (IOL_LOAD(description->writer))
+        iol_behind_leave(description);
     if (IOL_LOAD(description->written) >= WORTH_READING_BACK && description->references == 1)
         offer_written(fd);
-    return error;
+    return iol_behind_take_error(description);
 }
 
 int iol_fd_closing(int fd)
@@ -173,7 +174,7 @@ void iol_fd_after_fork(bool in_child)
         return;
     }
     fork_epoch &= ~FORKS_UNDER_WAY;
-    iol_behind_forget();
+    iol_writers_forget();
     for (int fd = 0; fd < iol_table_end(); fd++) {
         /* Another thread of the parent may have been opening or giving back at the moment of the fork. */
         struct iol_description *description = iol_table_get(fd);

@@ -53,6 +53,9 @@ void iol_fd_closing_range(unsigned first, unsigned last);
 /* Before a call that uses the kernel's offset, or needs the kernel to have this process's writes. */
 void iol_fd_settle(int fd);
 
+/* Before fsync and the like. 0, or the error of an earlier write that is now due to the program. */
+int iol_fd_syncing(int fd);
+
 /* Before a call that may change the file. Settles too. */
 void iol_fd_changing(int fd);
 

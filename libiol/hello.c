@@ -19,15 +19,14 @@ static bool limit_allows(int resource, uint64_t amount)
     return IOL_SYS(prlimit64, 0, resource, NULL, &limit) == 0 && limit.rlim_cur >= amount;
 }
 
-/* Sealed so that the daemon's mapping cannot be pulled from under it. */
-static int make_page(void)
+int iol_make_shared(const char *name, size_t bytes)
 {
     /* Past the file size limit, ftruncate would raise SIGXFSZ. */
-    if (iol_fault("client-page") || !limit_allows(RLIMIT_FSIZE, sizeof(struct iol_page)))
+    if (iol_fault("client-page") || !limit_allows(RLIMIT_FSIZE, bytes))
         return -1;
-    int fd = (int)IOL_SYS(memfd_create, "iol-page", MFD_CLOEXEC | MFD_ALLOW_SEALING);
-    if (fd < 0 || IOL_SYS(ftruncate, fd, sizeof(struct iol_page)) ||
-        IOL_SYS(fcntl, fd, F_ADD_SEALS, F_SEAL_SHRINK | F_SEAL_SEAL) || IOL_SYS(flock, fd, LOCK_SH | LOCK_NB)) {
+    int fd = (int)IOL_SYS(memfd_create, name, MFD_CLOEXEC | MFD_ALLOW_SEALING);
+    if (fd < 0 || IOL_SYS(ftruncate, fd, bytes) || IOL_SYS(fcntl, fd, F_ADD_SEALS, F_SEAL_SHRINK | F_SEAL_SEAL) ||
+        IOL_SYS(flock, fd, LOCK_SH | LOCK_NB)) {
         iol_close(fd);
         return -1;
     }
@@ -40,7 +39,7 @@ static bool exchange(int socket, const char *job, struct iol_greeting *greeting)
     greeting->daemon_pid = iol_peer(socket);
     if (greeting->daemon_pid < 0 || !iol_patience_begin(&patience, greeting->daemon_pid))
         return false;
-    greeting->page_fd = make_page();
+    greeting->page_fd = iol_make_shared("iol-page", sizeof(struct iol_page));
 
     struct iol_enclosure enclosure = {job, strlen(job), 1, {greeting->page_fd}};
     int fds[IOL_MESSAGE_FDS];

@@ -11,6 +11,9 @@ struct iol_greeting {
     int memory_fd, page_fd; /* the caller's to map and close */
 };
 
+/* Memory for the daemon to map: locked, and sealed so that it cannot be pulled from under it. -1 on failure. */
+int iol_make_shared(const char *name, size_t bytes);
+
 bool iol_say_hello(const char *folder, const char *job, struct iol_greeting *greeting);
 
 /* Maps the daemon's memory read-only, aligned for huge pages. NULL on failure. */

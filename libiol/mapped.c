@@ -61,6 +61,8 @@ void iol_fd_mapping(int fd)
     if (!folder || !(IOL_SYS(fcntl, fd, F_GETFL) & O_RDWR) || iol_fstat(fd, &status) || !S_ISREG(status.st_mode) ||
         status.st_nlink == 0 || is_marked(&status) || iol_folder_check(folder))
         return;
+    /* A store in the mapping could tell another process of a write that has not been made, as SQLite's WAL does. */
+    iol_behind_stop();
     if (marked_count >= MOST_MARKERS) {
         marked_all = mark(folder, IOL_MAPPED_ALL);
         return;

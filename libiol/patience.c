@@ -1,8 +1,6 @@
 #include "libiol/patience.h"
 
-#include <fcntl.h>
 #include <poll.h>
-#include <string.h>
 
 #include "protocol/layout.h"
 #include "protocol/sys.h"
@@ -12,19 +10,6 @@
 #define PAUSE_AFTER_SILENCE_MS 10000
 
 static _Atomic uint32_t paused_until;
-
-char iol_process_state(int pid)
-{
-    char path[40], line[64] = "";
-    stpcpy(iol_append_number(stpcpy(path, "/proc/"), pid), "/stat");
-    int fd = (int)IOL_SYS(openat, AT_FDCWD, path, O_RDONLY | O_CLOEXEC);
-    if (fd < 0)
-        return 0;
-    IOL_SYS(read, fd, line, sizeof line - 3);
-    iol_close(fd);
-    const char *name_end = strrchr(line, ')');
-    return name_end ? name_end[2] : 0;
-}
 
 bool iol_patience_begin(struct iol_patience *patience, int daemon_pid)
 {
@@ -36,7 +21,7 @@ bool iol_patience_begin(struct iol_patience *patience, int daemon_pid)
 bool iol_patience_lasts(const struct iol_patience *patience)
 {
     uint32_t now = iol_now_ms();
-    if (iol_process_state(patience->daemon_pid) == 'T')
+    if (iol_process_stopped(patience->daemon_pid))
         IOL_STORE(paused_until, now + PAUSE_AFTER_STOP_MS);
     else if (iol_time_reached(now, patience->deadline_ms))
         IOL_STORE(paused_until, now + PAUSE_AFTER_SILENCE_MS);

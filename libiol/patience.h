@@ -20,7 +20,4 @@ bool iol_patience_lasts(const struct iol_patience *patience);
 
 bool iol_await_socket(const struct iol_patience *patience, int socket, short events);
 
-/* The state letter that /proc gives for a process, or 0. */
-char iol_process_state(int pid);
-
 #endif

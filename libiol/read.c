@@ -174,7 +174,8 @@ __attribute__((always_inline)) static inline ssize_t dispatch(struct read *read,
     if (!description || IOL_ACQUIRE(description->kind) != IOL_CACHED)
         description = iol_describe(read->fd);
     read->description = description;
-    iol_behind_flush_all();
+    if (IOL_LOAD(iol_writers_active) && description)
+        iol_behind_end_file(description->source.device, description->source.inode);
 
     ssize_t result;
     if (!description || IOL_LOAD(description->kind) != IOL_CACHED) {

@@ -61,14 +61,6 @@ static void overlay_with_zeros(void *address, size_t bytes, int protection)
     IOL_SYS(mmap, address, bytes, protection, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE | MAP_FIXED, -1);
 }
 
-static bool hold(_Atomic uint32_t *holds)
-{
-    uint32_t seen = *holds;
-    while (seen && !atomic_compare_exchange_weak(holds, &seen, seen + 1))
-        continue;
-    return seen;
-}
-
 static void release_mapping(struct iol_mapping *mapping)
 {
     if (mapping && --mapping->holds == 0)
@@ -77,7 +69,7 @@ static void release_mapping(struct iol_mapping *mapping)
 
 bool iol_session_hold(struct iol_session *session)
 {
-    return hold(&session->holds);
+    return iol_hold(&session->holds);
 }
 
 void iol_session_release(struct iol_session *session)
@@ -93,7 +85,7 @@ void iol_session_release(struct iol_session *session)
 static struct iol_mapping *mapping_for(const struct iol_greeting *greeting)
 {
     struct iol_mapping *mapping = current_mapping;
-    if (mapping && mapping->instance == greeting->reply.welcome.instance && hold(&mapping->holds))
+    if (mapping && mapping->instance == greeting->reply.welcome.instance && iol_hold(&mapping->holds))
         return mapping;
     release_mapping(atomic_exchange(&current_mapping, NULL));
 

@@ -50,7 +50,8 @@ struct iol_description *iol_description_new(int fd, int flags)
         IOL_STORE(description->guess, -1);
         IOL_STORE(description->written, 0);
         IOL_STORE(description->small_writes, 0);
-        IOL_STORE(description->journal, NULL);
+        IOL_STORE(description->late_error, 0);
+        IOL_STORE(description->writer, NULL);
         description->tally = NULL;
         description->flags = flags;
         return description;
@@ -60,12 +61,7 @@ struct iol_description *iol_description_new(int fd, int flags)
 
 bool iol_description_hold(struct iol_description *description)
 {
-    if (description == &iol_foreign)
-        return true;
-    uint32_t seen = description->references;
-    while (seen && !atomic_compare_exchange_weak(&description->references, &seen, seen + 1))
-        continue;
-    return seen;
+    return description == &iol_foreign || iol_hold(&description->references);
 }
 
 void iol_description_release(struct iol_description *description)

@@ -25,7 +25,7 @@ enum iol_kind {
 #define IOL_AHEAD 1
 #define IOL_IN_KERNEL (-1)
 
-struct iol_journal;
+struct iol_writer;
 
 /* An open file description, shared by the descriptors that dup made. Its memory is never unmapped. */
 struct iol_description {
@@ -42,7 +42,8 @@ struct iol_description {
     _Atomic int64_t guess;    /* at a shared offset, or -1 */
     _Atomic uint64_t written; /* bytes */
     _Atomic uint32_t small_writes;
-    struct iol_journal *_Atomic journal;
+    _Atomic int late_error; /* of a write that was made behind */
+    struct iol_writer *_Atomic writer;
 };
 
 struct iol_row {

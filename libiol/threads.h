@@ -1,4 +1,4 @@
-/* Sparing a process with one thread the cost of locked instructions. */
+/* Counting across threads, and sparing a process with one thread the cost of locked instructions. */
 #ifndef LIBIOL_THREADS_H
 #define LIBIOL_THREADS_H
 
@@ -29,6 +29,15 @@ static inline uint64_t iol_add(_Atomic uint64_t *counter, uint64_t amount)
         return atomic_fetch_add_explicit(counter, amount, memory_order_relaxed);
     __asm__("xaddq %0, %1" : "+r"(amount), "+m"(*(uint64_t *)counter));
     return amount;
+}
+
+/* Adds to a reference count, unless it has already fallen to zero. */
+static inline bool iol_hold(_Atomic uint32_t *holds)
+{
+    uint32_t seen = *holds;
+    while (seen && !atomic_compare_exchange_weak(holds, &seen, seen + 1))
+        continue;
+    return seen;
 }
 
 #endif

@@ -9,9 +9,18 @@ void iol_fd_changing(int fd)
 {
     if (iol_table_get(fd) == &iol_foreign)
         return;
-    iol_behind_flush_all();
+    iol_behind_await_fd(fd);
     iol_fd_settle(fd);
     iol_source_suspect_all();
+}
+
+int iol_fd_syncing(int fd)
+{
+    struct iol_description *description = iol_table_get(fd);
+    iol_behind_flush_all();
+    if (!description || !IOL_LOAD(description->writer))
+        iol_behind_await_fd(fd);
+    return description ? iol_behind_take_error(description) : 0;
 }
 
 void iol_fd_wrote(int fd, ssize_t result)
@@ -39,9 +48,14 @@ ssize_t iol_fd_write(int fd, const void *buffer, size_t length, off_t offset)
             return result;
         }
     }
-    iol_behind_flush_all();
+    /* A description's own journal goes on through a write that was too large for it. */
+    if (description && IOL_LOAD(description->writer))
+        iol_behind_flush_all();
+    else
+        iol_behind_await_fd(fd);
     if (offset == IOL_AT_OFFSET)
         iol_fd_settle(fd);
     iol_source_suspect_all();
-    return IOL_PASS;
+    int late_error = description ? iol_behind_take_error(description) : 0;
+    return late_error ? late_error : IOL_PASS;
 }

@@ -28,13 +28,12 @@ enum iol_op {
     IOL_OP_HOLD,  /* keeps a daemon from leaving as idle while the connection lasts */
 
     /* On the notes socket. */
-    IOL_OP_FETCH = 32, /* `fetch`, with the file if the daemon may lack it */
-    IOL_OP_DRAIN,      /* asks the daemon to catch up with the doorbell and the client's ring */
-    IOL_OP_WRITTEN,    /* a file that was just written and closed */
-    IOL_OP_SHARE,      /* a file and `share` */
-    IOL_OP_BEHIND_BEGIN,
-    IOL_OP_BEHIND_END,
-    IOL_OP_BEHIND_FLUSH,
+    IOL_OP_FETCH = 32,   /* `fetch`, with the file if the daemon may lack it */
+    IOL_OP_DRAIN,        /* asks the daemon to catch up with the doorbell and the client's ring */
+    IOL_OP_WRITTEN,      /* a file that was just written and closed */
+    IOL_OP_SHARE,        /* a file and `share` */
+    IOL_OP_BEHIND_BEGIN, /* a file and a journal for it */
+    IOL_OP_BEHIND_FLUSH, /* `identity`: writes out the file's journal, and ends it */
 
     IOL_OP_MANAGERS = 64, /* those of protocol/managers.h start here */
     IOL_OPS = 96

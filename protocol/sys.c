@@ -1,5 +1,21 @@
 #include "protocol/sys.h"
 
+#include <fcntl.h>
+#include <string.h>
+
+bool iol_process_stopped(int pid)
+{
+    char path[40], line[64] = "";
+    stpcpy(iol_append_number(stpcpy(path, "/proc/"), pid), "/stat");
+    int fd = (int)IOL_SYS(openat, AT_FDCWD, path, O_RDONLY | O_CLOEXEC);
+    if (fd < 0)
+        return false;
+    IOL_SYS(read, fd, line, sizeof line - 3);
+    iol_close(fd);
+    const char *name_end = strrchr(line, ')');
+    return name_end && name_end[2] == 'T';
+}
+
 uint32_t iol_now_ms(void)
 {
     struct timespec now = {0};

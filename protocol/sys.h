@@ -51,6 +51,9 @@ static inline int64_t iol_nanoseconds(struct timespec time)
     return (int64_t)((uint64_t)time.tv_sec * 1000000000 + time.tv_nsec);
 }
 
+/* True if a signal has stopped the process or thread. */
+bool iol_process_stopped(int pid);
+
 /* A cheap clock that client and daemon share. It wraps, so compare with iol_time_reached. */
 uint32_t iol_now_ms(void);
 

@@ -30,10 +30,11 @@ static bool is_lock_command(int command)
 
 void shim_before_fcntl(int fd, int command, const void *argument)
 {
-    if (!is_lock_command(command))
-        return;
-    iol_behind_flush_all();
-    if ((uintptr_t)argument >= IOL_PAGE && ((const struct flock *)argument)->l_whence != SEEK_SET)
+    /* With O_APPEND set, a journal would be written out at the end and not at its offsets. */
+    if (is_lock_command(command) || command == F_SETFL)
+        iol_behind_flush_all();
+    if (is_lock_command(command) && (uintptr_t)argument >= IOL_PAGE &&
+        ((const struct flock *)argument)->l_whence != SEEK_SET)
         iol_fd_settle(fd);
 }
 
@@ -52,6 +53,7 @@ void shim_after_fcntl(int fd, int command, long argument, long result)
 #define CONTROL_FAMILY(suffix)                                                                                         \
     ENTRY(int, lockf##suffix, int fd, int command, off_t length)                                                       \
     {                                                                                                                  \
+        iol_behind_flush_all();                                                                                        \
         iol_fd_changing(fd);                                                                                           \
         int result = REAL(lockf##suffix)(fd, command, length);                                                         \
         iol_source_suspect_all();                                                                                      \

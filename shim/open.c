@@ -6,10 +6,10 @@
 #include "libiol/entry.h"
 #include "libiol/fd.h"
 
-static unsigned before_open(int flags)
+static unsigned before_open(int folder, const char *path, int flags)
 {
     if (flags & O_TRUNC)
-        iol_behind_flush_all();
+        iol_behind_await_path(folder, path);
     return iol_fd_epoch();
 }
 
@@ -20,8 +20,8 @@ static int after_open(int fd, int flags, unsigned epoch)
     return fd;
 }
 
-#define OPEN(flags, call)                                                                                              \
-    unsigned epoch = before_open(flags);                                                                               \
+#define OPEN(folder, flags, call)                                                                                      \
+    unsigned epoch = before_open(folder, path, flags);                                                                 \
     return after_open(call, flags, epoch)
 
 #define MODE_AFTER(flags)                                                                                              \
@@ -36,25 +36,25 @@ static int after_open(int fd, int flags, unsigned epoch)
 #define OPEN_FAMILY(suffix)                                                                                            \
     ENTRY(int, open##suffix, const char *path, int flags, ...)                                                         \
     {                                                                                                                  \
-        OPEN(flags, REAL(open##suffix)(path, flags, MODE_AFTER(flags)));                                               \
+        OPEN(AT_FDCWD, flags, REAL(open##suffix)(path, flags, MODE_AFTER(flags)));                                     \
     }                                                                                                                  \
     ENTRY(int, openat##suffix, int folder, const char *path, int flags, ...)                                           \
     {                                                                                                                  \
-        OPEN(flags, REAL(openat##suffix)(folder, path, flags, MODE_AFTER(flags)));                                     \
+        OPEN(folder, flags, REAL(openat##suffix)(folder, path, flags, MODE_AFTER(flags)));                             \
     }                                                                                                                  \
     ENTRY(int, creat##suffix, const char *path, mode_t mode)                                                           \
     {                                                                                                                  \
-        OPEN(O_WRONLY | O_CREAT | O_TRUNC, REAL(creat##suffix)(path, mode));                                           \
+        OPEN(AT_FDCWD, O_WRONLY | O_CREAT | O_TRUNC, REAL(creat##suffix)(path, mode));                                 \
     }
 
 #define FORTIFIED_OPEN_FAMILY(suffix)                                                                                  \
     ENTRY(int, __open##suffix, const char *path, int flags)                                                            \
     {                                                                                                                  \
-        OPEN(flags, REAL(__open##suffix)(path, flags));                                                                \
+        OPEN(AT_FDCWD, flags, REAL(__open##suffix)(path, flags));                                                      \
     }                                                                                                                  \
     ENTRY(int, __openat##suffix, int folder, const char *path, int flags)                                              \
     {                                                                                                                  \
-        OPEN(flags, REAL(__openat##suffix)(folder, path, flags));                                                      \
+        OPEN(folder, flags, REAL(__openat##suffix)(folder, path, flags));                                              \
     }
 
 /* clang-format off */

@@ -90,6 +90,11 @@ counter_is() {
     holds "$(counter "$1")" "$2" "$3"
 }
 
+# is_filled: the daemon has no blocks left to bring in.
+is_filled() {
+    iol stat --json | jq -e '.filling == false' >/dev/null
+}
+
 # raises KEY LEAST COMMAND...: the command succeeds and adds at least LEAST to the counter.
 raises() {
     local key=$1 least=$2 before

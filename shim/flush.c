@@ -1,0 +1,122 @@
+/* Calls that could tell whether a write had been made, and so wait for those that are held back. */
+#include <stdint.h>
+#include <sys/stat.h>
+#include <sys/sysmacros.h>
+#include <sys/types.h>
+
+#include "libiol/behind.h"
+#include "libiol/entry.h"
+#include "protocol/sys.h"
+
+#define AFTER_OWN_WRITES(type, name, arguments, ...)                                                                   \
+    ENTRY(type, name, __VA_ARGS__)                                                                                     \
+    {                                                                                                                  \
+        iol_behind_flush_all();                                                                                        \
+        return REAL(name) arguments;                                                                                   \
+    }
+
+AFTER_OWN_WRITES(int, syncfs, (fd), int fd)
+AFTER_OWN_WRITES(int, rename, (from, to), const char *from, const char *to)
+AFTER_OWN_WRITES(int, renameat, (from_folder, from, to_folder, to), int from_folder, const char *from, int to_folder,
+                 const char *to)
+AFTER_OWN_WRITES(int, link, (from, to), const char *from, const char *to)
+AFTER_OWN_WRITES(int, linkat, (from_folder, from, to_folder, to, flags), int from_folder, const char *from,
+                 int to_folder, const char *to, int flags)
+
+/* Removing a lock file or a rollback journal says that the writes before it have been made. */
+AFTER_OWN_WRITES(int, unlink, (path), const char *path)
+AFTER_OWN_WRITES(int, unlinkat, (folder, path, flags), int folder, const char *path, int flags)
+AFTER_OWN_WRITES(int, remove, (path), const char *path)
+
+/* A later write would move the times, or clear a set-user-ID bit. */
+AFTER_OWN_WRITES(int, utime, (path, times), const char *path, const void *times)
+AFTER_OWN_WRITES(int, utimes, (path, times), const char *path, const void *times)
+AFTER_OWN_WRITES(int, futimes, (fd, times), int fd, const void *times)
+AFTER_OWN_WRITES(int, futimens, (fd, times), int fd, const void *times)
+AFTER_OWN_WRITES(int, utimensat, (folder, path, times, flags), int folder, const char *path, const void *times,
+                 int flags)
+AFTER_OWN_WRITES(int, chmod, (path, mode), const char *path, mode_t mode)
+AFTER_OWN_WRITES(int, fchmod, (fd, mode), int fd, mode_t mode)
+AFTER_OWN_WRITES(int, fchmodat, (folder, path, mode, flags), int folder, const char *path, mode_t mode, int flags)
+
+ENTRY(void, sync, void)
+{
+    iol_behind_flush_all();
+    REAL(sync)();
+}
+
+#define SYNCING(name, arguments, ...)                                                                                  \
+    ENTRY(int, name, __VA_ARGS__)                                                                                      \
+    {                                                                                                                  \
+        int late_error = iol_fd_syncing(fd);                                                                           \
+        int result = REAL(name) arguments;                                                                             \
+        return late_error ? (int)iol_result(late_error) : result;                                                      \
+    }
+
+SYNCING(fsync, (fd), int fd)
+SYNCING(fdatasync, (fd), int fd)
+SYNCING(sync_file_range, (fd, offset, length, flags), int fd, off_t offset, off_t length, unsigned flags)
+
+/* These skip the destructors. They may run in a signal handler, where the next function cannot be looked up. */
+#define LEAVING(name)                                                                                                  \
+    ENTRY(void, name, int status)                                                                                      \
+    {                                                                                                                  \
+        iol_behind_stop();                                                                                             \
+        for (;;)                                                                                                       \
+            IOL_SYS(exit_group, status);                                                                               \
+    }
+
+LEAVING(_exit)
+LEAVING(_Exit)
+
+/* Only the answer says which file was meant, so the call is made again if another process was writing that one. */
+static bool was_behind(const struct stat *status)
+{
+    return S_ISREG(status->st_mode) && iol_behind_possible() && iol_behind_await(status->st_dev, status->st_ino);
+}
+
+#define ASKING(name, arguments, ...)                                                                                   \
+    ENTRY(int, name, __VA_ARGS__)                                                                                      \
+    {                                                                                                                  \
+        iol_behind_flush_all();                                                                                        \
+        int result = REAL(name) arguments;                                                                             \
+        return result == 0 && was_behind(status) ? REAL(name) arguments : result;                                      \
+    }
+
+#define STAT_FAMILY(suffix)                                                                                            \
+    ASKING(stat##suffix, (path, status), const char *path, struct stat *status)                                        \
+    ASKING(lstat##suffix, (path, status), const char *path, struct stat *status)                                       \
+    ASKING(fstat##suffix, (fd, status), int fd, struct stat *status)                                                   \
+    ASKING(fstatat##suffix, (folder, path, status, flags), int folder, const char *path, struct stat *status, int flags)
+
+STAT_FAMILY()
+
+#ifdef __GLIBC__
+
+STAT_FAMILY(64)
+AFTER_OWN_WRITES(int, renameat2, (from_folder, from, to_folder, to, flags), int from_folder, const char *from,
+                 int to_folder, const char *to, unsigned flags)
+
+ENTRY(int, statx, int folder, const char *path, int flags, unsigned mask, struct statx *status)
+{
+    iol_behind_flush_all();
+    int result = REAL(statx)(folder, path, flags, mask, status);
+    bool again = result == 0 && S_ISREG(status->stx_mode) && iol_behind_possible() &&
+                 iol_behind_await(makedev(status->stx_dev_major, status->stx_dev_minor), status->stx_ino);
+    return again ? REAL(statx)(folder, path, flags, mask, status) : result;
+}
+
+#ifndef IOL_WRAP
+/* What programs built before glibc 2.33 call. */
+#define OLD_STAT_FAMILY(suffix)                                                                                        \
+    ASKING(__xstat##suffix, (version, path, status), int version, const char *path, struct stat *status)               \
+    ASKING(__lxstat##suffix, (version, path, status), int version, const char *path, struct stat *status)              \
+    ASKING(__fxstat##suffix, (version, fd, status), int version, int fd, struct stat *status)                          \
+    ASKING(__fxstatat##suffix, (version, folder, path, status, flags), int version, int folder, const char *path,      \
+           struct stat *status, int flags)
+
+OLD_STAT_FAMILY()
+OLD_STAT_FAMILY(64)
+#endif
+
+#endif
