@@ -11,6 +11,7 @@ void iol_source_init(struct iol_source *source, const struct stat *status)
     *source = (struct iol_source){
         .device = status->st_dev,
         .inode = status->st_ino,
+        .io_block = status->st_blksize,
         .size = status->st_size,
         .ctime_ns = iol_nanoseconds(status->st_ctim),
         .write_epoch = IOL_LOAD(iol_write_epoch),

@@ -30,6 +30,7 @@ struct iol_source {
     _Atomic int64_t ctime_ns;
     _Atomic uint8_t deferred; /* the reason given until next_offer_ms */
 
+    uint32_t io_block; /* st_blksize, by which libc sizes a stream's buffer */
     uint64_t device, inode;
 };
 
