@@ -4,6 +4,8 @@
  *
  * The caller names a resident block by a slot, and a file by an id; both are small dense numbers of its choosing.
  * A miss is cache_evict (as often as needed) and then cache_insert; a hit is cache_touch.
+ *
+ * Until cache/manager.h gives a file to a manager, its blocks are replaced in LRU order.
  */
 #ifndef CACHE_CACHE_H
 #define CACHE_CACHE_H
@@ -12,6 +14,7 @@
 #include <stdint.h>
 
 #define CACHE_NO_SLOT UINT32_MAX
+#define CACHE_NEVER UINT64_MAX
 
 struct cache_key {
     uint32_t file, block;
@@ -22,6 +25,8 @@ struct cache_options {
     bool (*in_use)(void *context, uint32_t slot);
     void *context;
     bool without_placeholders;
+    /* When the block in a slot will next be referenced, or CACHE_NEVER. Only a simulator knows; may be NULL. */
+    uint64_t (*next_use)(void *context, uint32_t slot);
 };
 
 struct cache;

@@ -1,0 +1,25 @@
+/* mru: for files read again and again in the same order, where the block just used is needed last. */
+#include "cache/lap.h"
+
+static bool add(struct pool *pool, uint32_t slot)
+{
+    lap_reference(pool->state, pool, slot, true);
+    return true;
+}
+
+static void touch(struct pool *pool, uint32_t slot)
+{
+    lap_reference(pool->state, pool, slot, false);
+}
+
+static uint32_t choose(struct pool *pool, uint32_t candidate)
+{
+    (void)candidate;
+    uint32_t victim = lap_left_behind(pool->state, pool);
+    if (victim != CACHE_NO_SLOT)
+        return victim;
+    return cache_newest_idle(pool->cache, &pool->recency, CHAIN(pool->cache->blocks, recency));
+}
+
+const struct cache_policy policy_mru = {
+    .name = "mru", .state_size = sizeof(struct lap), .add = add, .touch = touch, .choose = choose};
