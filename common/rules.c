@@ -1,0 +1,166 @@
+#include "common/rules.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <fnmatch.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "cache/grow.h"
+
+#define FORMAT "iol-rules"
+#define VERSION "1"
+#define MAX_BYTES (4 << 20)
+
+char *rules_path(void)
+{
+    const char *config = getenv("XDG_CONFIG_HOME"), *home = getenv("HOME");
+    char *path;
+    if (config && *config == '/')
+        return asprintf(&path, "%s/iol/rules", config) < 0 ? NULL : path;
+    return !home || *home != '/' || asprintf(&path, "%s/.config/iol/rules", home) < 0 ? NULL : path;
+}
+
+void rules_free(struct rules *rules)
+{
+    for (uint32_t i = 0; i < rules->count; i++)
+        free(rules->items[i].glob);
+    free(rules->items);
+    *rules = (struct rules){0};
+}
+
+const struct cache_policy *rules_policy(const char *name, const char **why)
+{
+    const struct cache_policy *policy = cache_policy_named(name);
+    *why = !policy                  ? "is unknown; choose from " CACHE_POLICY_NAMES
+           : policy->needs_future   ? "needs the future, which only 'iol sim' knows"
+           : policy == &policy_plan ? "needs a plan, which only 'iol run' can give"
+                                    : NULL;
+    return *why ? NULL : policy;
+}
+
+static bool parse_rule(struct rules *rules, struct text *text, char **fields, int count)
+{
+    struct rule rule = {.line = text->line};
+    const char *why;
+    if (count < 2 || !*fields[0])
+        return text_fail(text, "expected GLOB POLICY [PRIORITY]");
+    if (*fields[0] != '/' && *fields[0] != '*' && strchr(fields[0], '/'))
+        return text_fail(text, "a glob with a folder in it must begin with / or *, unlike '%.100s'", fields[0]);
+    if (!(rule.policy = rules_policy(fields[1], &why)))
+        return text_fail(text, "policy '%.40s' %s", fields[1], why);
+    if (count > 2 && !text_signed(fields[2], CACHE_PRIORITY_LIMIT, &rule.priority))
+        return text_fail(text, "priority '%.40s' is not a whole number from -%d to %d", fields[2], CACHE_PRIORITY_LIMIT,
+                         CACHE_PRIORITY_LIMIT);
+    if (rules->count == RULES_MAX)
+        return text_fail(text, "more than the limit of %d rules", RULES_MAX);
+    if (!GROW(rules->items, rules->capacity, rules->count) || !(rule.glob = strdup(fields[0])))
+        return text_fail(text, "out of memory");
+    rules->items[rules->count++] = rule;
+    return true;
+}
+
+static bool parse(struct rules *rules, struct text *text)
+{
+    for (char *line; (line = text_line(text));) {
+        char *fields[3];
+        int count = text_fields(text, line, text_separator(line), fields, 3);
+        if (count < 0)
+            return false;
+        if (count && !strcasecmp(fields[0], FORMAT)) {
+            if (count != 2 || strcmp(fields[1], VERSION) != 0)
+                return text_fail(text, "this iol reads only '" FORMAT " " VERSION "'");
+            rules->has_version = true;
+        } else if (!parse_rule(rules, text, fields, count)) {
+            return false;
+        }
+    }
+    return true;
+}
+
+/* Only a regular file is opened, since a FIFO would hold up the daemon. */
+static bool open_rules(struct text *text, const char *path)
+{
+    struct stat status;
+    *text = (struct text){.name = path};
+    if (stat(path, &status) != 0)
+        return errno == ENOENT || errno == ENOTDIR || text_fail(text, "%s", strerror(errno));
+    return S_ISREG(status.st_mode) ? text_open(text, path, MAX_BYTES) : text_fail(text, "not a regular file");
+}
+
+bool rules_load(struct rules *rules, const char *path, char error[TEXT_ERROR_SIZE])
+{
+    struct text text;
+    struct rules loaded = {0};
+    bool good = open_rules(&text, path) && parse(&loaded, &text);
+    text_close(&text);
+    memcpy(error, text.error, TEXT_ERROR_SIZE);
+    rules_free(good ? rules : &loaded);
+    if (good)
+        *rules = loaded;
+    return good;
+}
+
+const struct rule *rules_match(const struct rules *rules, const char *path)
+{
+    for (uint32_t i = rules->count; i--;) {
+        const char *glob = rules->items[i].glob;
+        if (fnmatch(glob, strchr(glob, '/') ? path : basename(path), FNM_LEADING_DIR) == 0)
+            return &rules->items[i];
+    }
+    return NULL;
+}
+
+static bool write_changed(FILE *out, const struct rules *rules, struct text *old, const struct rule *change)
+{
+    if (!rules->has_version)
+        fputs(FORMAT " " VERSION "\n", out);
+    uint32_t next = 0;
+    for (char *line; (line = text_raw_line(old));) {
+        bool is_rule = next < rules->count && rules->items[next].line == old->line;
+        if (!is_rule || strcmp(rules->items[next].glob, change->glob) != 0)
+            fprintf(out, "%s\n", line);
+        next += is_rule;
+    }
+    char *glob = text_quote(change->glob);
+    bool quoted = glob != NULL;
+    if (quoted && change->policy)
+        fprintf(out, "%s %s %d\n", glob, change->policy->name, change->priority);
+    free(glob);
+    return quoted && fflush(out) == 0 && !ferror(out) && fsync(fileno(out)) == 0;
+}
+
+static bool replace_file(const struct rules *rules, struct text *old, const char *path, const struct rule *change)
+{
+    char *temporary;
+    if (asprintf(&temporary, "%s.new", path) < 0)
+        return text_fail(old, "out of memory");
+    FILE *out = fopen(temporary, "we");
+    struct stat status;
+    bool replaced = out && (stat(path, &status) != 0 || fchmod(fileno(out), status.st_mode & 0777) == 0) &&
+                    write_changed(out, rules, old, change) && rename(temporary, path) == 0;
+    if (!replaced) {
+        old->line = 0;
+        text_fail(old, "cannot write it: %s", strerror(errno));
+        unlink(temporary);
+    }
+    if (out)
+        fclose(out);
+    free(temporary);
+    return replaced;
+}
+
+bool rules_rewrite(const struct rules *rules, const char *path, const struct rule *change, char error[TEXT_ERROR_SIZE])
+{
+    /* People keep such files elsewhere and link to them. */
+    char *target = realpath(path, NULL);
+    struct text old;
+    bool rewritten = open_rules(&old, path) && replace_file(rules, &old, target ? target : path, change);
+    text_close(&old);
+    memcpy(error, old.error, TEXT_ERROR_SIZE);
+    free(target);
+    return rewritten;
+}
