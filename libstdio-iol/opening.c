@@ -1,0 +1,162 @@
+/*
+ * Start-up, and the functions in which libc opens, replaces or closes a descriptor by itself. These keep the
+ * descriptor table true even where the streams are left alone.
+ */
+#include <dlfcn.h>
+#include <fcntl.h>
+#include <stdio_ext.h>
+
+#include "libiol/behind.h"
+#include "libiol/entry.h"
+#include "libiol/session.h"
+#include "libstdio-iol/adapter.h"
+#include "protocol/fault.h"
+
+bool iol_streams_hooked;
+
+/*
+ * False in a copy that comes after libc in the lookup order, as one that only a plug-in or another library needs.
+ * It would see the streams' reads, and never a descriptor call.
+ */
+static bool precedes_libc(void)
+{
+#ifdef IOL_WRAP
+    return true;
+#else
+    static void *_Atomic next;
+    return iol_find_next(&next, "getchar_unlocked") && next != dlsym(RTLD_DEFAULT, "getchar_unlocked");
+#endif
+}
+
+/* After the descriptor table's own start-up. */
+__attribute__((constructor(200))) static void start(void)
+{
+    int saved_errno = errno;
+    if (iol_interposing() && !iol_fault("stdio-layout") && precedes_libc() && iol_adapter_start()) {
+        iol_streams_hooked = true;
+        iol_fd_streams_hooked();
+    }
+    errno = saved_errno;
+}
+
+/* -1 for a stream in memory, or a closed one. */
+static int descriptor_of(FILE *stream)
+{
+    int saved_errno = errno, fd = fileno(stream);
+    errno = saved_errno;
+    return fd;
+}
+
+static void adopt(FILE *stream)
+{
+    if (iol_stream_adopt(stream))
+        return;
+    iol_fd_share(descriptor_of(stream));
+    if (!iol_streams_hooked && iol_session())
+        iol_count(IOL_COUNT_STDIO_UNKNOWN_LAYOUT, 1);
+}
+
+static int open_flags(FILE *stream, const char *mode)
+{
+    int access = !__fwritable(stream) ? O_RDONLY : __freadable(stream) ? O_RDWR : O_WRONLY;
+    return access | (*mode == 'a' ? O_CREAT | O_APPEND : *mode == 'w' ? O_CREAT | O_TRUNC : 0);
+}
+
+static unsigned before_opening(const char *path, const char *mode)
+{
+    /* The first truncates the file, and the second asks where it ends. */
+    if (*mode == 'w' || *mode == 'a')
+        iol_behind_await_path(AT_FDCWD, path);
+    return iol_fd_epoch();
+}
+
+static FILE *opened(FILE *stream, const char *mode, unsigned epoch)
+{
+    if (stream && iol_interposing()) {
+        iol_fd_opened(descriptor_of(stream), open_flags(stream, mode), epoch);
+        adopt(stream);
+    }
+    return stream;
+}
+
+/* Does the flush that freopen begins with, while the table still knows the descriptor. */
+static void before_reopening(FILE *stream, const char *path)
+{
+    int fd = iol_interposing() ? descriptor_of(stream) : -1, saved_errno = errno;
+    if (fd < 0)
+        return;
+    fflush(stream);
+    iol_stream_drop_window(stream);
+    if (!path)
+        iol_fd_share(fd);
+    iol_fd_closing(fd);
+    errno = saved_errno;
+}
+
+/* With no path, musl keeps the description and changes its flags; the table then meets it as an inherited one. */
+static FILE *reopened(FILE *stream, const char *path, const char *mode, unsigned epoch)
+{
+#ifndef __GLIBC__
+    if (!path)
+        return stream;
+#endif
+    (void)path;
+    return opened(stream, mode, epoch);
+}
+
+#define OPENERS(suffix)                                                                                                \
+    ENTRY(FILE *, fopen##suffix, const char *path, const char *mode)                                                   \
+    {                                                                                                                  \
+        unsigned epoch = before_opening(path, mode);                                                                   \
+        return opened(REAL(fopen##suffix)(path, mode), mode, epoch);                                                   \
+    }                                                                                                                  \
+    ENTRY(FILE *, freopen##suffix, const char *path, const char *mode, FILE *stream)                                   \
+    {                                                                                                                  \
+        unsigned epoch = before_opening(path, mode);                                                                   \
+        before_reopening(stream, path);                                                                                \
+        return reopened(REAL(freopen##suffix)(path, mode, stream), path, mode, epoch);                                 \
+    }                                                                                                                  \
+    ENTRY(FILE *, tmpfile##suffix, void)                                                                               \
+    {                                                                                                                  \
+        unsigned epoch = iol_fd_epoch();                                                                               \
+        return opened(REAL(tmpfile##suffix)(), "w+", epoch);                                                           \
+    }
+
+OPENERS()
+#ifdef __GLIBC__
+OPENERS(64)
+#endif
+
+ENTRY(FILE *, fdopen, int fd, const char *mode)
+{
+    FILE *stream = REAL(fdopen)(fd, mode);
+    if (!stream || !iol_interposing())
+        return stream;
+    /* The table learns of an inherited descriptor now, so that the stream does not pass for one of libc's own. */
+    if (__freadable(stream))
+        iol_fd_source(fd);
+    if (*mode == 'a')
+        iol_fd_flags_changed(fd, O_APPEND);
+    adopt(stream);
+    return stream;
+}
+
+ENTRY(int, fclose, FILE *stream)
+{
+    if (!iol_interposing())
+        return REAL(fclose)(stream);
+    int fd = descriptor_of(stream), late_error = 0;
+    if (fd < 0)
+        iol_stream_drop_window(stream); /* Perl hides the descriptor to keep it open, and then no close hook runs */
+    else if (!iol_stream_is_adopted(stream))
+        late_error = iol_fd_closing(fd);
+    int result = REAL(fclose)(stream);
+    return result ? result : (int)iol_result(late_error);
+}
+
+ENTRY(int, pclose, FILE *stream)
+{
+    if (iol_interposing())
+        iol_fd_closing(descriptor_of(stream));
+    return REAL(pclose)(stream);
+}
