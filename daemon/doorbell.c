@@ -43,13 +43,15 @@ static void queue_poll(void)
 static bool run_ring(void)
 {
     _Atomic uint32_t *head = RING(_Atomic uint32_t, layout.cq_off.head);
+    /* A call that submits fewer entries than it was told to returns before it runs the deferred work. */
+    unsigned submitted = !armed;
     if (!armed)
         queue_poll();
     /* A writer may raise the flag after its work has already been run, and then the kernel never lowers it. */
     *tables.bell &= ~IOL_BELL_RUNG;
     long result;
     do
-        result = IOL_SYS(io_uring_enter, ring, 1, 0, IORING_ENTER_GETEVENTS);
+        result = IOL_SYS(io_uring_enter, ring, submitted, 0, IORING_ENTER_GETEVENTS);
     while (result == -EINTR || result == -EAGAIN);
     if (result < 0)
         return false;
