@@ -142,7 +142,7 @@ static bool has_settled(struct request *request)
         const struct slot *slot = buffers_find(request->file, request->settled);
         if (slot && slot->filling)
             return false;
-        request->resident += slot != NULL;
+        request->resident++;
     }
     return true;
 }
