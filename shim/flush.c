@@ -7,6 +7,7 @@
 #include "libiol/behind.h"
 #include "libiol/entry.h"
 #include "protocol/sys.h"
+#include "shim/process.h"
 
 #define AFTER_OWN_WRITES(type, name, arguments, ...)                                                                   \
     ENTRY(type, name, __VA_ARGS__)                                                                                     \
@@ -61,6 +62,8 @@ SYNCING(sync_file_range, (fd, offset, length, flags), int fd, off_t offset, off_
 #define LEAVING(name)                                                                                                  \
     ENTRY(void, name, int status)                                                                                      \
     {                                                                                                                  \
+        if (shim_next_exit)                                                                                            \
+            shim_next_exit(status);                                                                                    \
         iol_behind_stop();                                                                                             \
         for (;;)                                                                                                       \
             IOL_SYS(exit_group, status);                                                                               \

@@ -13,6 +13,16 @@
         outcome;                                                                                                       \
     })
 
+/*
+ * Set only where another copy of this code follows and is the active one, as in a relinked program under `iol run`.
+ * The entry points that otherwise make their system call themselves then go through that copy.
+ */
+#pragma GCC visibility push(hidden)
+extern void *shim_next_vfork;
+extern long (*shim_next_syscall)(long number, ...);
+extern void (*shim_next_exit)(int status);
+#pragma GCC visibility pop
+
 void shim_before_bare_fork(void);
 void shim_after_bare_fork(bool in_child);
 bool shim_clone_splits_table(unsigned long flags);

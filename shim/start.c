@@ -9,7 +9,12 @@
 #include "libiol/session.h"
 #include "libiol/table.h"
 #include "protocol/fault.h"
+#include "shim/process.h"
 #include "shim/sandbox.h"
+
+void *shim_next_vfork;
+long (*shim_next_syscall)(long number, ...);
+void (*shim_next_exit)(int status);
 
 #ifdef IOL_WRAP
 
@@ -36,7 +41,12 @@ void *iol_find_next(void *_Atomic *cache, const char *name)
 static bool another_copy_follows(void)
 {
     static void *_Atomic next;
-    return iol_find_next(&next, "iol_interposer");
+    if (!iol_find_next(&next, "iol_interposer"))
+        return false;
+    shim_next_vfork = iol_find_next(&next, "vfork");
+    shim_next_syscall = iol_find_next(&next, "syscall");
+    shim_next_exit = iol_find_next(&next, "_exit");
+    return true;
 }
 
 #endif

@@ -137,6 +137,8 @@ ENTRY(long, syscall, long number, ...)
         word[i] = va_arg(rest, long);
     va_end(rest);
 
+    if (shim_next_syscall)
+        return shim_next_syscall(number, word[0], word[1], word[2], word[3], word[4], word[5]);
     before_call(number, word);
     if (number == SYS_fork || number == SYS_clone || number == SYS_clone3)
         result = make_process(number, word);
