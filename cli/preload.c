@@ -23,20 +23,35 @@ static char *joined(const char *first, char separator, const char *second)
     return text;
 }
 
+/* A name for `path` that LD_PRELOAD can hold: itself, or a link in the daemon's folder. Takes over `path`. */
+static char *quotable(char *path, const char *folder)
+{
+    if (!strpbrk(path, UNQUOTABLE))
+        return path;
+    char *link = joined(folder, '/', strrchr(path, '/') + 1), *fresh;
+    if (strpbrk(link, UNQUOTABLE) || asprintf(&fresh, "%s.%d", link, getpid()) < 0 || symlink(path, fresh) ||
+        rename(fresh, link))
+        fail("cannot preload '%s', because its path has a space, a colon or a dollar sign", path);
+    free(fresh);
+    free(path);
+    return link;
+}
+
+/* The name that leads each libc's loader to its own shim; see scripts/link-shims.sh. Failing that, glibc's shim. */
 static char *loadable_shim(const char *folder)
 {
-    char *shim = command_sibling("lib/" SHIM_NAME);
+    char *shim = command_sibling("lib/" SHIM_NAME), *links = command_sibling("lib/iol/preload");
     if (access(shim, R_OK))
         fail("cannot read '%s': %s", shim, strerror(errno));
-    if (!strpbrk(shim, UNQUOTABLE))
-        return shim;
-    char *link = joined(folder, '/', SHIM_NAME), *fresh;
-    if (strpbrk(link, UNQUOTABLE) || asprintf(&fresh, "%s.%d", link, getpid()) < 0 || symlink(shim, fresh) ||
-        rename(fresh, link))
-        fail("cannot preload '%s', because its path has a space, a colon or a dollar sign", shim);
-    free(fresh);
+    if (access(links, X_OK)) {
+        free(links);
+        return quotable(shim, folder);
+    }
     free(shim);
-    return link;
+    links = quotable(links, folder);
+    shim = joined(links, '/', "${PLATFORM}/" SHIM_NAME);
+    free(links);
+    return shim;
 }
 
 void preload_arrange(void)

@@ -43,7 +43,7 @@ $(AR) qcs $@ $@.o
 rm $@.o
 endef
 
-$(BUILD)/lib/libstdio-iol.a: $(call objects,$(STDIO_SOURCES) libstdio-iol/archive.c)
+$(BUILD)/lib/libstdio-iol.a: $(call objects,$(STDIO_SOURCES) libstdio-iol/static_needs_iol-cc.c)
 	$(call archive_as_one_object,$$($(NM) -gj --defined-only $@.o | sed '/^_dl_/d; s/^/--weaken-symbol=/'))
 
 $(BUILD)/lib/libstdio-iol-wrap.a: $(call objects,$(CLIENT_SOURCES) $(STATIC_SOURCES)) \
@@ -89,7 +89,7 @@ $(BUILD)/%-musl-dynamic: $(MUSL)/obj/%.o
 	$(MUSL_CC) $< -o $@
 
 TEST_PROGRAMS += $(addprefix $(BUILD)/t/helpers/stream-ops-,shared static archive musl musl-stock musl-dynamic) \
-	$(addprefix $(BUILD)/t/helpers/stream-cases-,shared archive musl musl-stock musl-dynamic)
+	$(addprefix $(BUILD)/t/helpers/stream-cases-,shared archive static musl musl-stock musl-dynamic)
 BENCH_PROGRAMS += $(addprefix $(BUILD)/workloads/stdio-loop-,shared musl musl-stock)
 
 # The musl adapter means nothing against glibc's headers.

@@ -47,6 +47,7 @@ fill_stage() {
     put 755 bin "$BUILD"/bin/*
     put_libraries "$BUILD/lib" lib
     put_libraries "$BUILD/musl/lib" lib/iol/musl
+    scripts/link-shims.sh "$stage/lib" iol/musl
     put 644 include include/*.h "$BUILD"/include/*.h
     for file in man/*.[1-8]; do
         put 644 "share/man/man${file##*.}" "$file"

@@ -36,8 +36,7 @@ check "glibc, with the archive and preloaded too" agrees_through_windows glibc i
 check "glibc, without AVX-512" \
     agrees_through_windows glibc env GLIBC_TUNABLES=glibc.cpu.hwcaps=-AVX512BW stream-ops-shared
 check "musl, relinked" agrees_through_windows musl stream-ops-musl
-check "musl, preloaded" \
-    agrees_through_windows musl env LD_PRELOAD="$BUILD/musl/lib/libiol-shim.so" stream-ops-musl-dynamic
+check "musl, preloaded" agrees_through_windows musl iol run -- stream-ops-musl-dynamic
 
 check "glibc, with an unknown layout" \
     raises stdio_unknown_layout "$SEEDS" agrees glibc env IOL_FAULTS=stdio-layout stream-ops-shared

@@ -7,6 +7,8 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
+#include <sys/syscall.h>
+#include <sys/wait.h>
 #include <unistd.h>
 
 #define THREADS 4
@@ -163,6 +165,47 @@ static void reopened_input(void)
     err(1, "cat");
 }
 
+/* These two go past the fork handlers and the named functions. */
+static void vforked(void)
+{
+    if (!freopen(path, "r", stdin))
+        err(1, "%s", path);
+    copy_lines(stdin, 500);
+    fflush(stdout);
+    pid_t child = vfork(); /* NOLINT(clang-analyzer-security.insecureAPI.vfork) */
+    if (child == 0) {
+        execlp("cat", "cat", NULL);
+        _exit(1);
+    }
+    waitpid(child, NULL, 0);
+}
+
+static void by_number(void)
+{
+    FILE *stream = open_stream(path, "r");
+    copy_lines(stream, 500);
+    printf("%ld\n", syscall(SYS_lseek, fileno(stream), 0, SEEK_CUR));
+}
+
+static void piped(void)
+{
+    FILE *stream = open_stream(path, "r"), *child = popen("echo from a child; exit 3", "r"); /* NOLINT(cert-env33-c) */
+    copy_lines(child, -1);
+    printf("%d\n", pclose(child));
+    copy_lines(stream, 500);
+    copy_lines(open_stream(path, "r"), 500);
+}
+
+static void whole(void)
+{
+    copy_lines(open_stream(path, "r"), -1);
+}
+
+static void command(void)
+{
+    exit(system(path) != 0); /* NOLINT(cert-env33-c) */
+}
+
 static void first_line(void)
 {
     copy_lines(stdin, 1);
@@ -225,19 +268,11 @@ static const struct {
     const char *name;
     void (*run)(void);
 } cases[] = {
-    {"paused", paused},
-    {"orphaned", orphaned},
-    {"many", many},
-    {"finished", finished},
-    {"threads", threads},
-    {"cancelled", cancelled},
-    {"swapped", swapped},
-    {"reopened-input", reopened_input},
-    {"first-line", first_line},
-    {"reused", reused},
-    {"handed-over", handed_over},
-    {"written", written},
-    {"descriptors", descriptors},
+    {"paused", paused},   {"orphaned", orphaned},       {"many", many},       {"finished", finished},
+    {"threads", threads}, {"cancelled", cancelled},     {"swapped", swapped}, {"reopened-input", reopened_input},
+    {"vforked", vforked}, {"by-number", by_number},     {"piped", piped},     {"whole", whole},
+    {"command", command}, {"first-line", first_line},   {"reused", reused},   {"handed-over", handed_over},
+    {"written", written}, {"descriptors", descriptors},
 };
 
 int main(int argc, char **argv)

@@ -1,7 +1,7 @@
 /*
  * Part of libstdio-iol.a only. That archive finds libc's functions at run time, which a fully static program cannot
  * do. So that `cc -static -lstdio-iol` fails when it links and not when it runs, this defines a name that a static
- * glibc always has and a dynamic one never shows. The linker's complaint quotes the section's name.
+ * glibc always has and a dynamic one never shows. The linker's complaint quotes this file's name, or the section's.
  */
 #include "libiol/entry.h"
 
