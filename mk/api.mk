@@ -1,6 +1,6 @@
 # libiol with its public headers, the examples, and the web server.
 
-PACKAGES += libhttp-parser-dev
+PACKAGES += node-llhttp
 TEST_PACKAGES += curl wrk groff-base
 
 API_SOURCES := $(CLIENT_SOURCES) $(wildcard libiol/api/*.c)
@@ -35,10 +35,19 @@ $(EXAMPLES): $(BUILD)/examples/%: $(BUILD)/obj/examples/%.o $(BUILD)/lib/libiol.
 	@mkdir -p $(@D)
 	$(LINK) $< -L$(BUILD)/lib -liol -Wl,-rpath,'$$ORIGIN/../lib' -o $@
 
-$(BUILD)/bin/iol-httpd: $(call objects,$(wildcard workloads/httpd/*.c) common/escape.c common/fail.c common/options.c) \
-		$(BUILD)/lib/libiol.a
+# Debian 12 ships the HTTP parser as C source.
+LLHTTP_SOURCE ?= /usr/share/llhttp
+LLHTTP_INCLUDE ?= /usr/share/include/llhttp
+LANGUAGE += -isystem $(LLHTTP_INCLUDE)
+
+$(BUILD)/llhttp/%.o:
 	@mkdir -p $(@D)
-	$(LINK) $^ -lhttp_parser -Wl,--as-needed $(TOOL_LIBS) -o $@
+	$(CC) $(CPPFLAGS) $(CFLAGS) -I$(LLHTTP_INCLUDE) -fPIC -c $(LLHTTP_SOURCE)/$*.c -o $@
+
+$(BUILD)/bin/iol-httpd: $(call objects,$(wildcard workloads/httpd/*.c) common/escape.c common/fail.c common/options.c) \
+		$(patsubst %,$(BUILD)/llhttp/%.o,api http llhttp) $(BUILD)/lib/libiol.a
+	@mkdir -p $(@D)
+	$(LINK) $^ -Wl,--as-needed $(TOOL_LIBS) -o $@
 
 $(BUILD)/workloads/cgi-worker $(BUILD)/workloads/messages $(BUILD)/t/helpers/api-steps: $(BUILD)/lib/libiol.a
 

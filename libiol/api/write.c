@@ -72,6 +72,7 @@ static ssize_t write_slices(int fd, const struct iol_agg *agg, int64_t offset)
 static ssize_t write_and_share(int fd, const struct iol_agg *agg, int64_t offset)
 {
     ssize_t written = write_slices(fd, agg, offset);
+    iol_source_suspect_all();
     if (written > 0)
         share_blocks(fd, agg, written, offset);
     return written;

@@ -1,7 +1,6 @@
 #include "workloads/httpd/request.h"
 
 #include <ctype.h>
-#include <limits.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -23,13 +22,13 @@ static void extend(struct span *span, const char *piece, size_t length)
     span->length = piece + length - span->start;
 }
 
-static int on_target(http_parser *parser, const char *piece, size_t length)
+static int on_target(llhttp_t *parser, const char *piece, size_t length)
 {
     extend(&((struct request *)parser)->target, piece, length);
     return 0;
 }
 
-static int on_name(http_parser *parser, const char *piece, size_t length)
+static int on_name(llhttp_t *parser, const char *piece, size_t length)
 {
     struct request *request = (struct request *)parser;
     if (request->value)
@@ -47,7 +46,7 @@ static enum field field_named(struct span name)
     return FIELD_OTHER;
 }
 
-static int on_value(http_parser *parser, const char *piece, size_t length)
+static int on_value(llhttp_t *parser, const char *piece, size_t length)
 {
     struct request *request = (struct request *)parser;
     if (!request->value) {
@@ -61,10 +60,10 @@ static int on_value(http_parser *parser, const char *piece, size_t length)
     return 0;
 }
 
-static int on_headers_complete(http_parser *parser)
+static int on_headers_complete(llhttp_t *parser)
 {
     struct request *request = (struct request *)parser;
-    bool has_body = (parser->flags & F_CHUNKED) || (parser->content_length && parser->content_length != ULLONG_MAX);
+    bool has_body = (parser->flags & F_TRANSFER_ENCODING) || parser->content_length;
     request->head_only = parser->method == HTTP_HEAD;
     if (parser->http_major != 1)
         request->refusal = HTTP_STATUS_HTTP_VERSION_NOT_SUPPORTED;
@@ -77,22 +76,26 @@ static int on_headers_complete(http_parser *parser)
     return request->refusal ? -1 : 0;
 }
 
-static int on_message_complete(http_parser *parser)
+static int on_message_complete(llhttp_t *parser)
 {
     struct request *request = (struct request *)parser;
     request->whole = true;
-    request->keep_alive = http_should_keep_alive(parser);
-    http_parser_pause(parser, 1);
-    return 0;
+    request->keep_alive = llhttp_should_keep_alive(parser);
+    return HPE_PAUSED;
 }
 
 void request_begin(struct request *request)
 {
+    static const llhttp_settings_t callbacks = {.on_url = on_target,
+                                                .on_header_field = on_name,
+                                                .on_header_value = on_value,
+                                                .on_headers_complete = on_headers_complete,
+                                                .on_message_complete = on_message_complete};
     size_t left = request->filled - request->parsed;
     memmove(request->input, request->input + request->parsed, left);
     memset(request, 0, offsetof(struct request, input));
     request->filled = left;
-    http_parser_init(&request->parser, HTTP_REQUEST);
+    llhttp_init(&request->parser, HTTP_REQUEST, &callbacks);
 }
 
 static void terminate(struct span *span)
@@ -106,21 +109,17 @@ static void terminate(struct span *span)
 
 int request_parse(struct request *request)
 {
-    static const http_parser_settings callbacks = {.on_url = on_target,
-                                                   .on_header_field = on_name,
-                                                   .on_header_value = on_value,
-                                                   .on_headers_complete = on_headers_complete,
-                                                   .on_message_complete = on_message_complete};
-    if (request->parsed < request->filled)
-        request->parsed += http_parser_execute(&request->parser, &callbacks, request->input + request->parsed,
-                                               request->filled - request->parsed);
+    llhttp_errno_t outcome =
+        llhttp_execute(&request->parser, request->input + request->parsed, request->filled - request->parsed);
+    request->parsed = request->filled;
     if (request->whole) {
+        request->parsed = llhttp_get_error_pos(&request->parser) - request->input;
         terminate(&request->target);
         for (int field = FIELD_OTHER + 1; field < FIELDS; field++)
             terminate(&request->fields[field]);
         return HTTP_STATUS_OK;
     }
-    if (request->parser.http_errno != HPE_OK)
+    if (outcome != HPE_OK)
         return request->refusal ? request->refusal : HTTP_STATUS_BAD_REQUEST;
     if (request->filled < REQUEST_MAX_BYTES)
         return 0;

@@ -2,7 +2,7 @@
 #ifndef HTTPD_REQUEST_H
 #define HTTPD_REQUEST_H
 
-#include <http_parser.h>
+#include <llhttp.h>
 #include <stdbool.h>
 
 #define REQUEST_MAX_BYTES 8192
@@ -25,7 +25,7 @@ struct span {
 };
 
 struct request {
-    http_parser parser;
+    llhttp_t parser;
     struct span name, *value; /* of the header being read */
     bool whole;
     int refusal;

@@ -19,6 +19,31 @@
 #define VECTORS 64
 #define INDEX "index.html"
 
+/* A worker may answer with any status, and the phrase may be empty. */
+static const char *reason_phrase(int status)
+{
+    static const char *const phrases[600] = {[200] = "OK",
+                                             [204] = "No Content",
+                                             [206] = "Partial Content",
+                                             [304] = "Not Modified",
+                                             [400] = "Bad Request",
+                                             [403] = "Forbidden",
+                                             [404] = "Not Found",
+                                             [405] = "Method Not Allowed",
+                                             [408] = "Request Timeout",
+                                             [412] = "Precondition Failed",
+                                             [413] = "Content Too Large",
+                                             [414] = "URI Too Long",
+                                             [416] = "Range Not Satisfiable",
+                                             [431] = "Request Header Fields Too Large",
+                                             [500] = "Internal Server Error",
+                                             [502] = "Bad Gateway",
+                                             [503] = "Service Unavailable",
+                                             [504] = "Gateway Timeout",
+                                             [505] = "HTTP Version Not Supported"};
+    return phrases[status] ? phrases[status] : "";
+}
+
 static void add(struct response *response, const char *text)
 {
     size_t length = MIN(strlen(text), sizeof response->head - response->head_length);
@@ -57,7 +82,7 @@ static void begin_head(struct response *response, const struct request *request,
 {
     add_number(response, "HTTP/1.1 ", status);
     add(response, " ");
-    add(response, http_status_str(status));
+    add(response, reason_phrase(status));
     add_field(response, "Date", date_now());
     if (!request->keep_alive || request->parser.http_minor == 0)
         add_field(response, "Connection", request->keep_alive ? "keep-alive" : "close");
@@ -85,7 +110,7 @@ void response_for_body(struct response *response, const struct request *request,
 
 static void end_with_reason(struct response *response, const struct request *request, int status)
 {
-    const char *reason = http_status_str(status);
+    const char *reason = reason_phrase(status);
     iol_agg_clear(response->body);
     if (iol_agg_append_external(response->body, reason, strlen(reason), NULL, NULL) == 0)
         iol_agg_append_external(response->body, "\n", 1, NULL, NULL);
