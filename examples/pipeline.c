@@ -22,8 +22,10 @@ static pid_t start(char **command, int input, int output)
     }
 
     /* A copy left open here would hide one command's end from its neighbour. */
-    close(input);
-    close(output);
+    if (input != STDIN_FILENO)
+        close(input);
+    if (output != STDOUT_FILENO)
+        close(output);
     return pid;
 }
 
