@@ -1,5 +1,6 @@
 /* iol-httpd: one event-driven web server with three ways to send a file, so that they can be compared. */
 #include <errno.h>
+#include <malloc.h>
 #include <netdb.h>
 #include <netinet/tcp.h>
 #include <stdio.h>
@@ -163,6 +164,13 @@ static void allow_many_descriptors(void)
     }
 }
 
+/* Otherwise a response that is copied would also pay for giving its pages to the kernel and faulting them in again. */
+static void keep_freed_memory(void)
+{
+    mallopt(M_MMAP_THRESHOLD, 4 << 20);
+    mallopt(M_TRIM_THRESHOLD, 64 << 20);
+}
+
 static void tick(void)
 {
     connections_expire();
@@ -175,6 +183,7 @@ int main(int argc, char **argv)
 {
     parse_options(argc, argv);
     allow_many_descriptors();
+    keep_freed_memory();
     loop_init();
     files_init(settings.root);
     if (settings.cgi_program)
