@@ -1,7 +1,7 @@
 # libiol with its public headers, the examples, and the web server.
 
 PACKAGES += node-llhttp
-TEST_PACKAGES += curl wrk groff-base
+TEST_PACKAGES += curl groff-base
 
 API_SOURCES := $(CLIENT_SOURCES) $(wildcard libiol/api/*.c)
 API_MAP := libiol/api/libiol.map

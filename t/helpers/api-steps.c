@@ -5,7 +5,7 @@
  *   copy FILE    the same, with IOL_MAY_COPY    receive              one message from the channel at standard input
  *   write FILE   replace it with the aggregate  receive-all          until the sender closes
  *   sh SCRIPT    which must succeed             clear, crc, store, die
- *   is NAME=N    a counter of this process
+ *   is NAME=N    a counter of this process      fork                 go on in a child, once the parent holds nothing
  */
 #include <err.h>
 #include <fcntl.h>
@@ -77,6 +77,21 @@ static ssize_t receive_all(void)
     return got;
 }
 
+static ssize_t go_on_in_child(void)
+{
+    int ends[2];
+    char byte;
+    REQUIRE(pipe(ends) == 0);
+    pid_t pid = fork_child();
+    if (pid == 0) {
+        close(ends[1]);
+        return read(ends[0], &byte, 1);
+    }
+    iol_agg_clear(agg);
+    close(ends[1]);
+    exit(fate_of(pid) != 0);
+}
+
 static ssize_t step(char ***words)
 {
     const char *name = *(*words)++;
@@ -90,6 +105,8 @@ static ssize_t step(char ***words)
         return receive_all();
     if (!strcmp(name, "crc"))
         return printf("%08x\n", iol_agg_crc32c(agg));
+    if (!strcmp(name, "fork"))
+        return go_on_in_child();
     if (!strcmp(name, "die"))
         return raise(SIGKILL);
     if (!strcmp(name, "close"))
