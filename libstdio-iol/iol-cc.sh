@@ -30,6 +30,14 @@ library_folder() {
     refuse "$1/$wanted is missing"
 }
 
+# spare_own_functions WRAP_OPTIONS MAP: --wrap would also divert the calls of a function that the program defines for
+# itself, such as a getline with other parameters. Prints the options without those; fails if there are none.
+spare_own_functions() {
+    awk -F '[ =]+' 'NR == FNR { wrapped[$2] = $0; next }
+        /^[^ ]/ && $1 in wrapped && !/\/libc\.a\(/ { wrapped[$1] = "-Wl,--defsym=__real_" $1 "=" $1; found = 1 }
+        END { for (name in wrapped) print wrapped[name]; exit !found }' "$1" "$2"
+}
+
 [ $# -gt 0 ] || refuse "no input files; try iol-cc --help"
 prefix=$(dirname "$(dirname "$(readlink -f "$0")")")
 musl=false static=false shared=false links=true has_input=false
@@ -70,4 +78,12 @@ else
     exec "$compiler" -Wl,--push-state,--no-as-needed -Xlinker "$libraries/libstdio-iol.so" -Wl,--pop-state \
         -Xlinker -rpath -Xlinker "$libraries" "$@"
 fi
-exec "$compiler" "@$libraries/libstdio-iol.wrap" -Wl,--whole-archive -Xlinker "$archive" -Wl,--no-whole-archive "$@"
+
+work=$(mktemp -d)
+trap 'rm -rf "$work"' EXIT
+trap 'exit 1' INT TERM
+set -- -Wl,--whole-archive -Xlinker "$archive" -Wl,--no-whole-archive "$@"
+"$compiler" "@$libraries/libstdio-iol.wrap" -Wl,--cref -Xlinker -Map -Xlinker "$work/map" "$@"
+if [ -f "$work/map" ] && spare_own_functions "$libraries/libstdio-iol.wrap" "$work/map" >"$work/wrap"; then
+    "$compiler" "@$work/wrap" -w "$@"
+fi

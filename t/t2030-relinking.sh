@@ -98,6 +98,8 @@ keeps_own_getline() {
         "$@" main.c own.c -o own && holds "$(./own; echo $?)" -eq 7
 }
 check "a program keeps a getline of its own" keeps_own_getline iol-cc
+check "linked statically too" keeps_own_getline iol-cc -static
+check "and on musl" keeps_own_getline iol-cc --musl
 check "with the archive too" keeps_own_getline cc -Wl,--whole-archive "$BUILD/lib/libstdio-iol.a" -Wl,--no-whole-archive
 
 # Such a copy would see the streams, and none of the descriptor calls.
