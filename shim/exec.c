@@ -6,6 +6,7 @@
 #include <unistd.h>
 
 #include "libiol/entry.h"
+#include "libiol/threads.h"
 #include "shim/process.h"
 
 static size_t count_words(char *const *words)
@@ -31,8 +32,19 @@ static char *const *mark_sandboxed(char **room, char *const *environment)
     (shim_stood_down() ? mark_sandboxed(alloca((count_words(environment) + 2) * sizeof(char *)), environment)          \
                        : (environment))
 
+/* In a static musl program, the child of posix_spawn comes through execve below, on its parent's memory. */
+static IOL_THREAD_LOCAL bool spawning;
+
+static int spawned(int result)
+{
+    spawning = false;
+    return result;
+}
+
 ENTRY(int, execve, const char *path, char *const *arguments, char *const *environment)
 {
+    if (spawning)
+        return REAL(execve)(path, arguments, environment);
     return SHARING_OFFSETS(REAL(execve)(path, arguments, NEXT_ENVIRONMENT(environment)));
 }
 
@@ -99,8 +111,9 @@ EXEC_LIST(execlp, iol_entry_execvpe, false)
     ENTRY(int, name, pid_t *child, const char *path, const posix_spawn_file_actions_t *actions,                        \
           const posix_spawnattr_t *attributes, char *const *arguments, char *const *environment)                       \
     {                                                                                                                  \
-        return SHARING_OFFSETS(                                                                                        \
-            REAL(name)(child, path, actions, attributes, arguments, NEXT_ENVIRONMENT(environment)));                   \
+        spawning = true;                                                                                               \
+        return spawned(                                                                                                \
+            SHARING_OFFSETS(REAL(name)(child, path, actions, attributes, arguments, NEXT_ENVIRONMENT(environment))));  \
     }
 
 SPAWN(posix_spawn)
