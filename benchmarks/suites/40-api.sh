@@ -82,7 +82,7 @@ load() {
     for ((round = 0; round < rounds; round++)); do
         for name; do
             before=$(cpu_ns "${pid[$name]}")
-            wrk -t "$(nproc)" -c $connections -d 1 ${script:+-s "$script"} "${url[$name]}$path" >wrk.out
+            wrk -t "$(nproc)" -c "$connections" -d 1 ${script:+-s "$script"} "${url[$name]}$path" >wrk.out
             ! grep -E 'Socket errors|Non-2xx' wrk.out >&2 || give_up "$name failed some requests"
             read -r requests per_second < <(mawk '/requests in/ { n = $1 } /^Requests/ { print n, $2 }' wrk.out)
             rate[$name]+=" $per_second"
