@@ -211,14 +211,29 @@ cat >rude <<'END'
 while read -r target; do
     case $target in
     */header) printf '200 0 text/plain\rInjected: 1\n' ;;
+    */die) exit ;;
     */odd) printf '299 2 text/plain\nok' ;;
     esac
 done
 END
 chmod +x rude
-serve --cgi ./rude --cgi-io pipe
+serve --cgi ./rude --cgi-io pipe --cgi-workers 1 --cgi-batch 8 --congestion reno
 check "a worker cannot add a header" answers 502 cgi/header
 check "but may choose any status" answers 299 cgi/odd
+
+# The server is stopped while the requests arrive, so that it finds them all in one turn.
+crash_in_batch() (
+    local sockets=() socket name
+    kill -STOP "$server"
+    for name in odd odd die odd odd; do
+        exec {socket}<>"/dev/tcp/127.0.0.1/$port"
+        echo -ne "GET /cgi/$name HTTP/1.0\r\n\r\n" >&"$socket"
+        sockets+=("$socket")
+    done
+    kill -CONT "$server"
+    holds "$(for socket in "${sockets[@]}"; do head -n 1 <&"$socket"; done | cut -d' ' -f2 | xargs)" = '299 299 502 299 299'
+)
+check "a crash in a batch costs only the request that caused it" crash_in_batch
 
 serve --cgi ./rude --cgi-io pipe --timeout 1
 drip() (
@@ -236,6 +251,7 @@ check "so is a worker that hangs" answers 504 cgi/silent
 
 check "a missing root is named" refuses 'absent: No such file' iol-httpd --root absent --port 0
 check "so is a port in use" refuses 'Address already in use' iol-httpd --root site --port "$port"
+check "an unknown congestion control" refuses 'none of that name' iol-httpd --root site --port 0 --congestion absent
 check "and an unknown mode" refuses "takes iol.read.sendfile, not 'mmap'" iol-httpd --root site --port 0 --io mmap
 
 done_testing

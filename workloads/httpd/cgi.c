@@ -17,6 +17,7 @@
 #include "workloads/httpd/settings.h"
 
 #define REPLY_MAX_BYTES ((size_t)64 << 20)
+#define BATCH_BYTES REQUEST_MAX_BYTES
 #define LINE_MAX_BYTES (TYPE_MAX_BYTES + 32)
 
 /* A pipe of the default size would make a worker sleep four times in a reply of 256 KiB. */
@@ -28,9 +29,9 @@ struct worker {
     int requests;
     struct iol_channel *channel; /* NULL with a pipe */
 
-    bool busy;
     uint64_t deadline_ms;
-    struct connection *client; /* NULL if it left meanwhile */
+    unsigned asked, answered;
+    struct connection *clients[CGI_MAX_BATCH]; /* NULL for one that left meanwhile */
 
     struct iol_agg *reply;
     int status; /* 0 until the first line has been taken from `reply` */
@@ -40,6 +41,12 @@ struct worker {
 
 static struct worker workers[CGI_MAX_WORKERS];
 static TAILQ_HEAD(, connection) queue = TAILQ_HEAD_INITIALIZER(queue);
+static unsigned queued;
+
+static bool busy(const struct worker *worker)
+{
+    return worker->answered < worker->asked;
+}
 
 static void stop(struct worker *worker)
 {
@@ -114,44 +121,58 @@ static int start(struct worker *worker)
     return error;
 }
 
-static bool hand_over(struct worker *worker, const struct connection *client)
+/* Gives an idle worker up to `share` requests from the front of the queue, in one write that its pipe has room for. */
+static void hand_over(struct worker *worker, unsigned share)
 {
-    const char *target = request_path_and_query(&client->request);
-    size_t length = strlen(target);
+    char lines[BATCH_BYTES], *end = lines;
+    unsigned count = 0;
     if (!worker->pid && start(worker))
-        return false;
-    if (writev(worker->requests, (struct iovec[]){{(char *)target, length}, {"\n", 1}}, 2) == (ssize_t)length + 1)
-        return true;
-    stop(worker);
-    return false;
+        return;
+    for (struct connection *client = TAILQ_FIRST(&queue); count < share; client = TAILQ_NEXT(client, in_cgi_queue)) {
+        const char *target = request_path_and_query(&client->request);
+        if (strlen(target) >= (size_t)(lines + sizeof lines - end))
+            break;
+        end = stpcpy(end, target);
+        *end++ = '\n';
+        worker->clients[count++] = client;
+    }
+    if (write(worker->requests, lines, end - lines) != end - lines) {
+        stop(worker);
+        return;
+    }
+    for (unsigned index = 0; index < count; index++)
+        TAILQ_REMOVE(&queue, worker->clients[index], in_cgi_queue);
+    queued -= count;
+    worker->asked = count;
+    worker->answered = 0;
+    worker->deadline_ms = loop_now_ms() + settings.timeout_ms;
 }
 
 /* A request that no worker can take stays in the queue, until one can or its time is up. */
-static void dispatch(void)
+void cgi_dispatch(void)
 {
-    for (struct worker *worker = workers; worker < workers + settings.cgi_workers; worker++) {
-        struct connection *client = TAILQ_FIRST(&queue);
-        if (!client)
-            return;
-        if (worker->busy || !hand_over(worker, client))
-            continue;
-        TAILQ_REMOVE(&queue, client, in_cgi_queue);
-        worker->busy = true;
-        worker->client = client;
-        worker->deadline_ms = loop_now_ms() + settings.timeout_ms;
-    }
+    for (struct worker *worker = workers; queued && worker < workers + settings.cgi_workers; worker++)
+        if (!busy(worker))
+            hand_over(worker, MIN(queued, settings.cgi_batch));
 }
 
+/* Only the request that it was working on fails. The others go back to the front of the queue. */
 static void give_up_on(struct worker *worker, int status, const char *what_it_did)
 {
-    struct connection *client = worker->client;
+    struct connection *client = busy(worker) ? worker->clients[worker->answered++] : NULL;
+    while (busy(worker)) {
+        struct connection *innocent = worker->clients[--worker->asked];
+        if (innocent) {
+            TAILQ_INSERT_HEAD(&queue, innocent, in_cgi_queue);
+            queued++;
+        }
+    }
     complain("CGI worker %d %s", worker->pid, what_it_did);
     stop(worker);
     if (client) {
         response_for_status(&client->response, &client->request, status);
         connection_resume(client);
     }
-    dispatch();
 }
 
 /* The type goes into a header, so it may hold only printable ASCII. */
@@ -173,40 +194,43 @@ static bool parse_first_line(struct worker *worker, char *line)
     return true;
 }
 
-/* False if the reply so far cannot be right. */
-static bool check_reply(struct worker *worker)
+/* False if what has come so far cannot be the start of a reply. */
+static bool take_first_line(struct worker *worker)
 {
-    if (!worker->busy)
-        return false;
-    if (!worker->status) {
-        char line[LINE_MAX_BYTES + 1] = {0};
-        size_t length = MIN(iol_agg_length(worker->reply), LINE_MAX_BYTES);
-        iol_agg_copy_out(worker->reply, 0, length, line);
-        const char *newline = memchr(line, '\n', length);
-        if (!newline)
-            return length < LINE_MAX_BYTES;
-        if (!parse_first_line(worker, line))
-            return false;
-        iol_agg_drop(worker->reply, newline + 1 - line);
-    }
-    return iol_agg_length(worker->reply) <= worker->length;
+    char line[LINE_MAX_BYTES + 1] = {0};
+    size_t length = MIN(iol_agg_length(worker->reply), LINE_MAX_BYTES);
+    iol_agg_copy_out(worker->reply, 0, length, line);
+    const char *newline = memchr(line, '\n', length);
+    if (!newline)
+        return length < LINE_MAX_BYTES;
+    return parse_first_line(worker, line) && iol_agg_drop(worker->reply, newline + 1 - line) == 0;
 }
 
-/* The worker gets its next request first, to work on while this response is sent. */
 static void deliver(struct worker *worker)
 {
-    struct connection *client = worker->client;
-    if (client && iol_agg_concat(client->response.body, worker->reply) == 0)
+    struct connection *client = worker->clients[worker->answered++];
+    if (client && iol_agg_slice(client->response.body, worker->reply, 0, worker->length) == 0)
         response_for_body(&client->response, &client->request, worker->status, worker->type);
     else if (client)
         response_for_status(&client->response, &client->request, HTTP_STATUS_SERVICE_UNAVAILABLE);
-    iol_agg_clear(worker->reply);
-    worker->busy = false;
-    worker->client = NULL;
+    iol_agg_drop(worker->reply, worker->length);
     worker->status = 0;
-    dispatch();
+    worker->deadline_ms = loop_now_ms() + settings.timeout_ms;
     if (client)
         connection_resume(client);
+}
+
+/* False if the worker broke the format. */
+static bool deliver_whole_replies(struct worker *worker)
+{
+    while (iol_agg_length(worker->reply)) {
+        if (!busy(worker) || (!worker->status && !take_first_line(worker)))
+            return false;
+        if (!worker->status || iol_agg_length(worker->reply) < worker->length)
+            break;
+        deliver(worker);
+    }
+    return true;
 }
 
 static ssize_t take_more(struct worker *worker)
@@ -221,43 +245,39 @@ static void ready(struct watch *watch, uint32_t events)
 {
     (void)events;
     struct worker *worker = (struct worker *)watch;
-    for (pid_t pid = worker->pid; worker->pid == pid;) {
-        ssize_t got = take_more(worker);
-        if (got == -EAGAIN)
-            return;
-        if (got <= 0 || !check_reply(worker)) {
-            bool ended = got == 0 || got == -ECONNRESET;
-            give_up_on(worker, HTTP_STATUS_BAD_GATEWAY, ended ? "ended" : "sent a malformed reply");
-            return;
-        }
-        if (worker->status && iol_agg_length(worker->reply) == worker->length)
-            deliver(worker);
-    }
+    ssize_t got;
+    while ((got = take_more(worker)) > 0 && deliver_whole_replies(worker))
+        continue;
+    if (got != -EAGAIN)
+        give_up_on(worker, HTTP_STATUS_BAD_GATEWAY,
+                   got == 0 || got == -ECONNRESET ? "ended" : "sent a malformed reply");
 }
 
 void cgi_submit(struct connection *connection)
 {
     TAILQ_INSERT_TAIL(&queue, connection, in_cgi_queue);
-    dispatch();
+    queued++;
 }
 
 void cgi_cancel(struct connection *connection)
 {
     for (struct worker *worker = workers; worker < workers + settings.cgi_workers; worker++) {
-        if (worker->client == connection) {
-            worker->client = NULL;
-            return;
+        for (unsigned index = worker->answered; index < worker->asked; index++) {
+            if (worker->clients[index] == connection) {
+                worker->clients[index] = NULL;
+                return;
+            }
         }
     }
     TAILQ_REMOVE(&queue, connection, in_cgi_queue);
+    queued--;
 }
 
 void cgi_expire(void)
 {
     for (struct worker *worker = workers; worker < workers + settings.cgi_workers; worker++)
-        if (worker->busy && loop_now_ms() >= worker->deadline_ms)
+        if (busy(worker) && loop_now_ms() >= worker->deadline_ms)
             give_up_on(worker, HTTP_STATUS_GATEWAY_TIMEOUT, "did not answer in time");
-    dispatch();
 }
 
 void cgi_init(void)

@@ -63,7 +63,7 @@ uint64_t loop_now_ms(void)
     return now_ms;
 }
 
-void loop_run(void (*tick)(void))
+void loop_run(void (*tick)(void), void (*before_sleep)(void))
 {
     for (uint64_t next_tick = 0; !stopping;) {
         batch_size = epoll_wait(epoll_fd, batch, BATCH, LOOP_TICK_MS);
@@ -80,5 +80,6 @@ void loop_run(void (*tick)(void))
             next_tick = now_ms + LOOP_TICK_MS;
             tick();
         }
+        before_sleep();
     }
 }

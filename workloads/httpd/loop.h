@@ -25,6 +25,6 @@ void loop_remove(struct watch *watch);
 uint64_t loop_now_ms(void);
 
 /* Until SIGINT or SIGTERM. */
-void loop_run(void (*tick)(void));
+void loop_run(void (*tick)(void), void (*before_sleep)(void));
 
 #endif

@@ -22,10 +22,12 @@ static const char usage[] =
     "  --root DIR               the folder to serve\n"
     "  --port N                 default 8080; 0 takes any free one\n"
     "  --bind ADDRESS           default 127.0.0.1\n"
+    "  --congestion NAME        TCP's algorithm; default the system's\n"
     "  --io iol|read|sendfile   how files are sent; default iol\n"
     "  --cgi PROGRAM            the persistent worker that answers /cgi/...\n"
     "  --cgi-io channel|pipe    how workers answer; default channel\n"
     "  --cgi-workers N          default 4\n"
+    "  --cgi-batch N            the most requests that a worker gets at once; default 1\n"
     "  --timeout SECONDS        for a request to arrive, or a worker to answer; default 5\n"
     "  --idle-timeout SECONDS   between requests, or without progress in a response; default 60\n"
     "  --max-connections N      default 4096; further ones wait\n";
@@ -33,6 +35,7 @@ static const char usage[] =
 struct settings settings = {.address = "127.0.0.1",
                             .port = 8080,
                             .cgi_workers = 4,
+                            .cgi_batch = 1,
                             .max_connections = 4096,
                             .timeout_ms = 5000,
                             .idle_timeout_ms = 60000};
@@ -73,6 +76,9 @@ static void apply_option(int option)
     case 'b':
         settings.address = optarg;
         break;
+    case 'g':
+        settings.congestion = optarg;
+        break;
     case 'i':
         settings.io = choice("--io", "iol|read|sendfile");
         break;
@@ -84,6 +90,9 @@ static void apply_option(int option)
         break;
     case 'w':
         settings.cgi_workers = number("--cgi-workers", 1, CGI_MAX_WORKERS);
+        break;
+    case 'B':
+        settings.cgi_batch = number("--cgi-batch", 1, CGI_MAX_BATCH);
         break;
     case 't':
         settings.timeout_ms = number("--timeout", 1, 86400) * 1000;
@@ -102,10 +111,12 @@ static void parse_options(int argc, char **argv)
         {"root", required_argument, NULL, 'r'},
         {"port", required_argument, NULL, 'p'},
         {"bind", required_argument, NULL, 'b'},
+        {"congestion", required_argument, NULL, 'g'},
         {"io", required_argument, NULL, 'i'},
         {"cgi", required_argument, NULL, 'c'},
         {"cgi-io", required_argument, NULL, 'C'},
         {"cgi-workers", required_argument, NULL, 'w'},
+        {"cgi-batch", required_argument, NULL, 'B'},
         {"timeout", required_argument, NULL, 't'},
         {"idle-timeout", required_argument, NULL, 'T'},
         {"max-connections", required_argument, NULL, 'm'},
@@ -149,6 +160,10 @@ static void listen_on_address(void)
         bind(fd, address->ai_addr, address->ai_addrlen) < 0 || listen(fd, SOMAXCONN) < 0 ||
         getsockname(fd, address->ai_addr, &address->ai_addrlen) < 0 || !loop_add(&listener, EPOLLIN))
         fail("cannot listen on %s port %s: %s", settings.address, port, strerror(errno));
+    if (settings.congestion &&
+        setsockopt(fd, IPPROTO_TCP, TCP_CONGESTION, settings.congestion, strlen(settings.congestion)) < 0)
+        fail("cannot use the congestion control '%s': %s", settings.congestion,
+             errno == ENOENT ? "the kernel has none of that name" : strerror(errno));
     getnameinfo(address->ai_addr, address->ai_addrlen, NULL, 0, port, sizeof port, NI_NUMERICSERV);
     printf(address->ai_family == AF_INET6 ? "http://[%s]:%s/\n" : "http://%s:%s/\n", settings.address, port);
     fflush(stdout);
@@ -189,7 +204,7 @@ int main(int argc, char **argv)
     if (settings.cgi_program)
         cgi_init();
     listen_on_address();
-    loop_run(tick);
+    loop_run(tick, cgi_dispatch);
     cgi_stop();
     return 0;
 }

@@ -12,9 +12,9 @@ enum io_mode {
 
 struct settings {
     enum io_mode io;
-    const char *root, *address, *cgi_program;
+    const char *root, *address, *congestion, *cgi_program;
     bool cgi_by_pipe;
-    unsigned port, cgi_workers, max_connections;
+    unsigned port, cgi_workers, cgi_batch, max_connections;
     unsigned timeout_ms;      /* for a whole request to arrive, and for a CGI worker to answer */
     unsigned idle_timeout_ms; /* between requests, and for a client that takes nothing of a response */
 };
