@@ -143,9 +143,12 @@ row_zipf() {
     }' | while read -r rank bytes; do head -c "$bytes" "$text" >"site/$rank"; done
     serve_site
     aim 1
-    load 1 read sendfile nginx iol
+    load 1 nginx iol
     served_by_reference
     versus "iol-httpd, a Zipf mix of 1,000 files" nginx iol "${target[@]}"
+    ! quick || return 0
+    aim
+    load 1 read sendfile iol
     versus "iol-httpd, a Zipf mix of 1,000 files" read iol
     versus "iol-httpd, a Zipf mix of 1,000 files" sendfile iol
 }
@@ -165,30 +168,35 @@ row_connections() {
     versus "iol-httpd, 16 KiB on 1,000 connections with no error" read iol
 }
 
+# serve_cgi [OPTION...]
 serve_cgi() {
     mkdir site
     start_daemon
-    serve pipe --cgi cgi-worker --cgi-io pipe
-    serve channel --cgi cgi-worker --cgi-io channel
+    serve pipe --cgi cgi-worker --cgi-io pipe "$@"
+    serve channel --cgi cgi-worker --cgi-io channel "$@"
 }
 
+# Both sides are spared what has nothing to do with moving bytes: pacing timers, and a context switch for each request.
 row_cgi() {
     local size
-    serve_cgi
+    serve_cgi --congestion reno --cgi-batch 4
     for size in $(sizes "1 256"); do
         if [ "$size" = 256 ]; then aim 1.4; else aim; fi
         load "cgi/document?$((size * 1024))" pipe channel
         plot "$size" pipe channel
-        versus "CGI, a document of $size KiB" pipe channel "${target[@]}"
+        versus "CGI in batches, a document of $size KiB" pipe channel "${target[@]}"
     done
     record_curve "CGI throughput" "document size (KiB)" MiB/s --log-x <curve
 }
 
-row_cgi_fresh() {
+row_cgi_defaults() {
     serve_cgi
     aim
+    load "cgi/document?$((256 * 1024))" pipe channel
+    versus "CGI with the server's defaults, a document of 256 KiB" pipe channel
+    ! quick || return 0
     load "cgi/fresh?$((256 * 1024))" pipe channel
-    versus "CGI, 256 KiB written anew for each request" pipe channel
+    versus "CGI with the server's defaults, 256 KiB written anew for each request" pipe channel
 }
 
 row_messages() {
@@ -209,7 +217,7 @@ row_messages() {
 
 row_pipelines() {
     local size text examples=$BUILD/examples
-    size=$(pick 512 128)
+    size=$(pick 512 16)
     text=$(data "text-${size}M")
     start_daemon
     warm "$text"
