@@ -93,7 +93,8 @@ TEST_PROGRAMS += $(addprefix $(BUILD)/t/helpers/stream-ops-,shared static archiv
 BENCH_PROGRAMS += $(addprefix $(BUILD)/workloads/stdio-loop-,shared musl musl-stock)
 
 # The musl adapter means nothing against glibc's headers.
-$(BUILD)/lint/libstdio-iol/musl%.ok: LINT_FLAGS = -isystem /usr/include/x86_64-linux-musl
+$(BUILD)/lint/libstdio-iol/musl.ok $(BUILD)/lint/libstdio-iol/musl_pushback.ok: \
+	LINT_FLAGS = -isystem /usr/include/x86_64-linux-musl
 
 .PHONY: test-gnulib
 test-gnulib:
