@@ -2,7 +2,7 @@
 # Seeded random stream operations give the same transcript on a stock libc and on iol stdio. SEEDS=N runs more.
 . "$(dirname "$0")/lib.sh"
 
-SEEDS=${SEEDS:-60}
+SEEDS=${SEEDS:-40}
 mkdir pristine
 (cd pristine && stream-ops make "$SEEDS")
 

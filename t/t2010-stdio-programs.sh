@@ -51,6 +51,16 @@ check "a full device" same "sed p f >/dev/full"
 check "sed -i" same "cp f g; sed -n 1p g; sed -i s/line/LINE/ g; sed -n '1p;\$p' g"
 check "stdbuf" all_hits "stdbuf -i 16K -oL cut -c 1-9 f"
 
+reported() {
+    iol run --report=job.json -- uniq f out &&
+        holds "$(jq -r '.files[] | select(.name | endswith("/f")) |
+            [.stdio_bytes, .copies_avoided, .hit_bytes, .stdio_fallbacks] | @csv' job.json)" = 300000,300000,300000,0 &&
+        holds "$(jq '.files[] | select(.name | endswith("/out")) | .write_bytes' job.json)" -eq "$(wc -c <out)" &&
+        iol run --report=job.json -- sed -n '$p' f &&
+        holds "$(jq '.files[] | select(.name | endswith("/f")) | .stdio_calls' job.json)" -ge "$(wc -l <f)"
+}
+check "a job's report has each file's stream reads and writes" reported
+
 unknown_layout() {
     local before
     before=$(counter stdio_bytes)

@@ -5,7 +5,7 @@
 program= # the build that a case runs
 make_text original 300000
 make_text other 300000
-make_text large 66000000
+seq 9000000 | head -c 66000000 >large
 
 fresh_file() {
     rm -rf f waiting && cp original f && iol warm f >/dev/null
@@ -113,6 +113,16 @@ for ours in stream-cases-{shared,archive,static}; do
     check "$ours under iol run: vfork hands the offset on" agree under_iol_run vforked f
     check "$ours under iol run: so does syscall()" agree under_iol_run by-number f
 done
+
+logs() {
+    run_case logged log "$@" && cat log
+}
+ours=stream-cases-shared
+IOL_WRITE=behind key=write_behind_calls check "a stream's flushes may wait in a journal" agree logs
+IOL_WRITE=behind key=write_behind_calls check "and fclose ends it" agree logs closed
+IOL_FAULTS=write-enospc start_daemon --cache-size 16M
+check "a delayed write's error reaches the stream" \
+    refuses "log: No space left" env IOL_WRITE=behind IOL_FAULTS=write-enospc "$ours" logged log closed
 
 start_daemon --cache-size 8M
 make_cold large

@@ -253,6 +253,21 @@ static void written(void)
     copy_lines(scratch, -1);
 }
 
+/* Each flush is a small write. The file is then read by a second stream, opened again to append, and left to exit. */
+static void logged(void)
+{
+    FILE *log = open_stream(path, "w");
+    for (int i = 0; i < 2000; i++)
+        if (fprintf(log, "entry %d\n", i) < 0 || fflush(log))
+            err(1, "%s", path);
+    if (argument && fclose(log))
+        err(1, "%s", path);
+    copy_lines(open_stream(path, "r"), -1);
+    log = open_stream(path, "a");
+    printf("%ld\n", ftell(log));
+    fputs("left for exit\n", log);
+}
+
 static void descriptors(void)
 {
     char bytes[64];
@@ -268,11 +283,25 @@ static const struct {
     const char *name;
     void (*run)(void);
 } cases[] = {
-    {"paused", paused},   {"orphaned", orphaned},       {"many", many},       {"finished", finished},
-    {"threads", threads}, {"cancelled", cancelled},     {"swapped", swapped}, {"reopened-input", reopened_input},
-    {"vforked", vforked}, {"by-number", by_number},     {"piped", piped},     {"whole", whole},
-    {"command", command}, {"first-line", first_line},   {"reused", reused},   {"handed-over", handed_over},
-    {"written", written}, {"descriptors", descriptors},
+    {"paused", paused},
+    {"orphaned", orphaned},
+    {"many", many},
+    {"finished", finished},
+    {"threads", threads},
+    {"cancelled", cancelled},
+    {"swapped", swapped},
+    {"reopened-input", reopened_input},
+    {"vforked", vforked},
+    {"by-number", by_number},
+    {"piped", piped},
+    {"whole", whole},
+    {"command", command},
+    {"first-line", first_line},
+    {"reused", reused},
+    {"handed-over", handed_over},
+    {"written", written},
+    {"logged", logged},
+    {"descriptors", descriptors},
 };
 
 int main(int argc, char **argv)
