@@ -82,7 +82,14 @@ stop_daemon() {
 
 # counter KEY: one value of `iol stat --json`.
 counter() {
-    iol stat --json | jq -er ".$1"
+    local json
+    json=$(iol stat --json) || return
+    # jq takes longer to start than most checks take to run.
+    if [[ $json =~ $'\n'"  \"$1\": "([0-9]+),?$'\n' ]]; then
+        echo "${BASH_REMATCH[1]}"
+    else
+        jq -er ".$1" <<<"$json"
+    fi
 }
 
 # counter_is KEY -OP VALUE
