@@ -7,6 +7,8 @@
 
 #include "libiol/api/aggregate.h"
 
+#define SPARES 8
+
 struct heap_draft {
     struct iol_draft draft;
     _Alignas(max_align_t) char bytes[];
@@ -17,6 +19,9 @@ struct external {
     void (*release)(void *context);
     void *context;
 };
+
+/* Given to free, these would go back to the kernel, and a stream of reads would fault each page in anew. */
+static struct heap_draft *_Atomic spares[SPARES];
 
 void iol_buf_init(struct iol_buf *buf, enum iol_buf_kind kind, const void *data, void (*destroy)(struct iol_buf *))
 {
@@ -35,12 +40,23 @@ void iol_buf_release(struct iol_buf *buf)
 
 static void destroy_heap(struct iol_buf *buf)
 {
-    free(buf);
+    struct heap_draft *heap = (struct heap_draft *)buf;
+    for (int index = 0; heap && heap->draft.size == IOL_COPY_BYTES && index < SPARES; index++)
+        heap = atomic_exchange(&spares[index], heap);
+    free(heap);
+}
+
+static struct heap_draft *allocate(size_t size)
+{
+    struct heap_draft *heap = NULL;
+    for (int index = 0; !heap && size == IOL_COPY_BYTES && index < SPARES; index++)
+        heap = atomic_exchange(&spares[index], NULL);
+    return heap || size >= SSIZE_MAX - sizeof *heap ? heap : malloc(sizeof *heap + size);
 }
 
 struct iol_draft *iol_draft_private(size_t size)
 {
-    struct heap_draft *heap = size < SSIZE_MAX - sizeof *heap ? malloc(sizeof *heap + size) : NULL;
+    struct heap_draft *heap = allocate(size);
     if (!heap)
         return NULL;
     heap->draft = (struct iol_draft){.writable = heap->bytes, .size = size};
@@ -51,7 +67,7 @@ struct iol_draft *iol_draft_private(size_t size)
 
 struct iol_draft *iol_draft_shrink(struct iol_draft *draft, size_t size)
 {
-    struct heap_draft *heap = size < draft->size ? realloc(draft, sizeof *heap + size) : NULL;
+    struct heap_draft *heap = size < draft->size / 4 ? realloc(draft, sizeof *heap + size) : NULL;
     if (!heap)
         return draft;
     heap->draft.buf.data = heap->draft.writable = heap->bytes;

@@ -40,10 +40,13 @@ struct iol_draft {
     size_t size;
 };
 
+/* A few private buffers of just this size are kept for reuse. */
+#define IOL_COPY_BYTES ((size_t)256 << 10)
+
 /* On the heap. NULL without memory. */
 struct iol_draft *iol_draft_private(size_t size);
 
-/* Gives back what a private draft turned out not to need. It may move. */
+/* Gives back what a private draft turned out not to need, if that is most of it. It may move. */
 struct iol_draft *iol_draft_shrink(struct iol_draft *draft, size_t size);
 
 #endif

@@ -14,9 +14,6 @@
 #include "libiol/session.h"
 #include "protocol/sys.h"
 
-/* The most that one private buffer takes. */
-#define COPY_BYTES (4 * IOL_BLOCK)
-
 #define AT_OWN_OFFSET (-1)
 
 struct iol_reader {
@@ -149,7 +146,7 @@ static ssize_t read_piece(struct iol_reader *reader, struct iol_agg *agg, size_t
     }
     if (reason == IOL_FALLBACK_PINS && !(reader->flags & IOL_MAY_COPY) && holds_its_share())
         return -ENOBUFS;
-    length = MIN(length, COPY_BYTES - offset % IOL_BLOCK);
+    length = MIN(length, IOL_COPY_BYTES - offset % IOL_BLOCK);
     ssize_t got = read_copy(reader, agg, length, (int64_t)offset);
     *ended = got < (ssize_t)length;
     return got;
@@ -174,7 +171,7 @@ ssize_t iol_reader_pread(struct iol_reader *reader, struct iol_agg *agg, size_t 
         return -EINVAL;
     if (reader->cacheable)
         return read_file(reader, agg, length, offset);
-    return read_copy(reader, agg, MIN(length, COPY_BYTES), offset);
+    return read_copy(reader, agg, MIN(length, IOL_COPY_BYTES), offset);
 }
 
 ssize_t iol_pread(int fd, struct iol_agg *agg, size_t length, int64_t offset)
@@ -191,7 +188,7 @@ ssize_t iol_read(int fd, struct iol_agg *agg, size_t length)
     off_t offset = recent.reader.cacheable ? lseek(fd, 0, SEEK_CUR) : -1;
     if (offset < 0) {
         recent.reader.cacheable = false;
-        return read_copy(&recent.reader, agg, MIN(length, COPY_BYTES), AT_OWN_OFFSET);
+        return read_copy(&recent.reader, agg, MIN(length, IOL_COPY_BYTES), AT_OWN_OFFSET);
     }
     ssize_t got = read_file(&recent.reader, agg, length, offset);
     if (got > 0 && lseek(fd, offset + got, SEEK_SET) < 0) {
