@@ -121,6 +121,20 @@ static void test_threads(struct iol_reader *reader)
     ok(right == THREADS, "threads share a reader");
 }
 
+/* Under `iol run --write behind`, the shim holds these back. */
+static void test_small_writes(struct iol_reader *reader)
+{
+    int fd = open(path, O_WRONLY), seen = 0;
+    for (int round = 0; round < 2; round++) {
+        const char *source = round ? bytes : bytes + 1;
+        for (size_t done = 0; done < 5000; done += 10)
+            REQUIRE(pwrite(fd, source + done, 10, done) == 10);
+        seen += gave(iol_reader_pread(reader, agg, 5000, 0), source, 5000);
+    }
+    ok(seen == 2, "a reader sees the process's own small writes");
+    close(fd);
+}
+
 static void test_changes(struct iol_reader *reader, int fd)
 {
     struct iol_agg *before = new_agg(), *reversed = new_agg();
@@ -155,6 +169,7 @@ int main(int argc, char **argv)
     ok(iol_reader_new(fd, IOL_NONBLOCK, &reader) == -EINVAL, "an unknown flag is refused");
     REQUIRE(iol_reader_new(fd, 0, &reader) == 0);
     test_threads(reader);
+    test_small_writes(reader);
     test_changes(reader, fd);
     iol_reader_free(reader);
     iol_agg_free(agg);

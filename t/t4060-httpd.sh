@@ -154,7 +154,8 @@ bad_requests() {
 check "oversized and malformed requests are refused without waiting for their end" bad_requests
 
 thousand_connections() (
-    local sockets=() socket line round
+    local sockets=() socket reply round length
+    answers 200 inside && length=$(cat head body | wc -c) || exit
     while [ ${#sockets[@]} -lt 1000 ]; do
         exec {socket}<>"/dev/tcp/127.0.0.1/$port" || exit
         sockets+=("$socket")
@@ -164,10 +165,7 @@ thousand_connections() (
             echo -ne 'GET /inside HTTP/1.1\r\nHost: test\r\n\r\n' >&"$socket"
         done
         for socket in "${sockets[@]}"; do
-            read -r line <&"$socket" && holds "$line" = $'HTTP/1.1 200 OK\r' || exit
-            until [ "$line" = index ]; do
-                read -r line <&"$socket" || exit
-            done
+            read -rN "$length" reply <&"$socket" && [[ $reply == 'HTTP/1.1 200 '*$'\r\n\r\nindex\n' ]] || exit
         done
     done
 )
