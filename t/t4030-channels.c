@@ -7,7 +7,7 @@
 #include "t/api.h"
 
 #define BUFFER ((size_t)64 << 10)
-#define POOL_BUFFERS 64
+#define POOL_BUFFERS 128
 #define MESSAGES 3000
 
 static struct iol_pool *pool;

@@ -10,7 +10,7 @@
 
 #include "examples/stream.h"
 
-/* Both may have this much on its way. */
+/* The most that a pipe may hold without privilege. */
 #define PIPE_BYTES (1 << 20)
 #define POOL_BYTES ((size_t)64 << 20)
 

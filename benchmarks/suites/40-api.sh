@@ -168,18 +168,19 @@ row_connections() {
     versus "iol-httpd, 16 KiB on 1,000 connections with no error" read iol
 }
 
-# serve_cgi [OPTION...]
+# serve_cgi PIPE_BATCH CHANNEL_BATCH [OPTION...]
 serve_cgi() {
     mkdir site
     start_daemon
-    serve pipe --cgi cgi-worker --cgi-io pipe "$@"
-    serve channel --cgi cgi-worker --cgi-io channel "$@"
+    serve pipe --cgi cgi-worker --cgi-io pipe --cgi-batch "$1" "${@:3}"
+    serve channel --cgi cgi-worker --cgi-io channel --cgi-batch "$2" "${@:3}"
 }
 
 # Both sides are spared what has nothing to do with moving bytes: pacing timers, and a context switch for each request.
+# Each gets the batch that suits it best, which is as many replies of 256 KiB as it can have on their way.
 row_cgi() {
     local size
-    serve_cgi --congestion reno --cgi-batch 4
+    serve_cgi 4 16 --congestion reno
     for size in $(sizes "1 256"); do
         if [ "$size" = 256 ]; then aim 1.4; else aim; fi
         load "cgi/document?$((size * 1024))" pipe channel
@@ -190,7 +191,7 @@ row_cgi() {
 }
 
 row_cgi_defaults() {
-    serve_cgi
+    serve_cgi 1 1
     aim
     load "cgi/document?$((256 * 1024))" pipe channel
     versus "CGI with the server's defaults, a document of 256 KiB" pipe channel

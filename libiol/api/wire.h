@@ -22,7 +22,7 @@
 #define IOL_GRANTS 64
 
 /* A message waits while this much has yet to be received. */
-#define IOL_WINDOW_BYTES ((uint64_t)1 << 20)
+#define IOL_WINDOW_BYTES ((uint64_t)4 << 20)
 
 enum iol_loan_kind {
     IOL_LOAN_CACHED = 1,
