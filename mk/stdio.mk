@@ -98,6 +98,6 @@ $(BUILD)/lint/libstdio-iol/musl.ok $(BUILD)/lint/libstdio-iol/musl_pushback.ok: 
 
 .PHONY: test-gnulib
 test-gnulib:
-	@scripts/install-packages.sh $(PACKAGES) $(TEST_PACKAGES) gnulib autoconf automake
+	@scripts/install-packages.sh $(PACKAGES) $(TEST_PACKAGES) gnulib
 	$(MAKE) -s -j$(JOBS) all
 	IOL_BUILD=$(abspath $(BUILD)) prove -v --exec '' t/stdio-gnulib.sh
