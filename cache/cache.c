@@ -177,6 +177,12 @@ static uint32_t oldest_idle(struct cache *cache)
     return CACHE_NO_SLOT;
 }
 
+uint32_t cache_evict_pinned(struct cache *cache)
+{
+    uint32_t victim = cache_newest_idle(cache, &cache->pinned.recency, CHAIN(cache->blocks, recency));
+    return victim == CACHE_NO_SLOT ? victim : discard(cache, victim, true);
+}
+
 uint32_t cache_evict(struct cache *cache, const struct cache_key *incoming)
 {
     uint32_t candidate = placeholder_find(cache, incoming);

@@ -42,6 +42,9 @@ bool cache_assign(struct cache *cache, uint32_t file, struct cache_terms terms);
 /* A pinned file's blocks leave only when there are no others. */
 bool cache_pin(struct cache *cache, uint32_t file, bool pinned);
 
+/* Like cache_evict, for when pinned files have outgrown their share. What they had first stays. */
+uint32_t cache_evict_pinned(struct cache *cache);
+
 /* Names a block as its manager's next victim, after those already named. A reference takes the offer back. */
 void cache_offer(struct cache *cache, uint32_t slot);
 void cache_withdraw_offers(struct cache_manager *manager);

@@ -7,6 +7,7 @@
 #include "daemon/frames.h"
 #include "daemon/handles.h"
 #include "daemon/loop.h"
+#include "daemon/managers/holdings.h"
 #include "daemon/memory.h"
 #include "daemon/replace.h"
 #include "daemon/watch.h"
@@ -103,12 +104,14 @@ static void queue_as_empty(struct file *file, bool is_empty)
 void files_gain(struct file *file, uint32_t bytes)
 {
     file->resident_bytes += bytes;
+    COUNT(PINNED_BYTES) += file->pinned ? bytes : 0;
     queue_as_empty(file, false);
 }
 
 void files_lose(struct file *file, uint32_t bytes)
 {
     file->resident_bytes -= bytes;
+    COUNT(PINNED_BYTES) -= file->pinned ? bytes : 0;
     if (!file->resident_bytes)
         queue_as_empty(file, true);
 }
@@ -180,6 +183,7 @@ struct file *files_get(uint64_t device, uint64_t inode)
 
 void files_reset(struct file *file, bool cacheable)
 {
+    holdings_reset(file);
     while (!LIST_EMPTY(&file->slots))
         replace_drop(LIST_FIRST(&file->slots));
     file->content = cacheable ? ++last_content : 0;
@@ -210,6 +214,7 @@ void files_remove(struct file *file)
         link = &tables.files[IOL_LOAD(*link)].next;
     IOL_RELEASE(*link, IOL_LOAD(tables.files[files_id(file)].next));
 
+    holdings_forget(file);
     cache_forget_file(policies, files_id(file));
     queue_as_empty(file, false);
     free(file->path);

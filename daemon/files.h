@@ -30,6 +30,7 @@ struct file {
     uint64_t resident_bytes;
     TAILQ_ENTRY(file) queue; /* among the files without blocks, or the unused entries */
     bool queued;
+    bool pinned; /* by `iol pin` */
 };
 
 void files_start(void);

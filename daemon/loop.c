@@ -36,6 +36,11 @@ bool loop_watch(int fd, struct reaction *reaction)
     return epoll_ctl(poller, EPOLL_CTL_ADD, fd, &event) == 0;
 }
 
+void loop_unwatch(int fd)
+{
+    epoll_ctl(poller, EPOLL_CTL_DEL, fd, NULL);
+}
+
 void loop_after(struct timer *timer, uint32_t ms)
 {
     if (!timer->listed) {

@@ -3,6 +3,9 @@
 #include "daemon/counts.h"
 #include "daemon/fill.h"
 #include "daemon/loop.h"
+#include "daemon/managers/holdings.h"
+#include "daemon/managers/rulebook.h"
+#include "daemon/managers/tracing.h"
 #include "daemon/memory.h"
 #include "daemon/notes.h"
 #include "daemon/replace.h"
@@ -24,7 +27,8 @@ static void expect_more(void)
 
 void references_begin(struct client *client, const char *job, struct iol_message *welcome)
 {
-    (void)client, (void)job, (void)welcome;
+    rulebook_refresh();
+    welcome->welcome.traced = tracing_covers(jobs_join(client, job));
     expect_more();
 }
 
@@ -49,6 +53,10 @@ void references_apply(struct client *client, struct file *file, uint32_t block, 
         slot = file->content == content ? buffers_find(file, block) : NULL;
     }
     set_latest(client, slot);
+    if (file->content) {
+        holdings_refer(client, file);
+        tracing_refer(jobs_of(client), file, block);
+    }
     if (slot) {
         replace_refer(slot);
     } else if (read_elsewhere) {
@@ -109,15 +117,23 @@ static void drain(struct client *client)
 
 void references_finish(struct client *client)
 {
+    if (IOL_LOAD(client->page->references_written) != client->references_read)
+        references_drain();
     client->stalled = true;
     drain(client);
     set_latest(client, NULL);
+    jobs_leave(client);
 }
 
+/* The oldest client goes first, which keeps the order of commands that ran one after another. */
 void references_drain(void)
 {
+    static struct client *newest_first[IOL_MAX_CLIENTS];
+    uint32_t count = 0;
     for (struct client *client = clients_first(); client; client = clients_next(client))
-        drain(client);
+        newest_first[count++] = client;
+    while (count)
+        drain(newest_first[--count]);
 }
 
 static void drain_on_time(void)

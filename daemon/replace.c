@@ -4,11 +4,14 @@
 #include "daemon/counts.h"
 #include "daemon/frames.h"
 #include "daemon/loop.h"
+#include "daemon/managers/holdings.h"
+#include "daemon/managers/programs.h"
 #include "daemon/pieces.h"
 #include "daemon/pins.h"
 #include "protocol/fault.h"
 
 #define UNREFERENCED_SHARE 8 /* an eighth of the cache */
+#define PINNED_SHARE 2
 #define EXPECTED_WITHIN_MS 1000
 #define EVICTED_AT_ONCE 2048
 #define LIMBO_POLL_MS 100
@@ -50,7 +53,8 @@ void replace_refer(struct slot *slot)
     if (slot->managed) {
         COUNT(BLOCK_HITS)++;
         cache_touch(policies, buffers_index(slot));
-    } else if (!iol_fault("alloc") && cache_insert(policies, key_of(slot), buffers_index(slot))) {
+    } else if (!iol_fault("alloc") && holdings_of(slot->file) &&
+               cache_insert(policies, key_of(slot), buffers_index(slot))) {
         COUNT(BLOCK_MISSES)++;
         leave_unreferenced(slot);
         slot->managed = true;
@@ -96,14 +100,27 @@ static bool evict_unreferenced(bool even_if_expected)
     return true;
 }
 
+uint64_t replace_pin_limit(void)
+{
+    return COUNT(CACHE_LIMIT_BYTES) / PINNED_SHARE;
+}
+
+uint32_t replace_ahead_limit(void)
+{
+    return frames_allowed() / UNREFERENCED_SHARE;
+}
+
 bool replace_evict(const struct cache_key *incoming)
 {
-    if (evict_unreferenced(unreferenced_bytes > frames_allowed() * IOL_BLOCK / UNREFERENCED_SHARE))
+    if (evict_unreferenced(unreferenced_bytes > replace_ahead_limit() * IOL_BLOCK))
         return true;
-    uint32_t victim = cache_evict(policies, incoming);
+    uint32_t victim = COUNT(PINNED_BYTES) > replace_pin_limit() ? cache_evict_pinned(policies) : CACHE_NO_SLOT;
+    if (victim == CACHE_NO_SLOT)
+        victim = cache_evict(policies, incoming);
     if (victim == CACHE_NO_SLOT)
         return evict_unreferenced(true);
     COUNT(EVICTIONS)++;
+    programs_prompt();
     retire(buffers_slot(victim));
     return true;
 }

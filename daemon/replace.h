@@ -27,6 +27,10 @@ void replace_adopt(struct slot *slot, enum arrival arrival);
 void replace_refer(struct slot *slot);
 void replace_drop(struct slot *slot);
 
+/* The most bytes of pinned files that are safe from eviction, and the most blocks that may wait for a reference. */
+uint64_t replace_pin_limit(void);
+uint32_t replace_ahead_limit(void);
+
 /* Evicts one block. `incoming` is the one that needs the room, or NULL. */
 bool replace_evict(const struct cache_key *incoming);
 

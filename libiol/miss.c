@@ -1,6 +1,8 @@
 /* A block that the cache lacks: from the kernel if the page cache has it, else from the device by way of the daemon. */
 #include "libiol/miss.h"
 
+#include <fcntl.h>
+
 #include "protocol/filesystem.h"
 #include "protocol/sys.h"
 
@@ -62,7 +64,9 @@ static uint32_t plan_read_ahead(const struct iol_request *request, uint32_t firs
     struct iol_source *source = request->source;
     if (within_read_ahead(source, first))
         return 0;
-    bool sequential = IOL_LOAD(source->last_block) == first || end - first >= FIRST_AHEAD;
+    int order = IOL_LOAD(source->order);
+    bool sequential = order == POSIX_FADV_NORMAL ? IOL_LOAD(source->last_block) == first || end - first >= FIRST_AHEAD
+                                                 : order == POSIX_FADV_SEQUENTIAL;
     uint32_t ahead =
         sequential ? least(FIRST_AHEAD * (end - first), IOL_LOAD(request->session->tables.header->window_blocks)) : 0;
     IOL_STORE(source->ahead_blocks, ahead);

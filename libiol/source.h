@@ -29,6 +29,8 @@ struct iol_source {
     _Atomic uint64_t size;
     _Atomic int64_t ctime_ns;
     _Atomic uint8_t deferred; /* the reason given until next_offer_ms */
+    _Atomic uint8_t order;    /* POSIX_FADV_NORMAL, _RANDOM or _SEQUENTIAL */
+    _Atomic bool single_use;  /* the daemon has heard of POSIX_FADV_NOREUSE */
 
     uint32_t io_block; /* st_blksize, by which libc sizes a stream's buffer */
     uint64_t device, inode;

@@ -33,6 +33,7 @@ struct run {
     struct frame *frames;
     uint32_t *slots; /* of each block, plus one */
     uint32_t frames_used, free_frame;
+    uint64_t free_pages;
 };
 
 uint64_t scenario_blocks(const char *text)
@@ -114,6 +115,7 @@ static void vacate(struct run *run, uint32_t slot)
     if (frame->older)
         run->frames[frame->older - 1].newer = frame->newer;
     run->slots[frame->block] = 0;
+    run->free_pages += run->trace->pages[frame->block];
     frame->older = run->free_frame;
     run->free_frame = slot + 1;
 }
@@ -121,8 +123,9 @@ static void vacate(struct run *run, uint32_t slot)
 static void bring_in(struct run *run, uint32_t block, uint32_t next)
 {
     struct cache_key key = run->trace->keys[block];
-    if (!run->free_frame && run->frames_used == run->scenario->blocks)
+    while (run->free_pages < run->trace->pages[block])
         vacate(run, cache_evict(run->cache, &key));
+    run->free_pages -= run->trace->pages[block];
     uint32_t slot = run->free_frame ? run->free_frame - 1 : run->frames_used++;
     run->free_frame = run->frames[slot].older;
 
@@ -184,9 +187,11 @@ static void add_manager(struct run *run, uint32_t manager)
 
 struct outcome replay(struct trace *trace, const struct scenario *scenario)
 {
-    size_t frames = scenario->blocks < trace->key_count ? scenario->blocks : trace->key_count;
+    uint64_t pages = scenario->blocks * TRACE_BLOCK_PAGES;
+    size_t frames = pages < trace->key_count ? pages : trace->key_count;
     struct run run = {.trace = trace,
                       .scenario = scenario,
+                      .free_pages = pages,
                       .managers = or_fail(calloc(trace->managers.count, sizeof(void *))),
                       .files = or_fail(calloc(trace->files.count, sizeof *run.files)),
                       .frames = or_fail(calloc(frames, sizeof *run.frames)),

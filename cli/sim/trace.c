@@ -16,6 +16,7 @@ enum column {
     FILE_NAME,
     BLOCK,
     PRIORITY,
+    BYTES,
     COLUMNS
 };
 
@@ -55,23 +56,33 @@ static uint32_t add_file(struct trace *trace, const char *name)
     return file;
 }
 
-static void add_reference(struct reader *reader, uint32_t manager, uint32_t file, uint64_t block, int priority)
+struct row {
+    uint32_t manager, file;
+    uint64_t block, bytes;
+    int priority;
+};
+
+static void add_reference(struct reader *reader, struct row row)
 {
+    uint32_t manager = row.manager, file = row.file;
+    uint64_t block = row.block;
     struct trace *trace = reader->trace;
     /* Some traces name blocks by a 64-bit address or hash, which a key has no room for. */
     struct cache_key key = {file, block < FIRST_ALIAS ? block : FIRST_ALIAS + number_for(&reader->aliases, block)};
     struct trace_file *facts = &trace->file_facts[file];
     uint32_t id = number_for(&reader->blocks, pair(file, key.block));
     if (id == trace->key_count) {
-        or_out_of_memory(GROW(trace->keys, trace->key_capacity, id));
+        or_out_of_memory(GROW(trace->keys, trace->key_capacity, id) && GROW(trace->pages, trace->pages_capacity, id));
         trace->keys[trace->key_count++] = key;
         facts->blocks = key.block < facts->blocks ? facts->blocks : key.block + 1;
     }
+    if (row.bytes > trace->pages[id] * IOL_PAGE)
+        trace->pages[id] = (row.bytes + IOL_PAGE - 1) / IOL_PAGE;
     if (facts->last_manager && facts->last_manager != manager + 1)
         or_out_of_memory(map_put(&trace->last_visits, pair(file, manager), trace->event_count));
     facts->last_manager = manager + 1;
     trace->references++;
-    add_event(trace, (struct event){id, manager, priority});
+    add_event(trace, (struct event){id, manager, (int16_t)row.priority});
 }
 
 static int split(struct reader *reader, char *line, char separator, char **fields)
@@ -92,7 +103,7 @@ static void add_plain(struct reader *reader, char **fields, int count)
         return;
     if (!text_number(fields[0], &block))
         REFUSE(reader, "'%.40s' is not a block number", fields[0]);
-    add_reference(reader, 0, 0, block, 0);
+    add_reference(reader, (struct row){.block = block, .bytes = IOL_BLOCK});
 }
 
 static void read_plain(struct reader *reader, char **fields, int count)
@@ -103,17 +114,17 @@ static void read_plain(struct reader *reader, char **fields, int count)
     for (char *line; (line = text_line(&reader->text));) {
         uint64_t block;
         if (text_number(line, &block))
-            add_reference(reader, 0, 0, block, 0);
+            add_reference(reader, (struct row){.block = block, .bytes = IOL_BLOCK});
         else
             add_plain(reader, fields, split(reader, line, text_separator(line), fields));
     }
 }
 
-static const char *const column_names[COLUMNS] = {"manager", "file", "block", "priority"};
+static const char *const column_names[COLUMNS] = {"manager", "file", "block", "priority", "bytes"};
 
 static bool take_header(struct reader *reader, char **fields, int count)
 {
-    int columns[COLUMNS] = {-1, -1, -1, -1};
+    int columns[COLUMNS] = {-1, -1, -1, -1, -1};
     for (int field = count; field--;)
         for (int column = 0; column < COLUMNS; column++)
             if (!strcasecmp(fields[field], column_names[column]))
@@ -132,7 +143,7 @@ static bool take_preamble(struct reader *reader, char **fields, int count)
     if (count != 2 || !text_number(fields[1], &number))
         return false;
     if (!strcasecmp(fields[0], TRACE_CACHE_BLOCKS))
-        reader->trace->cache_blocks = number;
+        reader->trace->cache_blocks = number < UINT32_MAX ? number : UINT32_MAX;
     else if (strcasecmp(fields[0], TRACE_FORMAT) != 0)
         return false;
     else if (number != TRACE_VERSION)
@@ -163,6 +174,9 @@ static void add_row(struct reader *reader, char **fields, int count)
     if (*values[PRIORITY] && !text_signed(values[PRIORITY], CACHE_PRIORITY_LIMIT, &priority))
         REFUSE(reader, "'%.40s' is not a priority from -%d to %d", values[PRIORITY], CACHE_PRIORITY_LIMIT,
                CACHE_PRIORITY_LIMIT);
+    uint64_t bytes = IOL_BLOCK;
+    if (*values[BYTES] && (!text_number(values[BYTES], &bytes) || !bytes || bytes > IOL_BLOCK))
+        REFUSE(reader, "'%.40s' is not a number of bytes from 1 to %zu", values[BYTES], IOL_BLOCK);
 
     uint32_t file = add_file(reader->trace, values[FILE_NAME]);
     if (!is_reference) {
@@ -172,7 +186,7 @@ static void add_row(struct reader *reader, char **fields, int count)
     uint32_t manager = names_add(&reader->trace->managers, values[MANAGER]);
     if (manager == TRACE_MAX_MANAGERS)
         REFUSE(reader, "more than the limit of %d managers", TRACE_MAX_MANAGERS);
-    add_reference(reader, manager, file, block, priority);
+    add_reference(reader, (struct row){manager, file, block, bytes, priority});
 }
 
 static void read_lines(struct reader *reader)
@@ -214,6 +228,7 @@ void trace_free(struct trace *trace)
     map_free(&trace->last_visits);
     free(trace->events);
     free(trace->keys);
+    free(trace->pages);
     free(trace->file_facts);
     free(trace->next_uses);
 }

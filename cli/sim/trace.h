@@ -4,8 +4,10 @@
 
 #include "cache/cache.h"
 #include "cli/sim/names.h"
+#include "protocol/layout.h"
 
 #define TRACE_MAX_MANAGERS 4096
+#define TRACE_BLOCK_PAGES (IOL_BLOCK / IOL_PAGE)
 #define TRACE_NO_NEXT UINT32_MAX
 
 /* As an event's manager: this is no reference, and `block` is a file whose blocks all left the cache. */
@@ -25,9 +27,10 @@ struct trace_file {
 struct trace {
     struct event *events;
     struct cache_key *keys; /* of each distinct block */
+    uint8_t *pages;         /* the most room that each was seen to take */
     struct trace_file *file_facts;
     uint32_t event_count, key_count, references;
-    uint32_t event_capacity, key_capacity, file_capacity;
+    uint32_t event_capacity, key_capacity, pages_capacity, file_capacity;
     struct names managers, files;
     uint64_t cache_blocks; /* the size of the cache that recorded it, or 0 */
     bool names_files;

@@ -1,0 +1,77 @@
+#include "daemon/managers/rulebook.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#include "common/escape.h"
+#include "common/fail.h"
+#include "daemon/control.h"
+#include "daemon/counts.h"
+#include "daemon/managers/holdings.h"
+#include "daemon/module.h"
+#include "protocol/sys.h"
+
+static struct rules rules;
+static char *rules_file, error[TEXT_ERROR_SIZE];
+static struct stat last_seen;
+
+static void load(void)
+{
+    if (rules_load(&rules, rules_file, error))
+        holdings_rules_changed();
+    else
+        complain("%s; the old rules stay in force", error);
+    COUNT(RULES) = rules.count;
+}
+
+static bool has_changed(void)
+{
+    struct stat before = last_seen;
+    if (stat(rules_file, &last_seen) != 0)
+        last_seen = (struct stat){0};
+    return last_seen.st_ino != before.st_ino || last_seen.st_size != before.st_size ||
+           iol_nanoseconds(last_seen.st_ctim) != iol_nanoseconds(before.st_ctim);
+}
+
+void rulebook_refresh(void)
+{
+    if (rules_file && has_changed())
+        load();
+}
+
+const struct rule *rulebook_match(const char *path)
+{
+    return path ? rules_match(&rules, path) : NULL;
+}
+
+/* With a path, that file has just been written, and is the one to follow from now on. */
+static void serve(const struct call *call)
+{
+    char *path = *call->packet->text == '/' ? strdup(call->packet->text) : NULL;
+    if (path) {
+        free(rules_file);
+        rules_file = path;
+    }
+    if (rules_file && (has_changed() || path))
+        load();
+    json_t *list = json_array();
+    for (const struct rule *rule = rules.items; rule < rules.items + rules.count; rule++)
+        json_array_append_new(list, json_pack("{s:o, s:s, s:i}", "glob", escape_json(rule->glob), "policy",
+                                              rule->policy->name, "priority", rule->priority));
+    control_reply_json(call->connection, json_pack("{s:o}", "rules", list));
+}
+
+static void report(json_t *status)
+{
+    rulebook_refresh();
+    json_object_set_new(status, "rules_error", *error ? escape_json(error) : json_null());
+}
+
+static void start(void)
+{
+    rules_file = rules_path();
+    rulebook_refresh();
+    control_serve(IOL_OP_RULES, serve);
+}
+
+MODULE(.start = start, .report = report)

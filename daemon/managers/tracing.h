@@ -1,0 +1,14 @@
+/* Recording the references of the jobs under `iol run --trace`, in the order in which the policies hear of them. */
+#ifndef DAEMON_MANAGERS_TRACING_H
+#define DAEMON_MANAGERS_TRACING_H
+
+#include "daemon/files.h"
+#include "daemon/managers/jobs.h"
+
+/* `job` may be NULL. */
+bool tracing_covers(const struct job *job);
+void tracing_refer(const struct job *job, const struct file *file, uint32_t block);
+
+void tracing_changed(const struct file *file);
+
+#endif

@@ -1,0 +1,91 @@
+/* posix_fadvise, taken as a hint by the cache as well as by the kernel. */
+#include <fcntl.h>
+
+#include "libiol/entry.h"
+#include "libiol/fd.h"
+#include "libiol/miss.h"
+#include "protocol/managers.h"
+
+struct advice {
+    int fd, kind;
+    uint64_t offset, length;
+};
+
+static bool tell_daemon(struct advice advice, uint64_t first, uint64_t end)
+{
+    struct iol_session *session = iol_session();
+    struct iol_message note = {.op = IOL_OP_ADVISE, .words = {advice.kind, first, end - first}};
+    return session && first < end && iol_session_note(session, note, advice.fd, advice.kind != POSIX_FADV_WILLNEED);
+}
+
+static uint64_t end_of(struct advice advice, const struct iol_source *source)
+{
+    uint64_t size = IOL_LOAD(source->size);
+    return advice.length && advice.offset + advice.length < size ? advice.offset + advice.length : size;
+}
+
+/* A file that the daemon does not know needs no message, so dropping each file after use stays cheap. */
+static bool find(const struct iol_source *source, struct iol_record *record)
+{
+    struct iol_session *session = iol_session();
+    return session && iol_find_file(&session->tables, source->device, source->inode, record) &&
+           record->state == IOL_FILE_READY;
+}
+
+/* True if the cache sees to it; the kernel would make a second copy. */
+static bool bring_in(struct advice advice, struct iol_source *source)
+{
+    struct iol_request request = {.source = source, .fd = advice.fd, .offset = advice.offset};
+    uint32_t first = advice.offset >> IOL_BLOCK_SHIFT, end = iol_blocks_in(end_of(advice, source));
+    struct iol_session *session = iol_session();
+    struct iol_record record;
+    if (!session || first >= end)
+        return false;
+    if (find(source, &record) && iol_has_block(&session->tables, record.version.content, first) &&
+        iol_has_block(&session->tables, record.version.content, end - 1))
+        return true;
+    return !iol_in_page_cache(&request) && tell_daemon(advice, first, end);
+}
+
+/* As in the kernel, a block of which only a part is named stays. */
+static void drop(struct advice advice, const struct iol_source *source)
+{
+    struct iol_record record;
+    if (!find(source, &record))
+        return;
+    bool to_end = !advice.length || advice.offset + advice.length >= record.version.size;
+    tell_daemon(advice, iol_blocks_in(advice.offset),
+                to_end ? iol_blocks_in(record.version.size) : (advice.offset + advice.length) >> IOL_BLOCK_SHIFT);
+}
+
+/* True if the kernel need not hear of it. */
+static bool take_hint(int fd, off_t offset, off_t length, int kind)
+{
+    bool sound = (uint64_t)offset < IOL_MAX_FILE_BYTES && length >= 0 && (unsigned)kind <= POSIX_FADV_NOREUSE;
+    struct iol_source *source = sound ? iol_fd_source(fd) : NULL;
+    if (!source)
+        return false;
+    struct advice advice = {fd, kind, offset, length};
+    bool done = false, single_use = kind == POSIX_FADV_NOREUSE;
+    if (kind == POSIX_FADV_WILLNEED)
+        done = bring_in(advice, source);
+    else if (kind == POSIX_FADV_DONTNEED)
+        drop(advice, source);
+    else if (!single_use)
+        IOL_STORE(source->order, kind);
+    if ((single_use || kind == POSIX_FADV_NORMAL) && atomic_exchange(&source->single_use, single_use) != single_use)
+        tell_daemon(advice, 0, 1);
+    iol_count(IOL_COUNT_HINTS, 1);
+    return done;
+}
+
+#define ADVISING(name)                                                                                                 \
+    ENTRY(int, name, int fd, off_t offset, off_t length, int kind)                                                     \
+    {                                                                                                                  \
+        return take_hint(fd, offset, length, kind) ? 0 : REAL(name)(fd, offset, length, kind);                         \
+    }
+
+ADVISING(posix_fadvise)
+#ifdef __GLIBC__
+ADVISING(posix_fadvise64)
+#endif
