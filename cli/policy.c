@@ -52,16 +52,6 @@ static void lock_folder(char *path)
     }
 }
 
-static char *escape_glob(const char *path)
-{
-    char *glob = or_fail(malloc(2 * strlen(path) + 1)), *end = glob;
-    for (; *path; *end++ = *path++)
-        if (strchr("*?[\\", *path))
-            *end++ = '\\';
-    *end = '\0';
-    return glob;
-}
-
 /* The daemon knows files by their real paths, so the part before the first wildcard is resolved where it exists. */
 static char *absolute_glob(const char *typed)
 {
@@ -83,7 +73,8 @@ static char *absolute_glob(const char *typed)
         if (!real)
             fail("cannot find the working folder: %s", strerror(errno));
         const char *rest = typed + cut + strspn(typed + cut, "/");
-        char *folder = escape_glob(real), *glob = words_format("%s%s%s", folder, *rest && real[1] ? "/" : "", rest);
+        char *folder = or_fail(rules_escape(real)),
+             *glob = words_format("%s%s%s", folder, *rest && real[1] ? "/" : "", rest);
         for (size_t length = strlen(glob); length > 1 && glob[length - 1] == '/';)
             glob[--length] = '\0';
         free(folder);

@@ -104,6 +104,18 @@ bool rules_load(struct rules *rules, const char *path, char error[TEXT_ERROR_SIZ
     return good;
 }
 
+char *rules_escape(const char *path)
+{
+    char *glob = malloc(2 * strlen(path) + 1), *end = glob;
+    if (!glob)
+        return NULL;
+    for (; *path; *end++ = *path++)
+        if (strchr("*?[\\", *path))
+            *end++ = '\\';
+    *end = '\0';
+    return glob;
+}
+
 const struct rule *rules_match(const struct rules *rules, const char *path)
 {
     for (uint32_t i = rules->count; i--;) {

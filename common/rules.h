@@ -36,6 +36,9 @@ void rules_free(struct rules *rules);
 /* The policy that a rule may name. Otherwise NULL, and `why` completes "policy 'NAME' ...". */
 const struct cache_policy *rules_policy(const char *name, const char **why);
 
+/* A glob that matches this path alone. Free it; NULL without memory. */
+char *rules_escape(const char *path);
+
 /* The last rule that matches an absolute path, or NULL. */
 const struct rule *rules_match(const struct rules *rules, const char *path);
 

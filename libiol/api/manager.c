@@ -20,8 +20,8 @@ struct iol_manager {
     uint64_t id;
     iol_choose *choose;
     void *context;
-    _Atomic int ended;  /* why the daemon no longer listens, or 0 */
-    atomic_bool owes;   /* an upcall's answer found the line full */
+    _Atomic int ended; /* why the daemon no longer listens, or 0 */
+    atomic_bool owes;  /* an upcall's answer found the line full */
 };
 
 static int call(struct iol_message request, const struct iol_enclosure *enclosure, uint64_t *result)
