@@ -68,7 +68,7 @@ check "and every reference, in order" cmp <(grep odd trace | rev | cut -d, -f3 |
 check "the advised command runs" sh -c 'iol advise --json trace | jq -r ".commands[]" | bash -e'
 check "and fits a file of any name" terms_are "$odd" "default mru 0"
 
-iol run --trace trace -- sh -c 'iol run --manager inner -- head -c 1 data/table; echo >>data/table; cksum data/table' >/dev/null
+iol run --trace trace -- sh -c 'iol run --manager inner -- head -c 1 data/table; iol stat; echo >>data/table' >/dev/null
 check "a trace takes in the jobs inside" grep -q '^inner,.*/table,0,' trace
 check "and changes" grep -q '/table,changed$' trace
 check "the job's status is passed on" holds "$(iol run --trace trace -- sh -c 'exit 7' 2>/dev/null; echo $?)" -eq 7
