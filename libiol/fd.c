@@ -17,7 +17,7 @@
 #define FORKS_UNDER_WAY 0xffffU
 
 static _Atomic unsigned fork_epoch;
-static atomic_bool streams_hooked;
+static atomic_bool streams_hooked, always_shared;
 
 void iol_fd_streams_hooked(void)
 {
@@ -53,10 +53,16 @@ void iol_fd_share(int fd)
     iol_give_back(description, fd);
 }
 
+/* libc and the loader write their complaints straight to descriptor 2, and perror to a copy of it. */
+static bool used_unseen(int fd)
+{
+    return fd == STDERR_FILENO || (fd < STDERR_FILENO && !streams_hooked) || always_shared;
+}
+
 /* A fork that overlapped the real call has the descriptor too, and may have missed the entry. */
 static void share_if_exposed(int fd, unsigned epoch)
 {
-    if (epoch & FORKS_UNDER_WAY || epoch != fork_epoch || (fd <= STDERR_FILENO && !streams_hooked))
+    if (epoch & FORKS_UNDER_WAY || epoch != fork_epoch || used_unseen(fd))
         iol_fd_share(fd);
 }
 
@@ -84,7 +90,7 @@ void iol_fd_duplicated(int from, int to)
     struct iol_description *description = iol_table_get(from);
     if (description && !iol_description_hold(description))
         description = NULL;
-    if (!iol_table_set(to, description) || (to <= STDERR_FILENO && !streams_hooked))
+    if (!iol_table_set(to, description) || used_unseen(to))
         iol_fd_share(from);
 }
 
@@ -141,6 +147,13 @@ void iol_fd_closing_range(unsigned first, unsigned last)
         iol_fd_share((int)fd);
         iol_fd_closing((int)fd);
     }
+}
+
+void iol_fd_share_always(void)
+{
+    always_shared = true;
+    for (int fd = 0; fd < iol_table_end(); fd++)
+        iol_fd_share(fd);
 }
 
 void iol_fd_before_fork(void)

@@ -40,7 +40,11 @@ void iol_fd_wrote(int fd, ssize_t result);
 void iol_fd_await_writes(int fd);
 void iol_fd_reading(int fd);
 
-/* Before a shared mapping that is or could become writable: no process caches the file while this one lives. */
+/*
+ * Before the file is used in a way that the daemon would miss or disturb: no process caches it while this one lives.
+ * The second is for a shared mapping, and does so if that could become writable.
+ */
+void iol_fd_exclude(int fd);
 void iol_fd_mapping(int fd);
 
 /* Before anything closes or replaces `fd`. 0, or the error of an earlier write that is now due to the program. */
@@ -62,13 +66,16 @@ void iol_fd_changing(int fd);
 /* Before the description reaches code or a process that bypasses this table. The kernel's offset rules from then on. */
 void iol_fd_share(int fd);
 
+/* The same for every description, and for those still to be opened. */
+void iol_fd_share_always(void);
+
 /* Brackets anything that makes a process or replaces this one. */
 void iol_fd_before_fork(void);
 void iol_fd_after_fork(bool in_child);
 
 /*
- * Until this is called, descriptors 0 to 2 keep their offsets in the kernel, because libc's streams would use them
- * unseen. iol stdio calls it once those streams come through this table.
+ * Until this is called, descriptors 0 and 1, like 2, keep their offsets in the kernel, because libc's streams would use
+ * them unseen. iol stdio calls it once those streams come through this table.
  */
 void iol_fd_streams_hooked(void);
 

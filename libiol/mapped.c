@@ -1,4 +1,7 @@
-/* Stores through a mapping ring no doorbell, so the mapper marks the file; see IOL_MAPPED_FOLDER. */
+/*
+ * Stores through a mapping and writes by kernel AIO ring no doorbell, and the daemon's open would break a lease. So
+ * the process marks such a file; see IOL_MAPPED_FOLDER.
+ */
 #include <errno.h>
 #include <fcntl.h>
 #include <string.h>
@@ -6,7 +9,9 @@
 #include <sys/mman.h>
 
 #include "libiol/behind.h"
+#include "libiol/lookup.h"
 #include "libiol/session.h"
+#include "libiol/table.h"
 #include "protocol/folder.h"
 #include "protocol/sys.h"
 
@@ -54,24 +59,61 @@ static bool is_marked(const struct stat *status)
     return marked_all;
 }
 
-void iol_fd_mapping(int fd)
+/* The daemon takes no file that has been deleted, but keeps one that it took before. */
+static bool could_be_cached(const struct stat *status)
 {
-    const char *folder = iol_table_usable() ? iol_session_folder() : NULL;
+    struct iol_session *session = status->st_nlink ? NULL : iol_session();
+    struct iol_record record;
+    return status->st_nlink || (session && iol_find_file(&session->tables, status->st_dev, status->st_ino, &record));
+}
+
+static bool mark_file(const char *folder, const struct stat *status)
+{
+    if (marked_count >= MOST_MARKERS)
+        return marked_all = mark(folder, IOL_MAPPED_ALL);
+    char name[IOL_MARKER_NAME_SIZE];
+    iol_marker_name(name, status->st_dev, status->st_ino);
+    if (!mark(folder, name))
+        return false;
+    uint32_t index = marked_count++;
+    if (index < MOST_MARKERS) {
+        IOL_STORE(marked[index][0], status->st_dev);
+        IOL_STORE(marked[index][1], status->st_ino);
+    }
+    return true;
+}
+
+static void exclude(int fd)
+{
+    const char *folder = iol_session_folder();
     struct stat status;
-    if (!folder || !(IOL_SYS(fcntl, fd, F_GETFL) & O_RDWR) || iol_fstat(fd, &status) || !S_ISREG(status.st_mode) ||
-        status.st_nlink == 0 || is_marked(&status) || iol_folder_check(folder))
+    if (!folder || iol_fstat(fd, &status) || !S_ISREG(status.st_mode) || is_marked(&status) ||
+        !could_be_cached(&status))
         return;
     /* A store in the mapping could tell another process of a write that has not been made, as SQLite's WAL does. */
     iol_behind_stop();
-    if (marked_count >= MOST_MARKERS) {
-        marked_all = mark(folder, IOL_MAPPED_ALL);
+    /* Unmarked, this process is to others like any outside writer, but it must at least see its own stores. */
+    if (iol_folder_check(folder) || !mark_file(folder, &status)) {
+        iol_session_end(true);
         return;
     }
-    char name[IOL_MARKER_NAME_SIZE];
-    iol_marker_name(name, status.st_dev, status.st_ino);
-    uint32_t index = mark(folder, name) ? marked_count++ : MOST_MARKERS;
-    if (index < MOST_MARKERS) {
-        IOL_STORE(marked[index][0], status.st_dev);
-        IOL_STORE(marked[index][1], status.st_ino);
-    }
+    /* Without a doorbell nothing else waits for the daemon to notice, and a lease needs its descriptor closed. */
+    struct iol_session *session = iol_session();
+    if (session)
+        iol_session_note(session, (struct iol_message){.op = IOL_OP_DRAIN}, -1, true);
+}
+
+void iol_fd_exclude(int fd)
+{
+    struct iol_description *description = iol_describe(fd);
+    if (!description || IOL_LOAD(description->excluded))
+        return;
+    exclude(fd);
+    IOL_STORE(description->excluded, true);
+}
+
+void iol_fd_mapping(int fd)
+{
+    if (iol_table_usable() && IOL_SYS(fcntl, fd, F_GETFL) & O_RDWR)
+        exclude(fd);
 }

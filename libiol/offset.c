@@ -41,8 +41,10 @@ static bool may_take_back(const struct iol_description *description)
 
 static void take_back(struct iol_description *description, off_t offset)
 {
+    /* A signal handler may have taken it first, and read on. */
+    int64_t in_kernel = IOL_IN_KERNEL;
     if (offset >= 0 && offset < (off_t)IOL_MAX_FILE_BYTES)
-        description->position = offset << 1;
+        atomic_compare_exchange_strong(&description->position, &in_kernel, offset << 1);
 }
 
 int64_t iol_position(struct iol_description *description, int fd)

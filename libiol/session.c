@@ -7,6 +7,7 @@
 
 #include "libiol/hello.h"
 #include "libiol/lookup.h"
+#include "libiol/withdraw.h"
 #include "protocol/folder.h"
 #include "protocol/sys.h"
 
@@ -21,12 +22,13 @@ struct iol_mapping {
     size_t bytes;
     uint64_t instance;
     _Atomic uint32_t holds; /* one for each session, and one while it is the current mapping */
+    atomic_bool withdrawn;
 };
 
 struct iol_session *_Atomic iol_current_session;
 
 static struct iol_mapping *_Atomic current_mapping;
-static _Atomic uint32_t next_attempt_ms, forks_under_way;
+static _Atomic uint32_t next_attempt_ms, forks_under_way, withdrawals;
 static atomic_bool attaching, ended_for_good;
 static _Atomic enum {
     UNREAD,
@@ -56,15 +58,10 @@ const char *iol_session_folder(void)
     return environment == USABLE ? folder : NULL;
 }
 
-static void overlay_with_zeros(void *address, size_t bytes, int protection)
-{
-    IOL_SYS(mmap, address, bytes, protection, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE | MAP_FIXED, -1);
-}
-
 static void release_mapping(struct iol_mapping *mapping)
 {
-    if (mapping && --mapping->holds == 0)
-        overlay_with_zeros(mapping->base, mapping->bytes, PROT_READ);
+    if (mapping && --mapping->holds == 0 && !mapping->withdrawn)
+        iol_overlay_with_zeros(mapping->base, mapping->bytes, PROT_READ);
 }
 
 bool iol_session_hold(struct iol_session *session)
@@ -76,7 +73,8 @@ void iol_session_release(struct iol_session *session)
 {
     if (!session || --session->holds)
         return;
-    overlay_with_zeros(session->page, sizeof *session->page, PROT_READ | PROT_WRITE);
+    if (!session->mapping->withdrawn)
+        iol_overlay_with_zeros(session->page, sizeof *session->page, PROT_READ | PROT_WRITE);
     release_mapping(session->mapping);
     session->in_use = false;
 }
@@ -94,7 +92,7 @@ static struct iol_mapping *mapping_for(const struct iol_greeting *greeting)
     if (!base)
         return NULL;
     mapping = &mappings[mappings_used++];
-    *mapping = (struct iol_mapping){base, bytes, greeting->reply.welcome.instance, 2};
+    *mapping = (struct iol_mapping){base, bytes, greeting->reply.welcome.instance, 2, false};
     return current_mapping = mapping;
 }
 
@@ -174,7 +172,11 @@ struct iol_session *iol_session(void)
     if (iol_current_session == session) {
         if (session)
             iol_session_end(false);
+        uint32_t withdrawals_before = withdrawals;
         iol_current_session = attach();
+        /* Another thread may have changed the user since the daemon was asked. */
+        if (withdrawals != withdrawals_before)
+            iol_session_end(false);
     }
     session = iol_current_session;
     next_attempt_ms = session ? 0 : iol_now_ms() + RETRY_MS;
@@ -188,6 +190,37 @@ void iol_session_end(bool for_good)
         ended_for_good = true;
     iol_session_release(atomic_exchange(&iol_current_session, NULL));
     release_mapping(atomic_exchange(&current_mapping, NULL));
+}
+
+static void withdraw_mapping(struct iol_mapping *mapping, bool unmap)
+{
+    struct iol_session *held = NULL;
+    for (struct iol_session *session = sessions; session < sessions + MAX_SESSIONS && session->mapping; session++) {
+        if (session->mapping == mapping && iol_session_hold(session)) {
+            session->next_withdrawn = held;
+            held = session;
+        }
+    }
+    iol_withdraw(mapping->base, mapping->bytes, held, unmap);
+    for (struct iol_session *next; held; held = next) {
+        next = held->next_withdrawn;
+        iol_session_release(held);
+    }
+}
+
+void iol_session_withdraw(bool for_good, bool unmap)
+{
+    withdrawals++;
+    iol_session_end(for_good);
+    unmap = unmap && iol_single_threaded();
+    for (struct iol_mapping *mapping = mappings; mapping < mappings + mappings_used; mapping++) {
+        bool due = mapping->holds ? !atomic_exchange(&mapping->withdrawn, true) : unmap;
+        if (!due || !mapping->bytes)
+            continue;
+        withdraw_mapping(mapping, unmap);
+        if (unmap)
+            mapping->bytes = 0;
+    }
 }
 
 bool iol_session_forking(void)

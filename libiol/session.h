@@ -26,6 +26,7 @@ struct iol_session {
     _Atomic uint32_t pin_hint;
     _Atomic bool frozen; /* shared with a forked process, so its pins are never cleared */
     _Atomic bool in_use;
+    struct iol_session *next_withdrawn;
 };
 
 extern __attribute__((visibility("hidden"))) struct iol_session *_Atomic iol_current_session;
@@ -36,8 +37,15 @@ struct iol_session *iol_session(void);
 bool iol_session_hold(struct iol_session *session);
 void iol_session_release(struct iol_session *session);
 
-/* Ends the session, as after a change of user. With `for_good`, no other begins and no system call is made later. */
+/* Ends the session. With `for_good`, no other begins. */
 void iol_session_end(bool for_good);
+
+/*
+ * Also takes the daemon's memory out of the process at once, leaving private copies of what is pinned, so that no
+ * system call is made for it later. With `unmap` it frees the addresses too, if there is no other thread to read them.
+ * No journal may be open.
+ */
+void iol_session_withdraw(bool for_good, bool unmap);
 
 /* Brackets a fork. These are registered with pthread_atfork; call them only where its handlers do not run. */
 void iol_session_before_fork(void);

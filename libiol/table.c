@@ -52,6 +52,8 @@ struct iol_description *iol_description_new(int fd, int flags)
         IOL_STORE(description->small_writes, 0);
         IOL_STORE(description->late_error, 0);
         IOL_STORE(description->writer, NULL);
+        IOL_STORE(description->excluded, false);
+        IOL_STORE(description->giver, 0); /* it may be a thread that a fork left behind */
         description->tally = NULL;
         description->flags = flags;
         return description;

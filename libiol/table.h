@@ -38,6 +38,7 @@ struct iol_description {
     struct iol_source source;
 
     int flags;
+    atomic_bool excluded;
     _Atomic uintptr_t giver;  /* the thread that is giving the offset back */
     _Atomic int64_t guess;    /* at a shared offset, or -1 */
     _Atomic uint64_t written; /* bytes */

@@ -14,12 +14,15 @@ static int pin_buffer(struct iol_session *session, uint32_t buffer, uint64_t gen
         iol_session_count(session, IOL_FALLBACK_PINS, 1);
         return -ENOBUFS;
     }
+    /* Read before the check, since another thread may withdraw the tables at any moment. */
+    const char *data = iol_buffer_bytes(&session->tables, buffer);
+    uint32_t length = IOL_LOAD(session->tables.buffers[buffer].length);
     if (!iol_buffer_unchanged(&session->tables, buffer, generation)) {
         iol_pin_drop(&view->pin);
         return -ESTALE;
     }
-    view->data = iol_buffer_bytes(&session->tables, buffer);
-    view->length = IOL_LOAD(session->tables.buffers[buffer].length);
+    view->data = data;
+    view->length = length;
     view->buffer = buffer;
     view->generation = generation;
     view->instance = session->tables.header->instance;

@@ -12,6 +12,7 @@
 #include "libiol/entry.h"
 #include "libiol/fd.h"
 #include "protocol/sys.h"
+#include "shim/start.h"
 
 #define ONE_MORE_WORD(last)                                                                                            \
     __extension__({                                                                                                    \
@@ -36,6 +37,8 @@ void shim_before_fcntl(int fd, int command, const void *argument)
     if (is_lock_command(command) && (uintptr_t)argument >= IOL_PAGE &&
         ((const struct flock *)argument)->l_whence != SEEK_SET)
         iol_fd_settle(fd);
+    if (command == F_SETLEASE && (int)(intptr_t)argument != F_UNLCK)
+        iol_fd_exclude(fd);
 }
 
 void shim_after_fcntl(int fd, int command, long argument, long result)
@@ -80,8 +83,10 @@ void shim_before_mapping(int flags, int fd)
     if (fd < 0 || flags & MAP_ANONYMOUS)
         return;
     iol_fd_await_writes(fd);
-    if (flags & MAP_SHARED)
+    if (flags & MAP_SHARED) {
+        shim_start();
         iol_fd_mapping(fd);
+    }
 }
 
 /* Allocators map memory before anything is ready, and looking up the next mmap could call them back. */
@@ -98,6 +103,9 @@ CONTROL_FAMILY(64)
 FCNTL(fcntl)
 #ifdef __GLIBC__
 FCNTL(fcntl64)
+#ifndef IOL_WRAP
+FCNTL(__fcntl)
+#endif
 #endif
 
 ENTRY(int, flock, int fd, int operation)
@@ -151,9 +159,14 @@ ENTRY(ssize_t, sendmsg, int socket, const struct msghdr *message, int flags)
     return REAL(sendmsg)(socket, message, flags);
 }
 
-ENTRY(int, sendmmsg, int socket, struct mmsghdr *messages, unsigned count, int flags)
+void shim_before_sending_many(const struct mmsghdr *messages, unsigned count)
 {
     for (unsigned i = 0; messages && i < count && i < UIO_MAXIOV; i++)
         shim_before_sending(&messages[i].msg_hdr);
+}
+
+ENTRY(int, sendmmsg, int socket, struct mmsghdr *messages, unsigned count, int flags)
+{
+    shim_before_sending_many(messages, count);
     return REAL(sendmmsg)(socket, messages, count, flags);
 }

@@ -11,6 +11,7 @@ void shim_before_replacing(int from, int to);
 void shim_after_replacing(int from, int to, long result);
 void shim_before_close_range(unsigned first, unsigned last, int flags);
 void shim_before_sending(const struct msghdr *message);
+void shim_before_sending_many(const struct mmsghdr *messages, unsigned count);
 void shim_before_mapping(int flags, int fd);
 
 #endif

@@ -1,10 +1,13 @@
 /* The close and dup families, and calls that make descriptors which are never regular files. */
+#include <sched.h>
 #include <sys/socket.h>
 
 #include "libiol/entry.h"
 #include "libiol/fd.h"
 #include "shim/control.h"
+#include "shim/process.h"
 
+#define CLOSE_RANGE_UNSHARES 2
 #define CLOSE_RANGE_ONLY_MARKS 4
 
 ENTRY(int, close, int fd)
@@ -16,6 +19,8 @@ ENTRY(int, close, int fd)
 
 void shim_before_close_range(unsigned first, unsigned last, int flags)
 {
+    if (flags & CLOSE_RANGE_UNSHARES)
+        shim_before_unsharing(CLONE_FILES);
     if (!(flags & CLOSE_RANGE_ONLY_MARKS))
         iol_fd_closing_range(first, last);
 }

@@ -22,7 +22,7 @@ static char *const *mark_sandboxed(char **room, char *const *environment)
     size_t count = count_words(environment);
     if (count)
         memcpy(room, environment, count * sizeof *room);
-    room[count] = SANDBOXED_VARIABLE "=seccomp";
+    room[count] = SANDBOXED_VARIABLE "=" SANDBOXED_VALUE;
     room[count + 1] = NULL;
     return room;
 }
@@ -118,3 +118,8 @@ EXEC_LIST(execlp, iol_entry_execvpe, false)
 
 SPAWN(posix_spawn)
 SPAWN(posix_spawnp)
+
+#if __GLIBC__ == 2 && __GLIBC_MINOR__ >= 39
+SPAWN(pidfd_spawn)
+SPAWN(pidfd_spawnp)
+#endif

@@ -36,9 +36,21 @@ AFTER_OWN_WRITES(int, futimes, (fd, times), int fd, const void *times)
 AFTER_OWN_WRITES(int, futimens, (fd, times), int fd, const void *times)
 AFTER_OWN_WRITES(int, utimensat, (folder, path, times, flags), int folder, const char *path, const void *times,
                  int flags)
+AFTER_OWN_WRITES(int, lutimes, (path, times), const char *path, const void *times)
+AFTER_OWN_WRITES(int, futimesat, (folder, path, times), int folder, const char *path, const void *times)
+AFTER_OWN_WRITES(int, lchmod, (path, mode), const char *path, mode_t mode)
 AFTER_OWN_WRITES(int, chmod, (path, mode), const char *path, mode_t mode)
 AFTER_OWN_WRITES(int, fchmod, (fd, mode), int fd, mode_t mode)
 AFTER_OWN_WRITES(int, fchmodat, (folder, path, mode, flags), int folder, const char *path, mode_t mode, int flags)
+
+/* It would also remove a file's capabilities. */
+#define SETTING_ATTRIBUTE(name, type)                                                                                  \
+    AFTER_OWN_WRITES(int, name, (file, key, value, length, flags), type file, const char *key, const void *value,      \
+                     size_t length, int flags)
+
+SETTING_ATTRIBUTE(setxattr, const char *)
+SETTING_ATTRIBUTE(lsetxattr, const char *)
+SETTING_ATTRIBUTE(fsetxattr, int)
 
 ENTRY(void, sync, void)
 {

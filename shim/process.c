@@ -14,16 +14,19 @@
 
 ENTRY(int, system, const char *command)
 {
+    shim_mark_environment();
     return SHARING_OFFSETS(REAL(system)(command));
 }
 
 ENTRY(FILE *, popen, const char *command, const char *mode)
 {
+    shim_mark_environment();
     return SHARING_OFFSETS(REAL(popen)(command, mode));
 }
 
 ENTRY(int, wordexp, const char *words, wordexp_t *result, int flags)
 {
+    shim_mark_environment();
     return SHARING_OFFSETS(REAL(wordexp)(words, result, flags));
 }
 
@@ -67,30 +70,47 @@ bool shim_clone_splits_table(unsigned long flags)
     return !(flags & CLONE_VM) != !(flags & CLONE_FILES);
 }
 
-ENTRY(int, clone, int (*function)(void *), void *stack, int flags, void *argument, ...)
+typedef int clone_function(int (*)(void *), void *, int, void *, ...);
+
+static int clone_with(clone_function *real, struct clone_start start, void *stack, int flags, va_list rest)
 {
     void *more[3];
-    va_list rest;
-    va_start(rest, argument);
     for (int i = 0; i < 3; i++)
         more[i] = va_arg(rest, void *);
-    va_end(rest);
-
     if (shim_clone_splits_table((unsigned)flags))
         shim_turn_off();
-    if (flags & CLONE_VM || !function)
-        return REAL(clone)(function, stack, flags, argument, more[0], more[1], more[2]);
-    struct clone_start start = {function, argument};
+    if (flags & CLONE_VM || !start.function)
+        return real(start.function, stack, flags, start.argument, more[0], more[1], more[2]);
     shim_before_bare_fork();
-    int child = REAL(clone)(start_cloned_process, stack, flags, &start, more[0], more[1], more[2]);
+    int child = real(start_cloned_process, stack, flags, &start, more[0], more[1], more[2]);
     shim_after_bare_fork(false);
     return child;
 }
 
-ENTRY(int, unshare, int flags)
+#define CLONE(name)                                                                                                    \
+    ENTRY(int, name, int (*function)(void *), void *stack, int flags, void *argument, ...)                             \
+    {                                                                                                                  \
+        va_list rest;                                                                                                  \
+        va_start(rest, argument);                                                                                      \
+        int child = clone_with(REAL(name), (struct clone_start){function, argument}, stack, flags, rest);              \
+        va_end(rest);                                                                                                  \
+        return child;                                                                                                  \
+    }
+
+CLONE(clone)
+#if defined(__GLIBC__) && !defined(IOL_WRAP)
+CLONE(__clone)
+#endif
+
+void shim_before_unsharing(int flags)
 {
     if (flags & CLONE_FILES && !iol_single_threaded())
         shim_turn_off();
+}
+
+ENTRY(int, unshare, int flags)
+{
+    shim_before_unsharing(flags);
     return REAL(unshare)(flags);
 }
 
@@ -135,3 +155,8 @@ __asm__(".text\n"
         "    mov %rax, %rdi\n"
         "    jmp after_vfork\n"
         ".size " VFORK ", . - " VFORK "\n");
+
+#if defined(__GLIBC__) && !defined(IOL_WRAP)
+__asm__(".globl __vfork\n"
+        ".set __vfork, vfork\n");
+#endif

@@ -26,5 +26,6 @@ extern void (*shim_next_exit)(int status);
 void shim_before_bare_fork(void);
 void shim_after_bare_fork(bool in_child);
 bool shim_clone_splits_table(unsigned long flags);
+void shim_before_unsharing(int flags);
 
 #endif

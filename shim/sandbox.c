@@ -2,26 +2,33 @@
 #include "shim/sandbox.h"
 
 #include <stdarg.h>
-#include <sys/mman.h>
+#include <stdlib.h>
 #include <sys/prctl.h>
 
+#include "libiol/behind.h"
 #include "libiol/entry.h"
-#include "libiol/fd.h"
 #include "libiol/session.h"
 #include "libiol/table.h"
 
 #define SECCOMP_FILTER_MODE 2
 
-static atomic_bool stood_down;
+static atomic_bool turned_off, stood_down;
 
 void shim_turn_off(void)
 {
+    if (!iol_borrowed_memory)
+        turned_off = true;
     if (!iol_table_usable())
         return;
-    /* The fork never ends, so nothing opened from here on keeps an offset. */
-    iol_fd_before_fork();
+    iol_behind_stop();
+    iol_fd_share_always();
     iol_table_on = false;
-    iol_session_end(true);
+    iol_session_withdraw(true, false);
+}
+
+bool shim_turned_off(void)
+{
+    return turned_off;
 }
 
 void shim_stand_down(void)
@@ -33,6 +40,12 @@ void shim_stand_down(void)
 bool shim_stood_down(void)
 {
     return stood_down;
+}
+
+void shim_mark_environment(void)
+{
+    if (stood_down)
+        setenv(SANDBOXED_VARIABLE, SANDBOXED_VALUE, false);
 }
 
 /* A null filter only asks whether the kernel has seccomp. */
@@ -54,16 +67,22 @@ ENTRY(int, prctl, int option, ...)
     return REAL(prctl)(option, words[0], words[1], words[2], words[3]);
 }
 
+void shim_before_identity_change(void)
+{
+    iol_behind_stop();
+}
+
 /* The next read attaches again, if the daemon's folder still belongs to the process's user. */
 void shim_identity_changed(void)
 {
     if (iol_table_usable())
-        iol_session_end(false);
+        iol_session_withdraw(false, false);
 }
 
 #define IDENTITY_CALL(name, arguments, ...)                                                                            \
     ENTRY(int, name, __VA_ARGS__)                                                                                      \
     {                                                                                                                  \
+        shim_before_identity_change();                                                                                 \
         int result = REAL(name) arguments;                                                                             \
         if (result == 0)                                                                                               \
             shim_identity_changed();                                                                                   \
@@ -75,11 +94,4 @@ IDENTITY_CALL(seteuid, (effective), uid_t effective)
 IDENTITY_CALL(setreuid, (real, effective), uid_t real, uid_t effective)
 IDENTITY_CALL(setresuid, (real, effective, saved), uid_t real, uid_t effective, uid_t saved)
 IDENTITY_CALL(chroot, (path), const char *path)
-
-/* Locking would make the whole arena resident, used or not. */
-ENTRY(int, mlockall, int flags)
-{
-    if (iol_table_usable())
-        iol_session_end(true);
-    return REAL(mlockall)(flags);
-}
+IDENTITY_CALL(pivot_root, (new_root, old_root), const char *new_root, const char *old_root)

@@ -6,18 +6,24 @@
 
 /* Filters outlive exec, so this tells the shim in the next program to stay off. */
 #define SANDBOXED_VARIABLE "IOL_OFF"
+#define SANDBOXED_VALUE "sandbox"
 
 /* Gives every offset back and passes every later call on. */
 void shim_turn_off(void);
+bool shim_turned_off(void);
 
 /* The same, for this process and the programs that it starts. */
 void shim_stand_down(void);
 bool shim_stood_down(void);
 
+/* Before libc starts a program with the environment as it stands. */
+void shim_mark_environment(void);
+
 /* For the arguments of prctl. */
 void shim_before_prctl(long option, long mode, long filter);
 
-/* After any call that may have changed the process's user or groups. */
+/* Around any call that may change the process's user or its root. */
+void shim_before_identity_change(void);
 void shim_identity_changed(void);
 
 #endif

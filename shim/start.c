@@ -1,5 +1,6 @@
-/* Start-up, and finding the functions that the entry points stand in for. No system call is made here. */
-#include <dlfcn.h>
+/* Start-up. No system call is made here. */
+#include "shim/start.h"
+
 #include <pthread.h>
 #include <stdlib.h>
 
@@ -9,47 +10,8 @@
 #include "libiol/session.h"
 #include "libiol/table.h"
 #include "protocol/fault.h"
-#include "shim/process.h"
+#include "shim/next.h"
 #include "shim/sandbox.h"
-
-void *shim_next_vfork;
-long (*shim_next_syscall)(long number, ...);
-void (*shim_next_exit)(int status);
-
-#ifdef IOL_WRAP
-
-static bool another_copy_follows(void)
-{
-    return false;
-}
-
-#else
-
-IOL_EXPORT const char iol_interposer[] = IOL_VERSION;
-
-void *iol_find_next(void *_Atomic *cache, const char *name)
-{
-    int saved = errno;
-    void *function = dlsym(RTLD_NEXT, name);
-    /* A failure must not show in the program's next dlerror. */
-    if (!function)
-        dlerror();
-    errno = saved;
-    return *cache = function;
-}
-
-static bool another_copy_follows(void)
-{
-    static void *_Atomic next;
-    if (!iol_find_next(&next, "iol_interposer"))
-        return false;
-    shim_next_vfork = iol_find_next(&next, "vfork");
-    shim_next_syscall = iol_find_next(&next, "syscall");
-    shim_next_exit = iol_find_next(&next, "_exit");
-    return true;
-}
-
-#endif
 
 bool iol_interposing(void)
 {
@@ -66,15 +28,24 @@ static void after_fork_in_child(void)
     iol_fd_after_fork(true);
 }
 
-/* The environment is read now, because the program may clear it. The priority puts this before iol stdio's start. */
-__attribute__((constructor(101))) static void start(void)
+/* The environment is read now, because the program may clear it. */
+void shim_start(void)
 {
+    static atomic_bool started;
+    if (IOL_LOAD(started) || atomic_exchange(&started, true))
+        return;
     int saved = errno;
-    if (!getenv(SANDBOXED_VARIABLE) && !another_copy_follows()) {
+    if (shim_is_last_before_libc() && !getenv(SANDBOXED_VARIABLE) && !shim_turned_off()) {
         iol_session_folder();
         iol_ledger_wanted();
         iol_table_on =
             !iol_fault("shim") && !pthread_atfork(iol_fd_before_fork, after_fork_in_parent, after_fork_in_child);
     }
     errno = saved;
+}
+
+/* The priority puts this before iol stdio's start. */
+__attribute__((constructor(101))) static void start(void)
+{
+    shim_start();
 }

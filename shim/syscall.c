@@ -5,19 +5,24 @@
 #include "libiol/behind.h"
 #include "libiol/entry.h"
 #include "protocol/sys.h"
+#include "shim/async.h"
 #include "shim/control.h"
+#include "shim/limit.h"
 #include "shim/process.h"
 
 #define SECCOMP_SET_STRICT 0
 #define SECCOMP_SET_FILTER 1
 
+static bool changes_identity(long number)
+{
+    return number == SYS_setuid || number == SYS_setreuid || number == SYS_setresuid || number == SYS_chroot ||
+           number == SYS_pivot_root;
+}
+
 static void before_call(long number, const long *word)
 {
     int fd = (int)word[0];
     switch (number) {
-    case SYS_close:
-        iol_fd_closing(fd);
-        break;
     case SYS_close_range:
         shim_before_close_range(word[0], word[1], (int)word[2]);
         break;
@@ -44,6 +49,8 @@ static void before_call(long number, const long *word)
     case SYS_pwrite64:
     case SYS_pwritev:
     case SYS_pwritev2:
+    case SYS_ftruncate:
+    case SYS_fallocate:
         iol_fd_changing(fd);
         break;
     case SYS_sendfile:
@@ -57,6 +64,33 @@ static void before_call(long number, const long *word)
         break;
     case SYS_sendmsg:
         shim_before_sending((const struct msghdr *)word[1]);
+        break;
+    case SYS_sendmmsg:
+        shim_before_sending_many((const struct mmsghdr *)word[1], word[2]);
+        break;
+    case SYS_pidfd_getfd:
+        iol_fd_share((int)word[1]);
+        break;
+    case SYS_io_uring_setup:
+        shim_before_ring((const void *)word[1]);
+        break;
+    case SYS_io_submit:
+        shim_before_submitting(word[1], (const void *)word[2]);
+        break;
+    case SYS_unshare:
+        shim_before_unsharing((int)word[0]);
+        break;
+    case SYS_setrlimit:
+        shim_before_limiting(0, (int)word[0], (const struct rlimit *)word[1]);
+        break;
+    case SYS_prlimit64:
+        shim_before_limiting((int)word[0], (int)word[1], (const struct rlimit *)word[2]);
+        break;
+    case SYS_mlockall:
+        shim_before_locking_memory();
+        break;
+    case SYS_landlock_restrict_self:
+        shim_stand_down();
         break;
     case SYS_mmap:
         shim_before_mapping((int)word[3], (int)word[4]);
@@ -74,6 +108,8 @@ static void before_call(long number, const long *word)
         break;
     default:
         iol_behind_flush_all();
+        if (changes_identity(number))
+            shim_before_identity_change();
     }
 }
 
@@ -97,13 +133,9 @@ static void after_call(long number, const long *word, long result)
     case SYS_fcntl:
         shim_after_fcntl((int)word[0], (int)word[1], word[2], result);
         break;
-    case SYS_setuid:
-    case SYS_setreuid:
-    case SYS_setresuid:
-        shim_identity_changed();
-        break;
     default:
-        break;
+        if (changes_identity(number))
+            shim_identity_changed();
     }
 }
 
@@ -139,6 +171,7 @@ ENTRY(long, syscall, long number, ...)
 
     if (shim_next_syscall)
         return shim_next_syscall(number, word[0], word[1], word[2], word[3], word[4], word[5]);
+    int late_error = number == SYS_close ? iol_fd_closing((int)word[0]) : 0;
     before_call(number, word);
     if (number == SYS_fork || number == SYS_clone || number == SYS_clone3)
         result = make_process(number, word);
@@ -146,8 +179,8 @@ ENTRY(long, syscall, long number, ...)
         result = SHARING_OFFSETS(call(number, word));
     else
         result = call(number, word);
-    if (iol_sys_failed(result))
-        return iol_result(result);
+    if (late_error || iol_sys_failed(result))
+        return iol_result(late_error ? late_error : result);
     after_call(number, word, result);
     return result;
 }

@@ -1,0 +1,93 @@
+#include "shim/async.h"
+
+#include <aio.h>
+
+#include "libiol/behind.h"
+#include "libiol/entry.h"
+#include "libiol/fd.h"
+#include "shim/sandbox.h"
+
+/* The first fields of the kernel's io_uring_params and iocb, which musl's headers lack. */
+struct ring_parameters {
+    uint32_t sizes[2], flags;
+};
+
+struct kernel_request {
+    uint64_t data, key_and_flags;
+    uint16_t operation, priority;
+    uint32_t fd;
+};
+
+#define RING_POLLED_BY_KERNEL 2
+#define REQUEST_WRITE 1
+#define REQUEST_WRITE_PARTS 8
+
+/* A ring may read or write at any descriptor's offset, so from now on the kernel keeps them all. */
+static void expect_ring(void)
+{
+    iol_behind_stop();
+    iol_fd_share_always();
+}
+
+/* A ring that the kernel polls is how libuv opens and closes files, which would leave the table describing others. */
+void shim_before_ring(const void *parameters)
+{
+    expect_ring();
+    if ((uintptr_t)parameters >= IOL_PAGE &&
+        ((const struct ring_parameters *)parameters)->flags & RING_POLLED_BY_KERNEL)
+        shim_turn_off();
+}
+
+/* liburing makes its system calls itself, so its presence is all that can be seen of it. */
+extern IOL_EXPORT __attribute__((weak)) int io_uring_submit(void *ring);
+
+__attribute__((constructor(102))) static void look_for_liburing(void)
+{
+    if (io_uring_submit)
+        expect_ring();
+}
+
+/* A write by kernel AIO raises no inotify event. */
+void shim_before_submitting(long count, const void *requests)
+{
+    const struct kernel_request *const *list = requests;
+    iol_behind_flush_all();
+    for (long i = 0; (uintptr_t)list >= IOL_PAGE && i < count && (uintptr_t)list[i] >= IOL_PAGE; i++) {
+        iol_behind_await_fd((int)list[i]->fd);
+        if (list[i]->operation == REQUEST_WRITE || list[i]->operation == REQUEST_WRITE_PARTS)
+            iol_fd_exclude((int)list[i]->fd);
+    }
+}
+
+/* libc's own threads make the calls of POSIX AIO. musl's use the offset of a descriptor that cannot seek, or appends.
+ */
+static void before_request(const struct aiocb *request)
+{
+    if (!request)
+        return;
+    iol_fd_share(request->aio_fildes);
+    iol_fd_changing(request->aio_fildes);
+}
+
+#define POSIX_AIO(name, arguments, ...)                                                                                \
+    ENTRY(int, name, __VA_ARGS__)                                                                                      \
+    {                                                                                                                  \
+        before_request(request);                                                                                       \
+        return REAL(name) arguments;                                                                                   \
+    }
+
+#define POSIX_AIO_FAMILY(suffix)                                                                                       \
+    POSIX_AIO(aio_read##suffix, (request), struct aiocb *request)                                                      \
+    POSIX_AIO(aio_write##suffix, (request), struct aiocb *request)                                                     \
+    POSIX_AIO(aio_fsync##suffix, (operation, request), int operation, struct aiocb *request)                           \
+    ENTRY(int, lio_listio##suffix, int mode, struct aiocb *const *requests, int count, struct sigevent *event)         \
+    {                                                                                                                  \
+        for (int i = 0; i < count; i++)                                                                                \
+            before_request(requests[i]);                                                                               \
+        return REAL(lio_listio##suffix)(mode, requests, count, event);                                                 \
+    }
+
+POSIX_AIO_FAMILY()
+#ifdef __GLIBC__
+POSIX_AIO_FAMILY(64)
+#endif

@@ -1,0 +1,47 @@
+#include "shim/limit.h"
+
+#include "libiol/behind.h"
+#include "libiol/entry.h"
+#include "libiol/session.h"
+#include "protocol/sys.h"
+
+/* The next read attaches again if the new limit leaves room. */
+void shim_before_limiting(int pid, int resource, const struct rlimit *limit)
+{
+    if ((resource != RLIMIT_AS && resource != RLIMIT_FSIZE) || (uintptr_t)limit < IOL_PAGE ||
+        limit->rlim_cur == RLIM_INFINITY || !iol_interposing() || (pid && pid != IOL_SYS(getpid, 0)))
+        return;
+    iol_behind_stop();
+    if (resource == RLIMIT_AS)
+        iol_session_withdraw(false, true);
+}
+
+#define LIMIT_FAMILY(suffix)                                                                                           \
+    ENTRY(int, setrlimit##suffix, int resource, const struct rlimit *limit)                                            \
+    {                                                                                                                  \
+        shim_before_limiting(0, resource, limit);                                                                      \
+        return REAL(setrlimit##suffix)(resource, limit);                                                               \
+    }                                                                                                                  \
+    ENTRY(int, prlimit##suffix, pid_t pid, int resource, const struct rlimit *limit, struct rlimit *old)               \
+    {                                                                                                                  \
+        shim_before_limiting(pid, resource, limit);                                                                    \
+        return REAL(prlimit##suffix)(pid, resource, limit, old);                                                       \
+    }
+
+LIMIT_FAMILY()
+LIMIT_FAMILY(64)
+
+/* Locking would make the whole arena resident, used or not. */
+void shim_before_locking_memory(void)
+{
+    if (!iol_interposing())
+        return;
+    iol_behind_stop();
+    iol_session_withdraw(true, true);
+}
+
+ENTRY(int, mlockall, int flags)
+{
+    shim_before_locking_memory();
+    return REAL(mlockall)(flags);
+}
