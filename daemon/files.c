@@ -4,12 +4,12 @@
 
 #include "daemon/budget.h"
 #include "daemon/counts.h"
-#include "daemon/frames.h"
 #include "daemon/handles.h"
 #include "daemon/loop.h"
 #include "daemon/managers/holdings.h"
 #include "daemon/memory.h"
 #include "daemon/replace.h"
+#include "daemon/tier/tier.h"
 #include "daemon/watch.h"
 #include "protocol/sys.h"
 
@@ -129,6 +129,13 @@ bool files_remove_empty(uint64_t ms)
 
 static void expire(void)
 {
+    /* A file is not empty while the compressed tier has blocks of it. */
+    for (struct file *file = TAILQ_FIRST(&empty), *next; file && loop_now_ms() - file->since_ms >= EMPTY_LIFE_MS;
+         file = next) {
+        next = TAILQ_NEXT(file, queue);
+        if (tier_knows(file))
+            queue_as_empty(file, true);
+    }
     while (files_remove_empty(EMPTY_LIFE_MS))
         continue;
     if (!TAILQ_EMPTY(&empty))
@@ -138,7 +145,7 @@ static void expire(void)
 /* As many as the cache could hold if each were one page. */
 static bool may_add(void)
 {
-    uint64_t most = frames_allowed() * (IOL_BLOCK / IOL_PAGE);
+    uint64_t most = COUNT(CACHE_LIMIT_BYTES) / IOL_PAGE;
     if (COUNT(FILES) >= (most > FEWEST_FILES ? most : FEWEST_FILES))
         return false;
     return !TAILQ_EMPTY(&unused) || (never_used < IOL_MAX_FILES &&

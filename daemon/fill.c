@@ -8,10 +8,14 @@
 #include "daemon/loop.h"
 #include "daemon/reader.h"
 #include "daemon/replace.h"
+#include "daemon/tier/tier.h"
 #include "daemon/transfer.h"
 #include "protocol/fault.h"
 
 #define MOST_QUEUED 16384 /* of each kind */
+
+/* Decompressing holds up the loop, so only this many blocks are done in one turn. */
+#define RESTORED_AT_ONCE 16
 
 struct request {
     TAILQ_ENTRY(request) link;
@@ -38,7 +42,7 @@ static const struct {
 };
 
 static struct request_queue queues[FILL_KINDS], started = TAILQ_HEAD_INITIALIZER(started);
-static uint32_t queued[FILL_KINDS];
+static uint32_t queued[FILL_KINDS], restores_left;
 static struct timer advancing = {.fire = fill_advance};
 
 void fill_start(void)
@@ -108,7 +112,45 @@ static uint32_t blocks_permitted(enum fill_kind kind)
     return most - running < TRANSFER_BLOCKS ? most - running : TRANSFER_BLOCKS;
 }
 
-/* Starts one transfer, or passes over blocks that are there. False if it must wait. */
+static struct slot *admit_next(struct request *request, enum fill_kind kind)
+{
+    struct slot *slot = replace_admit(request->file, request->next, kinds[kind].arrival);
+    if (slot) {
+        request->next++;
+        tier_note_miss(slot);
+    }
+    return slot;
+}
+
+/* Starts a transfer of neighbours that neither tier has. */
+static bool read_run(struct request *request, enum fill_kind kind)
+{
+    struct slot *slots[TRANSFER_BLOCKS];
+    uint32_t count = 0, permitted = blocks_permitted(kind);
+    while (count < permitted && request->next < request->end && !buffers_find(request->file, request->next) &&
+           tier_locate(request->file, request->next) == TIER_ABSENT && (slots[count] = admit_next(request, kind)))
+        count++;
+    if (count)
+        transfer_begin(request->handle, slots, (int)count, kind == FILL_DEMAND);
+    return count != 0;
+}
+
+/* Making room for the block may itself push its copy out of memory. */
+static bool take_from_tier(struct request *request, enum fill_kind kind)
+{
+    struct slot *slot = blocks_permitted(kind) ? admit_next(request, kind) : NULL;
+    if (!slot)
+        return false;
+    if (tier_restore(slot)) {
+        buffers_filled(slot);
+        restores_left--;
+    } else {
+        transfer_begin(request->handle, &slot, 1, kind == FILL_DEMAND);
+    }
+    return true;
+}
+
+/* Starts one transfer, restores one block, or passes over blocks that are there. False if it must wait. */
 static bool step(struct request *request, enum fill_kind kind)
 {
     for (struct slot *slot; request->next < request->end && (slot = buffers_find(request->file, request->next));) {
@@ -119,17 +161,13 @@ static bool step(struct request *request, enum fill_kind kind)
     if (request->next == request->end)
         return true;
 
-    struct slot *slots[TRANSFER_BLOCKS];
-    uint32_t count = 0, permitted = blocks_permitted(kind);
-    while (count < permitted && request->next < request->end && !buffers_find(request->file, request->next) &&
-           (slots[count] = replace_admit(request->file, request->next, kinds[kind].arrival))) {
-        count++;
-        request->next++;
+    enum tier_place place = tier_locate(request->file, request->next);
+    if (place != TIER_ABSENT && !restores_left) {
+        loop_after(&advancing, 0);
+        return false;
     }
-    if (count) {
-        transfer_begin(request->handle, slots, (int)count, kind == FILL_DEMAND);
+    if (place == TIER_ABSENT ? read_run(request, kind) : place != TIER_ARRIVING && take_from_tier(request, kind))
         return true;
-    }
     if (transfers_running() || frames_coming())
         return false;
     request->end = request->next;
@@ -180,9 +218,11 @@ static bool advance_queue(enum fill_kind kind)
 void fill_advance(void)
 {
     answer_settled();
-    for (int kind = 0; kind < FILL_KINDS; kind++)
-        if (!advance_queue(kind) && kind == FILL_DEMAND)
-            break;
+    restores_left = RESTORED_AT_ONCE;
+    bool demands_started = advance_queue(FILL_DEMAND);
+    answer_settled();
+    for (int kind = FILL_DEMAND + 1; demands_started && kind < FILL_KINDS; kind++)
+        advance_queue(kind);
     answer_settled();
     budget_review();
 }

@@ -8,11 +8,14 @@
 #include "daemon/managers/programs.h"
 #include "daemon/pieces.h"
 #include "daemon/pins.h"
+#include "daemon/settings.h"
+#include "daemon/tier/tier.h"
 #include "protocol/fault.h"
 
 #define UNREFERENCED_SHARE 8 /* an eighth of the cache */
 #define PINNED_SHARE 2
 #define EXPECTED_WITHIN_MS 1000
+#define AGED_MS 30000
 #define EVICTED_AT_ONCE 2048
 #define LIMBO_POLL_MS 100
 
@@ -121,13 +124,27 @@ bool replace_evict(const struct cache_key *incoming)
         return evict_unreferenced(true);
     COUNT(EVICTIONS)++;
     programs_prompt();
+    tier_keep(buffers_slot(victim));
     retire(buffers_slot(victim));
     return true;
+}
+
+/* A cache that sizes itself takes new memory only when it has none that is going to waste. */
+static void reuse_aged(void)
+{
+    struct slot *slot = TAILQ_FIRST(&unreferenced);
+    if (slot && !slot->filling && ((uint32_t)loop_now_ms() - slot->since_ms >= AGED_MS || iol_fault("aged"))) {
+        COUNT(AGED_REUSED)++;
+        replace_drop(slot);
+        buffers_reclaim();
+    }
 }
 
 struct slot *replace_admit(struct file *file, uint32_t block, enum arrival arrival)
 {
     struct cache_key key = {files_id(file), block};
+    if (settings.dynamic && arrival != ARRIVAL_SPARE)
+        reuse_aged();
     for (int evicted = 0;;) {
         bool available = buffers_available();
         uint32_t page = available ? pieces_take(files_block_length(file, block)) : NO_PIECE;

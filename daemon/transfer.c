@@ -7,6 +7,7 @@
 #include "daemon/counts.h"
 #include "daemon/reader.h"
 #include "daemon/replace.h"
+#include "daemon/tier/recall.h"
 #include "protocol/fault.h"
 #include "protocol/filesystem.h"
 
@@ -16,6 +17,7 @@ enum route {
     FROM_PAGE_CACHE,
     DIRECT,
     THROUGH_PAGE_CACHE, /* where O_DIRECT is refused */
+    FROM_SPILL,
 };
 
 struct transfer {
@@ -24,6 +26,7 @@ struct transfer {
     enum route route;
     bool drops_pages;
     uint64_t bytes;
+    struct recall recall;
     struct slot *slots[TRANSFER_BLOCKS];
     struct iovec parts[TRANSFER_BLOCKS];
 };
@@ -74,9 +77,34 @@ static void settle_buffers(const struct transfer *transfer, bool whole)
     }
 }
 
+static void end(struct transfer *transfer, bool whole)
+{
+    settle_buffers(transfer, whole);
+    handles_release(transfer->handle);
+    transfer->handle = NULL;
+    running--;
+    blocks_running -= transfer->reading.count;
+    announce();
+}
+
+static void aim_at_file(struct transfer *transfer)
+{
+    transfer->reading.offset = buffers_block(transfer->slots[0]) * IOL_BLOCK;
+    transfer->reading.parts = transfer->parts;
+}
+
 static void finish(struct reading *reading)
 {
     struct transfer *transfer = (struct transfer *)reading;
+    if (transfer->route == FROM_SPILL) {
+        if (recall_finish(&transfer->recall, transfer->slots[0], reading)) {
+            end(transfer, true);
+        } else {
+            aim_at_file(transfer);
+            submit(transfer, DIRECT);
+        }
+        return;
+    }
     if (reading->result == -EINVAL && transfer->route == DIRECT) {
         submit(transfer, THROUGH_PAGE_CACHE);
         return;
@@ -92,12 +120,7 @@ static void finish(struct reading *reading)
         counts[transfer->route == FROM_PAGE_CACHE ? IOL_COUNT_COPIED_BYTES : IOL_COUNT_DEVICE_BYTES] += reading->result;
     if (transfer->drops_pages)
         posix_fadvise(reading->fd, (off_t)reading->offset, (off_t)(reading->count * IOL_BLOCK), POSIX_FADV_DONTNEED);
-    settle_buffers(transfer, whole);
-    handles_release(transfer->handle);
-    transfer->handle = NULL;
-    running--;
-    blocks_running -= reading->count;
-    announce();
+    end(transfer, whole);
 }
 
 void transfer_begin(struct handle *handle, struct slot *const *slots, int count, bool cold)
@@ -105,10 +128,7 @@ void transfer_begin(struct handle *handle, struct slot *const *slots, int count,
     struct transfer *transfer = transfers;
     while (transfer->handle)
         transfer++;
-    *transfer = (struct transfer){
-        .reading = {.offset = buffers_block(slots[0]) * IOL_BLOCK, .parts = transfer->parts, .count = count},
-        .handle = handle};
-    transfer->reading.done = finish;
+    *transfer = (struct transfer){.reading = {.count = count, .done = finish}, .handle = handle};
     for (int i = 0; i < count; i++) {
         uint32_t length = buffers_length(slots[i]);
         transfer->slots[i] = slots[i];
@@ -118,5 +138,13 @@ void transfer_begin(struct handle *handle, struct slot *const *slots, int count,
     handle->references++;
     running++;
     blocks_running += count;
-    submit(transfer, !cold && residency(transfer) == IOL_RESIDENT_ALL ? FROM_PAGE_CACHE : DIRECT);
+    aim_at_file(transfer);
+    if (!cold && residency(transfer) == IOL_RESIDENT_ALL) {
+        submit(transfer, FROM_PAGE_CACHE);
+    } else if (count == 1 && recall_begin(&transfer->recall, slots[0], &transfer->reading)) {
+        transfer->route = FROM_SPILL;
+        reader_submit(&transfer->reading);
+    } else {
+        submit(transfer, DIRECT);
+    }
 }

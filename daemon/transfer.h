@@ -10,7 +10,10 @@
 /* `finished` is called after each transfer, once its buffers are filled or dropped. */
 void transfer_start(void (*finished)(void));
 
-/* Fewer than READER_DEPTH must be running. `cold` says that the page cache is known to lack the blocks. */
+/*
+ * Fewer than READER_DEPTH must be running. `cold` says that the page cache is known to lack the blocks. A single
+ * block may come from the spill.
+ */
 void transfer_begin(struct handle *handle, struct slot *const *slots, int count, bool cold);
 
 uint32_t transfers_running(void);

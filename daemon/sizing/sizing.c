@@ -1,0 +1,74 @@
+/* The dynamic size: takes readings, and applies what the controller makes of them. */
+#include <stdlib.h>
+
+#include "common/fail.h"
+#include "daemon/budget.h"
+#include "daemon/counts.h"
+#include "daemon/loop.h"
+#include "daemon/module.h"
+#include "daemon/settings.h"
+#include "daemon/sizing/readings.h"
+#include "protocol/layout.h"
+
+#define LEAST_LIMIT ((uint64_t)8 << 20)
+
+/* A cache that holds little has little to give back, and is not worth waking for so often. */
+#define WORTH_WATCHING ((uint64_t)32 << 20)
+#define WATCHFUL_MS 100
+#define RELAXED_MS 500
+#define RELOCATE_MS 10000
+
+static struct controller controller;
+static const char *root;
+
+static void review(void);
+static struct timer reviewing = {.fire = review};
+
+/* A service manager may move the daemon at any time. */
+static const struct cgroup *own_cgroup(void)
+{
+    static struct cgroup cgroup;
+    static uint64_t next_ms;
+    if (loop_now_ms() >= next_ms) {
+        cgroup_find(root, &cgroup);
+        next_ms = loop_now_ms() + RELOCATE_MS;
+    }
+    return &cgroup;
+}
+
+static void review(void)
+{
+    struct readings now = {.now_ms = loop_now_ms(), .held = COUNT(ARENA_BYTES) + COUNT(TIER_BYTES)};
+    loop_after(&reviewing, now.held >= WORTH_WATCHING ? WATCHFUL_MS : RELAXED_MS);
+    if (!readings_take(root, own_cgroup(), &now))
+        return;
+    now.held += budget_overhead();
+    struct bounds bounds = {LEAST_LIMIT, settings.cache_bytes, settings.keep_free};
+    struct controller next = controller_step(controller, &bounds, &now);
+    COUNT(THROTTLES) += next.throttled && !controller.throttled;
+    COUNT(SHRINKS) += next.limit < controller.limit && next.limit + IOL_HUGE_PAGE <= now.held;
+    COUNT(AVAILABLE_BYTES) = now.available;
+    if (next.limit != controller.limit)
+        budget_set_limit(next.limit);
+    controller = next;
+}
+
+static void start(void)
+{
+    if (!settings.dynamic)
+        return;
+    root = getenv("IOL_SYSTEM_ROOT") ? getenv("IOL_SYSTEM_ROOT") : "";
+    review();
+    if (!controller.limit)
+        fail("%s/proc/meminfo does not say how much memory is available; give --cache-size", root);
+}
+
+static void report(json_t *status)
+{
+    json_object_set_new(status, "sizing",
+                        json_string(!settings.dynamic      ? "fixed"
+                                    : controller.throttled ? "throttled"
+                                                           : "growing"));
+}
+
+MODULE(.start = start, .report = report)
