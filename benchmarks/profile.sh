@@ -12,7 +12,8 @@ if [[ $command == "iol run "* ]]; then
     launcher="${command%% -- *} --"
     command=${command#* -- }
 fi
-export PROFILED="exec env CPUPROFILE='$folder/cpu' CPUPROFILE_FREQUENCY=4000 \
+# The timer for processor time ticks too seldom for commands this short, so the samples are of elapsed time.
+export PROFILED="exec env CPUPROFILE='$folder/cpu' CPUPROFILE_REALTIME=1 CPUPROFILE_FREQUENCY=4000 \
 LD_PRELOAD=\"\$LD_PRELOAD libprofiler.so.0\" $command"
 sh -c "$launcher sh -c \"\$PROFILED\"" </dev/null 2>"$folder/stderr" | cat >/dev/null
 
@@ -23,9 +24,13 @@ if [ -z "$profile" ]; then
     exit
 fi
 program=$(grep -aoE ' r-xp [0-9a-f]+ [0-9a-f:]+ [0-9]+ +/.*' "$profile" | sed -n '1s|[^/]*||p')
-google-pprof --text "$program" "$profile" 2>/dev/null | jq -Rnc --arg program "${program##*/}" '
+# In a stripped program, pprof names the nearest symbol that happens to be exported.
+misnamed=
+nm "$program" 2>/dev/null | grep . >/dev/null || misnamed=$(nm -Dj --defined-only --without-symbol-versions "$program")
+google-pprof --text "$program" "$profile" 2>/dev/null | jq -Rnc --arg program "${program##*/}" --arg misnamed "$misnamed" '
+    ($misnamed | split("\n") | INDEX(.)) as $misnamed |
     [inputs | capture("^ *(?<samples>[0-9]+) +(?<percent>[0-9.]+)% +[0-9.]+% +[0-9]+ +[0-9.]+% +(?<name>.*)")
-     | .name |= if test("^(0x)?[0-9a-f]{12,}$") then "(\($program) and libraries, no symbols)" else sub("@.*"; "") end]
+     | .name |= (sub("@.*"; "") | if $misnamed[.] or test("^(0x)?[0-9a-f]{12,}$") then "(\($program), no symbols)" else . end)]
     | group_by(.name) | map({name: .[0].name, samples: map(.samples | tonumber) | add})
     | (map(.samples) | add) as $total | map(select(.samples > 0) | .percent = 100 * .samples / $total)
     | sort_by(-.samples)[:12]'

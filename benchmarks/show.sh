@@ -4,9 +4,10 @@ set -eu -o pipefail
 
 usage() {
     cat <<'END'
-usage: benchmarks/show.sh RESULT.json          its tables, in Markdown
-       benchmarks/show.sh --html RESULT.json   a page with charts that needs no other file
-       benchmarks/show.sh OLD.json NEW.json    what changed between two
+usage: benchmarks/show.sh RESULT.json              its tables, in Markdown
+       benchmarks/show.sh --headline RESULT.json   the README's short table
+       benchmarks/show.sh --html RESULT.json       a page with charts that needs no other file
+       benchmarks/show.sh OLD.json NEW.json        what changed between two
 END
 }
 
@@ -54,6 +55,10 @@ case $#:${1-} in
 2:--html)
     result=$(load "$2")
     page <<<"$result"
+    ;;
+2:--headline)
+    result=$(load "$2")
+    query 'headline_table | markdown' <<<"$result"
     ;;
 *:-*) refuse "unknown option or missing file; see --help" ;;
 1:*)

@@ -1,4 +1,4 @@
-# A saved result as tables, which show.sh prints as Markdown and page.sh as HTML. A table is {head, left, rows}, where
+# A saved result as tables, which show.sh prints as Markdown or HTML. A table is {head, left, rows}, where
 # `left` lists the columns that hold text.
 include "results";
 
@@ -16,6 +16,12 @@ def ratio_table:
   {head: ["Work", "Compared with", "Theirs", "IO-Lite", "Speed-up", "Spread", "Target", "Outcome"], left: [0, 1, 7],
    rows: of_kind("ratio") | map([.title, .baseline, amount_of(.baseline_value), amount_of(.value), (.ratio | times),
                                  spread, goal, verdict])} | nonempty;
+
+def headline_table:
+  {head: ["Work", "Speed-up"], left: [0],
+   rows: [("sqlite_lookups", "fio", "wc", "dash", "dd", "grep_once") as $row
+          | .results | of_kind("ratio")[] | select(.suite == "main" and .row == $row) | [.title, (.ratio | times)]]}
+  | nonempty;
 
 def figure_table:
   {head: ["Figure", "Value", "Target", "Outcome"], left: [0, 3],

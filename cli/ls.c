@@ -4,29 +4,20 @@
 #include <string.h>
 #include <sys/stat.h>
 
+#include "cli/answer.h"
 #include "cli/command.h"
 #include "cli/control.h"
 #include "common/escape.h"
 #include "common/fail.h"
 #include "common/size.h"
 
-static uint64_t number(const json_t *file, const char *key)
-{
-    return json_integer_value(json_object_get(file, key));
-}
-
-static const char *text(const json_t *file, const char *key)
-{
-    const char *value = json_string_value(json_object_get(file, key));
-    return value ? value : "";
-}
-
 static void select_folder(const char *path, json_t *files, json_t *chosen)
 {
     json_t *escaped = or_fail(escape_json(path)), *file;
     size_t index, length = strcmp(path, "/") ? json_string_length(escaped) : 0;
     json_array_foreach (files, index, file)
-        if (!strncmp(text(file, "path"), json_string_value(escaped), length) && text(file, "path")[length] == '/')
+        if (!strncmp(answer_text(file, "path"), json_string_value(escaped), length) &&
+            answer_text(file, "path")[length] == '/')
             json_array_append(chosen, file);
     json_decref(escaped);
 }
@@ -37,7 +28,7 @@ static void select_file(const char *path, const struct stat *status, json_t *fil
     json_t *file;
     size_t index;
     json_array_foreach (files, index, file) {
-        if (number(file, "device") == status->st_dev && number(file, "inode") == status->st_ino) {
+        if (answer_number(file, "device") == status->st_dev && answer_number(file, "inode") == status->st_ino) {
             json_object_set_new(file, "path", escape_json(path));
             json_array_append(chosen, file);
             return;
@@ -64,30 +55,19 @@ static json_t *select_paths(char **paths, json_t *files)
     return chosen;
 }
 
-static int most_resident_first(const void *first, const void *second)
+static void print_table(json_t *files)
 {
-    const json_t *a = *(const json_t *const *)first, *b = *(const json_t *const *)second;
-    uint64_t x = number(a, "resident_bytes"), y = number(b, "resident_bytes");
-    return x != y ? (x < y ? 1 : -1) : strcmp(text(a, "path"), text(b, "path"));
-}
-
-static void print_table(const json_t *files)
-{
-    size_t count = json_array_size(files);
-    void **rows = or_fail(calloc(count + 1, sizeof *rows));
-    for (size_t i = 0; i < count; i++)
-        rows[i] = json_array_get(files, i);
-    qsort(rows, count, sizeof *rows, most_resident_first);
-    printf("%10s %10s %5s  %-10s %s\n", "CACHED", "SIZE", "", "POLICY", "PATH");
-    for (size_t i = 0; i < count; i++) {
-        uint64_t resident = number(rows[i], "resident_bytes"), size = number(rows[i], "size");
-        char *path = or_fail(escape_text(text(rows[i], "path")));
-        printf("%10s %10s %4u%%  %-10s %s\n", size_format(resident).text, size_format(size).text,
-               (unsigned)(size ? 100 * resident / size : 0), *text(rows[i], "policy") ? text(rows[i], "policy") : "-",
-               path);
-        free(path);
+    size_t index;
+    json_t *file;
+    answer_sort(files);
+    printf("%10s %10s %5s  %-10s %s\n", "CACHED", "SIZE", "SHARE", "POLICY", "PATH");
+    json_array_foreach (files, index, file) {
+        uint64_t resident = answer_number(file, "resident_bytes"), size = answer_number(file, "size");
+        printf("%10s %10s %5s  %-10s ", size_format(resident).text, size_format(size).text,
+               words_percent(resident, size).text, *answer_text(file, "policy") ? answer_text(file, "policy") : "-");
+        words_print(stdout, answer_text(file, "path"));
+        putchar('\n');
     }
-    free(rows);
 }
 
 static int ls(int argc, char **argv)

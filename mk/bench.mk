@@ -3,7 +3,7 @@
 BENCH_PACKAGES += hyperfine jq sqlite3 mawk xz-utils
 PROFILE_PACKAGES := google-perftools libgoogle-perftools4 binutils
 REPORT_PACKAGES := gnuplot-nox
-TEST_PACKAGES += $(BENCH_PACKAGES) $(PROFILE_PACKAGES) $(REPORT_PACKAGES)
+TEST_PACKAGES += fio $(BENCH_PACKAGES) $(PROFILE_PACKAGES) $(REPORT_PACKAGES)
 
 # A fragment gives a workload more objects by naming them as its prerequisites, and libraries by its WORKLOAD_LIBS.
 # It appends to BENCH_PROGRAMS whatever else its suite runs.

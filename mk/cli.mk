@@ -1,3 +1,10 @@
 # What the report and the live view add to `iol`.
 
 $(BUILD)/obj/cli/report/html.o: cli/report/style.css
+
+PRODUCTS += $(BUILD)/bin/iol-top
+TOP_SOURCES := $(wildcard cli/top/*.c common/*.c) $(addprefix cli/,answer.c control.c machine.c words.c)
+
+$(BUILD)/bin/iol-top: $(call objects,$(TOP_SOURCES) $(PROTOCOL_SOURCES))
+	@mkdir -p $(@D)
+	$(LINK) $^ -lncursesw -ltinfo $(TOOL_LIBS) -o $@

@@ -9,7 +9,7 @@ TOOL_SOURCES := $(PROTOCOL_SOURCES) $(wildcard cache/*.c cache/*/*.c common/*.c)
 TOOL_LIBS := -ljansson -lm -pthread
 DAEMON_SOURCES := $(wildcard daemon/*.c daemon/*/*.c)
 DAEMON_LIBS := -luring -llz4 $(TOOL_LIBS)
-CLI_SOURCES := $(wildcard cli/*.c cli/*/*.c)
+CLI_SOURCES := $(filter-out cli/top/%,$(wildcard cli/*.c cli/*/*.c))
 
 PRODUCTS += $(BUILD)/bin/iold $(BUILD)/bin/iol
 

@@ -1,7 +1,7 @@
 # Installing under PREFIX (staged under DESTDIR, if given), and the Debian package.
 
 PREFIX ?= /usr/local
-TEST_PACKAGES += git pkgconf man-db tmux chromium
+TEST_PACKAGES += git pkgconf man-db tmux chromium bubblewrap
 export PREFIX DESTDIR
 PACKAGING = VERSION=$(VERSION) BUILD=$(BUILD) packaging
 

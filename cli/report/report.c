@@ -7,6 +7,8 @@
 #include <sys/utsname.h>
 #include <unistd.h>
 
+#include "cli/answer.h"
+#include "cli/control.h"
 #include "cli/machine.h"
 #include "cli/report/job.h"
 #include "cli/words.h"
@@ -53,6 +55,19 @@ struct report *report_begin(const char *destination, char **command)
     return report;
 }
 
+/* 0 if no daemon answers. */
+static uint64_t cache_limit(void)
+{
+    int connection = control_try_connect();
+    if (connection < 0)
+        return 0;
+    json_t *status = control_try_query(connection, IOL_OP_STATUS);
+    uint64_t limit = answer_number(status, "cache_limit_bytes");
+    json_decref(status);
+    close(connection);
+    return limit;
+}
+
 struct job report_collect(struct report *report, int exit_status)
 {
     struct job job = job_new();
@@ -62,6 +77,8 @@ struct job report_collect(struct report *report, int exit_status)
     job.exit_status = exit_status;
     job.syscall_ns = machine_syscall_ns();
     job_read_ledgers(&job, report->folder);
+    if (job.total.hit_bytes < job.total.read_bytes)
+        job.cache_limit_bytes = cache_limit();
     items_add(&job.nodes, uname(&system) == 0 ? system.nodename : "")->usage = job.total;
     job_fold(&job);
     unsetenv("IOL_LEDGER");

@@ -1,0 +1,79 @@
+#!/bin/bash
+# The benchmark runner checks what it times, and its results become tables and a page.
+# shellcheck source=lib.sh
+. "$(dirname "$0")/lib.sh"
+# shellcheck source=lib-pages.sh
+. "$SOURCE/t/lib-pages.sh"
+
+export IOL_SUITES=$SCRATCH/suites IOL_DATA=$SCRATCH/data
+mkdir suites
+cat >suites/10-trial.sh <<'END'
+suite "A <trial>"
+row_real() {
+    start_daemon --cache-size 32M
+    warm "$(data text-1M)"
+    compare "preads" --rounds 2 "pread-loop $(data text-1M) 65536 40000"
+}
+row_order() {
+    PROFILE=
+    race "order" --counter none --rounds 2 a "sh -c 'printf a >>$HOME/order'" b "sh -c 'printf b >>$HOME/order'"
+}
+row_differs() { race "differs" --counter none a "echo 1" b "echo 2"; }
+row_unserved() { start_daemon; compare "unserved" true; }
+row_stops() { false; record_figure "after a failure" 1 ms; }
+row_records() {
+    record_ratio "it's <b>\`slow\` | here" --target 2 s other "1 2 9" "4 4 4"
+    record_ratio "rate" --target 2 --higher-is-better req/s other "10 10" "20 40"
+    record_figure "delay" 0.4 ms --at-most 0.3
+    printf 'opt 10 0.5\nmy policy 100 0.25\nmy policy 10 0.75\n' | record_curve "misses" blocks "miss ratio" --log-x
+}
+END
+
+says() {
+    holds "$(jq -c "def row(\$name): .results[] | select(.row == \$name); $1" r.json)" = "$2"
+}
+show=$SOURCE/benchmarks/show.sh
+
+"$SOURCE/benchmarks/run.sh" --profile --output r.json >progress 2>&1
+check "failed rows make the run fail" holds $? = 1
+check "a race of real commands is recorded" says 'first(row("real")) | [.kind, (.samples | length)]' '["ratio",2]'
+check "with a profile" says '[row("real").functions // empty | length > 0]' '[true]'
+check "runs are interleaved" holds "$(cat order)" = ababab
+check "different output fails a row" says 'row("differs").reason | test("output differs")' true
+check "so do no hits" says 'row("unserved").reason' '"hit_bytes did not rise"'
+check "and any failing command" says '[row("stops").kind]' '["failed"]'
+check "ratios are of medians, with the rounds' spread" \
+    says '[row("records") | select(.ratio) | [.ratio, .low, .high, .met]]' '[[0.5,0.25,2.25,false],[3,2,4,true]]'
+check "curves are grouped and sorted" says 'row("records").series // empty | map(.points)' '[[[10,0.5]],[[10,0.75],[100,0.25]]]'
+check "the machine is described" says '.machine | has("kernel") and has("syscall_ns") and has("huge_pages")' true
+check "an unknown row is refused" refuses 'no row matches' "$SOURCE/benchmarks/run.sh" trial/nothing
+
+"$show" r.json >r.md
+check "the tables show a loss as one" grep -qE 'slow` \\\| here .* 0\.50x .* MISSED, slower' r.md
+jq '(.results[] | select(.title == "rate")) += {ratio: 1.5, low: 1.4, high: 1.6}' r.json >worse.json
+check "two results can be compared" grep -qE 'rate .* 3\.00x .* 1\.50x .* -50% .* WORSE' <("$show" r.json worse.json)
+iconv -t UTF-16 <r.json >utf16.json
+check "a result saved by an editor reads the same" cmp r.md <("$show" utf16.json)
+jq '.version = 2' r.json >future.json
+check "another version is refused" refuses 'version 2' "$show" future.json
+
+mkdir -p tree/docs
+cp -r "$SOURCE"/{benchmarks,README.md} tree
+cp "$SOURCE/docs/performance.md" tree/docs
+jq '(.results[] | select(.title == "rate")) += {suite: "main", row: "wc"}' r.json >main.json
+tree/benchmarks/publish.sh main.json && tree/benchmarks/publish.sh main.json
+check "published figures replace the old ones" holds "$(grep -c '^| rate .* 3\.00x' tree/README.md tree/docs/*)" = \
+    $'tree/README.md:1\ntree/docs/performance.md:1'
+check "and leave the prose" cmp <(sed '/^<!-- figures/,/^<!-- end/d' tree/README.md) \
+    <(sed '/^<!-- figures/,/^<!-- end/d' "$SOURCE/README.md")
+
+"$show" --html r.json >r.html
+check "the page loads with no error and no network" render r.html
+check "it leads with the losses" grep -qE '<h2>Where IO-Lite loses' r.html.dom
+check "titles stay text in it" grep -qF "it's &lt;b&gt;\`slow\`" r.html.dom
+charts() {
+    grep -oE 'base64,[^"]+' r.html | cut -d, -f2 | base64 -d
+}
+check "it has a chart of the ratios" grep -qF "it's &lt;b>\`slow\`" <(charts)
+check "and one of the curve" grep -q 'my policy' <(charts)
+done_testing

@@ -1,0 +1,48 @@
+#!/bin/bash
+# The commands in the recipes and in the manual's page on reports work as written.
+# shellcheck source=lib.sh
+. "$(dirname "$0")/lib.sh"
+# shellcheck source=lib-pages.sh
+. "$SOURCE/t/lib-pages.sh"
+
+mkdir stand-ins
+cat >stand-ins/srun <<'END'
+#!/bin/sh
+shift
+SLURMD_NODENAME=one "$@" &
+SLURMD_NODENAME=two "$@" && wait $!
+END
+# Notes what each daemon had served, before a recipe stops it.
+cat >stand-ins/note-hits <<'END'
+#!/bin/sh
+[ "$*" != "daemon stop" ] || "$BUILD/bin/iol" stat --json | jq .hit_bytes >>hits
+exec "$BUILD/bin/iol" "$@"
+END
+chmod +x stand-ins/*
+mkdir -p wrapped/bin
+ln -s "$BUILD/lib" wrapped/lib
+mv stand-ins/note-hits wrapped/bin/iol
+
+# Each recipe has a folder of its own, and must leave no daemon.
+follow() (
+    mkdir "$1.d" && cd "$1.d" || exit
+    export IOL_DIR=$PWD/iol PATH=$SCRATCH/wrapped/bin:$SCRATCH/stand-ins:$PATH
+    bash -e -o pipefail "$1" </dev/null 2>&1 | cat
+    status=${PIPESTATUS[0]}
+    "$BUILD/bin/iol" daemon stop >/dev/null 2>&1
+    holds "$status" = 0 && cat hits && ! grep -qx 0 hits
+)
+
+extract_blocks "$SOURCE/docs/recipes.md" blocks
+check "there are five recipes" holds "$(find blocks -type f | wc -l)" = 5
+extract_blocks "$SOURCE/docs/reports.md" blocks
+for script in "$PWD"/blocks/*; do
+    name="${script##*/[0-9][0-9]-} runs, with hits"
+    if grep -q bwrap "$script" && ! bwrap --unshare-all --ro-bind / / --proc /proc true 2>/dev/null; then
+        skip "$name" "containers cannot be made here"
+    else
+        check "$name" follow "$script"
+    fi
+done
+check "the cluster's report has both nodes' reads" grep -q '2 processes .* used 1 file' blocks/*slurm.d/job.html
+done_testing
