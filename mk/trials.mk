@@ -1,0 +1,19 @@
+# The long forms of the soak and of the test of scale, and the protocol's model.
+
+TEST_PACKAGES += spin util-linux
+TEST_PROGRAMS += $(BUILD)/t/helpers/soak
+KILLS ?= 1000
+SEED ?= 1
+
+$(BUILD)/t/helpers/soak: $(call objects,$(wildcard t/soak/*.c)) $(BUILD)/lib/libiol.a
+	@mkdir -p $(@D)
+	$(LINK) $^ -pthread -o $@
+
+TRIAL = IOL_BUILD=$(abspath $(BUILD)) prove -v --exec ''
+
+.PHONY: soak
+soak: all $(BUILD)/t/helpers/soak
+	@scripts/install-packages.sh jq
+	SOAK_KILLS=$(KILLS) SOAK_SEED=$(SEED) $(TRIAL) t/t8200-soak.sh
+
+$(BUILD)/t/helpers/unruly-client: $(call objects,libiol/hello.c libiol/patience.c $(PROTOCOL_SOURCES))
