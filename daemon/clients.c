@@ -20,6 +20,10 @@
 #include "protocol/sys.h"
 
 #define SWEEP_MS 100
+#define SOONEST_SWEEP_MS 20
+
+/* A process has more than one page only if it forks while it holds pins. */
+#define MOST_PER_PROCESS 256
 
 /* No honest client counts this high; a page that says so has been scribbled on. */
 #define IMPLAUSIBLE_COUNT (1ULL << 50)
@@ -141,16 +145,37 @@ static struct client *enrol(struct iol_page *page, int page_fd, int pid)
     return client;
 }
 
+/* The pid is 0 for every process that this daemon's namespace does not show. */
+static bool has_room_for(int pid)
+{
+    uint32_t own = 0;
+    for (const struct client *client = clients_first(); client && pid; client = clients_next(client))
+        own += client->pid == pid;
+    return own < MOST_PER_PROCESS && COUNT(CLIENTS) < most;
+}
+
+/* A sweep takes a system call for each client, so a flood of greetings must not cause one each. */
+static bool make_room_for(int pid)
+{
+    static uint64_t next_sweep_ms;
+    if (has_room_for(pid))
+        return true;
+    if (loop_now_ms() < next_sweep_ms)
+        return false;
+    clients_sweep();
+    next_sweep_ms = loop_now_ms() + SOONEST_SWEEP_MS;
+    return has_room_for(pid);
+}
+
 static void hello(const struct call *call)
 {
-    if (COUNT(CLIENTS) >= most)
-        clients_sweep();
+    bool room = make_room_for(call->pid);
     void *page = NULL;
-    int page_fd = COUNT(CLIENTS) < most ? clients_map_memory(call->packet->fds[0], sizeof(struct iol_page), &page) : -1;
+    int page_fd = room ? clients_map_memory(call->packet->fds[0], sizeof(struct iol_page), &page) : -1;
     if (page_fd < 0) {
         COUNT(CLIENTS_REFUSED)++;
-        control_refuse(call->connection, COUNT(CLIENTS) < most ? EINVAL : EUSERS, "%s",
-                       COUNT(CLIENTS) < most ? "the client's page cannot be mapped" : "there are too many clients");
+        control_refuse(call->connection, room ? EINVAL : EUSERS, "%s",
+                       room ? "the client's page cannot be mapped" : "there are too many clients");
         return;
     }
     struct client *client = enrol(page, page_fd, call->pid);

@@ -2,6 +2,7 @@
 #include "daemon/coherence.h"
 #include "daemon/doorbell.h"
 #include "daemon/fill.h"
+#include "daemon/handles.h"
 #include "daemon/memory.h"
 #include "daemon/module.h"
 #include "daemon/notes.h"
@@ -9,6 +10,12 @@
 
 /* Those of a small file that is taken whole. */
 #define MOST_READ_ELSEWHERE 64
+
+/* The queues are shared, so one client may have only this many requests in them. Past that it uses the kernel. */
+#define MOST_REQUESTS 128
+#define MOST_REQUESTS_FOR_AHEAD 32
+
+static uint32_t requests[IOL_MAX_CLIENTS];
 
 static uint32_t least(uint32_t a, uint32_t b)
 {
@@ -18,7 +25,25 @@ static uint32_t least(uint32_t a, uint32_t b)
 static void answer(const struct fill_waiter *waiter, uint32_t resident)
 {
     (void)resident;
+    requests[waiter->who % IOL_MAX_CLIENTS]--;
     clients_answer(waiter->who, waiter->ticket);
+}
+
+static void queue(const struct client *client, struct file *file, const struct iol_message *note)
+{
+    uint32_t *pending = &requests[client->id % IOL_MAX_CLIENTS], window = IOL_LOAD(tables.header->window_blocks);
+    uint32_t first = note->fetch.first, count = least(note->fetch.count, least(window, IOL_MOST_DEMANDED));
+    if (*pending >= MOST_REQUESTS) {
+        clients_answer(client->id, note->ticket);
+        return;
+    }
+    ++*pending;
+    fill_request(file, FILL_DEMAND, first, count, &(struct fill_waiter){answer, client->id, note->ticket});
+    if (*pending >= MOST_REQUESTS_FOR_AHEAD || handles_scarce())
+        return;
+    ++*pending;
+    fill_request(file, FILL_AHEAD, first + count, least(note->fetch.ahead, window),
+                 &(struct fill_waiter){answer, client->id, 0});
 }
 
 static enum note_outcome fetch(struct client *client, struct iol_packet *packet)
@@ -32,17 +57,14 @@ static enum note_outcome fetch(struct client *client, struct iol_packet *packet)
     uint64_t content = file->content;
     references_drain();
 
-    uint32_t first = note->fetch.first, window = IOL_LOAD(tables.header->window_blocks);
     if (note->fetch.in_page_cache) {
         for (uint32_t i = 0; i < least(note->fetch.count, MOST_READ_ELSEWHERE) && file->content == content; i++)
-            references_apply(client, file, first + i, true);
+            references_apply(client, file, note->fetch.first + i, true);
         return NOTE_DONE;
     }
     if (file->content != content)
         return NOTE_DONE;
-    uint32_t count = least(note->fetch.count, window);
-    fill_request(file, FILL_DEMAND, first, count, &(struct fill_waiter){answer, client->id, note->ticket});
-    fill_request(file, FILL_AHEAD, first + count, least(note->fetch.ahead, window), NULL);
+    queue(client, file, note);
     fill_advance();
     return NOTE_ANSWERED_LATER;
 }

@@ -6,7 +6,6 @@
 #include "protocol/filesystem.h"
 #include "protocol/sys.h"
 
-#define MOST_DEMANDED 16 /* blocks to wait for at once */
 #define FIRST_AHEAD 4
 #define RESIDENCY_SHIFT 22
 #define RESIDENCY_LIFE_MS 1000
@@ -77,7 +76,7 @@ static uint32_t plan_read_ahead(const struct iol_request *request, uint32_t firs
 
 bool iol_fetch(struct iol_request *request, uint64_t stamp, bool with_descriptor)
 {
-    uint32_t most = least(MOST_DEMANDED, IOL_LOAD(request->session->tables.header->window_blocks));
+    uint32_t most = least(IOL_MOST_DEMANDED, IOL_LOAD(request->session->tables.header->window_blocks));
     uint32_t first = first_block(request), end = least(end_block(request), first + most);
     struct iol_message note = {.op = IOL_OP_FETCH};
     note.fetch.stamp = stamp;

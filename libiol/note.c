@@ -16,7 +16,11 @@ static _Atomic uint32_t last_ticket;
 
 static bool post(const struct iol_patience *patience, struct iol_message message, const struct iol_enclosure *enclosure)
 {
-    int socket = iol_fault("client-socket") ? -1 : iol_connect(iol_session_folder(), IOL_NOTES_SOCKET, SOCK_DGRAM);
+    /* A datagram socket does not say whose it is, and the folder may have been removed and its name taken. */
+    const char *folder = iol_session_folder();
+    if (enclosure && iol_folder_check(folder))
+        return false;
+    int socket = iol_fault("client-socket") ? -1 : iol_connect(folder, IOL_NOTES_SOCKET, SOCK_DGRAM);
     if (socket < 0)
         return false;
     int error;

@@ -24,9 +24,10 @@ $(BUILD)/fuzz/tools.a: $(call fuzz_objects,fuzz/refusal.c $(filter-out common/fa
 $(BUILD)/fuzz/reports $(BUILD)/fuzz/texts: $(BUILD)/fuzz/tools.a
 $(BUILD)/fuzz/reports $(BUILD)/fuzz/texts: WRAPPED := malloc calloc realloc reallocarray strdup fopen iconv_open
 
-$(BUILD)/fuzz/daemon $(BUILD)/fuzz/spill: \
-		$(call fuzz_objects,fuzz/host.c libiol/lookup.c $(DAEMON_SOURCES) $(TOOL_SOURCES))
-$(BUILD)/fuzz/daemon $(BUILD)/fuzz/spill: WRAPPED := epoll_wait clock_gettime loop_stop
+$(BUILD)/fuzz/spill: $(call fuzz_objects,daemon/tier/record.c)
+
+$(BUILD)/fuzz/daemon: $(call fuzz_objects,fuzz/host.c libiol/lookup.c $(DAEMON_SOURCES) $(TOOL_SOURCES))
+$(BUILD)/fuzz/daemon: WRAPPED := epoll_wait clock_gettime loop_stop
 
 $(FUZZERS): $(BUILD)/fuzz/%: $(call fuzz_objects,fuzz/targets/%.c fuzz/fuzz.c)
 	clang $(FUZZ_FLAGS) -fsanitize=fuzzer $(filter %.o,$^) $(filter %.a,$^) $(WRAPPED:%=-Wl,--wrap=%) $(DAEMON_LIBS) -o $@

@@ -48,7 +48,8 @@ fill_stage() {
     put_libraries "$BUILD/lib" lib
     put_libraries "$BUILD/musl/lib" lib/iol/musl
     scripts/link-shims.sh "$stage/lib" iol/musl
-    put 644 include include/*.h "$BUILD"/include/*.h
+    put 644 include include/*.h
+    put 644 include/iol include/iol/*.h
     for file in man/*.[1-8]; do
         put 644 "share/man/man${file##*.}" "$file"
     done
@@ -74,7 +75,7 @@ remove() {
     while read -r file; do
         [ -z "$file" ] || rm -f -- "$root/$file"
     done
-    for folder in "$root/lib/iol" "$root/share/doc/iol"; do
+    for folder in "$root/lib/iol" "$root/include/iol" "$root/share/doc/iol"; do
         [ ! -d "$folder" ] || find "$folder" -type d -empty -delete
     done
 }

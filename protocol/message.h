@@ -16,6 +16,7 @@
 #define IOL_MAX_TEXT 8192
 #define IOL_MAX_CLIENTS 4096
 #define IOL_MESSAGE_FDS 2
+#define IOL_MOST_DEMANDED 16 /* blocks that one fetch waits for */
 
 enum iol_op {
     /* On the control socket. */

@@ -8,25 +8,24 @@
  */
 #define BELL_CHECK 1
 #define BUSY_WORD 2
-#define BELL_BEFORE_BUSY 3
-#define LIFE_CHECK 4
-#define STAMP_CHECK 5
-#define GENERATION_CHECK 6
-#define CHECK_AFTER_PIN 7
-#define CLEARING_GENERATION 8
-#define PIN_SCAN 9
-#define CLEARING_BEFORE_SCAN 10
-#define WATCH_BEFORE_FILL 11
-#define ANSWERING_AGAIN 12
+#define LIFE_CHECK 3
+#define STAMP_CHECK 4
+#define GENERATION_CHECK 5
+#define CHECK_AFTER_PIN 6
+#define CLEARING_GENERATION 7
+#define PIN_SCAN 8
+#define CLEARING_BEFORE_SCAN 9
+#define WATCH_BEFORE_FILL 10
+#define ANSWERING_AGAIN 11
 
 /*
  * Not a step of ours but an assumption: that no write returns while another's event for the same file is queued and
  * has not yet woken the poll. The kernel merges the two events and wakes nobody for the second.
  */
-#define WAKING_AT_ONCE 13
+#define WAKING_AT_ONCE 12
 
 /* Not a step either: without it, a hit on the last version counts as an error, which shows that there are hits. */
-#define ALLOWING_HITS 14
+#define ALLOWING_HITS 13
 
 byte without;
 #define WITH(step) (without != step)
@@ -65,10 +64,8 @@ proctype writer()
 
 /* libiol/lookup.h */
 inline check_doorbell() {
-    if
-    :: WITH(BELL_BEFORE_BUSY) -> !bell || !WITH(BELL_CHECK); !busy
-    :: else -> !busy; !bell
-    fi;
+    !bell || !WITH(BELL_CHECK);
+    !busy;
     alive || !WITH(LIFE_CHECK)
 }
 

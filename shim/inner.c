@@ -50,6 +50,9 @@ ENTRY(pid_t, forkpty, int *master, char *name, const void *settings, const void 
     }
 
 USING_OFFSET(void, backtrace_symbols_fd, (frames, count, fd), void *const *frames, int count, int fd)
+#ifndef IOL_WRAP
+USING_OFFSET(void, __backtrace_symbols_fd, (frames, count, fd), void *const *frames, int count, int fd)
+#endif
 
 #if __GLIBC_PREREQ(2, 36)
 /* The process may be this one. */

@@ -32,7 +32,7 @@ withstands() {
 }
 
 withstands garbage '.bad_messages > 1000'
-withstands fetches '.evictions > 0'
+withstands fetches '.read_ahead_wasted > 0'
 withstands hellos '.clients_refused > 0'
 if [ "$(ulimit -Hn)" -gt 6000 ]; then
     withstands connections '.clients == 1'
