@@ -5,7 +5,6 @@
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
-#include <string.h>
 #include <sys/mman.h>
 #include <sys/prctl.h>
 #include <unistd.h>
@@ -13,6 +12,7 @@
 #include "common/fail.h"
 #include "common/options.h"
 #include "common/size.h"
+#include "daemon/sizing/readings.h"
 
 #define LEAST_LEFT ((uint64_t)2 << 30)
 #define MOST_SECONDS 600
@@ -20,57 +20,15 @@
 
 static const char usage[] = "usage: ballast --leave SIZE --seconds N\n";
 
-/* The number after `key` at the start of a line, or UINT64_MAX. */
-static uint64_t read_number(const char *folder, const char *name, const char *key)
-{
-    char path[4200], line[256];
-    snprintf(path, sizeof path, "%s/%s", folder, name);
-    FILE *file = fopen(path, "r");
-    uint64_t number = UINT64_MAX;
-    while (file && number == UINT64_MAX && fgets(line, sizeof line, file)) {
-        char *start = line + strlen(key), *end;
-        if (strncmp(line, key, strlen(key)) != 0)
-            continue;
-        uint64_t found = strtoull(start, &end, 10);
-        number = end == start ? UINT64_MAX : found;
-    }
-    if (file)
-        fclose(file);
-    return number;
-}
-
-/* What a cgroup's limit leaves, counting its page cache as available. */
-static uint64_t left_in_group(const char *folder)
-{
-    uint64_t limit = read_number(folder, "memory.max", ""), used = read_number(folder, "memory.current", "");
-    uint64_t active = read_number(folder, "memory.stat", "active_file ");
-    uint64_t inactive = read_number(folder, "memory.stat", "inactive_file ");
-    if (limit == UINT64_MAX || used == UINT64_MAX || active == UINT64_MAX || inactive == UINT64_MAX)
-        return UINT64_MAX;
-    return limit + active + inactive > used ? limit + active + inactive - used : 0;
-}
-
+/* Within the cgroup's limit, if there is one. */
 static uint64_t available(void)
 {
-    uint64_t kibibytes = read_number("/proc", "meminfo", "MemAvailable:");
-    if (kibibytes == UINT64_MAX)
+    struct cgroup cgroup;
+    struct readings readings;
+    cgroup_find("", &cgroup);
+    if (!readings_take("", &cgroup, &readings))
         fail("/proc/meminfo does not say how much memory is available");
-    uint64_t least = kibibytes << 10;
-
-    char folder[4096] = "/sys/fs/cgroup", line[4000];
-    size_t root = strlen(folder);
-    FILE *groups = fopen("/proc/self/cgroup", "r");
-    while (groups && fgets(line, sizeof line, groups))
-        if (!strncmp(line, "0::", 3))
-            snprintf(folder + root, sizeof folder - root, "%.*s", (int)strcspn(line + 3, "\n"), line + 3);
-    if (groups)
-        fclose(groups);
-    for (char *end = strchr(folder, '\0'); end && end >= folder + root; end = strrchr(folder, '/')) {
-        *end = '\0';
-        uint64_t left = left_in_group(folder);
-        least = left < least ? left : least;
-    }
-    return least;
+    return readings.available;
 }
 
 static void volunteer_to_be_killed(void)
