@@ -66,13 +66,14 @@ row_pressure() {
     wait $reader || give_up "the reader failed or was killed"
     [ "$(counter pid)" = "$daemon" ] || give_up "the daemon was killed"
 
-    record_figure "its resident size falls by a tenth, after available memory first nears the floor, in" \
+    record_figure "once the ballast reaches --keep-free, the daemon returns nine tenths of its memory in" \
         "$(mawk -v floor=$floor '$2 > peak { peak = $2 }
-            !began && $3 < floor * 1.2 { began = $1 }
-            began && $2 < 0.9 * peak { print $1 - began; exit }' samples)" s --at-most 2
+            !began && $3 < floor * 1.02 { began = $1 }
+            began && $2 < 0.1 * peak { print $1 - began; exit }' samples)" s --at-most 2
     record_figure "the least that it holds under the ballast" \
         "$(mawk '$2 > 3000 { full = 1; least = least ? least : $2 } full && $2 < least { least = $2 } END { print least }' samples)" MiB
-    mawk 'NR == 1 { start = $1 } { print "the daemon", $1 - start, $2 / 1024; print "available", $1 - start, $3 / 1024 }' samples |
+    mawk 'NR == 1 { start = $1 } NR % 5 == 1 {
+        print "the daemon", $1 - start, $2 / 1024; print "available", $1 - start, $3 / 1024 }' samples |
         record_curve "Cache size under pressure" seconds GiB
 }
 
