@@ -36,7 +36,7 @@
 #         --counter KEY       the counter that proves which path ran: hit_bytes by default, or `none`
 #         --filter SCRIPT     outputs pass through this sh script before they are compared
 #         --prepare SCRIPT    an untimed sh script that runs before every run
-#         --rounds N          7 by default, 3 in the quick form
+#         --rounds N          by default, as many from 7 to 41 as fit in eight seconds; 3 in the quick form
 #     compare TITLE [OPTION...] COMMAND
 #         A race of COMMAND on the page cache against `iol run -- COMMAND`.
 #     time_commands ROUNDS PREPARE COMMAND...
@@ -167,8 +167,8 @@ check_outputs() {
 }
 
 race() {
-    local title=$1 target=null key=hit_bytes filter=cat prepare='' rounds labels=() commands=() times i
-    rounds=$(pick 7 3)
+    local title=$1 target=null key=hit_bytes filter=cat prepare='' rounds labels=() commands=() times i began
+    rounds=$(pick '' 3)
     shift
     while [ $# -gt 0 ]; do
         case $1 in
@@ -181,7 +181,9 @@ race() {
         esac
         shift 2
     done
+    began=$EPOCHREALTIME
     check_outputs "$prepare" "$filter" "$key" "${commands[@]}"
+    : "${rounds:=$(jq -n "8 / ($EPOCHREALTIME - $began) | floor | [7, ., 41] | sort[1]")}"
     times=$(time_commands "${ROUNDS:-$rounds}" "$prepare" "${commands[@]}")
     for ((i = 0; i < ${#commands[@]} - 1; i++)); do
         record '{$title, unit: "s", $baseline, $commands} + ratio($times[$i]; $times[-1]; false; $target)' \

@@ -3,11 +3,11 @@
 def median: sort | (.[(length - 1) / 2 | floor] + .[length / 2 | floor]) / 2;
 def samples: [splits("\\s+") | select(. != "") | tonumber];
 
-# The speed-up of the medians. Its spread is that of the single rounds.
+# The median of the rounds' speed-ups. Both sides of a round meet the machine at much the same speed; two medians may not.
 def ratio($theirs; $ours; $higher_is_better; $target):
   def gain: if $higher_is_better then .[1] / .[0] else .[0] / .[1] end;
   ([$theirs, $ours] | transpose | map(gain)) as $rounds
-  | {kind: "ratio", ratio: ([$theirs, $ours] | map(median) | gain), low: ($rounds | min), high: ($rounds | max),
+  | {kind: "ratio", ratio: ($rounds | median), low: ($rounds | min), high: ($rounds | max),
      baseline_value: ($theirs | median), value: ($ours | median), baseline_samples: $theirs, samples: $ours, $target}
   | .met = if $target then .ratio >= $target else null end;
 

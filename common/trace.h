@@ -5,6 +5,7 @@
  *   cache-blocks,4096
  *   manager,file,block,priority,bytes
  *   default,/data/table,17,0,65536
+ *   read-ahead,262144
  *   default,/data/table,changed
  *
  * `bytes` is the room that the block takes, which is less than a whole one for a small file or a tail.
@@ -16,6 +17,9 @@
 #define TRACE_VERSION 1
 #define TRACE_CACHE_BLOCKS "cache-blocks"
 #define TRACE_HEADER "manager,file,block,priority,bytes"
+
+/* From here on, this many bytes of the cache hold blocks that no policy has yet, and so are not the policies' to use. */
+#define TRACE_READ_AHEAD "read-ahead"
 
 /* In place of a block: the file changed or was evicted by hand, and all its blocks left the cache. */
 #define TRACE_CHANGED "changed"

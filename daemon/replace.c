@@ -113,6 +113,11 @@ uint32_t replace_ahead_limit(void)
     return frames_allowed() / UNREFERENCED_SHARE;
 }
 
+uint64_t replace_ahead_bytes(const struct slot *referenced)
+{
+    return unreferenced_bytes - (referenced && !referenced->managed ? buffers_length(referenced) : 0);
+}
+
 bool replace_evict(const struct cache_key *incoming)
 {
     if (evict_unreferenced(unreferenced_bytes > replace_ahead_limit() * IOL_BLOCK))

@@ -31,6 +31,9 @@ void replace_drop(struct slot *slot);
 uint64_t replace_pin_limit(void);
 uint32_t replace_ahead_limit(void);
 
+/* What the unreferenced blocks will take once `referenced`, which may be NULL, has had its reference. */
+uint64_t replace_ahead_bytes(const struct slot *referenced);
+
 /* Evicts one block. `incoming` is the one that needs the room, or NULL. */
 bool replace_evict(const struct cache_key *incoming);
 

@@ -5,7 +5,8 @@ FUZZ_SECONDS ?= 600
 FUZZ_NAMES := $(patsubst fuzz/targets/%.c,%,$(wildcard fuzz/targets/*.c))
 FUZZERS := $(addprefix $(BUILD)/fuzz/,$(FUZZ_NAMES))
 FUZZ_FLAGS := -O1 -g -fsanitize=address,undefined -fno-sanitize-recover=all
-TEST_PROGRAMS += $(FUZZERS)
+FUZZ_PROGRAMS ?= $(FUZZERS)
+TEST_PROGRAMS += $(FUZZ_PROGRAMS)
 
 fuzz_objects = $(patsubst %.c,$(BUILD)/fuzz/obj/%.o,$(1))
 

@@ -2,11 +2,13 @@
 
 TEST_PACKAGES += g++ fio git gzip file man-db fakeroot eatmydata libjemalloc2 libgoogle-perftools4 nodejs python3 \
 	libpython3.11-testsuite
-TEST_PROGRAMS += $(BUILD)/t/helpers/hazards $(BUILD)/t/helpers/early.so
+HAZARDS := $(BUILD)/t/helpers/hazards $(BUILD)/t/helpers/hazards-archive
+TEST_PROGRAMS += $(HAZARDS) $(BUILD)/t/helpers/early.so
 
-$(BUILD)/t/helpers/hazards: $(call objects,$(filter-out %/early.c,$(wildcard t/hazards/*.c)))
+$(BUILD)/t/helpers/hazards-archive: $(BUILD)/lib/libstdio-iol.a
+$(HAZARDS): $(call objects,$(filter-out %/early.c,$(wildcard t/hazards/*.c)))
 	@mkdir -p $(@D)
-	$(LINK) $^ -pthread -o $@
+	$(LINK) $(filter %.o,$^) $(filter %.a,$^) -pthread -o $@
 
 $(BUILD)/t/helpers/early.so: $(call objects,t/hazards/early.c)
 	@mkdir -p $(@D)

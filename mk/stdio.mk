@@ -74,7 +74,7 @@ $(BUILD)/%-static: $(BUILD)/obj/%.o $(STDIO_STATIC)
 
 $(BUILD)/%-archive: $(BUILD)/obj/%.o $(BUILD)/lib/libstdio-iol.a
 	@mkdir -p $(@D)
-	$(CC) $^ -o $@
+	$(LINK) $^ -o $@
 
 $(BUILD)/%-musl: $(MUSL)/obj/%.o $(STDIO_MUSL)
 	@mkdir -p $(@D)

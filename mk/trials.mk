@@ -16,4 +16,10 @@ soak: all $(BUILD)/t/helpers/soak
 	@scripts/install-packages.sh jq
 	SOAK_KILLS=$(KILLS) SOAK_SEED=$(SEED) $(TRIAL) t/t8200-soak.sh
 
+.PHONY: test-long
+test-long:
+	@scripts/install-packages.sh $(PACKAGES) $(TEST_PACKAGES)
+	@$(MAKE) -s -j$(JOBS) test-programs
+	LONG=1 $(TRIAL) t/t7020-real-programs.sh t/t8400-scale.sh
+
 $(BUILD)/t/helpers/unruly-client: $(call objects,libiol/hello.c libiol/patience.c $(PROTOCOL_SOURCES))

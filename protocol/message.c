@@ -6,6 +6,7 @@
 #include <sys/socket.h>
 #include <sys/un.h>
 
+#include "protocol/fault.h"
 #include "protocol/sys.h"
 
 #define FD_FOLDER "/proc/thread-self/fd/"
@@ -44,6 +45,11 @@ int iol_bind(const char *folder, const char *name, int type)
     return socket_at(SYS_bind, folder, name, type);
 }
 
+static uint16_t own_protocol(void)
+{
+    return IOL_PROTOCOL + iol_fault("protocol");
+}
+
 union control {
     struct cmsghdr alignment;
     char bytes[CMSG_SPACE(IOL_MESSAGE_FDS * sizeof(int)) + CMSG_SPACE(sizeof(struct ucred))];
@@ -57,7 +63,7 @@ int iol_send(int socket, struct iol_message message, const struct iol_enclosure 
     if (enclosure->text_length > IOL_MAX_TEXT)
         return -EMSGSIZE;
     message.magic = IOL_MAGIC;
-    message.protocol = IOL_PROTOCOL;
+    message.protocol = own_protocol();
 
     struct iovec parts[] = {{&message, sizeof message}, {(void *)enclosure->text, enclosure->text_length}};
     struct msghdr header = {.msg_iov = parts, .msg_iovlen = 2};
@@ -113,7 +119,7 @@ static int judge(const struct iol_message *message, long length, bool cut)
         return -EPIPE;
     if (message->magic != IOL_MAGIC)
         return -EBADMSG;
-    if (message->protocol != IOL_PROTOCOL)
+    if (message->protocol != own_protocol())
         return -EPROTONOSUPPORT;
     return cut || length < (long)sizeof *message ? -EBADMSG : 0;
 }

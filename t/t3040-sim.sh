@@ -28,6 +28,9 @@ check "who is hurt without them" holds "$(bystander --no-placeholders)" -eq 2
 printf '%s\n' manager,file,block,bytes m,{a,b,c,a,b,c},0,16384 m,a,changed m,a,0,16384 >small
 check "small blocks share room, and a change drops them" misses_are 4 --blocks 1 --policy lru small
 
+printf '%s\n' cache-blocks,8 manager,file,block m,a,{0..7} read-ahead,131072 m,a,{2..7} read-ahead,0 m,a,{0..7} >ahead
+check "read-ahead takes its room from the policies, but not from the floor" misses_are "10 8" --policy lru,opt ahead
+
 { echo manager,file,block && mawk '{ print "m" $1 % 2 ",\"f, " $1 % 2 "\"," $1 }' loop; } >table
 expected=$(iol sim --blocks 100 table)
 reads_the_same() {

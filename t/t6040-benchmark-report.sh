@@ -42,7 +42,7 @@ check "runs are interleaved" holds "$(cat order)" = ababab
 check "different output fails a row" says 'row("differs").reason | test("output differs")' true
 check "so do no hits" says 'row("unserved").reason' '"hit_bytes did not rise"'
 check "and any failing command" says '[row("stops").kind]' '["failed"]'
-check "ratios are of medians, with the rounds' spread" \
+check "a ratio is the median of the rounds, with their spread" \
     says '[row("records") | select(.ratio) | [.ratio, .low, .high, .met]]' '[[0.5,0.25,2.25,false],[3,2,4,true]]'
 check "curves are grouped and sorted" says 'row("records").series // empty | map(.points)' '[[[10,0.5]],[[10,0.75],[100,0.25]]]'
 check "the machine is described" says '.machine | has("kernel") and has("syscall_ns") and has("huge_pages")' true

@@ -1,5 +1,5 @@
 #!/bin/bash
-# The commands in the recipes and in the manual's page on reports work as written.
+# The commands in the recipes and in the manual's pages on reports and policies work as written.
 # shellcheck source=lib.sh
 . "$(dirname "$0")/lib.sh"
 # shellcheck source=lib-pages.sh
@@ -36,6 +36,7 @@ follow() (
 extract_blocks "$SOURCE/docs/recipes.md" blocks
 check "there are five recipes" holds "$(find blocks -type f | wc -l)" = 5
 extract_blocks "$SOURCE/docs/reports.md" blocks
+extract_blocks "$SOURCE/docs/policies.md" blocks
 for script in "$PWD"/blocks/*; do
     name="${script##*/[0-9][0-9]-} runs, with hits"
     if grep -q bwrap "$script" && ! bwrap --unshare-all --ro-bind / / --proc /proc true 2>/dev/null; then

@@ -25,7 +25,7 @@ row_sqlite_scan() {
 
 row_fio() {
     serve text-512M
-    compare "fio, psync random 4 KiB reads" --target 2.4 --rounds "$(pick 5 2)" --filter "cut -d';' -f5,6" \
+    compare "fio, psync random 4 KiB reads" --target 2.4 --rounds "$(pick 7 2)" --filter "cut -d';' -f5,6" \
         "fio --name=random --filename=$file --readonly --ioengine=psync --rw=randread --bs=4k --invalidate=0 \
 --loops=8 --minimal"
 }

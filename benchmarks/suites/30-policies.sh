@@ -142,7 +142,7 @@ prepare_paper() {
 
     for name in c stdc++ gcc asan tsan; do cp "$(cc -print-file-name=lib$name.a)" inputs; done
     for name in first second; do
-        echo "ld -r -z muldefs -o /dev/null --whole-archive inputs/*.a"
+        echo "ld -r -z muldefs -o /dev/null --whole-archive inputs/*.a 2>/dev/null"
     done >linking
     sync -f inputs
 }
@@ -207,7 +207,7 @@ row_paper() {
     paper "cscope queries" 16 cscope
     paper "database joins" 16 joins
     paper "linking twice" 16 linking
-    paper "all three together" 48 cscope joins linking
+    paper "all three together" 32 cscope joins linking
 }
 
 row_simulator() {

@@ -42,7 +42,7 @@ static void tally(const struct trace *trace, struct file_use *files, struct bloc
                   uint32_t *last_of_manager)
 {
     for (const struct event *event = trace->events; event < trace->events + trace->event_count; event++) {
-        if (event->manager == TRACE_FILE_CHANGED)
+        if (!event_is_reference(event))
             continue;
         struct cache_key key = trace->keys[event->block];
         struct file_use *file = &files[key.file];

@@ -7,6 +7,8 @@
 #include "cache/manager.h"
 #include "common/text.h"
 
+#define MOST_AHEAD_SHARE 4
+
 struct holding {
     enum {
         UNCLAIMED,
@@ -33,7 +35,7 @@ struct run {
     struct frame *frames;
     uint32_t *slots; /* of each block, plus one */
     uint32_t frames_used, free_frame;
-    uint64_t free_pages;
+    uint64_t free_pages, ahead_pages; /* the second are a part of the first */
 };
 
 uint64_t scenario_blocks(const char *text)
@@ -70,7 +72,7 @@ static void plan_as_filter(struct run *run, uint32_t manager)
     bool *listed = or_fail(calloc(trace->files.count, sizeof *listed));
     size_t count = 0;
     for (const struct event *event = trace->events; event < trace->events + trace->event_count; event++) {
-        if (event->manager == TRACE_FILE_CHANGED || manager_of(run, event) != manager)
+        if (!event_is_reference(event) || manager_of(run, event) != manager)
             continue;
         uint32_t file = trace->keys[event->block].file;
         if (!listed[file])
@@ -123,7 +125,7 @@ static void vacate(struct run *run, uint32_t slot)
 static void bring_in(struct run *run, uint32_t block, uint32_t next)
 {
     struct cache_key key = run->trace->keys[block];
-    while (run->free_pages < run->trace->pages[block])
+    while (run->free_pages < run->ahead_pages + run->trace->pages[block])
         vacate(run, cache_evict(run->cache, &key));
     run->free_pages -= run->trace->pages[block];
     uint32_t slot = run->free_frame ? run->free_frame - 1 : run->frames_used++;
@@ -145,6 +147,24 @@ static void drop_file(struct run *run, uint32_t file)
     }
 }
 
+/* A smaller cache than the one that recorded the trace would have read ahead less. */
+static void set_read_ahead(struct run *run, uint64_t pages)
+{
+    uint64_t blocks = run->scenario->blocks, recorded = run->trace->cache_blocks;
+    uint64_t most = blocks / MOST_AHEAD_SHARE * TRACE_BLOCK_PAGES;
+    if (blocks < recorded)
+        pages = pages * blocks / recorded;
+    run->ahead_pages = pages < most ? pages : most;
+    while (run->free_pages < run->ahead_pages)
+        vacate(run, cache_evict(run->cache, NULL));
+}
+
+/* OPT over the whole cache is the floor, and has no need of read-ahead. */
+static bool finds_floor(const struct run *run)
+{
+    return run->scenario->policies[0] == &policy_opt && (run->scenario->one_manager || run->trace->managers.count == 1);
+}
+
 static void count(struct tally *tally, bool missed)
 {
     tally->references++;
@@ -154,10 +174,12 @@ static void count(struct tally *tally, bool missed)
 static void play(struct run *run, uint32_t now, struct outcome *outcome)
 {
     const struct event *event = &run->trace->events[now];
-    if (event->manager == TRACE_FILE_CHANGED) {
+    if (event->manager == TRACE_FILE_CHANGED)
         drop_file(run, event->block);
+    if (event->manager == TRACE_AHEAD_CHANGED && !finds_floor(run))
+        set_read_ahead(run, event->block);
+    if (!event_is_reference(event))
         return;
-    }
     uint32_t file = run->trace->keys[event->block].file, slot = run->slots[event->block];
     uint32_t next = run->next_uses ? run->next_uses[now] : TRACE_NO_NEXT;
     claim(run, file, event, now);

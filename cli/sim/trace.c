@@ -136,14 +136,17 @@ static bool take_header(struct reader *reader, char **fields, int count)
     return true;
 }
 
-/* The lines that come before a recorded trace's header. */
-static bool take_preamble(struct reader *reader, char **fields, int count)
+/* A recorded trace's lines about the cache itself. */
+static bool take_cache_line(struct reader *reader, char **fields, int count)
 {
     uint64_t number;
     if (count != 2 || !text_number(fields[1], &number))
         return false;
     if (!strcasecmp(fields[0], TRACE_CACHE_BLOCKS))
         reader->trace->cache_blocks = number < UINT32_MAX ? number : UINT32_MAX;
+    else if (!strcasecmp(fields[0], TRACE_READ_AHEAD))
+        add_event(reader->trace, (struct event){number / IOL_PAGE < UINT32_MAX ? number / IOL_PAGE : UINT32_MAX,
+                                                TRACE_AHEAD_CHANGED, 0});
     else if (strcasecmp(fields[0], TRACE_FORMAT) != 0)
         return false;
     else if (number != TRACE_VERSION)
@@ -161,7 +164,7 @@ static void add_row(struct reader *reader, char **fields, int count)
     uint64_t block;
     bool is_reference = text_number(values[BLOCK], &block);
     /* Traces joined end to end repeat their first lines. */
-    if (!is_reference && (take_preamble(reader, fields, count) || take_header(reader, fields, count)))
+    if (!is_reference && (take_cache_line(reader, fields, count) || take_header(reader, fields, count)))
         return;
     if (count > reader->width)
         REFUSE(reader, "more fields than the header has; put quotes around a name that holds a separator");
@@ -198,7 +201,7 @@ static void read_lines(struct reader *reader)
             return;
         reader->separator = text_separator(line);
         count = split(reader, line, reader->separator, fields);
-    } while (take_preamble(reader, fields, count));
+    } while (take_cache_line(reader, fields, count));
 
     reader->trace->names_files = take_header(reader, fields, count);
     if (!reader->trace->names_files)
@@ -246,10 +249,10 @@ const uint32_t *trace_next_uses(struct trace *trace)
     trace->next_uses = none_yet(trace->event_count);
     for (uint32_t now = trace->event_count; now--;) {
         uint32_t block = trace->events[now].block;
-        if (trace->events[now].manager == TRACE_FILE_CHANGED) {
+        if (trace->events[now].manager == TRACE_FILE_CHANGED)
             change[block] = now;
+        if (!event_is_reference(&trace->events[now]))
             continue;
-        }
         if (of_block[block] < change[trace->keys[block].file])
             trace->next_uses[now] = of_block[block];
         of_block[block] = now;

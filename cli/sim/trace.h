@@ -10,14 +10,20 @@
 #define TRACE_BLOCK_PAGES (IOL_BLOCK / IOL_PAGE)
 #define TRACE_NO_NEXT UINT32_MAX
 
-/* As an event's manager: this is no reference, and `block` is a file whose blocks all left the cache. */
-#define TRACE_FILE_CHANGED UINT16_MAX
+/* As an event's manager, each says that it is no reference. */
+#define TRACE_FILE_CHANGED UINT16_MAX          /* `block` is a file whose blocks all left the cache */
+#define TRACE_AHEAD_CHANGED (UINT16_MAX - 1) /* `block` is how many pages read-ahead now takes */
 
 struct event {
     uint32_t block;
     uint16_t manager;
     int16_t priority;
 };
+
+static inline bool event_is_reference(const struct event *event)
+{
+    return event->manager < TRACE_MAX_MANAGERS;
+}
 
 struct trace_file {
     uint32_t blocks;       /* one more than its highest */

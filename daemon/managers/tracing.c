@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <inttypes.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
@@ -17,6 +18,7 @@
 #include "daemon/notes.h"
 #include "daemon/pieces.h"
 #include "daemon/references.h"
+#include "daemon/replace.h"
 #include "protocol/sys.h"
 
 #define MOST_TRACES 16
@@ -26,7 +28,7 @@ struct recording {
     uint64_t id; /* 0 in an unused entry */
     FILE *out;
     int lifeline, error;
-    uint64_t references;
+    uint64_t references, ahead_bytes;
 
     /* "manager,file" as last written. */
     char *names;
@@ -85,6 +87,10 @@ void tracing_refer(const struct job *job, const struct file *file, uint32_t bloc
         recording->names_job = job->id;
         recording->names_content = file->content;
     }
+    uint64_t ahead_bytes = replace_ahead_bytes(buffers_find(file, block));
+    if (ahead_bytes != recording->ahead_bytes)
+        check(recording, fprintf(recording->out, TRACE_READ_AHEAD ",%" PRIu64 "\n", ahead_bytes) > 0);
+    recording->ahead_bytes = ahead_bytes;
     uint32_t bytes = pieces_cost(files_block_length(file, block));
     check(recording, recording->names && fprintf(recording->out, "%s,%u,%d,%u\n", recording->names, block,
                                                  holding->priority, bytes) > 0);

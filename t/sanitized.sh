@@ -1,0 +1,28 @@
+#!/bin/bash
+# sanitized.sh FOLDER SANITIZER 'PROGRAM...' TEST...: runs the tests on a copy of the UBSan build in which those
+# programs are the sanitizer's. A report from any process fails the run, whether or not a test noticed.
+set -eu
+folder=$1 sanitizer=$2 programs=$3
+shift 3
+
+# Not under FOLDER, which a second user may be unable to reach.
+tree=$(mktemp -d "${TMPDIR:-/var/tmp}/iol-sanitized.XXXXXX")
+trap 'rm -rf "$tree"' EXIT
+chmod 755 "$tree"
+mkdir -m 1777 "$tree/reports"
+tar -C "$folder/undefined" --exclude=obj --exclude=wrap -c . | tar -C "$tree" -x
+for program in $programs; do
+    cp "$folder/$sanitizer/$program" "$tree/$program"
+done
+
+# The commands leave their memory to exit. The daemon's is checked by the soak and by its fuzzer.
+export ASAN_OPTIONS=log_path=$tree/reports/address:verify_asan_link_order=0:detect_leaks=0
+export UBSAN_OPTIONS=log_path=$tree/reports/undefined:print_stacktrace=1
+export TSAN_OPTIONS=log_path=$tree/reports/thread:die_after_fork=0:atexit_sleep_ms=0
+status=0
+IOL_SANITIZED=$sanitizer IOL_BUILD=$tree prove -j"$(nproc)" --exec '' "$@" || status=1
+if [ -n "$(ls "$tree/reports")" ]; then
+    head -n 60 "$tree"/reports/*
+    status=1
+fi
+exit $status
