@@ -29,8 +29,14 @@ void iol_fd_opened(int fd, int flags, unsigned epoch);
 void iol_fd_duplicated(int from, int to);
 void iol_fd_flags_changed(int fd, int flags);
 
+/* After the program's own fstat, which spares the table one. */
+void iol_fd_examined(int fd, const struct stat *status);
+
 /* For a new pipe, socket or the like. It saves an fstat, and mends an entry whose close went unseen. */
 void iol_fd_created(int fd);
+
+/* False if iol_fd_wrote would have nothing to add to what iol_fd_write has done. */
+bool iol_fd_awaits_result(void);
 
 /* After a real write, whether or not iol_fd_write passed it on. */
 void iol_fd_wrote(int fd, ssize_t result);

@@ -3,6 +3,7 @@
 #include <fcntl.h>
 #include <sys/mman.h>
 
+#include "libiol/fd.h"
 #include "libiol/ledger.h"
 #include "protocol/fault.h"
 #include "protocol/sys.h"
@@ -123,6 +124,14 @@ static void see(struct iol_description *description, int fd, const struct stat *
     uint8_t unseen = IOL_UNSEEN;
     if (atomic_compare_exchange_strong(&description->kind, &unseen, IOL_SEEING))
         IOL_RELEASE(description->kind, kind_of(description, fd, status));
+}
+
+/* With other threads about, the number may have been closed and reused since. A ledger lists only files in use. */
+void iol_fd_examined(int fd, const struct stat *status)
+{
+    struct iol_description *description = iol_table_get(fd);
+    if (description && IOL_LOAD(description->kind) == IOL_UNSEEN && iol_single_threaded() && !iol_ledger_wanted())
+        see(description, fd, status);
 }
 
 /* A descriptor that was inherited, or opened where no entry point saw it. */

@@ -23,6 +23,12 @@ int iol_fd_syncing(int fd)
     return description ? iol_behind_take_error(description) : 0;
 }
 
+/* Another thread may check a file between iol_fd_write and the write itself. */
+bool iol_fd_awaits_result(void)
+{
+    return !iol_single_threaded() || iol_ledger_wanted();
+}
+
 void iol_fd_wrote(int fd, ssize_t result)
 {
     if (iol_table_get(fd) == &iol_foreign)

@@ -18,10 +18,16 @@ static int changed(int result)
     return result;
 }
 
+/* A tail call where it can be: with page-table isolation, each return after a system call is mispredicted. */
+#define WRITE(served, real)                                                                                            \
+    ssize_t result = served;                                                                                           \
+    if (result != IOL_PASS)                                                                                            \
+        return iol_result(result);                                                                                     \
+    return iol_fd_awaits_result() ? wrote(fd, real) : real
+
 ENTRY(ssize_t, write, int fd, const void *buffer, size_t length)
 {
-    ssize_t result = iol_fd_write(fd, buffer, length, IOL_AT_OFFSET);
-    return result == IOL_PASS ? wrote(fd, REAL(write)(fd, buffer, length)) : iol_result(result);
+    WRITE(iol_fd_write(fd, buffer, length, IOL_AT_OFFSET), REAL(write)(fd, buffer, length));
 }
 
 ENTRY(ssize_t, writev, int fd, const struct iovec *parts, int count)
@@ -33,8 +39,8 @@ ENTRY(ssize_t, writev, int fd, const struct iovec *parts, int count)
 #define WRITE_FAMILY(suffix)                                                                                           \
     ENTRY(ssize_t, pwrite##suffix, int fd, const void *buffer, size_t length, off_t offset)                            \
     {                                                                                                                  \
-        ssize_t result = offset < 0 ? IOL_PASS : iol_fd_write(fd, buffer, length, offset);                             \
-        return result == IOL_PASS ? wrote(fd, REAL(pwrite##suffix)(fd, buffer, length, offset)) : iol_result(result);  \
+        WRITE(offset < 0 ? IOL_PASS : iol_fd_write(fd, buffer, length, offset), \
+              REAL(pwrite##suffix)(fd, buffer, length, offset)); \
     }                                                                                                                  \
     ENTRY(ssize_t, pwritev##suffix, int fd, const struct iovec *parts, int count, off_t offset)                        \
     {                                                                                                                  \

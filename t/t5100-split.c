@@ -18,6 +18,8 @@ static double after(int count, adapt_function *adapt, double share, uint64_t evi
 int main(void)
 {
     ok(after(100, split_adapt, 0.5, MIB, 0) < 0.41, "blocks that would have stayed plain without it shrink the tier");
+    struct split_event batch_short = {LIMIT, LIMIT / 2 - 2 * MIB, 65536, MIB, 0};
+    ok(split_adapt(0.5, &batch_short) == 0.5 - 1.0 / 1024, "each by its own size, however the batches fall");
     ok(after(10000, split_adapt, 0.5, MIB, 0) == SPLIT_LEAST, "down to its least");
     ok(after(100, split_adapt, 0.5, 2 * LIMIT, 0) == 0.5, "hits that only the tier could give leave it as it is");
     ok(after(20, split_adapt, 0.5, 2 * LIMIT, MIB) > 0.57, "blocks that it has only just lost enlarge it");

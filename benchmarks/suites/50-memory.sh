@@ -86,29 +86,32 @@ within() {
     done
 }
 
-# across_sizes TITLE SCRIPT FILE...: each run starts cold, with a new daemon. The sizes take turns.
+# across_sizes TITLE SCRIPT FILE...: each run starts cold, with a new daemon. The order changes with each round, since
+# memory that the last daemon has just freed is the quickest to take.
 across_sizes() {
-    local title=$1 script=$2 round size sizes=(32M 256M 1G 4G) expected best
+    local title=$1 script=$2 round size sizes=(128M 1G 4G) order expected best launcher took
     local -A seconds=()
     shift 2
-    ! quick || sizes=(32M 1G)
-    for ((round = 0; round < ${ROUNDS:-$(pick 5 1)}; round++)); do
-        for size in kernel "${sizes[@]}" dynamic; do
-            local launcher=() took=''
+    ! quick || sizes=(128M 1G)
+    order=(kernel "${sizes[@]}" dynamic)
+    for ((round = 0; round < ${ROUNDS:-$(pick 10 1)}; round++)); do
+        mapfile -t order < <(printf '%s\n' "${order[@]}" | shuf --random-source=<(sha512sum <<<$round))
+        for size in "${order[@]}"; do
+            launcher=() took=''
             [ "$size" = kernel ] || { new_daemon "$size" && launcher=(iol run --); }
             vmtouch -qe "$@"
             timed took "${launcher[@]}" sh -ec "{ $script; } >output"
             seconds[$size]+=$took
             [ "$(sort output)" = "${expected:=$(sort output)}" ] || give_up "the output differs with a cache of $size"
+            [ "$size" = kernel ] || [ "$(counter hit_bytes)" -gt 0 ] || give_up "hit_bytes did not rise"
         done
-        [ "$(counter hit_bytes)" -gt 0 ] || give_up "hit_bytes did not rise"
     done
     best=$(for size in "${sizes[@]}"; do
         echo "$(jq -L "$SOURCE/benchmarks" -R 'include "results"; samples | median' <<<"${seconds[$size]}") $size"
     done | sort -g | mawk 'NR == 1 { print $2 }')
     record_ratio "$title, dynamic" s "the kernel" "${seconds[kernel]}" "${seconds[dynamic]}"
-    record_ratio "$title, dynamic" s "a fixed 32M" "${seconds[32M]}" "${seconds[dynamic]}"
     record_ratio "$title, dynamic" --target 0.9 s "the best fixed size, $best" "${seconds[$best]}" "${seconds[dynamic]}"
+    record_ratio "$title, a fixed ${sizes[0]}" s "the kernel" "${seconds[kernel]}" "${seconds[${sizes[0]}]}"
 }
 
 row_copy() {
@@ -123,7 +126,8 @@ row_mix() {
     local table text tree
     table=$(data table) text=$(data "text-$(pick 384 96)M") tree=$(data tree)
     across_sizes "queries, counts and searches at once" "for pass in $(pick "1 2 3" 1); do
-        sqlite3 $table '.read $SOURCE/workloads/scan.sql' & sqlite3 $table '.read $SOURCE/workloads/lookups.sql' &
+        sqlite3 $table '.read $SOURCE/workloads/scan.sql' &
+        sqlite3 $table 'SELECT max(body) FROM generate_series(1, 5000) JOIN t ON id = value * 7919 % 1000000' &
         wc -l $text & mawk 'END { print NR }' $text & grep -r tetene $tree/1* | wc -l & wait; done" "$table" "$text" "$tree"
 }
 

@@ -3,15 +3,19 @@
 /* Reading a block from a device is taken to cost this many times as much as decompressing it. */
 #define DEVICE_COST 4
 
+/* The tier holds whole batches, so it is always this much short of its share at most. */
+#define SLACK 0.125
+
 static double part(uint64_t bytes, const struct split_event *event)
 {
     return (double)bytes / (double)event->limit;
 }
 
+/* A share that is far from used is cut short first, or lowering it would long have no effect. */
 static double lowered(double share, const struct split_event *event)
 {
-    double taken = part(event->tier_bytes, event);
-    share = (share < taken ? share : taken) - part(event->length, event);
+    double ample = part(event->tier_bytes, event) + SLACK;
+    share = (share < ample ? share : ample) - part(event->length, event);
     return share < SPLIT_LEAST ? SPLIT_LEAST : share;
 }
 
