@@ -135,16 +135,19 @@ record_curve() {
 }
 
 time_commands() {
-    local rounds=$1 prepare=$2 round options=() schedule=()
+    local rounds=$1 prepare=$2 round options=() schedule=() reversed=() command
     shift 2
     [ -z "$prepare" ] || options=(--prepare "$(jq -nr --arg script "$prepare" '"sh -c \($script | @sh)"')")
+    # Every other round runs backwards: the scheduler may deal successive processes to processors of unequal speed.
+    for command; do reversed=("$command" "${reversed[@]}"); done
     for ((round = 0; round < rounds; round++)); do
-        schedule+=("$@")
+        if ((round % 2)); then schedule+=("${reversed[@]}"); else schedule+=("$@"); fi
     done
     # Into a pipe, because some programs skip their work when they write to /dev/null.
     hyperfine --shell none --runs 1 --output pipe --style none --export-json .times.json "${options[@]}" \
         "${schedule[@]}" >/dev/null 2>.times.log || give_up "$(cat .times.log)"
-    jq -c --argjson n $# '[range($n) as $i | [.results[range($i; .results | length; $n)].times[0]]]' .times.json
+    jq -c --argjson n $# '[.results[].times[0]] as $times | [range($times | length / $n) as $round
+        | $times[$round * $n:][:$n] | if $round % 2 == 1 then reverse else . end] | transpose' .times.json
 }
 
 # output_of PREPARE FILTER COMMAND: a checksum of what the command prints.

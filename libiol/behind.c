@@ -15,13 +15,13 @@
 /* Every local filesystem allows a file this large, so no delayed write fails for its offset alone. */
 #define LARGEST_OFFSET (1LL << 40)
 
-static bool asked_for;
+bool iol_behind_asked_for;
 static atomic_bool stopped;
 
 __attribute__((constructor(101))) static void read_mode(void)
 {
     const char *mode = secure_getenv("IOL_WRITE");
-    asked_for = mode && strcmp(mode, "behind") == 0;
+    iol_behind_asked_for = mode && strcmp(mode, "behind") == 0;
 }
 
 static void for_each_writer(void (*act)(struct iol_writer *writer))
@@ -41,7 +41,7 @@ void iol_behind_flush_writers(void)
 
 __attribute__((destructor)) void iol_behind_stop(void)
 {
-    if (!asked_for || iol_borrowed_memory)
+    if (!iol_behind_asked_for || iol_borrowed_memory)
         return;
     stopped = true;
     for_each_writer(iol_writer_end);
@@ -60,7 +60,7 @@ void iol_behind_end_file(uint64_t device, uint64_t inode)
 /* The processes of a job that writes behind attach just to ask; any other asks only if it is attached already. */
 static struct iol_session *session_with_journals(void)
 {
-    struct iol_session *session = asked_for ? iol_session() : IOL_ACQUIRE(iol_current_session);
+    struct iol_session *session = iol_behind_asked_for ? iol_session() : IOL_ACQUIRE(iol_current_session);
     return session && IOL_ACQUIRE(session->tables.header->behind_files) ? session : NULL;
 }
 
@@ -169,7 +169,7 @@ static ssize_t write_at(struct iol_description *description, struct iol_writer *
 
 ssize_t iol_behind_write(struct iol_description *description, int fd, const void *buffer, size_t length, off_t offset)
 {
-    if (!asked_for)
+    if (!iol_behind_asked_for)
         return IOL_PASS;
     int error = iol_behind_take_error(description);
     if (error)

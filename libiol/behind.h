@@ -3,7 +3,17 @@
 #define LIBIOL_BEHIND_H
 
 #include "libiol/fd.h"
+#include "libiol/session.h"
 #include "libiol/writer.h"
+
+extern __attribute__((visibility("hidden"))) bool iol_behind_asked_for;
+
+/* True in the usual case that this process holds no writes back, and knows of none that does. */
+static inline bool iol_behind_absent(void)
+{
+    const struct iol_session *session = IOL_ACQUIRE(iol_current_session);
+    return !iol_behind_asked_for && !(session && IOL_ACQUIRE(session->tables.header->behind_files));
+}
 
 /* IOL_PASS unless the write was made, or an earlier one's error is due. */
 ssize_t iol_behind_write(struct iol_description *description, int fd, const void *buffer, size_t length, off_t offset);

@@ -12,14 +12,9 @@
 #define REOFFER_MS 20
 #define KNOWN_DEVICES 8
 
-_Atomic uint32_t iol_write_epoch;
+_Atomic uint64_t iol_write_epoch;
 
 static _Atomic uint32_t offers_made;
-
-void iol_source_suspect_all(void)
-{
-    iol_write_epoch++;
-}
 
 bool iol_filesystem_cacheable(int fd, uint64_t device)
 {
@@ -38,7 +33,7 @@ static bool look_again(const struct iol_request *request)
 {
     struct iol_source *source = request->source;
     struct stat status;
-    uint32_t epoch = iol_write_epoch;
+    uint64_t epoch = iol_write_epoch;
     if (iol_fstat(request->fd, &status) || status.st_dev != source->device || status.st_ino != source->inode)
         return false;
     IOL_STORE(source->size, status.st_size);

@@ -9,8 +9,6 @@
 /* Without huge pages, mapping the arena costs more than the system call that a read of this size would save. */
 #define IOL_LARGE_READ (32 << 10)
 
-extern __attribute__((visibility("hidden"))) _Atomic uint32_t iol_write_epoch;
-
 struct iol_request {
     struct iol_session *session;
     struct iol_source *source;

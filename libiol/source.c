@@ -3,6 +3,7 @@
 
 #include <string.h>
 
+#include "libiol/copy.h"
 #include "libiol/miss.h"
 #include "protocol/sys.h"
 
@@ -31,6 +32,8 @@ __attribute__((always_inline)) static inline size_t copy_cached(struct iol_sessi
                                                                 size_t length, uint64_t offset)
 {
     const struct iol_tables *tables = &session->tables;
+    bool sequential = IOL_LOAD(source->last_end) == (uint32_t)offset;
+    IOL_STORE(source->last_end, offset + length);
     size_t done = 0;
     while (done < length) {
         uint32_t block = (offset + done) >> IOL_BLOCK_SHIFT;
@@ -40,7 +43,7 @@ __attribute__((always_inline)) static inline size_t copy_cached(struct iol_sessi
         uint32_t buffer = iol_find_block(tables, version->content, block, &generation);
         if (!buffer)
             break;
-        memcpy(to + done, iol_buffer_bytes(tables, buffer) + within, part);
+        iol_copy(to + done, iol_buffer_bytes(tables, buffer) + within, part, sequential);
         if (!iol_buffer_unchanged(tables, buffer, generation)) {
             /* These may be another file's bytes, and the kernel may return too few to cover them. */
             memset(to + done, 0, part);

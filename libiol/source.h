@@ -9,6 +9,7 @@
 #include <sys/types.h>
 
 #include "libiol/pin.h"
+#include "libiol/threads.h"
 #include "protocol/counters.h"
 #include "protocol/layout.h"
 
@@ -18,12 +19,13 @@ struct iol_source {
     /* The stamp of the daemon's record of the file, once that was seen to match; 0 before. */
     _Atomic uint64_t binding;
     _Atomic uint32_t last_block; /* the last one referenced, plus one */
+    _Atomic uint32_t last_end;   /* the low bits of where the last copy ended */
     _Atomic uint32_t ahead_mark; /* reaching this block asks for more read-ahead; 0 for never */
 
     /* Hints for the miss path. Threads may tear them, which costs only speed. */
     _Atomic uint32_t ahead_end, ahead_blocks;
     _Atomic uint32_t next_offer_ms, residency_expires_ms;
-    _Atomic uint32_t write_epoch;
+    _Atomic uint64_t write_epoch;
     _Atomic uint64_t resident[IOL_RESIDENCY_WORDS]; /* parts of the file that were found in the page cache */
     _Atomic uint64_t rejected;                      /* a stamp that did not match */
     _Atomic uint64_t size;
@@ -53,8 +55,13 @@ void iol_count_fallback(enum iol_counter reason, ssize_t result);
 /* Before the file is read in some other way: has the daemon write out what other processes hold back. */
 void iol_source_await_writes(struct iol_source *source);
 
+extern __attribute__((visibility("hidden"))) _Atomic uint64_t iol_write_epoch;
+
 /* Says that this process may have changed a file, so that those checked only at open are checked again. */
-void iol_source_suspect_all(void);
+static inline void iol_source_suspect_all(void)
+{
+    iol_add(&iol_write_epoch, 1);
+}
 
 /* False for /proc, /sys and the like. Remembers the answer for the device. */
 bool iol_filesystem_cacheable(int fd, uint64_t device);

@@ -48,6 +48,10 @@ ssize_t iol_fd_write(int fd, const void *buffer, size_t length, off_t offset)
         return IOL_PASS;
     if (description) {
         iol_add(&description->written, length);
+        if (iol_behind_absent() && IOL_LOAD(description->position) < 0 && IOL_LOAD(description->guess) < 0) {
+            iol_source_suspect_all();
+            return IOL_PASS;
+        }
         ssize_t result = iol_behind_write(description, fd, buffer, length, offset);
         if (result != IOL_PASS) {
             iol_fd_wrote(fd, result);

@@ -17,9 +17,10 @@ $(MUSL)/obj/%.o: %.c
 	@mkdir -p $(@D)
 	$(MUSL_CC) $(COMPILE_FLAGS) -c $< -o $@
 
+# Every process maps it, so it has as few segments as can be.
 $(BUILD)/lib/libiol-shim.so: $(call objects,$(SHIM_SOURCES))
 	@mkdir -p $(@D)
-	$(LINK) -shared -Wl,-z,defs $^ -o $@
+	$(LINK) -shared -Wl,-z,defs,-z,noseparate-code $^ -o $@
 
 $(MUSL)/lib/libiol-shim.so: $(call musl_objects,$(MUSL_ENTRY_SOURCES) $(CLIENT_SOURCES))
 	@mkdir -p $(@D)

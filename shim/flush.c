@@ -98,22 +98,22 @@ static bool was_behind(const struct stat *status)
         return result == 0 && was_behind(status) ? REAL(name) arguments : result;                                      \
     }
 
-#define ASKING_OF_DESCRIPTOR(name) \
-    ENTRY(int, name, int fd, struct stat *status) \
-    { \
-        iol_behind_flush_all(); \
-        int result = REAL(name)(fd, status); \
-        if (result == 0 && was_behind(status)) \
-            result = REAL(name)(fd, status); \
-        if (result == 0) \
-            iol_fd_examined(fd, status); \
-        return result; \
+#define ASKING_OF_DESCRIPTOR(name)                                                                                     \
+    ENTRY(int, name, int fd, struct stat *status)                                                                      \
+    {                                                                                                                  \
+        iol_behind_flush_all();                                                                                        \
+        int result = REAL(name)(fd, status);                                                                           \
+        if (result == 0 && was_behind(status))                                                                         \
+            result = REAL(name)(fd, status);                                                                           \
+        if (result == 0)                                                                                               \
+            iol_fd_examined(fd, status);                                                                               \
+        return result;                                                                                                 \
     }
 
 #define STAT_FAMILY(suffix)                                                                                            \
     ASKING(stat##suffix, (path, status), const char *path, struct stat *status)                                        \
     ASKING(lstat##suffix, (path, status), const char *path, struct stat *status)                                       \
-    ASKING_OF_DESCRIPTOR(fstat##suffix)                                                   \
+    ASKING_OF_DESCRIPTOR(fstat##suffix)                                                                                \
     ASKING(fstatat##suffix, (folder, path, status, flags), int folder, const char *path, struct stat *status, int flags)
 
 STAT_FAMILY()

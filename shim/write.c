@@ -39,8 +39,8 @@ ENTRY(ssize_t, writev, int fd, const struct iovec *parts, int count)
 #define WRITE_FAMILY(suffix)                                                                                           \
     ENTRY(ssize_t, pwrite##suffix, int fd, const void *buffer, size_t length, off_t offset)                            \
     {                                                                                                                  \
-        WRITE(offset < 0 ? IOL_PASS : iol_fd_write(fd, buffer, length, offset), \
-              REAL(pwrite##suffix)(fd, buffer, length, offset)); \
+        WRITE(offset < 0 ? IOL_PASS : iol_fd_write(fd, buffer, length, offset),                                        \
+              REAL(pwrite##suffix)(fd, buffer, length, offset));                                                       \
     }                                                                                                                  \
     ENTRY(ssize_t, pwritev##suffix, int fd, const struct iovec *parts, int count, off_t offset)                        \
     {                                                                                                                  \

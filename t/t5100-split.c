@@ -11,7 +11,8 @@ typedef double adapt_function(double share, const struct split_event *event);
 static double after(int count, adapt_function *adapt, double share, uint64_t evicted_since, uint64_t dropped_since)
 {
     while (count--)
-        share = adapt(share, &(struct split_event){LIMIT, (uint64_t)(share * LIMIT), 65536, evicted_since, dropped_since});
+        share =
+            adapt(share, &(struct split_event){LIMIT, (uint64_t)(share * LIMIT), 65536, evicted_since, dropped_since});
     return share;
 }
 

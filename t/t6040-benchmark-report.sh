@@ -18,6 +18,10 @@ row_order() {
     PROFILE=
     race "order" --counter none --rounds 2 a "sh -c 'printf a >>$HOME/order'" b "sh -c 'printf b >>$HOME/order'"
 }
+row_sides() {
+    PROFILE=
+    race "sides" --counter none --rounds 2 a "sleep 0.2" b true
+}
 row_differs() { race "differs" --counter none a "echo 1" b "echo 2"; }
 row_unserved() { start_daemon; compare "unserved" true; }
 row_stops() { false; record_figure "after a failure" 1 ms; }
@@ -38,7 +42,8 @@ show=$SOURCE/benchmarks/show.sh
 check "failed rows make the run fail" holds $? = 1
 check "a race of real commands is recorded" says 'first(row("real")) | [.kind, (.samples | length)]' '["ratio",2]'
 check "with a profile" says '[row("real").functions // empty | length > 0]' '[true]'
-check "runs are interleaved" holds "$(cat order)" = ababab
+check "runs are interleaved, and take turns to go first" holds "$(cat order)" = ababba
+check "and each keeps its own times" says 'row("sides").baseline_samples | min >= 0.2' true
 check "different output fails a row" says 'row("differs").reason | test("output differs")' true
 check "so do no hits" says 'row("unserved").reason' '"hit_bytes did not rise"'
 check "and any failing command" says '[row("stops").kind]' '["failed"]'

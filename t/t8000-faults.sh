@@ -61,9 +61,11 @@ in_client client-socket:3 '.fallback_timeout > 0 and .hit_bytes > 0'
 in_client shim '.clients_seen == 0'
 in_client cachestat '.hit_bytes > 0'
 iol warm big >/dev/null
-high='exec 3<big; read -r a <&3; exec 300<&3; read -r b <&300; read -r c <&3; echo $a $b $c'
-check "with no memory for the descriptor table" raises offsets_shared 1 holds \
-    "$(IOL_FAULTS=client-table LD_PRELOAD=$SHIM bash -c "$high")" = "$(bash -c "$high")"
+high_descriptor() {
+    local script='exec 3<big; read -r a <&3; exec 300<&3; read -r b <&300; read -r c <&3; echo $a $b $c'
+    holds "$(IOL_FAULTS=client-table LD_PRELOAD=$SHIM bash -c "$script")" = "$(bash -c "$script")"
+}
+check "with no memory for the descriptor table" raises offsets_shared 1 high_descriptor
 
 # A real overflow: more events than the kernel queues, while the daemon is stopped. Each file gives two.
 count=$(($(cat /proc/sys/fs/inotify/max_queued_events) / 2 + 100))

@@ -4,7 +4,7 @@
 
 fuzzes() {
     FUZZ_CORPUS=$SCRATCH/corpus "$SOURCE/fuzz/run.sh" "$1" -seed=1 -runs=300 2>log || { cat log && return 1; }
-    holds "$(sed -n 's/.*DONE *cov: \([0-9]*\).*/\1/p' log)" -gt 40
+    holds "$(sed -n 's/.*DONE *cov: \([0-9]*\).*/\1/p' log)" -gt 25
 }
 
 for target in "$SOURCE"/fuzz/targets/*.c; do

@@ -1,7 +1,7 @@
 # shellcheck shell=bash
 suite "Job reports" sqlite3
 
-# The two take turns to go first, and the figure is the median of the rounds: the difference is less than the noise.
+# The difference is less than the noise, so it takes many rounds.
 row_overhead() {
     local table lookups plain reported calls percent
     table=$(data table)
@@ -12,7 +12,7 @@ row_overhead() {
     check_outputs '' cat hit_bytes "$plain" "$reported"
     calls=$(jq .total.hit_calls job.json)
     [ "$calls" -gt 100000 ] || give_up "the report counted only $calls hits"
-    percent=$(time_commands "${ROUNDS:-$(pick 20 4)}" '' "$plain" "$reported" "$reported" "$plain" |
-        jq -L "$SOURCE/benchmarks" 'include "results"; transpose | map(.[1] / .[0], .[2] / .[3]) | 100 * median - 100')
+    percent=$(time_commands "${ROUNDS:-$(pick 50 8)}" '' "$plain" "$reported" |
+        jq -L "$SOURCE/benchmarks" 'include "results"; transpose | map(.[1] / .[0]) | 100 * median - 100')
     record_figure "time that --report adds to sqlite3's 200,000 lookups" "$percent" % --at-most 3
 }

@@ -11,7 +11,7 @@
 #define TRACE_NO_NEXT UINT32_MAX
 
 /* As an event's manager, each says that it is no reference. */
-#define TRACE_FILE_CHANGED UINT16_MAX          /* `block` is a file whose blocks all left the cache */
+#define TRACE_FILE_CHANGED UINT16_MAX        /* `block` is a file whose blocks all left the cache */
 #define TRACE_AHEAD_CHANGED (UINT16_MAX - 1) /* `block` is how many pages read-ahead now takes */
 
 struct event {

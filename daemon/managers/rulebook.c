@@ -55,7 +55,7 @@ static void serve(const struct call *call)
     if (rules_file && (has_changed() || path))
         load();
     json_t *list = json_array();
-    for (const struct rule *rule = rules.items; rule < rules.items + rules.count; rule++)
+    for (const struct rule *rule = rules.items; rule && rule < rules.items + rules.count; rule++)
         json_array_append_new(list, json_pack("{s:o, s:s, s:i}", "glob", escape_json(rule->glob), "policy",
                                               rule->policy->name, "priority", rule->priority));
     control_reply_json(call->connection, json_pack("{s:o}", "rules", list));

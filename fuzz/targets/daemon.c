@@ -260,7 +260,8 @@ static void pass_time(struct actor *actor, struct input *input)
 
 static const char *what_is_left(void)
 {
-    static const enum iol_counter gauges[] = {IOL_COUNT_CLIENTS, IOL_COUNT_JOURNALS, IOL_COUNT_PINNED_BUFFERS, IOL_COUNT_OPEN_FILES, IOL_COUNT_WATCHES, IOL_COUNT_CACHE_BYTES};
+    static const enum iol_counter gauges[] = {IOL_COUNT_CLIENTS,    IOL_COUNT_JOURNALS, IOL_COUNT_PINNED_BUFFERS,
+                                              IOL_COUNT_OPEN_FILES, IOL_COUNT_WATCHES,  IOL_COUNT_CACHE_BYTES};
     for (size_t i = 0; i < sizeof gauges / sizeof *gauges; i++)
         if (counts[gauges[i]])
             return iol_counter_table[gauges[i]].key;
@@ -288,8 +289,8 @@ static void clear_away(void)
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     static void (*const steps[])(struct actor *, struct input *) = {
-        request, note,  send_raw,      write_document, scribble_page, scribble_journal, refer,
-        pin,     fetch, begin_journal, write_outside,  pass_time,     leave};
+        request, note,          send_raw,      write_document, scribble_page, scribble_journal, refer, pin,
+        fetch,   begin_journal, write_outside, pass_time,      leave};
     struct input input = {data, size};
     descriptors_at_rest = count_descriptors();
     for (int taken = 0; input.size && taken < MOST_STEPS; taken++) {

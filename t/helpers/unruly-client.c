@@ -177,16 +177,11 @@ static const struct habit {
     void (*indulge)(void);
     int worst_after;
 } habits[] = {
-    {"garbage", send_garbage, 1000},
-    {"fetches", flood_with_fetches, 4 * MANY},
-    {"hellos", flood_with_hellos, MANY},
-    {"connections", hoard_connections, MANY},
-    {"deafness", never_read_replies, 1000},
-    {"stall", stall, 1},
-    {"page", scribble_on_page, 50},
-    {"journal", scribble_on_journal, 50},
-    {"cache", scribble_on_cache, 1},
-    {0},
+    {"garbage", send_garbage, 1000},        {"fetches", flood_with_fetches, 4 * MANY},
+    {"hellos", flood_with_hellos, MANY},    {"connections", hoard_connections, MANY},
+    {"deafness", never_read_replies, 1000}, {"stall", stall, 1},
+    {"page", scribble_on_page, 50},         {"journal", scribble_on_journal, 50},
+    {"cache", scribble_on_cache, 1},        {0},
 };
 
 int main(int argc, char **argv)
