@@ -94,8 +94,11 @@ bool cache_assign(struct cache *cache, uint32_t id, struct cache_terms terms)
         return false;
     struct pool *pool = pool_acquire(terms.manager ? terms.manager : &cache->own, terms.policy, terms.priority);
     bool assigned = pool != NULL;
-    if (!assigned)
-        pool = pool_acquire(&cache->own, &policy_lru, 0);
+    if (!assigned) {
+        pool = &cache->unmanaged;
+        pool->files++;
+        cache->own.stats.files++;
+    }
 
     struct pool *former = file->pool;
     bool changed = pool != former || terms.label != file->label;

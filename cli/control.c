@@ -71,6 +71,7 @@ int control_await(int connection, struct iol_packet *reply, int ms)
 int control_call(int connection, struct iol_message request, const struct iol_enclosure *enclosure,
                  struct iol_packet *reply)
 {
+    reply->text[0] = '\0';
     int error = control_send(connection, request, enclosure);
     return error ? error : control_await(connection, reply, -1);
 }

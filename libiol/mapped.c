@@ -69,8 +69,10 @@ static bool could_be_cached(const struct stat *status)
 
 static bool mark_file(const char *folder, const struct stat *status)
 {
-    if (marked_count >= MOST_MARKERS)
-        return marked_all = mark(folder, IOL_MAPPED_ALL);
+    if (marked_count >= MOST_MARKERS) {
+        marked_all = mark(folder, IOL_MAPPED_ALL);
+        return marked_all;
+    }
     char name[IOL_MARKER_NAME_SIZE];
     iol_marker_name(name, status->st_dev, status->st_ino);
     if (!mark(folder, name))

@@ -195,7 +195,7 @@ __attribute__((always_inline)) static inline ssize_t dispatch(struct read *read,
         iol_table_set(read->fd, &iol_foreign);
         return IOL_PASS;
     }
-    if (result != IOL_PASS && description->tally)
+    if (result != IOL_PASS && description && description->tally)
         iol_tally_read(description->tally, read->offset, read->length, result, read->reason);
     return result;
 }

@@ -93,7 +93,8 @@ static struct iol_mapping *mapping_for(const struct iol_greeting *greeting)
         return NULL;
     mapping = &mappings[mappings_used++];
     *mapping = (struct iol_mapping){base, bytes, greeting->reply.welcome.instance, 2, false};
-    return current_mapping = mapping;
+    current_mapping = mapping;
+    return mapping;
 }
 
 /* A slot is reused only with the same mapping, so that a late reader of its tables never sees them change. */

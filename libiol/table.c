@@ -24,8 +24,10 @@ static struct iol_row *row_for(int fd)
     struct iol_row *row = *place;
     if (row)
         return row;
-    if (fd < IOL_TABLE_ROW)
-        return *place = &first_row;
+    if (fd < IOL_TABLE_ROW) {
+        *place = &first_row;
+        return &first_row;
+    }
 
     long address = iol_fault("client-table")
                        ? -1

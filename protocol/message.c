@@ -125,7 +125,8 @@ static int judge(const struct iol_message *message, long length, bool cut)
 }
 
 /* Returns the length of the text. */
-static int receive(int socket, struct iol_message *message, char *text, int fds[IOL_MESSAGE_FDS], int *uid)
+__attribute__((nonnull(2))) static int receive(int socket, struct iol_message *message, char *text,
+                                               int fds[IOL_MESSAGE_FDS], int *uid)
 {
     struct iovec parts[] = {{message, sizeof *message}, {text, text ? IOL_MAX_TEXT : 0}};
     union control control = {.bytes = {0}};

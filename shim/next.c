@@ -136,7 +136,7 @@ static const struct link_map *first_after_us(void)
     return object ? object->l_next : NULL;
 }
 
-void *iol_find_next(void *_Atomic *cache, const char *name)
+static void *find_next(const char *name)
 {
     for (const struct link_map *object = first_after_us(); object; object = object->l_next) {
         struct exports exports = exports_of(object);
@@ -144,9 +144,9 @@ void *iol_find_next(void *_Atomic *cache, const char *name)
         if (!symbol)
             continue;
         void *address = (void *)(object->l_addr + symbol->st_value);
-        return *cache = ELF64_ST_TYPE(symbol->st_info) == STT_GNU_IFUNC ? ((void *(*)(void))address)() : address;
+        return ELF64_ST_TYPE(symbol->st_info) == STT_GNU_IFUNC ? ((void *(*)(void))address)() : address;
     }
-    return *cache = ask_loader(name);
+    return ask_loader(name);
 }
 
 bool shim_is_last_before_libc(void)
@@ -164,9 +164,9 @@ bool shim_is_last_before_libc(void)
 #else
 
 /* musl's dlsym leaves the last message alone, and its dlopen runs constructors without the lock. */
-void *iol_find_next(void *_Atomic *cache, const char *name)
+static void *find_next(const char *name)
 {
-    return *cache = ask_loader(name);
+    return ask_loader(name);
 }
 
 bool shim_is_last_before_libc(void)
@@ -175,4 +175,12 @@ bool shim_is_last_before_libc(void)
 }
 
 #endif
+
+void *iol_find_next(void *_Atomic *cache, const char *name)
+{
+    void *function = find_next(name);
+    *cache = function;
+    return function;
+}
+
 #endif

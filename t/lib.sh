@@ -123,7 +123,8 @@ same_with_hits() {
 
 # make_text FILE SIZE: numbered lines, so that no two blocks are alike.
 make_text() {
-    seq -f "line %.0f of $(basename "$1" | tr -cd 'a-z0-9.')" 1 inf | head -c "$2" >"$1"
+    local name=${1##*/}
+    seq -f "line %.0f of ${name//[^a-z0-9.]/}" 1 inf | head -c "$2" >"$1"
 }
 
 # make_cold FILE...: out of the page cache.

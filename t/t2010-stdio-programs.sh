@@ -56,7 +56,7 @@ reported() {
         holds "$(jq -r '.files[] | select(.name | endswith("/f")) |
             [.stdio_bytes, .copies_avoided, .hit_bytes, .stdio_fallbacks] | @csv' job.json)" = 300000,300000,300000,0 &&
         holds "$(jq '.files[] | select(.name | endswith("/out")) | .write_bytes' job.json)" -eq "$(wc -c <out)" &&
-        iol run --report=job.json -- sed -n '$p' f &&
+        iol run --report=job.json -- sed -n "\$p" f &&
         holds "$(jq '.files[] | select(.name | endswith("/f")) | .stdio_calls' job.json)" -ge "$(wc -l <f)"
 }
 check "a job's report has each file's stream reads and writes" reported

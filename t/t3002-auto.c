@@ -113,9 +113,10 @@ static const char *const kind_names[KINDS] = {"a loop",
 static uint32_t shuffled(uint32_t step, uint32_t span, uint64_t *seed)
 {
     static uint32_t order[UNIVERSE];
+    uint32_t at = step % span;
     for (uint32_t i = 0; step == 0 && i < span; i++)
         order[i] = i;
-    uint32_t at = step % span, other = at + random_below(seed, span - at), block = order[other];
+    uint32_t other = at + random_below(seed, span - at), block = order[other];
     order[other] = order[at];
     return order[at] = block;
 }

@@ -1,5 +1,6 @@
 #!/bin/bash
 # A daemon without --cache-size follows the machine's memory. The machine here is a folder of made-up /proc files.
+# shellcheck disable=SC2016 # Perl's variables
 . "$(dirname "$0")/trials.sh"
 
 export IOL_SYSTEM_ROOT=$SCRATCH/machine

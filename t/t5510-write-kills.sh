@@ -2,7 +2,7 @@
 # No acknowledged write is lost, repeated or reordered, whoever is killed or stopped.
 . "$(dirname "$0")/lib.sh"
 
-start_daemon
+start_daemon --cache-size 16M
 check "300 seeded rounds: 150 kills of the writer, 50 of the daemon, 100 stops" \
     env IOL_WRITE=behind LD_PRELOAD="$SHIM" behind-kills 1 300 out
 check "the writes did go to journals" counter_is write_behind_calls -gt 0

@@ -9,7 +9,7 @@ keys() {
     jq -r --arg name "$1" '[paths | map(if type == "number" then "*" else . end) | join(".")] | unique[] | "key \($name) \(.)"'
 }
 
-current() {
+describe() {
     local library command
     for library in libiol.so libstdio-iol.so libiol-shim.so; do
         nm -Dj --defined-only "$BUILD/lib/$library" | sed "s/^/symbol $library /"
@@ -31,7 +31,7 @@ current() {
 start_daemon --cache-size 16M
 make_text file 200K
 iol warm file >/dev/null
-current | sort -u >current
+describe | sort -u >current
 [ -z "${RENEW-}" ] || sort -u -o "$samples/interface" current "$samples/interface"
 check "nothing has left the interface" holds -z "$(comm -13 current "$samples/interface")"
 check "nothing has joined it unrecorded (RENEW=1 records it)" holds -z "$(comm -23 current "$samples/interface")"

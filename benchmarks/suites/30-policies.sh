@@ -211,13 +211,13 @@ row_paper() {
 }
 
 row_simulator() {
-    local long times
-    long=$(pick 10000000 4000000)
-    mawk -v count="$long" 'BEGIN { while (count--) print int(100000 * rand() ^ 3) }' >long
-    head -n $((long / 10)) long >short
+    local count times
+    count=$(pick 10000000 4000000)
+    mawk -v count="$count" 'BEGIN { while (count--) print int(100000 * rand() ^ 3) }' >long
+    head -n $((count / 10)) long >short
     times=$(time_commands "$(pick 5 3)" "" "iol sim --blocks 10000 --policy lru "{short,long} |
         jq -L "$SOURCE/benchmarks" 'include "results"; map(median)')
-    record_figure "iol sim under LRU, reading included" "$(jq "$long / .[1] / 1e6" <<<"$times")" \
+    record_figure "iol sim under LRU, reading included" "$(jq "$count / .[1] / 1e6" <<<"$times")" \
         "million references/s" --at-least 5
     record_figure "iol sim, time for ten times the trace" "$(jq '.[1] / .[0]' <<<"$times")" x --at-most 12
 }

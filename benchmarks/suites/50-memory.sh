@@ -33,6 +33,14 @@ watch_memory() {
     done
 }
 
+await_growth() {
+    local deadline=$((SECONDS + 120))
+    until [ "$(counter cache_bytes)" -ge $((3 << 30)) ]; do
+        [ $SECONDS -lt $deadline ] || give_up "the cache did not grow to 3 GiB in two minutes"
+        sleep 0.1
+    done
+}
+
 row_pressure() {
     local file expected ballast pressed reader floor
     ! quick || skip_row "it takes all but 2.5 GiB of the machine's memory, so only the full form runs it"
@@ -48,8 +56,7 @@ row_pressure() {
         [ "$(iol run -- wc -l "$file")" = "$expected" ] || exit 1
     done &
     reader=$!
-    grown() { [ "$(counter cache_bytes)" -ge $((3 << 30)) ]; }
-    within 60 grown
+    await_growth
 
     mkfifo ready
     ballast --leave 2560M --seconds 120 >ready &
@@ -59,7 +66,7 @@ row_pressure() {
     kill $ballast || give_up "the ballast was killed"
     wait $ballast || true
     pressed=$EPOCHREALTIME
-    within 120 grown
+    await_growth
     record_figure "a dynamic cache grows back to 3 GiB after a ballast has gone, in" \
         "$(jq -n "$EPOCHREALTIME - $pressed")" s
     touch enough
@@ -77,20 +84,11 @@ row_pressure() {
         record_curve "Cache size under pressure" seconds GiB
 }
 
-# within SECONDS COMMAND...
-within() {
-    local deadline=$((SECONDS + $1))
-    until "${@:2}"; do
-        [ $SECONDS -lt $deadline ] || give_up "not within $1 seconds: ${*:2}"
-        sleep 0.1
-    done
-}
-
 # across_sizes TITLE SCRIPT FILE...: each run starts cold, with a new daemon. The order changes with each round, since
 # memory that the last daemon has just freed is the quickest to take.
 across_sizes() {
     local title=$1 script=$2 round size sizes=(128M 1G 4G) order expected best launcher took
-    local -A seconds=()
+    local -A spent=()
     shift 2
     ! quick || sizes=(128M 1G)
     order=(kernel "${sizes[@]}" dynamic)
@@ -101,17 +99,17 @@ across_sizes() {
             [ "$size" = kernel ] || { new_daemon "$size" && launcher=(iol run --); }
             vmtouch -qe "$@"
             timed took "${launcher[@]}" sh -ec "{ $script; } >output"
-            seconds[$size]+=$took
+            spent[$size]+=$took
             [ "$(sort output)" = "${expected:=$(sort output)}" ] || give_up "the output differs with a cache of $size"
             [ "$size" = kernel ] || [ "$(counter hit_bytes)" -gt 0 ] || give_up "hit_bytes did not rise"
         done
     done
     best=$(for size in "${sizes[@]}"; do
-        echo "$(jq -L "$SOURCE/benchmarks" -R 'include "results"; samples | median' <<<"${seconds[$size]}") $size"
+        echo "$(jq -L "$SOURCE/benchmarks" -R 'include "results"; samples | median' <<<"${spent[$size]}") $size"
     done | sort -g | mawk 'NR == 1 { print $2 }')
-    record_ratio "$title, dynamic" s "the kernel" "${seconds[kernel]}" "${seconds[dynamic]}"
-    record_ratio "$title, dynamic" --target 0.9 s "the best fixed size, $best" "${seconds[$best]}" "${seconds[dynamic]}"
-    record_ratio "$title, a fixed ${sizes[0]}" s "the kernel" "${seconds[kernel]}" "${seconds[${sizes[0]}]}"
+    record_ratio "$title, dynamic" s "the kernel" "${spent[kernel]}" "${spent[dynamic]}"
+    record_ratio "$title, dynamic" --target 0.9 s "the best fixed size, $best" "${spent[$best]}" "${spent[dynamic]}"
+    record_ratio "$title, a fixed ${sizes[0]}" s "the kernel" "${spent[kernel]}" "${spent[${sizes[0]}]}"
 }
 
 row_copy() {

@@ -223,7 +223,7 @@ struct outcome replay(struct trace *trace, const struct scenario *scenario)
     for (uint32_t manager = 0; manager < trace->managers.count; manager++)
         add_manager(&run, manager);
 
-    struct outcome outcome = {.managers = or_fail(calloc(trace->managers.count, sizeof *outcome.managers)),
+    struct outcome outcome = {.managers = or_fail(calloc(trace->managers.count + 1, sizeof *outcome.managers)),
                               .files = or_fail(calloc(trace->files.count, sizeof *outcome.files))};
     for (uint32_t now = 0; now < trace->event_count; now++)
         play(&run, now, &outcome);

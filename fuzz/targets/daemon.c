@@ -65,7 +65,6 @@ int LLVMFuzzerInitialize(int *argc, char ***argv)
     notes = host_connect(IOL_NOTES_SOCKET, SOCK_DGRAM);
     folder = open(fuzz_path(""), O_PATH | O_CLOEXEC);
     document = memfd_create("document", MFD_CLOEXEC);
-    REQUIRE(pipe2(pipe_ends, O_CLOEXEC | O_NONBLOCK) == 0);
     return 0;
 }
 
@@ -272,6 +271,9 @@ static void clear_away(void)
 {
     for (int i = 0; i < ACTORS; i++)
         leave(&actors[i], NULL);
+    /* A recording lasts as long as its pipe. */
+    close(pipe_ends[0]);
+    close(pipe_ends[1]);
     for (int round = 0; round < 2 || what_is_left(); round++) {
         if (round == SETTLING_ROUNDS)
             fuzz_finding(__FILE__, __LINE__, what_is_left());
@@ -282,8 +284,6 @@ static void clear_away(void)
     }
     for (int i = 0; i < FILES; i++)
         REQUIRE(ftruncate(files[i], (off_t)file_sizes[i]) == 0);
-    for (char bytes[IOL_PAGE]; read(pipe_ends[0], bytes, sizeof bytes) > 0;)
-        continue;
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
@@ -293,6 +293,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         fetch,   begin_journal, write_outside, pass_time,      leave};
     struct input input = {data, size};
     descriptors_at_rest = count_descriptors();
+    REQUIRE(pipe2(pipe_ends, O_CLOEXEC | O_NONBLOCK) == 0);
     for (int taken = 0; input.size && taken < MOST_STEPS; taken++) {
         unsigned choice = input_number(&input, 1);
         struct actor *actor = &actors[choice % ACTORS];

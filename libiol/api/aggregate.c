@@ -71,6 +71,7 @@ void iol_agg_push(struct iol_agg *agg, struct iol_slice slice)
     if (last && last->buf == slice.buf && last->data + last->length == slice.data)
         last->length += slice.length;
     else if (slice.length) {
+        /* NOLINTNEXTLINE(clang-analyzer-core.NullDereference): the caller has reserved room */
         agg->storage[agg->end++] = slice;
         return;
     }

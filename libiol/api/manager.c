@@ -47,7 +47,7 @@ int iol_manager_new(const char *name, iol_choose *choose, void *context, struct 
     if (!name || !*name || strlen(name) > IOL_MAX_MANAGER_NAME)
         return -EINVAL;
     struct iol_manager *manager = calloc(1, sizeof *manager);
-    int ends[2];
+    int ends[2] = {-1, -1};
     int error = manager ? (int)IOL_SYS(socketpair, AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, ends) : -ENOMEM;
     if (error) {
         free(manager);
@@ -103,7 +103,9 @@ static int learn_why_ended(struct iol_manager *manager)
 int iol_manager_claim(struct iol_manager *manager, int fd)
 {
     struct stat status;
-    int error = standing(manager) ? standing(manager) : iol_fstat(fd, &status);
+    int error = standing(manager);
+    if (!error)
+        error = iol_fstat(fd, &status);
     if (error || !S_ISREG(status.st_mode))
         return error ? error : -EINVAL;
     uint64_t number = 0;
