@@ -159,14 +159,20 @@ static long make_process(long number, const long *word)
     return result;
 }
 
+/* As in libc, the last word comes from the caller's stack whether or not it was given. */
+__attribute__((no_sanitize_address)) static void take_words(va_list rest, long word[6])
+{
+    for (int i = 0; i < 6; i++)
+        word[i] = va_arg(rest, long);
+}
+
 /* Allocators and locks call this before the shim is ready, so it never looks up libc's. */
 ENTRY(long, syscall, long number, ...)
 {
     long word[6], result;
     va_list rest;
     va_start(rest, number);
-    for (int i = 0; i < 6; i++)
-        word[i] = va_arg(rest, long);
+    take_words(rest, word);
     va_end(rest);
 
     if (shim_next_syscall)

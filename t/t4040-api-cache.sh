@@ -39,6 +39,7 @@ check "a file goes from the cache through a channel with no copy" passes_uncopie
 check "and under iol run too" passes_uncopied iol run --
 
 store_faults() {
+    local -x ASAN_OPTIONS=${ASAN_OPTIONS-}:handle_segv=0 TSAN_OPTIONS=${TSAN_OPTIONS-}:handle_segv=0
     pipeline api-steps read f send flush : api-steps receive is pins=$BLOCKS store
     holds $? -eq $((128 + 11)) && api-steps read f is pins=$BLOCKS write out && cmp out original
 }

@@ -44,7 +44,11 @@ check "and describes the machine" jq -e ".machine | .kernel == \"$(uname -r)\" a
 check "it notices missing io_uring" finds io_uring warn '--coherence open' env IOL_FAULTS=uring iol
 check "and missing huge pages" finds 'huge pages' warn 'Large reads' env IOL_FAULTS=huge iol
 check "few descriptors" finds 'open files' warn ulimit prlimit --nofile=64 iol
-check "a small address space" finds 'address space' warn 'ulimit -v' prlimit --as=1000000000 iol
+if [ -n "${IOL_SANITIZED-}" ]; then
+    skip "a small address space" "a sanitizer cannot start in one"
+else
+    check "a small address space" finds 'address space' warn 'ulimit -v' prlimit --as=1000000000 iol
+fi
 check "a small file size" finds 'file size' warn 'ulimit -f' prlimit --fsize=100000 iol
 mkdir -m 777 open
 check "a folder that others can write to" finds IOL_DIR FAIL 'Set IOL_DIR' env IOL_DIR=open iol

@@ -4,8 +4,9 @@
 
 start_daemon --cache-size 64M
 
+# The first line is errno before main, which a sanitizer sets.
 relinked() {
-    trial plain "hazards $1" && trial relinked "hazards-archive $1" && diff -a plain relinked
+    trial plain "hazards $1" && trial relinked "hazards-archive $1" && diff -a <(sed 1d plain) <(sed 1d relinked)
 }
 
 for name in passed_over_socket threads_share_offset variants closed_unusually number_reused_by_libc many_descriptors \

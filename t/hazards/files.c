@@ -96,7 +96,7 @@ CASE(open_flags)
 CASE(sparse)
 {
     const off_t far = ((off_t)5 << 30) + 12345;
-    int fd = open("f", O_RDWR);
+    int fd = open_and_read(O_RDWR);
     MUST(pwrite(fd, "past 4 GiB", 10, far) == 10);
     usleep(50000);
     show_next(fd);
@@ -129,7 +129,7 @@ CASE(replaced_while_open)
 CASE(inode_reused)
 {
     for (int i = 0; i < 10; i++) {
-        char text[16];
+        char text[32];
         snprintf(text, sizeof text, "version %d", i);
         unlink("f");
         close(file_of("f", text));
