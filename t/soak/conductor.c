@@ -109,9 +109,12 @@ static void await_rounds(enum role role, uint32_t count)
 {
     if (paused == (int)role)
         resume();
-    uint64_t goal = board->rounds[role] + count;
-    for (uint32_t deadline = iol_now_ms() + HANG_MS; board->rounds[role] < goal; usleep(500)) {
+    uint64_t seen = board->rounds[role], goal = seen + count;
+    for (uint32_t deadline = iol_now_ms() + HANG_MS; seen < goal; usleep(500)) {
         int status;
+        if (board->rounds[role] != seen)
+            deadline = iol_now_ms() + HANG_MS;
+        seen = board->rounds[role];
         if (waitpid(-1, &status, WNOHANG) > 0)
             die("a worker ended by itself, with status %#x", status);
         if (iol_time_reached(iol_now_ms(), deadline))
