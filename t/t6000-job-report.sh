@@ -46,6 +46,7 @@ summary() {
 }
 check "the summary goes to stderr" grep -q '400 B in 4 calls, 100% of it from the cache' <(summary known-io open big read 4 100)
 check "it labels its estimate" grep -q '4 system calls, an estimated' summary
+check "one call is singular" grep -q '100 B in 1 call, ' <(summary known-io open big read 1 100)
 check "stdout stays the job's" cmp big <(iol run --report -- cat big 2>/dev/null)
 
 make_text "it's late" 1M

@@ -155,7 +155,7 @@ row_compress() {
     record_figure "the share of the file left in the page cache" \
         "$(jq -n "100 * $(fincore --bytes --noheadings --output RES "$file") / $((128 << 20))")" % --at-most 0
     cold_passes 5 "$file" iol run --
-    record_ratio "later passes of that loop" s "the device" "$theirs" "$seconds"
+    record_ratio "cksum over 128 MiB of C with a compressed cache of 64 MiB, later passes" s "the device" "$theirs" "$seconds"
 }
 
 row_incompressible() {

@@ -13,14 +13,15 @@ static void write_totals(FILE *out, const struct job *job)
             words_plural(job->processes, "process", "processes"), words_count(job->files.count).text,
             words_plural(job->files.count, "file", "files"), words_duration(job->seconds).text);
     if (total->read_calls)
-        fprintf(out, LABEL "%s in %s calls, %s of it from the cache\n", "read", size_format(total->read_bytes).text,
-                words_count(total->read_calls).text, words_percent(total->hit_bytes, total->read_bytes).text);
+        fprintf(out, LABEL "%s in %s %s, %s of it from the cache\n", "read", size_format(total->read_bytes).text,
+                words_count(total->read_calls).text, words_plural(total->read_calls, "call", "calls"),
+                words_percent(total->hit_bytes, total->read_bytes).text);
     if (total->write_calls)
-        fprintf(out, LABEL "%s in %s calls\n", "wrote", size_format(total->write_bytes).text,
-                words_count(total->write_calls).text);
+        fprintf(out, LABEL "%s in %s %s\n", "wrote", size_format(total->write_bytes).text,
+                words_count(total->write_calls).text, words_plural(total->write_calls, "call", "calls"));
     if (total->syscalls_avoided)
-        fprintf(out, LABEL "%s system calls, an estimated %s\n", "avoided", words_count(total->syscalls_avoided).text,
-                words_duration(job_seconds_saved(job)).text);
+        fprintf(out, LABEL "%s system %s, an estimated %s\n", "avoided", words_count(total->syscalls_avoided).text,
+                words_plural(total->syscalls_avoided, "call", "calls"), words_duration(job_seconds_saved(job)).text);
 }
 
 static void write_items(FILE *out, const char *label, const struct items *items)
