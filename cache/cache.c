@@ -126,6 +126,13 @@ void cache_touch(struct cache *cache, uint32_t slot)
     pool_touch(cache, slot);
 }
 
+void cache_expect(struct cache *cache, uint32_t slot)
+{
+    struct pool *pool = cache->blocks[slot].pool;
+    if (pool->policy->expect)
+        pool->policy->expect(pool, slot);
+}
+
 static uint32_t discard(struct cache *cache, uint32_t slot, bool replaced)
 {
     struct block *block = &cache->blocks[slot];

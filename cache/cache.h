@@ -38,6 +38,9 @@ void cache_free(struct cache *cache);
 bool cache_insert(struct cache *cache, struct cache_key key, uint32_t slot);
 void cache_touch(struct cache *cache, uint32_t slot);
 
+/* Follows a reference that the user made ahead of need, so that a policy does not take it for part of a scan. */
+void cache_expect(struct cache *cache, uint32_t slot);
+
 /* Chooses a victim and removes it. `incoming` is the block that needs the room, or NULL when the cache shrinks. */
 uint32_t cache_evict(struct cache *cache, const struct cache_key *incoming);
 

@@ -17,6 +17,7 @@ struct cache_policy {
     size_t state_size;
     bool (*add)(struct pool *pool, uint32_t slot);
     void (*touch)(struct pool *pool, uint32_t slot);
+    void (*expect)(struct pool *pool, uint32_t slot);
     void (*remove)(struct pool *pool, uint32_t slot, bool replaced);
     uint32_t (*choose)(struct pool *pool, uint32_t candidate);
     void (*finish)(struct pool *pool);

@@ -4,6 +4,7 @@
  *
  *   add      it has joined the pool; false when memory runs out
  *   touch    it is referenced again; `recency` and the block's `used` do not show this reference yet
+ *   expect   it has just been referenced, and the user says that it will be again
  *   remove   it is leaving, replaced or for another reason
  *   choose   names the victim, given an idle or busy candidate from the pool; CACHE_NO_SLOT accepts the candidate
  */

@@ -36,7 +36,7 @@ static const struct {
 } kinds[FILL_KINDS] = {
     [FILL_DEMAND] = {ARRIVAL_EXPECTED, READER_DEPTH},
     [FILL_AHEAD] = {ARRIVAL_EXPECTED, 16},
-    [FILL_WARM] = {ARRIVAL_REFERENCED, 8},
+    [FILL_WARM] = {ARRIVAL_WARMED, 8},
     [FILL_BACKGROUND] = {ARRIVAL_REFERENCED, 8},
     [FILL_WRITTEN] = {ARRIVAL_SPARE, 1},
 };
@@ -154,7 +154,9 @@ static bool take_from_tier(struct request *request, enum fill_kind kind)
 static bool step(struct request *request, enum fill_kind kind)
 {
     for (struct slot *slot; request->next < request->end && (slot = buffers_find(request->file, request->next));) {
-        if (kinds[kind].arrival == ARRIVAL_REFERENCED && (kind == FILL_WARM || !slot->managed))
+        if (kinds[kind].arrival == ARRIVAL_WARMED)
+            replace_warm(slot);
+        else if (kinds[kind].arrival == ARRIVAL_REFERENCED && !slot->managed)
             replace_refer(slot);
         request->next++;
     }

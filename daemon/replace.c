@@ -64,6 +64,13 @@ void replace_refer(struct slot *slot)
     }
 }
 
+void replace_warm(struct slot *slot)
+{
+    replace_refer(slot);
+    if (slot->managed)
+        cache_expect(policies, buffers_index(slot));
+}
+
 void replace_adopt(struct slot *slot, enum arrival arrival)
 {
     slot->since_ms = loop_now_ms() - (arrival == ARRIVAL_SPARE ? EXPECTED_WITHIN_MS : 0);
@@ -72,7 +79,9 @@ void replace_adopt(struct slot *slot, enum arrival arrival)
         TAILQ_INSERT_HEAD(&unreferenced, slot, queue);
     else
         TAILQ_INSERT_TAIL(&unreferenced, slot, queue);
-    if (arrival == ARRIVAL_REFERENCED)
+    if (arrival == ARRIVAL_WARMED)
+        replace_warm(slot);
+    else if (arrival == ARRIVAL_REFERENCED)
         replace_refer(slot);
 }
 

@@ -11,6 +11,7 @@
 extern struct cache *policies;
 
 enum arrival {
+    ARRIVAL_WARMED,     /* the user has asked that it be cached */
     ARRIVAL_REFERENCED, /* its reference has been made */
     ARRIVAL_EXPECTED,   /* a reader should come for it soon */
     ARRIVAL_SPARE,      /* only if there is free room, and the first to go */
@@ -25,6 +26,7 @@ struct slot *replace_admit(struct file *file, uint32_t block, enum arrival arriv
 void replace_adopt(struct slot *slot, enum arrival arrival);
 
 void replace_refer(struct slot *slot);
+void replace_warm(struct slot *slot);
 void replace_drop(struct slot *slot);
 
 /* The most bytes of pinned files that are safe from eviction, and the most blocks that may wait for a reference. */

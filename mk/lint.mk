@@ -26,4 +26,4 @@ $(BUILD)/lint/%.ok: %.c .clang-tidy
 	touch $@
 
 format:
-	clang-format -i $(LINT_C) $(LINT_HEADERS)
+	@clang-format -i $(LINT_C) $(LINT_HEADERS)

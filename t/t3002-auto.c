@@ -223,10 +223,14 @@ static void test_recorded(const char *name)
 {
     const char *folder = getenv("IOL_TRACES");
     char path[4096], line[64];
-    snprintf(path, sizeof path, "%s/%s.trace", folder ? folder : "../shared/traces", name);
+    if (!folder) {
+        ok(true, "%s # SKIP IOL_TRACES does not name the folder of the LIRS study's traces", name);
+        return;
+    }
+    snprintf(path, sizeof path, "%s/%s.trace", folder, name);
     FILE *file = fopen(path, "r");
     if (!file) {
-        ok(true, "%s # SKIP no %s; IOL_TRACES names the folder of the LIRS study's traces", name, path);
+        ok(false, "%s opens", path);
         return;
     }
     for (length = 0; length < MOST_RECORDED && fgets(line, sizeof line, file);)

@@ -1,5 +1,5 @@
 #!/bin/bash
-# iol pin, and posix_fadvise from unmodified programs.
+# iol pin, iol warm in a full cache, and posix_fadvise from unmodified programs.
 . "$(dirname "$0")/lib.sh"
 . "$SOURCE/t/managers.sh"
 needs_a_device
@@ -25,6 +25,14 @@ check "and if it has outgrown the share, keeps only that" cached_blocks_are a -e
 iol evict a b big
 check "evict ends a pin" counter_is pinned_file_bytes -eq 0
 check "a missing file" refuses "'missing': No such file" iol pin missing
+
+make_cold b c big
+scan big
+scan big
+check "warm finds room in a cache that a loop has filled" iol warm b c
+check "for all of the first file" cached_blocks_are b -eq 128
+check "and all of the last" cached_blocks_are c -eq 128
+iol evict b c big
 
 advise() {
     holds "$(iol run -- advise-and-read "$@")" = 0 && eventually is_filled

@@ -78,7 +78,7 @@ check "a trace without files gets a command for the job" holds "$(advice '.comma
     "iol run --policy mru -- COMMAND"
 check "and the saving in words" sh -c 'iol advise --blocks 100 loop | grep -E "saving: 50(.0)?% of the misses under LRU"'
 
-traces=${IOL_TRACES:-$SOURCE/../shared/traces}
+traces=${IOL_TRACES-}
 
 # hits_are TRACE BLOCKS POLICIES "PERCENT..."
 hits_are() {
@@ -91,10 +91,10 @@ published() {
         hits_are cpp 20,50,100 opt "26.4 62.8 82.5" && hits_are sprite 100,400,1000 opt "50.8 84.6 93.2" &&
         hits_are multi2 600,1800 opt "55.5 73.1"
 }
-if [ -d "$traces" ]; then
+if [ -n "$traces" ]; then
     check "LRU and OPT on the traces of the LIRS study" published
 else
-    skip "LRU and OPT on the traces of the LIRS study" "no $traces; IOL_TRACES names their folder"
+    skip "LRU and OPT on the traces of the LIRS study" "IOL_TRACES does not name their folder"
 fi
 
 done_testing

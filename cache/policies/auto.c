@@ -163,6 +163,13 @@ static void touch(struct pool *pool, uint32_t slot)
         reference(pool, index, pool->recency.count);
 }
 
+/* The next reference trims each core back to its size. */
+static void expect(struct pool *pool, uint32_t slot)
+{
+    for (unsigned rival = 0; rival < RIVALS; rival++)
+        put(pool->state, rival, pool_block(pool, slot)->note, CORE);
+}
+
 static void leave(struct pool *pool, uint32_t slot, bool replaced)
 {
     struct automatic *state = pool->state;
@@ -210,6 +217,7 @@ const struct cache_policy policy_auto = {.name = "auto",
                                          .state_size = sizeof(struct automatic),
                                          .add = add,
                                          .touch = touch,
+                                         .expect = expect,
                                          .remove = leave,
                                          .choose = choose,
                                          .finish = finish};
