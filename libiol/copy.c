@@ -16,13 +16,19 @@ __attribute__((target("avx2"))) static inline void copy_stride(char *to, const c
         _mm256_storeu_si256((__m256i *)to + i, _mm256_loadu_si256((const __m256i *)from + i));
 }
 
-/* The processor's own prefetcher loses the thread while the program works on a page, so the next one is asked for. */
+/*
+ * The processor's own prefetcher is slow to start on a page picked at random, so all of that is asked for at once. In
+ * a run of pages it loses the thread while the program works on one, so the next is asked for.
+ */
 __attribute__((target("avx2"))) static void copy_avx2(char *to, const char *from, size_t length, bool sequential)
 {
+    if (!sequential)
+        for (size_t at = 0; at < length; at += STRIDE / 2)
+            _mm_prefetch(from + at, _MM_HINT_T1);
     for (size_t at = 0; at + STRIDE < length; at += STRIDE) {
         if (sequential) {
-            _mm_prefetch(from + length + at, _MM_HINT_T0);
-            _mm_prefetch(from + length + at + STRIDE / 2, _MM_HINT_T0);
+            _mm_prefetch(from + length + at, _MM_HINT_T1);
+            _mm_prefetch(from + length + at + STRIDE / 2, _MM_HINT_T1);
         }
         copy_stride(to + at, from + at);
     }

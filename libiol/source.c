@@ -7,6 +7,9 @@
 #include "libiol/miss.h"
 #include "protocol/sys.h"
 
+#define LINE_BYTES 64L
+#define PREFETCHED_LINES 3
+
 void iol_source_init(struct iol_source *source, const struct stat *status)
 {
     *source = (struct iol_source){
@@ -75,6 +78,21 @@ enum iol_counter iol_source_prepare(struct iol_source *source, int fd, uint64_t 
     enum iol_counter reason = iol_resolve(&request);
     *size = request.version.size;
     return reason;
+}
+
+void iol_source_prefetch(const struct iol_source *source, uint64_t offset)
+{
+    const struct iol_session *session = IOL_ACQUIRE(iol_current_session);
+    struct iol_version version;
+    uint64_t generation;
+    if (!session || !iol_still_bound(session, source, &version) || offset >= version.size)
+        return;
+    uint32_t buffer = iol_find_block(&session->tables, version.content, offset >> IOL_BLOCK_SHIFT, &generation);
+    if (!buffer)
+        return;
+    const char *bytes = iol_buffer_bytes(&session->tables, buffer) + offset % IOL_BLOCK;
+    for (int line = 0; line < PREFETCHED_LINES; line++)
+        __builtin_prefetch(bytes + line * LINE_BYTES);
 }
 
 /* The first `done` bytes have been copied. */

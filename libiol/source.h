@@ -52,6 +52,9 @@ ssize_t iol_source_read(struct iol_source *source, int fd, void *buffer, size_t 
 enum iol_counter iol_source_prepare(struct iol_source *source, int fd, uint64_t offset, size_t length, uint64_t *size);
 void iol_count_fallback(enum iol_counter reason, ssize_t result);
 
+/* Asks the processor for the bytes at `offset`, if they are cached, so that they travel while other work is done. */
+void iol_source_prefetch(const struct iol_source *source, uint64_t offset);
+
 /* Before the file is read in some other way: has the daemon write out what other processes hold back. */
 void iol_source_await_writes(struct iol_source *source);
 

@@ -24,7 +24,9 @@
 #define NEVER_CANCELLED 0x2 /* in _flags2 */
 
 struct iol_jumps {
-    void *unused[2], *finish, *overflow, *underflow, *uflow, *pbackfail, *xsputn, *xsgetn, *seekoff, *seekpos;
+    void *unused[2], *finish, *overflow, *underflow, *uflow, *pbackfail, *xsputn, *xsgetn;
+    off_t (*seekoff)(FILE *, off_t, int, int);
+    void *seekpos;
     FILE *(*setbuf)(FILE *, char *, ssize_t);
     void *sync;
     int (*doallocate)(FILE *);
@@ -43,6 +45,7 @@ WEAK int _IO_file_doallocate(FILE *);
 WEAK ssize_t _IO_file_read(FILE *, void *, ssize_t);
 WEAK ssize_t _IO_file_write(FILE *, const void *, ssize_t);
 WEAK off_t _IO_file_seek(FILE *, off_t, int);
+WEAK off_t _IO_file_seekoff(FILE *, off_t, int, int);
 WEAK int _IO_file_close(FILE *);
 WEAK int _IO_file_stat(FILE *, void *);
 
@@ -189,6 +192,16 @@ static off_t seek_hook(FILE *stream, off_t offset, int whence)
     return result == IOL_PASS ? _IO_file_seek(stream, offset, whence) : iol_result(result);
 }
 
+/* Only here is the exact target known. Waiting for its bytes would otherwise take as long as the seek and the refill.
+ */
+static off_t seekoff_hook(FILE *stream, off_t offset, int whence, int mode)
+{
+    struct iol_description *description = iol_stream_window(stream) ? iol_table_get(stream->_fileno) : NULL;
+    if (whence == SEEK_SET && description && IOL_ACQUIRE(description->kind) == IOL_CACHED)
+        iol_source_prefetch(&description->source, offset);
+    return _IO_file_seekoff(stream, offset, whence, mode);
+}
+
 static int close_hook(FILE *stream)
 {
     close_window(stream, false);
@@ -274,7 +287,8 @@ static int find_protected(struct dl_phdr_info *object, size_t size, void *argume
 bool iol_adapter_start(void)
 {
     struct iol_jumps *bytes = &_IO_file_jumps, *wide = &_IO_wfile_jumps;
-    if (!is_stock(bytes) || !is_stock(wide) || bytes->doallocate != _IO_file_doallocate)
+    if (!is_stock(bytes) || !is_stock(wide) || bytes->doallocate != _IO_file_doallocate ||
+        bytes->seekoff != _IO_file_seekoff)
         return false;
 
     uintptr_t first = (uintptr_t)bytes < (uintptr_t)wide ? (uintptr_t)bytes : (uintptr_t)wide;
@@ -286,6 +300,7 @@ bool iol_adapter_start(void)
     install_hooks(bytes);
     install_hooks(wide);
     bytes->doallocate = allocate_hook;
+    bytes->seekoff = seekoff_hook;
     if (is_protected)
         IOL_SYS(mprotect, pages.start, pages.end - pages.start, PROT_READ);
     return true;
