@@ -1,5 +1,5 @@
 # shellcheck shell=bash
-suite "The zero-copy API" wrk nginx curl
+suite "The zero-copy API" wrk curl libpcre2-8-0 libssl3 zlib1g
 
 connections=32
 declare -gA url pid rate cpu
@@ -27,6 +27,8 @@ serve() {
 
 # One process, set up as its manual advises for static files. It cannot pick a port, so it gets one that was just free.
 serve_by_nginx() {
+    local PATH=$PATH:/usr/sbin:$BUILD/nginx/usr/sbin
+    command -v nginx >/dev/null || "$SOURCE/scripts/unpack-package.sh" nginx "$BUILD/nginx"
     serve nginx
     kill "${pid[nginx]}"
     wait "${pid[nginx]}"
@@ -40,7 +42,7 @@ http {
     server { listen ${address%/}; root site; }
 }
 END
-    PATH=$PATH:/usr/sbin nginx -p "$PWD" -c nginx.conf -e stderr &
+    nginx -p "$PWD" -c nginx.conf -e stderr &
     pid[nginx]=$!
     curl -s --noproxy '*' --retry 5 --retry-connrefused -o /dev/null "${url[nginx]}1"
 }
