@@ -33,6 +33,12 @@ uint32_t map_get(const struct map *map, uint64_t key)
     return cell->key ? cell->value : MAP_ABSENT;
 }
 
+void map_prefetch(const struct map *map, uint64_t key)
+{
+    if (map->count)
+        __builtin_prefetch(&map->cells[home_of(map, key)]);
+}
+
 static bool double_size(struct map *map)
 {
     struct map larger = {.mask = map->mask * 2 | 15, .count = map->count};

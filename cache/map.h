@@ -14,6 +14,9 @@ struct map {
 
 uint32_t map_get(const struct map *map, uint64_t key);
 
+/* Starts to fetch the memory that a later look for the key will need. */
+void map_prefetch(const struct map *map, uint64_t key);
+
 /* False when memory runs out, which cannot happen if the key is there. */
 bool map_put(struct map *map, uint64_t key, uint32_t value);
 void map_remove(struct map *map, uint64_t key);

@@ -18,8 +18,7 @@
 #define TRACE_CACHE_BLOCKS "cache-blocks"
 #define TRACE_HEADER "manager,file,block,priority,bytes"
 
-/* From here on, this many bytes of the cache hold blocks that no policy has yet, and so are not the policies' to use.
- */
+/* From here on, this many bytes are not the policies' to use: they hold unread blocks, or lie between small ones. */
 #define TRACE_READ_AHEAD "read-ahead"
 
 /* In place of a block: the file changed or was evicted by hand, and all its blocks left the cache. */

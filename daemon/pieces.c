@@ -43,6 +43,14 @@ uint32_t pieces_cost(uint32_t length)
     return pages_for(length) * IOL_PAGE;
 }
 
+uint64_t pieces_slack(void)
+{
+    uint64_t bytes = 0;
+    for (uint32_t pages = 1; pages < FRAME_PAGES; pages++)
+        bytes += (uint64_t)classes[pages].free * pages * IOL_PAGE;
+    return bytes;
+}
+
 static uint32_t room_in(const struct frame *frame)
 {
     return FRAME_PAGES / frame->pages - __builtin_popcount(frame->taken);

@@ -15,6 +15,9 @@ void pieces_give(uint32_t page);
 /* The memory that a piece of this length occupies. */
 uint32_t pieces_cost(uint32_t length);
 
+/* The bytes of shared frames that no piece occupies, and that a whole block cannot use. */
+uint64_t pieces_slack(void);
+
 /* Tries to free a frame by packing small pieces together. */
 bool pieces_compact(void);
 

@@ -68,6 +68,13 @@ check "and every reference, in order" cmp <(grep odd trace | rev | cut -d, -f3 |
 check "the advised command runs" sh -c 'iol advise --json trace | jq -r ".commands[]" | bash -e'
 check "and fits a file of any name" terms_are "$odd" "default mru 0"
 
+gap_is_withheld() {
+    start_daemon --cache-size 16M
+    head -c 100 /dev/urandom >tiny && iol warm tiny && iol run --trace trace -- head -c 1 tiny &&
+        holds "$(grep '^read-ahead' trace)" = read-ahead,$((65536 - 4096))
+}
+check "the room beside a small block is withheld from the simulator" gap_is_withheld
+
 iol run --trace trace -- sh -c 'iol run --manager inner -- head -c 1 data/table; iol stat; echo >>data/table' >/dev/null
 check "a trace takes in the jobs inside" grep -q '^inner,.*/table,0,' trace
 check "and changes" grep -q '/table,changed$' trace

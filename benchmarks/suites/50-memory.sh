@@ -92,7 +92,7 @@ across_sizes() {
     shift 2
     ! quick || sizes=(128M 1G)
     order=(kernel "${sizes[@]}" dynamic)
-    for ((round = 0; round < ${ROUNDS:-$(pick 10 1)}; round++)); do
+    for ((round = 0; round < ${ROUNDS:-$(pick 20 1)}; round++)); do
         mapfile -t order < <(printf '%s\n' "${order[@]}" | shuf --random-source=<(sha512sum <<<$round))
         for size in "${order[@]}"; do
             launcher=() took=''

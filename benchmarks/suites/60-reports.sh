@@ -12,7 +12,7 @@ row_overhead() {
     check_outputs '' cat hit_bytes "$plain" "$reported"
     calls=$(jq .total.hit_calls job.json)
     [ "$calls" -gt 100000 ] || give_up "the report counted only $calls hits"
-    percent=$(time_commands "${ROUNDS:-$(pick 50 8)}" '' "$plain" "$reported" |
+    percent=$(time_commands "${ROUNDS:-$(pick 120 8)}" '' "$plain" "$reported" |
         jq -L "$SOURCE/benchmarks" 'include "results"; transpose | map(.[1] / .[0]) | 100 * median - 100')
     record_figure "time that --report adds to sqlite3's 200,000 lookups" "$percent" % --at-most 3
 }

@@ -8,6 +8,7 @@
 #include "common/text.h"
 
 #define MOST_AHEAD_SHARE 4
+#define LOOK_AHEAD 8 /* events */
 
 struct holding {
     enum {
@@ -171,6 +172,15 @@ static void count(struct tally *tally, bool missed)
     tally->misses += missed;
 }
 
+static void prefetch(const struct run *run, const struct event *event)
+{
+    if (!event_is_reference(event))
+        return;
+    __builtin_prefetch(&run->trace->keys[event->block]);
+    __builtin_prefetch(&run->trace->pages[event->block]);
+    __builtin_prefetch(&run->slots[event->block]);
+}
+
 static void play(struct run *run, uint32_t now, struct outcome *outcome)
 {
     const struct event *event = &run->trace->events[now];
@@ -225,8 +235,11 @@ struct outcome replay(struct trace *trace, const struct scenario *scenario)
 
     struct outcome outcome = {.managers = or_fail(calloc(trace->managers.count + 1, sizeof *outcome.managers)),
                               .files = or_fail(calloc(trace->files.count, sizeof *outcome.files))};
-    for (uint32_t now = 0; now < trace->event_count; now++)
+    for (uint32_t now = 0; now < trace->event_count; now++) {
+        if (trace->event_count - now > LOOK_AHEAD)
+            prefetch(&run, &trace->events[now + LOOK_AHEAD]);
         play(&run, now, &outcome);
+    }
 
     cache_free(run.cache);
     free(run.managers);

@@ -9,6 +9,7 @@
 
 #define MAX_BYTES ((uint64_t)2 << 30)
 #define MAX_COLUMNS 32
+#define BATCH 32
 #define FIRST_ALIAS (1U << 31)
 
 enum column {
@@ -26,6 +27,8 @@ struct reader {
     char separator;
     int width, columns[COLUMNS]; /* -1 for one that is absent */
     struct map blocks, aliases;
+    uint64_t queue[BATCH];
+    int queued;
 };
 
 #define REFUSE(reader, ...) (text_fail(&(reader)->text, __VA_ARGS__), fail("%s", (reader)->text.error))
@@ -93,6 +96,22 @@ static int split(struct reader *reader, char *line, char separator, char **field
     return count;
 }
 
+static void flush_plain(struct reader *reader)
+{
+    for (int i = 0; i < reader->queued; i++)
+        add_reference(reader, (struct row){.block = reader->queue[i], .bytes = IOL_BLOCK});
+    reader->queued = 0;
+}
+
+/* Looking a block up mostly waits for memory, and a batch of them can wait together. */
+static void queue_plain(struct reader *reader, uint64_t block)
+{
+    map_prefetch(&reader->blocks, pair(0, block));
+    reader->queue[reader->queued++] = block;
+    if (reader->queued == BATCH)
+        flush_plain(reader);
+}
+
 /* A line that holds only a star parts the phases of the LIRS study's traces. */
 static void add_plain(struct reader *reader, char **fields, int count)
 {
@@ -103,7 +122,7 @@ static void add_plain(struct reader *reader, char **fields, int count)
         return;
     if (!text_number(fields[0], &block))
         REFUSE(reader, "'%.40s' is not a block number", fields[0]);
-    add_reference(reader, (struct row){.block = block, .bytes = IOL_BLOCK});
+    queue_plain(reader, block);
 }
 
 static void read_plain(struct reader *reader, char **fields, int count)
@@ -114,10 +133,11 @@ static void read_plain(struct reader *reader, char **fields, int count)
     for (char *line; (line = text_line(&reader->text));) {
         uint64_t block;
         if (text_number(line, &block))
-            add_reference(reader, (struct row){.block = block, .bytes = IOL_BLOCK});
+            queue_plain(reader, block);
         else
             add_plain(reader, fields, split(reader, line, text_separator(line), fields));
     }
+    flush_plain(reader);
 }
 
 static const char *const column_names[COLUMNS] = {"manager", "file", "block", "priority", "bytes"};

@@ -87,7 +87,7 @@ void tracing_refer(const struct job *job, const struct file *file, uint32_t bloc
         recording->names_job = job->id;
         recording->names_content = file->content;
     }
-    uint64_t ahead_bytes = replace_ahead_bytes(buffers_find(file, block));
+    uint64_t ahead_bytes = replace_ahead_bytes(buffers_find(file, block)) + pieces_slack();
     if (ahead_bytes != recording->ahead_bytes)
         check(recording, fprintf(recording->out, TRACE_READ_AHEAD ",%" PRIu64 "\n", ahead_bytes) > 0);
     recording->ahead_bytes = ahead_bytes;
