@@ -42,7 +42,8 @@ check "each program has its own counts" \
 check "a file that two programs read is re-read" says 'file("small").reread_bytes' 4096
 
 summary() {
-    iol run --report -- "$@" 2>&1 >/dev/null | tee summary
+    iol run --report -- "$@" 2>summary >/dev/null
+    cat summary
 }
 check "the summary goes to stderr" grep -q '400 B in 4 calls, 100% of it from the cache' <(summary known-io open big read 4 100)
 check "it labels its estimate" grep -q '4 system calls, an estimated' summary
