@@ -13,6 +13,7 @@
 #define KNOWN_DEVICES 8
 
 _Atomic uint64_t iol_write_epoch;
+atomic_bool iol_process_watches;
 
 static _Atomic uint32_t offers_made;
 
@@ -122,6 +123,15 @@ void iol_source_await_writes(struct iol_source *source)
         flush_writers(session, source);
 }
 
+bool iol_record_lags(const struct stat *status)
+{
+    const struct iol_session *session = IOL_ACQUIRE(iol_current_session);
+    struct iol_record record;
+    return session && iol_find_file(&session->tables, status->st_dev, status->st_ino, &record) &&
+           record.state == IOL_FILE_READY &&
+           (record.version.size != (uint64_t)status->st_size || record.ctime_ns != iol_nanoseconds(status->st_ctim));
+}
+
 static void bind_to(struct iol_request *request, const struct iol_version *version)
 {
     request->version = *version;
@@ -146,6 +156,8 @@ enum iol_counter iol_bind_source(struct iol_request *request)
             flush_writers(session, source);
             return IOL_FALLBACK_WRITE_BEHIND;
         }
+        if (IOL_LOAD(iol_process_watches))
+            return IOL_FALLBACK_WATCHING;
         if (known && record.state == IOL_FILE_DECLINED && (offers || !iol_time_reached(iol_now_ms(), record.retry_ms)))
             return record.reason;
         if (known && record.state == IOL_FILE_READY && !quiet) {

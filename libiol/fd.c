@@ -106,6 +106,18 @@ void iol_fd_flags_changed(int fd, int flags)
     atomic_compare_exchange_strong(&description->kind, &cached, IOL_UNCACHED);
 }
 
+void iol_fd_file_seen(const struct stat *status)
+{
+    if (!S_ISREG(status->st_mode) || !iol_record_lags(status))
+        return;
+    for (int fd = 0; fd < iol_table_end(); fd++) {
+        struct iol_description *description = iol_table_get(fd);
+        if (description && IOL_ACQUIRE(description->kind) == IOL_CACHED &&
+            description->source.device == status->st_dev && description->source.inode == status->st_ino)
+            iol_source_doubt(&description->source);
+    }
+}
+
 static void offer_written(int fd)
 {
     struct iol_description *description = iol_describe(fd);

@@ -32,6 +32,9 @@ void iol_fd_flags_changed(int fd, int flags);
 /* After the program's own fstat, which spares the table one. */
 void iol_fd_examined(int fd, const struct stat *status);
 
+/* After any stat. A write shows in a file's size and ctime before the daemon hears of it, and a read must agree. */
+void iol_fd_file_seen(const struct stat *status);
+
 /* For a new pipe, socket or the like. It saves an fstat, and mends an entry whose close went unseen. */
 void iol_fd_created(int fd);
 

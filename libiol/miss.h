@@ -37,7 +37,8 @@ void iol_read_ahead(struct iol_session *session, struct iol_source *source, cons
 static inline bool iol_still_bound(const struct iol_session *session, const struct iol_source *source,
                                    struct iol_version *version)
 {
-    if (!iol_doorbell_quiet(&session->tables) || !iol_version_at(&session->tables, IOL_LOAD(source->binding), version))
+    if (IOL_LOAD(iol_process_watches) || !iol_doorbell_quiet(&session->tables) ||
+        !iol_version_at(&session->tables, IOL_LOAD(source->binding), version))
         return false;
     return version->trust == IOL_TRUST_WATCHED ||
            (version->trust == IOL_TRUST_OPEN && IOL_LOAD(source->write_epoch) == IOL_LOAD(iol_write_epoch));

@@ -94,6 +94,9 @@ off_t iol_fd_seek(int fd, off_t offset, int whence)
     if (whence != SEEK_SET && whence != SEEK_CUR)
         iol_source_await_writes(&description->source);
     result = IOL_SYS(lseek, fd, offset, whence);
+    /* The size moves before the daemon hears of the write. */
+    if (whence == SEEK_END && result >= 0 && (uint64_t)result - offset != IOL_LOAD(description->source.size))
+        iol_source_doubt(&description->source);
     IOL_STORE(description->guess, result < 0 ? -1 : result);
     if (may_take_back(description))
         take_back(description, result);

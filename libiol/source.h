@@ -60,6 +60,19 @@ void iol_source_await_writes(struct iol_source *source);
 
 extern __attribute__((visibility("hidden"))) _Atomic uint64_t iol_write_epoch;
 
+/* Set for good once this process may hear of a write before the daemon does. Its reads then go to the kernel. */
+extern __attribute__((visibility("hidden"))) atomic_bool iol_process_watches;
+
+/* True if the daemon's record of a file disagrees with what the kernel has just said of it. */
+bool iol_record_lags(const struct stat *status);
+
+/* Has the next read ask the kernel whether the daemon's record still holds. */
+static inline void iol_source_doubt(struct iol_source *source)
+{
+    IOL_STORE(source->ctime_ns, -1);
+    source->binding = 0;
+}
+
 /* Says that this process may have changed a file, so that those checked only at open are checked again. */
 static inline void iol_source_suspect_all(void)
 {

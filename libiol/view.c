@@ -64,8 +64,8 @@ bool iol_view_current(const struct iol_view *view)
 {
     const struct iol_session *session = view->pin.session;
     struct iol_version version;
-    return session && iol_doorbell_quiet(&session->tables) && iol_version_at(&session->tables, view->stamp, &version) &&
-           version.trust == IOL_TRUST_WATCHED;
+    return session && !IOL_LOAD(iol_process_watches) && iol_doorbell_quiet(&session->tables) &&
+           iol_version_at(&session->tables, view->stamp, &version) && version.trust == IOL_TRUST_WATCHED;
 }
 
 int iol_view_adopt(uint64_t instance, uint32_t buffer, uint64_t generation, struct iol_view *view)

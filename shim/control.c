@@ -13,6 +13,7 @@
 #include "libiol/fd.h"
 #include "protocol/sys.h"
 #include "shim/start.h"
+#include "shim/watch.h"
 
 #define ONE_MORE_WORD(last)                                                                                            \
     __extension__({                                                                                                    \
@@ -37,6 +38,8 @@ void shim_before_fcntl(int fd, int command, const void *argument)
     if (is_lock_command(command) && (uintptr_t)argument >= IOL_PAGE &&
         ((const struct flock *)argument)->l_whence != SEEK_SET)
         iol_fd_settle(fd);
+    if (command == F_NOTIFY)
+        shim_before_watching((uintptr_t)argument & DN_MODIFY);
     if (command == F_SETLEASE && (int)(intptr_t)argument != F_UNLCK)
         iol_fd_exclude(fd);
 }

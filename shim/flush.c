@@ -95,7 +95,11 @@ static bool was_behind(const struct stat *status)
     {                                                                                                                  \
         iol_behind_flush_all();                                                                                        \
         int result = REAL(name) arguments;                                                                             \
-        return result == 0 && was_behind(status) ? REAL(name) arguments : result;                                      \
+        if (result == 0 && was_behind(status))                                                                         \
+            result = REAL(name) arguments;                                                                             \
+        if (result == 0)                                                                                               \
+            iol_fd_file_seen(status);                                                                                  \
+        return result;                                                                                                 \
     }
 
 #define ASKING_OF_DESCRIPTOR(name)                                                                                     \
@@ -105,9 +109,11 @@ static bool was_behind(const struct stat *status)
         int result = REAL(name)(fd, status);                                                                           \
         if (result == 0 && was_behind(status))                                                                         \
             result = REAL(name)(fd, status);                                                                           \
-        if (result == 0)                                                                                               \
-            iol_fd_examined(fd, status);                                                                               \
-        return result;                                                                                                 \
+        if (result != 0)                                                                                               \
+            return result;                                                                                             \
+        iol_fd_file_seen(status);                                                                                      \
+        iol_fd_examined(fd, status);                                                                                   \
+        return 0;                                                                                                      \
     }
 
 #define STAT_FAMILY(suffix)                                                                                            \
@@ -130,7 +136,15 @@ ENTRY(int, statx, int folder, const char *path, int flags, unsigned mask, struct
     int result = REAL(statx)(folder, path, flags, mask, status);
     bool again = result == 0 && S_ISREG(status->stx_mode) && iol_behind_possible() &&
                  iol_behind_await(makedev(status->stx_dev_major, status->stx_dev_minor), status->stx_ino);
-    return again ? REAL(statx)(folder, path, flags, mask, status) : result;
+    if (again)
+        result = REAL(statx)(folder, path, flags, mask, status);
+    if (result == 0)
+        iol_fd_file_seen(&(struct stat){.st_mode = status->stx_mode,
+                                        .st_dev = makedev(status->stx_dev_major, status->stx_dev_minor),
+                                        .st_ino = status->stx_ino,
+                                        .st_size = (off_t)status->stx_size,
+                                        .st_ctim = {status->stx_ctime.tv_sec, status->stx_ctime.tv_nsec}});
+    return result;
 }
 
 #ifndef IOL_WRAP

@@ -9,6 +9,7 @@
 #include "shim/control.h"
 #include "shim/limit.h"
 #include "shim/process.h"
+#include "shim/watch.h"
 
 #define SECCOMP_SET_STRICT 0
 #define SECCOMP_SET_FILTER 1
@@ -76,6 +77,10 @@ static void before_call(long number, const long *word)
         break;
     case SYS_io_submit:
         shim_before_submitting(word[1], (const void *)word[2]);
+        break;
+    case SYS_inotify_add_watch:
+    case SYS_fanotify_mark:
+        shim_before_watching(word[2]);
         break;
     case SYS_unshare:
         shim_before_unsharing((int)word[0]);

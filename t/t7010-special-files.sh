@@ -13,8 +13,9 @@ hazard "holes, and offsets past 4 GiB" 'hazards sparse'
 hazard "renamed over and deleted while open" 'hazards replaced_while_open'
 hazard "a reused inode number" 'hazards inode_reused' hit_calls 10
 hazard "bad pointers" 'hazards bad_pointer' fallback_flags 3
-hazard "tail -f" 'tail -f -n 1 f >out & for i in 1 2 3; do
-    until test -s out; do sleep 0.01; done; echo "more $i" >>f; until grep -q "more $i" out; do sleep 0.01; done
+hazard "tail -f" 'timeout 20 tail -f -n 1 f >out & for i in 1 2 3; do
+    until test -s out; do sleep 0.01; done; echo "more $i" >>f
+    until grep -q "more $i" out || ! kill -0 $!; do sleep 0.01; done
 done; kill $!; cat out'
 
 holds_nothing_under() {
