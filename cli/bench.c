@@ -1,7 +1,6 @@
 /* `iol bench`: times the user's own command with and without IO-Lite, and says whether it helps. */
 #include <errno.h>
 #include <fcntl.h>
-#include <math.h>
 #include <spawn.h>
 #include <stdlib.h>
 #include <string.h>
@@ -182,11 +181,14 @@ static double median(double *values, int count)
 
 /*
  * The ratios at these ranks enclose the true median about 95 times in 100 (the sign test). It assumes nothing about
- * the shape of the noise.
+ * the shape of the noise. Squares are compared because loading libm for a root would slow every `iol run`.
  */
 static int confidence_rank(int count)
 {
-    return (int)fmax(0, floor((count - 1.96 * sqrt(count)) / 2 - 0.5));
+    int rank = 0;
+    for (int inside = count - 3; inside > 0 && inside * inside >= 1.96 * 1.96 * count; inside -= 2)
+        rank++;
+    return rank;
 }
 
 static struct verdict judge(struct bench *bench, const struct job *job)

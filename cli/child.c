@@ -16,12 +16,16 @@
 #define EXIT_NOT_FOUND 127
 #define EXIT_SIGNALLED 128
 
+static int refuse(const char *program, int error)
+{
+    complain("cannot run '%s': %s", program, strerror(error));
+    return error == ENOENT ? EXIT_NOT_FOUND : EXIT_NOT_RUNNABLE;
+}
+
 void child_become(char **command)
 {
     execvp(command[0], command);
-    int error = errno;
-    complain("cannot run '%s': %s", command[0], strerror(error));
-    _exit(error == ENOENT ? EXIT_NOT_FOUND : EXIT_NOT_RUNNABLE);
+    _exit(refuse(command[0], errno));
 }
 
 /* Job control reaches the whole process group by itself. */
@@ -35,21 +39,37 @@ static sigset_t signals_to_pass_on(void)
     return signals;
 }
 
+/* Written by the child of the vfork. */
+static volatile int exec_error;
+
+__attribute__((noreturn)) static void become_supervised(char **command, const sigset_t *mask, sighandler_t on_child)
+{
+    prctl(PR_SET_PDEATHSIG, SIGKILL);
+    signal(SIGCHLD, on_child);
+    sigprocmask(SIG_SETMASK, mask, NULL);
+    execvp(command[0], command);
+    exec_error = errno;
+    _exit(EXIT_NOT_RUNNABLE);
+}
+
+/* A fork costs over a millisecond in some virtual machines, and posix_spawn cannot tie the child's life to ours. */
+static pid_t start(char **command, const sigset_t *mask, sighandler_t on_child)
+{
+    pid_t child = vfork(); /* NOLINT(clang-analyzer-security.insecureAPI.vfork) */
+    if (child == 0)
+        become_supervised(command, mask, on_child); /* NOLINT(clang-analyzer-unix.Vfork) */
+    if (child < 0)
+        fail("cannot run '%s': %s", command[0], strerror(errno));
+    return child;
+}
+
 int child_supervise(char **command)
 {
     sigset_t passed = signals_to_pass_on(), before;
     sigprocmask(SIG_BLOCK, &passed, &before);
     sighandler_t on_child = signal(SIGCHLD, SIG_DFL);
     fflush(NULL);
-    pid_t child = fork();
-    if (child < 0)
-        fail("cannot run '%s': %s", command[0], strerror(errno));
-    if (child == 0) {
-        prctl(PR_SET_PDEATHSIG, SIGKILL);
-        signal(SIGCHLD, on_child);
-        sigprocmask(SIG_SETMASK, &before, NULL);
-        child_become(command);
-    }
+    pid_t child = start(command, &before, on_child);
     int status = 0;
     while (waitpid(child, &status, WNOHANG) == 0) {
         siginfo_t sent;
@@ -57,7 +77,7 @@ int child_supervise(char **command)
         if (sigwaitinfo(&passed, &sent) > 0 && sent.si_signo != SIGCHLD && sent.si_code != SI_KERNEL)
             kill(child, sent.si_signo);
     }
-    return status;
+    return exec_error ? W_EXITCODE(refuse(command[0], exec_error), 0) : status;
 }
 
 int child_exit_code(int status)

@@ -43,6 +43,9 @@ check "a bad path does not stop the others" raises cache_bytes 1 refuses missing
 check "a name stays on its line" refuses 'a\\x0ab\\x1b' iol warm $'a\nb\e[2J'
 check "a missing program" refuses "cannot run 'missing'" iol run -- missing
 check "gives a shell's status" holds "$(iol run -- missing 2>/dev/null; echo $?)" -eq 127
+check "a missing program under a report" refuses "cannot run 'missing'" iol run --report=job.json -- missing
+check "gives that status too" holds "$(iol run --report=job.json -- missing 2>/dev/null; echo $?)" -eq 127
+check "a file that is no program gives 126" holds "$(iol run --report=job.json -- ./file 2>/dev/null; echo $?)" -eq 126
 
 mkdir -m 777 open
 for command in "daemon start" "run -- true" "warm file"; do
