@@ -25,7 +25,8 @@ row_sqlite_scan() {
 
 row_fio() {
     serve text-512M
-    compare "fio, psync random 4 KiB reads" --target 2.4 --rounds "$(pick 7 2)" --filter "cut -d';' -f5,6" \
+    # fio's worker leaves by _exit and writes no profile. That of its sleeping parent would mislead.
+    PROFILE='' compare "fio, psync random 4 KiB reads" --target 2.4 --rounds "$(pick 7 2)" --filter "cut -d';' -f5,6" \
         "fio --name=random --filename=$file --readonly --ioengine=psync --rw=randread --bs=4k --invalidate=0 \
 --loops=8 --minimal"
 }
