@@ -16,16 +16,12 @@
 #define EXIT_NOT_FOUND 127
 #define EXIT_SIGNALLED 128
 
-static int refuse(const char *program, int error)
-{
-    complain("cannot run '%s': %s", program, strerror(error));
-    return error == ENOENT ? EXIT_NOT_FOUND : EXIT_NOT_RUNNABLE;
-}
-
 void child_become(char **command)
 {
     execvp(command[0], command);
-    _exit(refuse(command[0], errno));
+    int error = errno;
+    complain("cannot run '%s': %s", command[0], strerror(error));
+    _exit(error == ENOENT ? EXIT_NOT_FOUND : EXIT_NOT_RUNNABLE);
 }
 
 /* Job control reaches the whole process group by itself. */
@@ -39,20 +35,18 @@ static sigset_t signals_to_pass_on(void)
     return signals;
 }
 
-/* Written by the child of the vfork. */
-static volatile int exec_error;
-
 __attribute__((noreturn)) static void become_supervised(char **command, const sigset_t *mask, sighandler_t on_child)
 {
     prctl(PR_SET_PDEATHSIG, SIGKILL);
     signal(SIGCHLD, on_child);
     sigprocmask(SIG_SETMASK, mask, NULL);
-    execvp(command[0], command);
-    exec_error = errno;
-    _exit(EXIT_NOT_RUNNABLE);
+    child_become(command);
 }
 
-/* A fork costs over a millisecond in some virtual machines, and posix_spawn cannot tie the child's life to ours. */
+/*
+ * A fork costs over a millisecond in some virtual machines, and posix_spawn cannot tie the child's life to ours. The
+ * child reports its own failure, since emulators and TSan turn vfork into fork, and then no memory is shared.
+ */
 static pid_t start(char **command, const sigset_t *mask, sighandler_t on_child)
 {
     pid_t child = vfork(); /* NOLINT(clang-analyzer-security.insecureAPI.vfork) */
@@ -77,7 +71,7 @@ int child_supervise(char **command)
         if (sigwaitinfo(&passed, &sent) > 0 && sent.si_signo != SIGCHLD && sent.si_code != SI_KERNEL)
             kill(child, sent.si_signo);
     }
-    return exec_error ? W_EXITCODE(refuse(command[0], exec_error), 0) : status;
+    return status;
 }
 
 int child_exit_code(int status)
