@@ -5,4 +5,4 @@ $(BUILD)/t/t5100-split: $(call objects,daemon/tier/split.c)
 
 $(BUILD)/workloads/ballast: $(call objects,$(addprefix common/,escape.c fail.c options.c size.c) \
 		$(addprefix daemon/sizing/,cgroup.c figures.c readings.c))
-$(BUILD)/workloads/ballast: WORKLOAD_LIBS := -ljansson -lm
+$(BUILD)/workloads/ballast: WORKLOAD_LIBS := -ljansson
