@@ -6,7 +6,7 @@
 #define CACHE_MANAGER_H
 
 #include "cache/cache.h"
-#include "cache/menu.h"
+#include "cache/policy_table.h"
 
 struct cache_manager;
 struct cache_plan;

@@ -7,7 +7,7 @@
 #ifndef COMMON_JOB_H
 #define COMMON_JOB_H
 
-#include "cache/menu.h"
+#include "cache/policy_table.h"
 #include "protocol/managers.h"
 
 #define JOB_VARIABLE "IOL_JOB"

@@ -7,7 +7,7 @@
 #ifndef COMMON_RULES_H
 #define COMMON_RULES_H
 
-#include "cache/menu.h"
+#include "cache/policy_table.h"
 #include "common/text.h"
 
 #define RULES_MAX 1000

@@ -8,13 +8,13 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
-#include "daemon/fill.h"
-#include "daemon/home.h"
-#include "daemon/loop.h"
-#include "daemon/memory.h"
+#include "daemon/arena/memory.h"
+#include "daemon/base/loop.h"
+#include "daemon/base/runtime_dir.h"
+#include "daemon/io/fill.h"
 #include "fuzz/fuzz.h"
-#include "libiol/lookup.h"
-#include "protocol/folder.h"
+#include "libiol/session/lookup.h"
+#include "protocol/runtime_dir.h"
 #include "protocol/sys.h"
 
 #define MOST_TURNS 64

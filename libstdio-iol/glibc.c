@@ -11,7 +11,7 @@
 #include <unistd.h>
 
 #include "libiol/entry.h"
-#include "libiol/table.h"
+#include "libiol/fd/table.h"
 #include "libstdio-iol/adapter.h"
 #include "protocol/sys.h"
 

@@ -6,9 +6,9 @@
 #include <fcntl.h>
 #include <stdio_ext.h>
 
-#include "libiol/behind.h"
 #include "libiol/entry.h"
-#include "libiol/session.h"
+#include "libiol/fd/write_behind.h"
+#include "libiol/session/session.h"
 #include "libstdio-iol/adapter.h"
 #include "protocol/fault.h"
 

@@ -4,8 +4,8 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-#include "libiol/ledger.h"
-#include "libiol/session.h"
+#include "libiol/session/job_stats.h"
+#include "libiol/session/session.h"
 
 struct iol_window *iol_window_open(int fd)
 {

@@ -10,7 +10,7 @@
 #ifndef LIBSTDIO_IOL_WINDOW_H
 #define LIBSTDIO_IOL_WINDOW_H
 
-#include "libiol/fd.h"
+#include "libiol/fd/fd.h"
 
 struct iol_window {
     uint64_t calls; /* not yet in the counters */
@@ -46,7 +46,7 @@ enum iol_delivery {
 void iol_window_count_read(struct iol_window *window, int fd, ssize_t result, enum iol_delivery delivery);
 void iol_window_count_calls(struct iol_window *window, int fd);
 
-/* lseek for a stream, which may have no window. The result is in the terms of libiol/fd.h. */
+/* lseek for a stream, which may have no window. The result is in the terms of libiol/fd/fd.h. */
 off_t iol_stream_seek(int fd, off_t offset, int whence);
 
 #endif

@@ -3,7 +3,7 @@
 $(BUILD)/obj/cli/report/html.o: cli/report/style.css
 
 PRODUCTS += $(BUILD)/bin/iol-top
-TOP_SOURCES := $(wildcard cli/top/*.c common/*.c) $(addprefix cli/,answer.c control.c machine.c words.c)
+TOP_SOURCES := $(wildcard cli/top/*.c common/*.c) $(addprefix cli/,client/answer.c client/control.c host/machine.c format.c)
 
 $(BUILD)/bin/iol-top: $(call objects,$(TOP_SOURCES) $(PROTOCOL_SOURCES))
 	@mkdir -p $(@D)

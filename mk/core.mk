@@ -4,7 +4,7 @@ PACKAGES += liburing-dev liblz4-dev libjansson-dev libncurses-dev
 TEST_PACKAGES += sqlite3 dash mawk util-linux-extra strace procps
 
 PROTOCOL_SOURCES := $(wildcard protocol/*.c)
-CLIENT_SOURCES := $(PROTOCOL_SOURCES) $(wildcard libiol/*.c)
+CLIENT_SOURCES := $(PROTOCOL_SOURCES) $(filter-out libiol/api/%,$(wildcard libiol/*.c libiol/*/*.c))
 TOOL_SOURCES := $(PROTOCOL_SOURCES) $(wildcard cache/*.c cache/*/*.c common/*.c)
 TOOL_LIBS := -ljansson -pthread
 DAEMON_SOURCES := $(wildcard daemon/*.c daemon/*/*.c)

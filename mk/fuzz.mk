@@ -18,7 +18,7 @@ $(BUILD)/fuzz/obj/daemon/main.o: FUZZ_DEFINES := -Dmain=daemon_main
 
 # A target for a tool's parser gets fuzz/refusal.c in place of common/fail.c, and only the objects that it calls.
 $(BUILD)/fuzz/tools.a: $(call fuzz_objects,fuzz/refusal.c $(filter-out common/fail.c,$(TOOL_SOURCES)) \
-		$(wildcard cli/report/*.c cli/sim/*.c cli/plan_file.c cli/words.c))
+		$(wildcard cli/report/*.c cli/sim/*.c cli/format.c))
 	rm -f $@
 	$(AR) qcs $@ $^
 
@@ -27,7 +27,7 @@ $(BUILD)/fuzz/reports $(BUILD)/fuzz/texts: WRAPPED := malloc calloc realloc real
 
 $(BUILD)/fuzz/spill: $(call fuzz_objects,daemon/tier/record.c)
 
-$(BUILD)/fuzz/daemon: $(call fuzz_objects,fuzz/host.c libiol/lookup.c $(DAEMON_SOURCES) $(TOOL_SOURCES))
+$(BUILD)/fuzz/daemon: $(call fuzz_objects,fuzz/host.c libiol/session/lookup.c $(DAEMON_SOURCES) $(TOOL_SOURCES))
 $(BUILD)/fuzz/daemon: WRAPPED := epoll_wait clock_gettime loop_stop
 
 $(FUZZERS): $(BUILD)/fuzz/%: $(call fuzz_objects,fuzz/targets/%.c fuzz/fuzz.c)

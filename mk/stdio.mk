@@ -5,7 +5,7 @@ OBJCOPY ?= objcopy
 NM ?= nm
 STDIO_SONAME := libstdio-iol.so.1
 STDIO_SOURCES := $(SHIM_SOURCES) libstdio-iol/borrow.c
-STATIC_SOURCES := libstdio-iol/borrow.c libstdio-iol/note.c
+STATIC_SOURCES := libstdio-iol/borrow.c libstdio-iol/elf_note.c
 
 STDIO_SHARED := $(BUILD)/bin/iol-cc $(BUILD)/lib/libstdio-iol.so
 STDIO_STATIC := $(BUILD)/bin/iol-cc $(BUILD)/lib/libstdio-iol-wrap.a $(BUILD)/lib/libstdio-iol.wrap

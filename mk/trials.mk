@@ -22,4 +22,4 @@ test-long:
 	@$(MAKE) -s -j$(JOBS) test-programs
 	LONG=1 $(TRIAL) t/t7020-real-programs.sh t/t8400-scale.sh
 
-$(BUILD)/t/helpers/unruly-client: $(call objects,libiol/hello.c libiol/patience.c $(PROTOCOL_SOURCES))
+$(BUILD)/t/helpers/unruly-client: $(call objects,libiol/session/hello.c libiol/session/deadline.c $(PROTOCOL_SOURCES))

@@ -39,7 +39,7 @@ byte without;
 byte on_disk, returned;
 bool watched, event_queued, poll_armed = true, work_pending;
 
-/* The shared memory: protocol/layout.h, and the pin in protocol/page.h. */
+/* The shared memory: protocol/layout.h, and the pin in protocol/client_shm.h. */
 bool bell, busy, alive = true, pinned;
 byte stamp, generation, content, bytes;
 
@@ -62,14 +62,14 @@ proctype writer()
     od
 }
 
-/* libiol/lookup.h */
+/* libiol/session/lookup.h */
 inline check_doorbell() {
     !bell || !WITH(BELL_CHECK);
     !busy;
     alive || !WITH(LIFE_CHECK)
 }
 
-/* libiol/source.c and libiol/view.c. A check that fails blocks for good, which stands for going to the kernel. */
+/* libiol/cache/source.c and libiol/cache/view.c. A check that fails blocks for good, which stands for going to the kernel. */
 proctype client()
 {
     byte binding, least, seen, copy;
@@ -104,7 +104,7 @@ inline drain() {
     fi
 }
 
-/* run_ring in daemon/doorbell.c */
+/* run_ring in daemon/coherence/doorbell.c */
 inline run_ring() {
     bell = false;
     atomic {
@@ -130,7 +130,7 @@ inline answer_doorbell() {
     busy = false
 }
 
-/* withdraw and reinstate in daemon/buffers.c */
+/* withdraw and reinstate in daemon/arena/buffers.c */
 inline reclaim() {
     if :: !WITH(CLEARING_BEFORE_SCAN) -> held = pinned :: else fi;
     atomic { before = generation; generation = (WITH(CLEARING_GENERATION) -> 0 : generation) }
@@ -148,7 +148,7 @@ proctype daemon() provided (alive)
     bool vacant = true, held;
     do
     :: event_queued || bell -> answer_doorbell()
-    :: !stamp && contents < CONTENTS && !watched -> /* examine in daemon/coherence.c */
+    :: !stamp && contents < CONTENTS && !watched -> /* examine in daemon/coherence/coherence.c */
         watched = WITH(WATCH_BEFORE_FILL);
         atomic { contents++; stamp = contents }
     :: vacant && fills < FILLS ->

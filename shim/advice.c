@@ -1,9 +1,9 @@
 /* posix_fadvise, taken as a hint by the cache as well as by the kernel. */
 #include <fcntl.h>
 
+#include "libiol/cache/miss.h"
 #include "libiol/entry.h"
-#include "libiol/fd.h"
-#include "libiol/miss.h"
+#include "libiol/fd/fd.h"
 #include "protocol/managers.h"
 
 struct advice {

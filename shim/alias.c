@@ -3,7 +3,7 @@
  * next of its own name. They are too rare to be worth serving: each only puts the kernel in charge of the descriptor.
  */
 #include "libiol/entry.h"
-#include "libiol/fd.h"
+#include "libiol/fd/fd.h"
 #include "shim/control.h"
 #include "shim/process.h"
 

@@ -2,9 +2,9 @@
 
 #include <aio.h>
 
-#include "libiol/behind.h"
 #include "libiol/entry.h"
-#include "libiol/fd.h"
+#include "libiol/fd/fd.h"
+#include "libiol/fd/write_behind.h"
 #include "shim/sandbox.h"
 
 /* The first fields of the kernel's io_uring_params and iocb, which musl's headers lack. */

@@ -8,9 +8,9 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
-#include "libiol/behind.h"
 #include "libiol/entry.h"
-#include "libiol/fd.h"
+#include "libiol/fd/fd.h"
+#include "libiol/fd/write_behind.h"
 #include "protocol/sys.h"
 #include "shim/start.h"
 #include "shim/watch.h"

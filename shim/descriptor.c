@@ -3,7 +3,7 @@
 #include <sys/socket.h>
 
 #include "libiol/entry.h"
-#include "libiol/fd.h"
+#include "libiol/fd/fd.h"
 #include "shim/control.h"
 #include "shim/process.h"
 

@@ -4,8 +4,8 @@
 #include <sys/sysmacros.h>
 #include <sys/types.h>
 
-#include "libiol/behind.h"
 #include "libiol/entry.h"
+#include "libiol/fd/write_behind.h"
 #include "protocol/sys.h"
 #include "shim/process.h"
 

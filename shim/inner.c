@@ -3,7 +3,7 @@
 #include <unistd.h>
 
 #include "libiol/entry.h"
-#include "libiol/fd.h"
+#include "libiol/fd/fd.h"
 
 ENTRY(int, closedir, DIR *folder)
 {

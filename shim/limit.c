@@ -1,8 +1,8 @@
 #include "shim/limit.h"
 
-#include "libiol/behind.h"
 #include "libiol/entry.h"
-#include "libiol/session.h"
+#include "libiol/fd/write_behind.h"
+#include "libiol/session/session.h"
 #include "protocol/sys.h"
 
 /* The next read attaches again if the new limit leaves room. */

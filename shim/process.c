@@ -6,9 +6,9 @@
 #include <wordexp.h>
 
 #include "libiol/entry.h"
-#include "libiol/fd.h"
-#include "libiol/session.h"
-#include "libiol/table.h"
+#include "libiol/fd/fd.h"
+#include "libiol/fd/table.h"
+#include "libiol/session/session.h"
 #include "protocol/sys.h"
 #include "shim/process.h"
 

@@ -2,7 +2,7 @@
 #ifndef SHIM_PROCESS_H
 #define SHIM_PROCESS_H
 
-#include "libiol/fd.h"
+#include "libiol/fd/fd.h"
 #include "shim/sandbox.h"
 
 #define SHARING_OFFSETS(call)                                                                                          \

@@ -2,7 +2,7 @@
 #include <pthread.h>
 
 #include "libiol/entry.h"
-#include "libiol/fd.h"
+#include "libiol/fd/fd.h"
 #include "libiol/threads.h"
 
 /* A read is a cancellation point, also when it never reaches the kernel. */

@@ -5,10 +5,10 @@
 #include <stdlib.h>
 #include <sys/prctl.h>
 
-#include "libiol/behind.h"
 #include "libiol/entry.h"
-#include "libiol/session.h"
-#include "libiol/table.h"
+#include "libiol/fd/table.h"
+#include "libiol/fd/write_behind.h"
+#include "libiol/session/session.h"
 
 #define SECCOMP_FILTER_MODE 2
 

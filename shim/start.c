@@ -5,10 +5,10 @@
 #include <stdlib.h>
 
 #include "libiol/entry.h"
-#include "libiol/fd.h"
-#include "libiol/ledger.h"
-#include "libiol/session.h"
-#include "libiol/table.h"
+#include "libiol/fd/fd.h"
+#include "libiol/fd/table.h"
+#include "libiol/session/job_stats.h"
+#include "libiol/session/session.h"
 #include "protocol/fault.h"
 #include "shim/next.h"
 #include "shim/sandbox.h"

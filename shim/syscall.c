@@ -2,8 +2,8 @@
 #include <sched.h>
 #include <stdarg.h>
 
-#include "libiol/behind.h"
 #include "libiol/entry.h"
+#include "libiol/fd/write_behind.h"
 #include "protocol/sys.h"
 #include "shim/async.h"
 #include "shim/control.h"

@@ -2,8 +2,8 @@
 
 #include <sys/inotify.h>
 
+#include "libiol/cache/source.h"
 #include "libiol/entry.h"
-#include "libiol/source.h"
 
 /*
  * The kernel tells a write's listeners one by one, so this process could wake and read before the daemon's bell has

@@ -2,9 +2,9 @@
 #include <fcntl.h>
 #include <stdarg.h>
 
-#include "libiol/behind.h"
 #include "libiol/entry.h"
-#include "libiol/fd.h"
+#include "libiol/fd/fd.h"
+#include "libiol/fd/write_behind.h"
 
 static ssize_t wrote(int fd, ssize_t result)
 {

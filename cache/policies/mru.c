@@ -1,5 +1,5 @@
 /* mru: for files read again and again in the same order, where the block just used is needed last. */
-#include "cache/lap.h"
+#include "cache/loop_detector.h"
 
 static bool add(struct pool *pool, uint32_t slot)
 {

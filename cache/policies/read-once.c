@@ -2,7 +2,7 @@
  * read-once: no byte is read twice in a run. A block is finished when its reader goes on into the next; one that the
  * reader left by a seek still has bytes to give. The block finished last goes first, which keeps the rest for a rerun.
  */
-#include "cache/lap.h"
+#include "cache/loop_detector.h"
 
 struct read_once {
     struct list finished;

@@ -4,8 +4,8 @@
 #include <string.h>
 #include <sys/param.h>
 
+#include "cli/format.h"
 #include "cli/report/job.h"
-#include "cli/words.h"
 #include "common/fail.h"
 #include "common/size.h"
 

@@ -2,8 +2,8 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "cli/format.h"
 #include "cli/report/job.h"
-#include "cli/words.h"
 #include "common/escape.h"
 #include "common/fail.h"
 #include "common/size.h"

@@ -1,5 +1,5 @@
 /*
- * A job as its report sees it. ledgers.c and json.c fill one in, advice.c judges it, and text.c, html.c and json.c
+ * A job as its report sees it. job_stats.c and json.c fill one in, advice.c judges it, and text.c, html.c and json.c
  * show it.
  */
 #ifndef CLI_REPORT_JOB_H
@@ -8,7 +8,7 @@
 #include <jansson.h>
 #include <stdio.h>
 
-#include "protocol/ledger.h"
+#include "protocol/job_stats.h"
 
 /* The counts of struct iol_tally that add up. The names are also the keys in JSON. */
 #define TALLIED_COUNTS(X)                                                                                              \

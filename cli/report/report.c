@@ -7,11 +7,11 @@
 #include <sys/utsname.h>
 #include <unistd.h>
 
-#include "cli/answer.h"
-#include "cli/control.h"
-#include "cli/machine.h"
+#include "cli/client/answer.h"
+#include "cli/client/control.h"
+#include "cli/format.h"
+#include "cli/host/machine.h"
 #include "cli/report/job.h"
-#include "cli/words.h"
 #include "common/fail.h"
 
 struct report {

@@ -5,8 +5,8 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "cli/format.h"
 #include "cli/report/job.h"
-#include "cli/words.h"
 #include "common/fail.h"
 
 static job_writer *writer_for(const char *path)

@@ -1,6 +1,6 @@
 /* The short form of a report, for a terminal. */
+#include "cli/format.h"
 #include "cli/report/job.h"
-#include "cli/words.h"
 #include "common/size.h"
 
 #define MOST_LINES 5

@@ -2,8 +2,8 @@
 #ifndef CLI_SIM_REPLAY_H
 #define CLI_SIM_REPLAY_H
 
-#include "cache/menu.h"
-#include "cli/plan_file.h"
+#include "cache/policy_table.h"
+#include "cli/sim/plan_file.h"
 #include "cli/sim/trace.h"
 
 /* What a rule would give one file. */

@@ -3,7 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "cache/menu.h"
+#include "cache/policy_table.h"
 #include "common/text.h"
 #include "common/trace.h"
 

@@ -4,7 +4,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-#include "cli/machine.h"
+#include "cli/host/machine.h"
 #include "cli/top/top.h"
 #include "cli/top/usage.h"
 #include "common/fail.h"

@@ -1,8 +1,8 @@
 #include <unistd.h>
 
-#include "cli/answer.h"
-#include "cli/control.h"
-#include "cli/machine.h"
+#include "cli/client/answer.h"
+#include "cli/client/control.h"
+#include "cli/host/machine.h"
 #include "cli/top/top.h"
 
 /* Listing a great many files holds the daemon up, so it is given this many times as long to itself. */

@@ -7,7 +7,7 @@
 #include <sys/param.h>
 #include <wchar.h>
 
-#include "cli/answer.h"
+#include "cli/client/answer.h"
 #include "cli/top/top.h"
 #include "common/escape.h"
 #include "common/fail.h"

@@ -1,13 +1,13 @@
 /* What posix_fadvise tells the daemon. Read-ahead is the client's own affair. */
 #include <fcntl.h>
 
-#include "daemon/coherence.h"
-#include "daemon/fill.h"
-#include "daemon/managers/holdings.h"
+#include "daemon/coherence/coherence.h"
+#include "daemon/eviction/replace.h"
+#include "daemon/io/fill.h"
+#include "daemon/ipc/datagram.h"
+#include "daemon/managers/file_policy.h"
+#include "daemon/managers/references.h"
 #include "daemon/module.h"
-#include "daemon/notes.h"
-#include "daemon/references.h"
-#include "daemon/replace.h"
 
 static void set_hinter(const struct file *file, struct holding *holding, uint64_t client)
 {

@@ -3,8 +3,8 @@
 #define DAEMON_MANAGERS_JOBS_H
 
 #include "common/job.h"
-#include "daemon/clients.h"
-#include "daemon/managers/roster.h"
+#include "daemon/ipc/clients.h"
+#include "daemon/managers/registry.h"
 
 struct job {
     uint64_t id; /* 0 in an unused entry, and never used twice */

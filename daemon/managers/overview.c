@@ -2,10 +2,10 @@
 #include <errno.h>
 
 #include "common/escape.h"
-#include "daemon/control.h"
-#include "daemon/managers/holdings.h"
+#include "daemon/ipc/control.h"
+#include "daemon/managers/file_policy.h"
+#include "daemon/managers/references.h"
 #include "daemon/module.h"
-#include "daemon/references.h"
 
 static json_t *describe_manager(const struct manager *manager)
 {

@@ -3,11 +3,11 @@
 
 #include "cache/manager.h"
 #include "common/size.h"
-#include "daemon/coherence.h"
-#include "daemon/control.h"
-#include "daemon/counts.h"
+#include "daemon/base/counts.h"
+#include "daemon/coherence/coherence.h"
+#include "daemon/eviction/replace.h"
+#include "daemon/ipc/control.h"
 #include "daemon/module.h"
-#include "daemon/replace.h"
 #include "protocol/managers.h"
 #include "protocol/sys.h"
 

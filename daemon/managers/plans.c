@@ -7,8 +7,8 @@
 #include <unistd.h>
 
 #include "cache/plan.h"
-#include "daemon/control.h"
-#include "daemon/managers/holdings.h"
+#include "daemon/ipc/control.h"
+#include "daemon/managers/file_policy.h"
 #include "daemon/module.h"
 
 struct planned_file {

@@ -7,15 +7,15 @@
 #include <unistd.h>
 
 #include "cache/grow.h"
-#include "daemon/coherence.h"
-#include "daemon/control.h"
-#include "daemon/counts.h"
-#include "daemon/loop.h"
-#include "daemon/managers/holdings.h"
-#include "daemon/memory.h"
+#include "daemon/arena/memory.h"
+#include "daemon/base/counts.h"
+#include "daemon/base/loop.h"
+#include "daemon/coherence/coherence.h"
+#include "daemon/eviction/replace.h"
+#include "daemon/ipc/control.h"
+#include "daemon/managers/file_policy.h"
+#include "daemon/managers/references.h"
 #include "daemon/module.h"
-#include "daemon/references.h"
-#include "daemon/replace.h"
 
 #define MOST_PROGRAMS 64
 #define ANSWER_WITHIN_MS 1000

@@ -5,9 +5,9 @@
 
 #include "common/escape.h"
 #include "common/fail.h"
-#include "daemon/control.h"
-#include "daemon/counts.h"
-#include "daemon/managers/holdings.h"
+#include "daemon/base/counts.h"
+#include "daemon/ipc/control.h"
+#include "daemon/managers/file_policy.h"
 #include "daemon/module.h"
 #include "protocol/sys.h"
 

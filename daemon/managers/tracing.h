@@ -2,7 +2,7 @@
 #ifndef DAEMON_MANAGERS_TRACING_H
 #define DAEMON_MANAGERS_TRACING_H
 
-#include "daemon/files.h"
+#include "daemon/coherence/files.h"
 #include "daemon/managers/jobs.h"
 
 /* `job` may be NULL. */

@@ -2,11 +2,11 @@
 #include <stdlib.h>
 
 #include "common/fail.h"
-#include "daemon/budget.h"
-#include "daemon/counts.h"
-#include "daemon/loop.h"
+#include "daemon/base/counts.h"
+#include "daemon/base/loop.h"
+#include "daemon/base/settings.h"
+#include "daemon/eviction/budget.h"
 #include "daemon/module.h"
-#include "daemon/settings.h"
 #include "daemon/sizing/readings.h"
 #include "protocol/layout.h"
 

@@ -5,9 +5,9 @@
 #include <sys/mman.h>
 
 #include "common/fail.h"
-#include "daemon/counts.h"
-#include "daemon/loop.h"
-#include "daemon/settings.h"
+#include "daemon/base/counts.h"
+#include "daemon/base/loop.h"
+#include "daemon/base/settings.h"
 #include "daemon/tier/spill.h"
 #include "protocol/fault.h"
 #include "protocol/layout.h"

@@ -2,8 +2,8 @@
 
 #include <stdlib.h>
 
-#include "daemon/counts.h"
-#include "daemon/settings.h"
+#include "daemon/base/counts.h"
+#include "daemon/base/settings.h"
 #include "daemon/tier/spill.h"
 
 static void give_up(struct entry *entry)

@@ -14,8 +14,8 @@
 #include <unistd.h>
 
 #include "common/fail.h"
-#include "daemon/loop.h"
-#include "daemon/memory.h"
+#include "daemon/arena/memory.h"
+#include "daemon/base/loop.h"
 #include "protocol/fault.h"
 
 #define FOLDER_PREFIX "iol-spill-"

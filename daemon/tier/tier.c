@@ -1,12 +1,12 @@
 #include "daemon/tier/tier.h"
 
-#include "daemon/budget.h"
-#include "daemon/counts.h"
-#include "daemon/frames.h"
-#include "daemon/memory.h"
+#include "daemon/arena/frames.h"
+#include "daemon/arena/memory.h"
+#include "daemon/arena/slab.h"
+#include "daemon/base/counts.h"
+#include "daemon/base/settings.h"
+#include "daemon/eviction/budget.h"
 #include "daemon/module.h"
-#include "daemon/pieces.h"
-#include "daemon/settings.h"
 #include "daemon/tier/spill.h"
 #include "daemon/tier/split.h"
 

@@ -10,15 +10,15 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
-#include "daemon/counts.h"
-#include "daemon/files.h"
-#include "daemon/memory.h"
+#include "daemon/arena/memory.h"
+#include "daemon/base/counts.h"
+#include "daemon/coherence/files.h"
 #include "fuzz/fuzz.h"
 #include "fuzz/host.h"
-#include "libiol/lookup.h"
-#include "protocol/folder.h"
+#include "libiol/session/lookup.h"
+#include "protocol/client_shm.h"
 #include "protocol/journal.h"
-#include "protocol/page.h"
+#include "protocol/runtime_dir.h"
 #include "protocol/sys.h"
 
 #define ACTORS 2

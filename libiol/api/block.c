@@ -3,7 +3,7 @@
 #include <errno.h>
 #include <stdlib.h>
 
-#include "protocol/page.h"
+#include "protocol/client_shm.h"
 
 /* Guarded by IOL_LOCK_BLOCKS. */
 static struct iol_block *buckets[IOL_MAX_PINS];

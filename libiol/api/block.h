@@ -3,7 +3,7 @@
 #define LIBIOL_API_BLOCK_H
 
 #include "libiol/api/buffer.h"
-#include "libiol/source.h"
+#include "libiol/cache/source.h"
 
 struct iol_block {
     struct iol_buf buf;

@@ -6,10 +6,10 @@
 #include <sys/socket.h>
 
 #include "libiol/api/process.h"
-#include "libiol/patience.h"
-#include "libiol/session.h"
-#include "protocol/folder.h"
+#include "libiol/session/deadline.h"
+#include "libiol/session/session.h"
 #include "protocol/managers.h"
+#include "protocol/runtime_dir.h"
 #include "protocol/sys.h"
 
 _Static_assert(IOL_BLOCK_BYTES == IOL_BLOCK && sizeof(struct iol_victim) == sizeof(struct iol_wire_victim),

@@ -4,7 +4,7 @@
 #include <pthread.h>
 #include <unistd.h>
 
-#include "libiol/session.h"
+#include "libiol/session/session.h"
 
 #define USAGES (IOL_USAGE_MAPPINGS + 1)
 

@@ -11,7 +11,7 @@
 
 #include "libiol/api/aggregate.h"
 #include "libiol/api/block.h"
-#include "libiol/session.h"
+#include "libiol/session/session.h"
 #include "protocol/sys.h"
 
 #define AT_OWN_OFFSET (-1)

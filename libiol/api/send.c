@@ -6,7 +6,7 @@
 #include "libiol/api/block.h"
 #include "libiol/api/pool.h"
 #include "libiol/api/sender.h"
-#include "libiol/session.h"
+#include "libiol/session/session.h"
 
 /* Address space only. Whatever its slices round up to, the largest message fits. */
 #define STAGING_BYTES ((size_t)4 * IOL_MESSAGE_MAX_BYTES)

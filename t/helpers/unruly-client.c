@@ -13,10 +13,10 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
-#include "libiol/hello.h"
-#include "libiol/lookup.h"
-#include "protocol/folder.h"
+#include "libiol/session/hello.h"
+#include "libiol/session/lookup.h"
 #include "protocol/journal.h"
+#include "protocol/runtime_dir.h"
 #include "protocol/sys.h"
 #include "t/tap.h"
 

@@ -14,8 +14,8 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "protocol/folder.h"
 #include "protocol/message.h"
+#include "protocol/runtime_dir.h"
 #include "protocol/sys.h"
 #include "t/soak/soak.h"
 #include "t/tap.h"

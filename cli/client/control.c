@@ -1,0 +1,113 @@
+#include "cli/client/control.h"
+
+#include <errno.h>
+#include <poll.h>
+#include <stdio.h>
+#include <string.h>
+#include <sys/socket.h>
+#include <unistd.h>
+
+#include "cli/client/launch.h"
+#include "common/fail.h"
+#include "common/runtime_dir.h"
+#include "protocol/sys.h"
+
+#define SLICE_MS 500
+#define LONGEST_WAIT_MS 60000
+
+int control_try_connect(void)
+{
+    char folder[IOL_MAX_FOLDER];
+    if (!home_find(folder, false))
+        return -1;
+    int connection = iol_connect(folder, IOL_CONTROL_SOCKET, SOCK_SEQPACKET);
+    if (connection == -ENOENT || connection == -ECONNREFUSED || connection == -EAGAIN)
+        return -1;
+    if (connection < 0)
+        fail("cannot reach the daemon in '%s': %s", folder, strerror(-connection));
+    if (iol_peer(connection) < 0)
+        fail("the socket in '%s' belongs to another user", folder);
+    return connection;
+}
+
+int control_connect(void)
+{
+    int connection = control_try_connect();
+    if (connection < 0)
+        fail("no daemon is running; start one with 'iol daemon start'");
+    return connection;
+}
+
+int control_connect_or_start(void)
+{
+    char folder[IOL_MAX_FOLDER];
+    home_find(folder, true);
+    int connection = control_try_connect();
+    if (connection >= 0 || launch_daemon((char *[]){"--idle-exit=600", NULL}) == LAUNCH_FAILED)
+        return connection;
+    connection = control_try_connect();
+    if (connection < 0)
+        complain("the daemon in '%s' does not answer", folder);
+    return connection;
+}
+
+int control_send(int connection, struct iol_message request, const struct iol_enclosure *enclosure)
+{
+    return iol_send(connection, request, enclosure);
+}
+
+int control_await(int connection, struct iol_packet *reply, int ms)
+{
+    struct pollfd wanted = {.fd = connection, .events = POLLIN};
+    reply->text[0] = '\0';
+    memset(reply->fds, -1, sizeof reply->fds);
+    for (int waited = 0; poll(&wanted, 1, ms < 0 ? SLICE_MS : ms) <= 0; waited += SLICE_MS)
+        if (ms >= 0 || waited >= LONGEST_WAIT_MS || iol_process_stopped(iol_peer(connection)))
+            return -ETIMEDOUT;
+    int error = iol_receive(connection, reply);
+    return error ? error : reply->message.error;
+}
+
+int control_call(int connection, struct iol_message request, const struct iol_enclosure *enclosure,
+                 struct iol_packet *reply)
+{
+    reply->text[0] = '\0';
+    int error = control_send(connection, request, enclosure);
+    return error ? error : control_await(connection, reply, -1);
+}
+
+void control_fail(int error, const struct iol_packet *reply)
+{
+    if (error == -EPROTONOSUPPORT)
+        fail("the running daemon is of another version; restart it with 'iol daemon stop'");
+    if (error == -ETIMEDOUT)
+        fail("the daemon does not answer; it may be stopped");
+    if (error == -EPIPE || error == -ECONNRESET)
+        fail("the daemon has gone");
+    fail("%s", error > 0 && reply->text[0] ? reply->text : strerror(abs(error)));
+}
+
+static json_t *query(int connection, enum iol_op op, bool must)
+{
+    struct iol_packet reply;
+    int error = control_call(connection, (struct iol_message){.op = op}, NULL, &reply);
+    if (error && must)
+        control_fail(error, &reply);
+    FILE *stream = error ? NULL : fdopen(reply.fds[0], "r");
+    json_t *answer = stream ? json_loadf(stream, 0, NULL) : NULL;
+    if (stream)
+        fclose(stream);
+    if (!answer && must)
+        fail("the daemon's answer makes no sense");
+    return answer;
+}
+
+json_t *control_query(int connection, enum iol_op op)
+{
+    return query(connection, op, true);
+}
+
+json_t *control_try_query(int connection, enum iol_op op)
+{
+    return query(connection, op, false);
+}

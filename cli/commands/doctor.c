@@ -1,0 +1,213 @@
+/* `iol doctor`: tries each thing that IO-Lite's speed rests on, and says what to change. */
+#include <errno.h>
+#include <gnu/libc-version.h>
+#include <inttypes.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/resource.h>
+#include <sys/utsname.h>
+#include <unistd.h>
+
+#include "cli/command.h"
+#include "cli/format.h"
+#include "cli/host/machine.h"
+#include "cli/host/probe.h"
+#include "common/escape.h"
+#include "common/fail.h"
+#include "common/size.h"
+#include "protocol/runtime_dir.h"
+
+#define CHEAP_SYSCALL_NS 250
+#define ENOUGH_DESCRIPTORS 4096
+#define ENOUGH_WATCHES 65536
+
+static const char usage[] = "usage: iol doctor [--json]\n\n"
+                            "Checks the kernel, io_uring, huge pages, limits and the C library, and says what to\n"
+                            "change. The status is 1 if IO-Lite cannot work here, and 0 if it can, even slowly.\n";
+
+enum grade {
+    GOOD,
+    SLOW,
+    BROKEN
+};
+
+static const char *const grade_names[] = {"ok", "warn", "FAIL"};
+
+struct checkup {
+    json_t *checks, *machine;
+    enum grade worst;
+};
+
+/* Takes `finding`. The remedy is kept only if the grade calls for one. */
+static void add(struct checkup *checkup, const char *name, enum grade grade, char *finding, const char *remedy)
+{
+    json_array_append_new(checkup->checks,
+                          json_pack("{ss ss so ss*}", "name", name, "grade", grade_names[grade], "finding",
+                                    escape_json(finding), "remedy", grade == GOOD ? NULL : remedy));
+    checkup->worst = grade > checkup->worst ? grade : checkup->worst;
+    free(finding);
+}
+
+static void describe(struct checkup *checkup, const char *key, json_t *value)
+{
+    json_object_set_new(checkup->machine, key, value);
+}
+
+static void check_kernel(struct checkup *checkup)
+{
+    struct utsname system = {0};
+    uname(&system);
+    describe(checkup, "kernel", escape_json(system.release));
+    describe(checkup, "cpu", escape_json(machine_field("/proc/cpuinfo", "model name").text));
+    describe(checkup, "cores", json_integer(sysconf(_SC_NPROCESSORS_ONLN)));
+    describe(checkup, "memory_bytes", json_integer(sysconf(_SC_PHYS_PAGES) * sysconf(_SC_PAGESIZE)));
+    add(checkup, "kernel", strverscmp(system.release, "6.5") < 0 ? SLOW : GOOD,
+        words_format("Linux %s", system.release), "Use Linux 6.5 or later; before it, every hit costs a system call.");
+
+    double cost = machine_syscall_ns();
+    describe(checkup, "syscall_ns", json_real(cost));
+    add(checkup, "system calls", cost < CHEAP_SYSCALL_NS ? SLOW : GOOD,
+        words_format("%.0f ns each, which a hit avoids", cost),
+        "They are cheap here, so expect small gains. Measure first: iol bench -- COMMAND");
+}
+
+static void check_io_uring(struct checkup *checkup)
+{
+    int error = probe_io_uring(false), bell_error = error ?: probe_io_uring(true);
+    char *finding = error        ? words_format("unavailable: %s", strerror(error))
+                    : bell_error ? words_format("available, but not as a doorbell: %s", strerror(bell_error))
+                                 : words_format("available, with the doorbell");
+    bool disabled = strtol(machine_setting("/proc/sys/kernel/io_uring_disabled").text, NULL, 10) != 0;
+    char *remedy = words_format("Each read needs a system call to stay fresh. %s\nIf files do not change while open: "
+                                "iol daemon start --coherence open",
+                                !error     ? "Use Linux 6.5 or later."
+                                : disabled ? "Ask for: sysctl kernel.io_uring_disabled=0"
+                                           : "In a container, run the daemon outside it.");
+    describe(checkup, "io_uring", escape_json(finding));
+    add(checkup, "io_uring", bell_error ? SLOW : GOOD, finding, remedy);
+    free(remedy);
+}
+
+static void check_huge_pages(struct checkup *checkup)
+{
+    int error = probe_huge_page();
+    struct setting mode = machine_setting("/sys/kernel/mm/transparent_hugepage/shmem_enabled");
+    char *finding = words_format("%s%s (shmem_enabled: %s)", error ? "unavailable: " : "available",
+                                 error ? strerror(error) : "", *mode.text ? mode.text : "absent");
+    describe(checkup, "huge_pages", escape_json(finding));
+    add(checkup, "huge pages", error ? SLOW : GOOD, finding,
+        !strcmp(mode.text, "deny") ? "Large reads gain nothing. As root: "
+                                     "echo advise >/sys/kernel/mm/transparent_hugepage/shmem_enabled"
+        : error == ENOMEM || error == EAGAIN
+            ? "Memory is fragmented. Start the daemon soon after boot, or as root: sysctl vm.compact_memory=1"
+            : "Large reads gain nothing. Use Linux 6.1 or later with transparent huge pages, and do not turn them "
+              "off for this process.");
+}
+
+static void check_unlimited(struct checkup *checkup, const char *name, int resource, const char *remedy)
+{
+    struct rlimit limit = {0};
+    getrlimit(resource, &limit);
+    bool unlimited = limit.rlim_cur == RLIM_INFINITY;
+    add(checkup, name, unlimited ? GOOD : SLOW,
+        words_format("%s", unlimited ? "unlimited" : size_format(limit.rlim_cur).text), remedy);
+}
+
+static void check_limits(struct checkup *checkup)
+{
+    struct rlimit files = {0};
+    getrlimit(RLIMIT_NOFILE, &files);
+    add(checkup, "open files", files.rlim_max < ENOUGH_DESCRIPTORS ? SLOW : GOOD,
+        words_format("up to %s", words_count(files.rlim_max).text),
+        "The daemon serves fewer programs and files. Raise the hard limit (ulimit -Hn) to 4096 or more.");
+    check_unlimited(checkup, "address space", RLIMIT_AS,
+                    "A program that cannot map the whole cache does without it. Run: ulimit -v unlimited");
+    check_unlimited(checkup, "file size", RLIMIT_FSIZE,
+                    "The cache is a file in memory and must fit this limit. Run: ulimit -f unlimited");
+    uint64_t watches = strtoull(machine_setting("/proc/sys/fs/inotify/max_user_watches").text, NULL, 10);
+    add(checkup, "inotify", watches < ENOUGH_WATCHES ? SLOW : GOOD,
+        words_format("up to %s watches, one for each cached file", words_count(watches).text),
+        "Further files cost a system call for each read. As root: sysctl fs.inotify.max_user_watches=524288");
+}
+
+static void check_libc(struct checkup *checkup)
+{
+    char *libc = words_format("glibc %s", gnu_get_libc_version()), *shim = command_sibling("lib/libiol-shim.so");
+    char *trouble = access(shim, R_OK) != 0 ? words_format("%s: %s", shim, strerror(errno)) : probe_preload(shim);
+    describe(checkup, "libc", json_string(libc));
+    add(checkup, "C library", trouble ? BROKEN : GOOD, trouble ?: words_format("%s, and the shim loads into it", libc),
+        "Build and install IO-Lite again on this machine, under a path with no space or colon.");
+    free(shim);
+    free(libc);
+}
+
+static void check_folder(struct checkup *checkup)
+{
+    static const char remedy[] = "Set IOL_DIR to a folder on this machine that only you can write to.";
+    char folder[IOL_MAX_FOLDER];
+    if (!iol_folder_name(folder)) {
+        add(checkup, "IOL_DIR", BROKEN, words_format("the path is too long"), remedy);
+        return;
+    }
+    int error = -iol_folder_check(folder);
+    if (error == ENOENT) {
+        char *parent = words_format("%.*s/", (int)(strrchr(folder, '/') - folder), folder);
+        error = access(parent, W_OK | X_OK) == 0 ? 0 : errno == EACCES ? EROFS : errno;
+        free(parent);
+    }
+    const char *why = error == EPERM    ? "it belongs to another user"
+                      : error == EACCES ? "other users can write to it"
+                      : error == EROFS  ? "it cannot be made"
+                                        : strerror(error);
+    add(checkup, "IOL_DIR", error ? BROKEN : GOOD, words_format("%s%s%s", folder, error ? ": " : "", error ? why : ""),
+        remedy);
+}
+
+static void print_checks(const struct checkup *checkup)
+{
+    static const char *const conclusions[] = {"IO-Lite can run at full speed here.",
+                                              "IO-Lite works here, but will gain less than it could.",
+                                              "IO-Lite cannot work here until each FAIL is mended."};
+    size_t i;
+    json_t *check;
+    json_array_foreach (checkup->checks, i, check) {
+        const char *name, *grade, *finding, *remedy = "";
+        json_unpack(check, "{ss ss ss s?s}", "name", &name, "grade", &grade, "finding", &finding, "remedy", &remedy);
+        printf("%-5s %-14s ", grade, name);
+        words_print(stdout, finding);
+        putchar('\n');
+        for (int length; *remedy; remedy += length + (remedy[length] != '\0')) {
+            length = (int)strcspn(remedy, "\n");
+            printf("%-20s %.*s\n", "", length, remedy);
+        }
+    }
+    printf("\n%s\n", conclusions[checkup->worst]);
+}
+
+static int doctor(int argc, char **argv)
+{
+    static const struct option options[] = {{"json", no_argument, NULL, 'j'}, {0}};
+    bool json = false;
+    while (command_option(argc, argv, options) != -1)
+        json = true;
+    command_no_operands(argc, argv);
+
+    json_t *result = or_fail(json_pack("{ss si s{} s[]}", "format", "iol-doctor", "version", 1, "machine", "checks"));
+    struct checkup checkup = {json_object_get(result, "checks"), json_object_get(result, "machine"), GOOD};
+    check_kernel(&checkup);
+    check_io_uring(&checkup);
+    check_huge_pages(&checkup);
+    check_limits(&checkup);
+    check_libc(&checkup);
+    check_folder(&checkup);
+    if (json) {
+        json_dumpf(result, stdout, JSON_INDENT(2) | JSON_REAL_PRECISION(6));
+        putchar('\n');
+    } else {
+        print_checks(&checkup);
+    }
+    json_decref(result);
+    return checkup.worst == BROKEN;
+}
+
+COMMAND("doctor", "check this machine and say what to change", usage, doctor)

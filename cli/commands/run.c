@@ -1,0 +1,133 @@
+/* `iol run`. Unless something remains to be done when the command ends, this process becomes the command. */
+#include <errno.h>
+#include <stdlib.h>
+#include <strings.h>
+
+#include "cli/client/control.h"
+#include "cli/command.h"
+#include "cli/report/report.h"
+#include "cli/run/child.h"
+#include "cli/run/job.h"
+#include "cli/run/job_plan.h"
+#include "cli/run/job_trace.h"
+#include "cli/run/late_writes.h"
+#include "cli/run/preload.h"
+#include "cli/run/preload_check.h"
+#include "common/fail.h"
+#include "common/rules.h"
+
+/* A stopped daemon must not hold up the command. */
+#define GREETING_MS 20
+
+static const char usage[] =
+    "usage: iol run [OPTION]... [--] COMMAND...\n\n"
+    "Runs a command, and all that it starts, on the cache. Starts a daemon if none runs; that one leaves after ten\n"
+    "idle minutes.\n\n"
+    "  --policy P       how the job's files are replaced: " CACHE_POLICY_NAMES "\n"
+    "  --plan FILE      the order of files and blocks for the policy 'plan'; by default the command's own files\n"
+    "  --manager NAME   manage them together with those of other jobs that give this name\n"
+    "  --priority N     from -1000 to 1000; a manager gives up its files of lower priority first\n"
+    "  --trace FILE     record the job's references, for 'iol sim' and 'iol advise'\n"
+    "  --write MODE     through (the default), or behind: small writes reach the file up to a second later\n"
+    "  --report[=FILE]  summarise the job's I/O on stderr, or in FILE.html or FILE.json\n";
+
+struct request {
+    bool wants_report, writes_behind;
+    const char *report_file;
+    struct job_options job;
+};
+
+static struct request read_options(int argc, char **argv)
+{
+    static const struct option options[] = {
+        {"write", required_argument, NULL, 'w'},   {"report", optional_argument, NULL, 'r'},
+        {"policy", required_argument, NULL, 'p'},  {"plan", required_argument, NULL, 'l'},
+        {"manager", required_argument, NULL, 'm'}, {"priority", required_argument, NULL, 'n'},
+        {"trace", required_argument, NULL, 't'},   {0}};
+    struct request request = {0};
+    for (int option; (option = command_option_before(argc, argv, options)) != -1;) {
+        if (option == 'r') {
+            request.wants_report = true;
+            request.report_file = optarg;
+        } else if (option == 'w') {
+            request.writes_behind = strcasecmp(optarg, "behind") == 0;
+            if (!request.writes_behind && strcasecmp(optarg, "through") != 0)
+                fail_usage("--write: '%s' is neither through nor behind", optarg);
+            setenv("IOL_WRITE", request.writes_behind ? "behind" : "through", true);
+        } else if (option == 'p') {
+            request.job.policy = optarg;
+        } else if (option == 'l') {
+            request.job.plan = optarg;
+        } else if (option == 'm') {
+            request.job.manager = optarg;
+        } else if (option == 'n') {
+            request.job.priority = optarg;
+        } else {
+            request.job.trace = optarg;
+        }
+    }
+    if (optind == argc)
+        fail_usage("no command to run; see 'iol run --help'");
+    return request;
+}
+
+/* -1 if the command must do without a daemon. */
+static int hold_daemon(int ms)
+{
+    struct iol_packet reply;
+    int connection = control_connect_or_start();
+    if (connection < 0 || control_send(connection, (struct iol_message){.op = IOL_OP_HOLD}, NULL))
+        return -1;
+    int error = control_await(connection, &reply, ms);
+    if (error == -EPROTONOSUPPORT)
+        complain("the running daemon is of another version, so nothing is accelerated; 'iol daemon stop' ends it");
+    return error ? -1 : connection;
+}
+
+/* The daemon can only log it. */
+static void warn_of_bad_rules(void)
+{
+    char *path = rules_path(), error[TEXT_ERROR_SIZE];
+    struct rules rules = {0};
+    if (path && !rules_load(&rules, path, error))
+        complain("%s; the rules file is ignored until that is mended", error);
+    rules_free(&rules);
+    free(path);
+}
+
+static void begin_job(struct job_terms *terms, const struct job_options *options, char **command, int connection)
+{
+    if (terms->policy == &policy_plan && (options->policy || options->plan))
+        job_plan_send(terms, options->plan, command, connection);
+    if (options->trace)
+        job_trace_begin(terms, options->trace, connection);
+    job_announce(terms);
+    warn_of_bad_rules();
+}
+
+static int run(int argc, char **argv)
+{
+    struct request request = read_options(argc, argv);
+    char **command = argv + optind;
+    struct job_terms terms = job_read_options(&request.job);
+    int connection = hold_daemon(request.job.trace || terms.policy == &policy_plan ? -1 : GREETING_MS);
+    begin_job(&terms, &request.job, command, connection);
+    preload_arrange();
+    const char *obstacle = obstacle_in(command[0]);
+    if (obstacle)
+        complain("'%s' is not accelerated: %s", command[0], obstacle);
+    if (!request.wants_report && !request.writes_behind && !request.job.trace)
+        child_become(command);
+
+    struct report *report = request.wants_report ? report_begin(request.report_file, command) : NULL;
+    long errors_before = request.writes_behind ? late_writes_begin(connection) : -1;
+    int status = child_supervise(command);
+    late_writes_end(connection, errors_before);
+    bool whole = !request.job.trace || job_trace_end(&terms, request.job.trace);
+    whole &= !report || !report_end(report, child_exit_code(status), obstacle);
+    if (!whole && status == 0)
+        return EXIT_FAILURE;
+    child_imitate(status);
+}
+
+COMMAND("run", "run a command on the cache", usage, run)

@@ -1,0 +1,92 @@
+#include "cli/host/probe.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <linux/io_uring.h>
+#include <signal.h>
+#include <spawn.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/mman.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include "cli/format.h"
+#include "protocol/fault.h"
+#include "protocol/layout.h"
+#include "protocol/sys.h"
+
+/* Newer than Debian 12's headers: SINGLE_ISSUER, DEFER_TASKRUN, TASKRUN_FLAG and NO_MMAP; and MADV_COLLAPSE. */
+#define DOORBELL_FLAGS (1U << 12 | 1U << 13 | 1U << 9 | 1U << 14)
+#define COLLAPSE 25
+
+/* The address of a ring's memory is the last field of its offsets, under a name that depends on the headers. */
+static void set_address(void *offsets, size_t size, void *address)
+{
+    memcpy((char *)offsets + size - sizeof address, &address, sizeof address);
+}
+
+int probe_io_uring(bool as_doorbell)
+{
+    static _Alignas(IOL_PAGE) char entries[IOL_PAGE], rings[IOL_PAGE];
+    struct io_uring_params parameters = {0};
+    if (iol_fault("uring"))
+        return ENOSYS;
+    if (as_doorbell) {
+        parameters.flags = DOORBELL_FLAGS;
+        set_address(&parameters.sq_off, sizeof parameters.sq_off, entries);
+        set_address(&parameters.cq_off, sizeof parameters.cq_off, rings);
+    }
+    int ring = (int)IOL_SYS(io_uring_setup, 2, &parameters);
+    iol_close(ring);
+    return ring < 0 ? -ring : 0;
+}
+
+static int collapse(int fd, char *room)
+{
+    char *page = room + -(uintptr_t)room % IOL_HUGE_PAGE;
+    if (ftruncate(fd, IOL_HUGE_PAGE) != 0 ||
+        mmap(page, IOL_HUGE_PAGE, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_FIXED, fd, 0) == MAP_FAILED)
+        return errno;
+    *(volatile char *)page = 1;
+    return madvise(page, IOL_HUGE_PAGE, COLLAPSE) == 0 ? 0 : errno;
+}
+
+int probe_huge_page(void)
+{
+    if (iol_fault("huge"))
+        return EINVAL;
+    signal(SIGXFSZ, SIG_IGN);
+    int fd = memfd_create("iol-probe", MFD_CLOEXEC);
+    char *room = fd < 0 ? MAP_FAILED : mmap(NULL, 2 * IOL_HUGE_PAGE, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    int error = room == MAP_FAILED ? errno : collapse(fd, room);
+    if (room != MAP_FAILED)
+        munmap(room, 2 * IOL_HUGE_PAGE);
+    iol_close(fd);
+    return error;
+}
+
+/* The loader only complains on stderr about a library that it cannot load, and goes on. */
+char *probe_preload(const char *library)
+{
+    int errors[2], status = 0;
+    if (pipe2(errors, O_CLOEXEC) != 0)
+        return words_format("cannot make a pipe: %s", strerror(errno));
+    posix_spawn_file_actions_t actions;
+    posix_spawn_file_actions_init(&actions);
+    posix_spawn_file_actions_adddup2(&actions, errors[1], STDERR_FILENO);
+    char *environment[] = {words_format("LD_PRELOAD=%s", library), NULL}, said[512] = "";
+    pid_t child;
+    int error = posix_spawn(&child, "/bin/sh", &actions, NULL, (char *[]){"sh", "-c", ":", NULL}, environment);
+    posix_spawn_file_actions_destroy(&actions);
+    free(environment[0]);
+    close(errors[1]);
+    bool complained = !error && read(errors[0], said, sizeof said - 1) > 0;
+    close(errors[0]);
+    if (error)
+        return words_format("cannot run /bin/sh: %s", strerror(error));
+    waitpid(child, &status, 0);
+    if (complained)
+        return words_format("%.*s", (int)strcspn(said, "\n"), said);
+    return status ? words_format("a program fails once the shim is loaded") : NULL;
+}

@@ -1,8 +1,0 @@
-/* Telling beforehand that the shim will not reach a program. */
-#ifndef CLI_OBSTACLE_H
-#define CLI_OBSTACLE_H
-
-/* Such as "it is statically linked"; NULL if nothing is known to be in the way. `command` is looked up in PATH. */
-const char *obstacle_in(const char *command);
-
-#endif

@@ -1,8 +1,0 @@
-/* The environment that puts a command under IO-Lite. */
-#ifndef CLI_PRELOAD_H
-#define CLI_PRELOAD_H
-
-/* Adds the shim to LD_PRELOAD and makes IOL_DIR absolute. Fails with one line. */
-void preload_arrange(void);
-
-#endif

@@ -1,0 +1,17 @@
+/* Running the user's command as if `iol` were not in between. */
+#ifndef CLI_RUN_CHILD_H
+#define CLI_RUN_CHILD_H
+
+/* Replaces this process. Exits with 127 if the command is not found, and 126 if it cannot be run. */
+__attribute__((noreturn)) void child_become(char **command);
+
+/* Runs it as a child, passing signals on, and returns its wait status. */
+int child_supervise(char **command);
+
+/* What a shell would show for a wait status. */
+int child_exit_code(int status);
+
+/* Ends this process in the way that the child ended. */
+__attribute__((noreturn)) void child_imitate(int status);
+
+#endif

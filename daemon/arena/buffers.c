@@ -1,0 +1,262 @@
+#include "daemon/arena/buffers.h"
+
+#include <string.h>
+
+#include "common/fail.h"
+#include "daemon/arena/buffer_refs.h"
+#include "daemon/arena/memory.h"
+#include "daemon/arena/slab.h"
+#include "daemon/base/counts.h"
+
+#define FIRST_BUCKETS ((uint32_t)(IOL_HUGE_PAGE / sizeof(uint32_t)))
+#define RECLAIMED_AT_ONCE 256
+#define MOST_SHARERS 16
+
+static struct slot *slots;
+static uint32_t *piece_owners; /* by page: one of the buffers that use the piece */
+static struct slot_queue limbo = TAILQ_HEAD_INITIALIZER(limbo), spare = TAILQ_HEAD_INITIALIZER(spare);
+static uint32_t never_used = 1;
+static uint64_t last_generation;
+static size_t table_committed, buckets_committed;
+
+uint32_t buffers_index(const struct slot *slot)
+{
+    return slot - slots;
+}
+
+struct slot *buffers_slot(uint32_t index)
+{
+    return &slots[index];
+}
+
+static struct iol_buffer *shared(const struct slot *slot)
+{
+    return &tables.buffers[slot - slots];
+}
+
+uint32_t buffers_block(const struct slot *slot)
+{
+    return IOL_LOAD(shared(slot)->block);
+}
+
+uint32_t buffers_length(const struct slot *slot)
+{
+    return IOL_LOAD(shared(slot)->length);
+}
+
+char *buffers_bytes(const struct slot *slot)
+{
+    return tables.arena + IOL_LOAD(shared(slot)->page) * IOL_PAGE;
+}
+
+uint32_t buffers_peak(void)
+{
+    return never_used;
+}
+
+void buffers_start(void)
+{
+    slots = memory_table(tables.header->buffer_capacity, sizeof *slots);
+    piece_owners = memory_table((memory_bytes() - tables.header->arena_offset) / IOL_PAGE, sizeof *piece_owners);
+    IOL_STORE(tables.header->bucket_mask, FIRST_BUCKETS - 1);
+    if (!memory_extend(tables.buckets, &buckets_committed, 1) || !buffers_available())
+        fail("no memory for the cache's index");
+}
+
+static _Atomic uint32_t *bucket_of(uint64_t content, uint32_t block)
+{
+    return &tables.buckets[iol_block_hash(content, block) & IOL_LOAD(tables.header->bucket_mask)];
+}
+
+static void link_in(const struct slot *slot)
+{
+    _Atomic uint32_t *bucket = bucket_of(slot->file->content, buffers_block(slot));
+    IOL_RELEASE(shared(slot)->next, IOL_LOAD(*bucket));
+    IOL_RELEASE(*bucket, buffers_index(slot));
+}
+
+struct slot *buffers_find(const struct file *file, uint32_t block)
+{
+    for (uint32_t i = IOL_LOAD(*bucket_of(file->content, block)); i; i = IOL_LOAD(tables.buffers[i].next))
+        if (IOL_LOAD(tables.buffers[i].content) == file->content && IOL_LOAD(tables.buffers[i].block) == block)
+            return &slots[i];
+    return NULL;
+}
+
+/* Readers miss for a moment while the chains are rebuilt. */
+static void grow_index(void)
+{
+    uint32_t count = IOL_LOAD(tables.header->bucket_mask) + 1;
+    if (never_used <= count || !memory_extend(tables.buckets, &buckets_committed, 2 * sizeof(uint32_t) * count))
+        return;
+    for (uint32_t i = 0; i < count; i++)
+        IOL_STORE(tables.buckets[i], 0);
+    IOL_STORE(tables.header->bucket_mask, 2 * count - 1);
+    for (uint32_t i = 1; i < never_used; i++)
+        if (slots[i].file)
+            link_in(&slots[i]);
+}
+
+bool buffers_available(void)
+{
+    if (!TAILQ_EMPTY(&spare))
+        return true;
+    if (never_used == tables.header->buffer_capacity ||
+        !memory_extend(tables.buffers, &table_committed, (never_used + 1) * sizeof(struct iol_buffer)))
+        return false;
+    TAILQ_INSERT_HEAD(&spare, &slots[never_used], queue);
+    never_used++;
+    grow_index();
+    return true;
+}
+
+static struct slot *enter(struct file *file, uint32_t block, uint32_t page)
+{
+    struct slot *slot = TAILQ_FIRST(&spare);
+    TAILQ_REMOVE(&spare, slot, queue);
+    *slot = (struct slot){.file = file, .next_sharer = buffers_index(slot), .readers = slot->readers, .filling = true};
+    IOL_STORE(shared(slot)->content, file->content);
+    IOL_STORE(shared(slot)->block, block);
+    IOL_STORE(shared(slot)->page, page);
+    IOL_STORE(shared(slot)->length, files_block_length(file, block));
+    link_in(slot);
+    LIST_INSERT_HEAD(&file->slots, slot, siblings);
+    files_gain(file, buffers_length(slot));
+    return slot;
+}
+
+struct slot *buffers_add(struct file *file, uint32_t block, uint32_t page)
+{
+    struct slot *slot = enter(file, block, page);
+    piece_owners[page] = buffers_index(slot);
+    COUNT(CACHE_BYTES) += pieces_cost(buffers_length(slot));
+    return slot;
+}
+
+struct slot *buffers_share(struct file *file, uint32_t block, struct slot *original)
+{
+    int sharers = 1;
+    for (uint32_t i = original->next_sharer; &slots[i] != original; i = slots[i].next_sharer)
+        sharers++;
+    if (sharers == MOST_SHARERS)
+        return NULL;
+    struct slot *slot = enter(file, block, IOL_LOAD(shared(original)->page));
+    slot->next_sharer = original->next_sharer;
+    original->next_sharer = buffers_index(slot);
+    return slot;
+}
+
+void buffers_filled(struct slot *slot)
+{
+    slot->filling = false;
+    if (slot->file)
+        IOL_RELEASE(shared(slot)->generation, ++last_generation);
+}
+
+void buffers_retire(struct slot *slot)
+{
+    _Atomic uint32_t *link = bucket_of(slot->file->content, buffers_block(slot));
+    while (IOL_LOAD(*link) != buffers_index(slot))
+        link = &tables.buffers[IOL_LOAD(*link)].next;
+    IOL_RELEASE(*link, IOL_LOAD(shared(slot)->next));
+    IOL_STORE(shared(slot)->content, 0);
+
+    LIST_REMOVE(slot, siblings);
+    files_lose(slot->file, buffers_length(slot));
+    slot->file = NULL;
+    TAILQ_INSERT_HEAD(&limbo, slot, queue);
+}
+
+static void release(struct slot *slot)
+{
+    uint32_t page = IOL_LOAD(shared(slot)->page), before = slot->next_sharer;
+    while (&slots[slots[before].next_sharer] != slot)
+        before = slots[before].next_sharer;
+    if (&slots[before] == slot) {
+        pieces_give(page);
+        COUNT(CACHE_BYTES) -= pieces_cost(buffers_length(slot));
+    } else {
+        slots[before].next_sharer = slot->next_sharer;
+        piece_owners[page] = before;
+    }
+    TAILQ_REMOVE(&limbo, slot, queue);
+    TAILQ_INSERT_HEAD(&spare, slot, queue);
+}
+
+struct withdrawal {
+    struct slot *slot;
+    uint64_t generation;
+};
+
+/*
+ * A client pins and then checks the generation; the daemon clears the generation and then looks for pins. With a
+ * full fence on each side, one of them sees the other. The fence also pairs with iol_buffer_unchanged.
+ */
+static void withdraw(struct withdrawal *batch, int count)
+{
+    for (int i = 0; i < count; i++)
+        batch[i].generation = atomic_exchange(&shared(batch[i].slot)->generation, 0);
+    atomic_thread_fence(memory_order_seq_cst);
+    pins_scan();
+}
+
+static void reinstate(const struct withdrawal *withdrawal)
+{
+    IOL_RELEASE(shared(withdrawal->slot)->generation, withdrawal->generation);
+}
+
+bool buffers_reclaim(void)
+{
+    bool freed = false;
+    /* Buffers that the last scan found pinned are left alone; the first round's scan may set them free. */
+    for (int round = 0; round < 2 && !freed && !TAILQ_EMPTY(&limbo); round++) {
+        struct withdrawal batch[RECLAIMED_AT_ONCE];
+        int count = 0;
+        for (struct slot *slot = TAILQ_FIRST(&limbo); slot && count < RECLAIMED_AT_ONCE; slot = TAILQ_NEXT(slot, queue))
+            if (!slot->filling && !pins_hold(buffers_index(slot)))
+                batch[count++].slot = slot;
+        withdraw(batch, count);
+        for (int i = 0; i < count; i++) {
+            if (pins_hold(buffers_index(batch[i].slot))) {
+                reinstate(&batch[i]);
+            } else {
+                release(batch[i].slot);
+                freed = true;
+            }
+        }
+    }
+    return freed;
+}
+
+bool buffers_in_limbo(void)
+{
+    return !TAILQ_EMPTY(&limbo);
+}
+
+bool buffers_move(uint32_t from, uint32_t to)
+{
+    struct withdrawal batch[MOST_SHARERS];
+    int count = 0;
+    struct slot *owner = &slots[piece_owners[from]], *slot = owner;
+    do {
+        if (slot->filling || !slot->file || pins_hold(buffers_index(slot)))
+            return false;
+        batch[count++].slot = slot;
+        slot = &slots[slot->next_sharer];
+    } while (slot != owner);
+
+    memcpy(tables.arena + to * IOL_PAGE, buffers_bytes(owner), buffers_length(owner));
+    withdraw(batch, count);
+    bool pinned = false;
+    for (int i = 0; i < count; i++)
+        pinned |= pins_hold(buffers_index(batch[i].slot));
+    for (int i = 0; i < count; i++) {
+        if (!pinned) {
+            IOL_STORE(shared(batch[i].slot)->page, to);
+            batch[i].generation = ++last_generation;
+        }
+        reinstate(&batch[i]);
+    }
+    piece_owners[to] = buffers_index(owner);
+    return !pinned;
+}

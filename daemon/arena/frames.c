@@ -1,0 +1,164 @@
+#include "daemon/arena/frames.h"
+
+#include "daemon/arena/grower.h"
+#include "daemon/base/counts.h"
+#include "daemon/base/loop.h"
+
+#define SEGMENT_FRAMES ((uint32_t)(IOL_HUGE_PAGE / IOL_BLOCK))
+#define ALL_FREE UINT32_MAX
+#define MOST_ORDERED 4
+#define RETRY_MS 1000
+#define TRIMMED_AT_ONCE 16
+
+/* Frames kept committed and free: few in a daemon that has cached nothing, more once it has. */
+#define FIRST_RESERVE (4 * SEGMENT_FRAMES)
+#define RESERVE (32 * SEGMENT_FRAMES)
+
+struct segment {
+    uint32_t free; /* a bit for each frame */
+    uint8_t backing;
+    bool ordered;
+};
+
+static struct segment *segments;
+static uint32_t segment_count, allowed, used;
+static uint32_t lowest_free, lowest_absent, trim_cursor;
+static uint32_t ordered, backed[BACKING_HUGE + 1];
+static uint64_t retry_at_ms;
+static void (*announce)(void);
+
+static uint32_t segments_allowed(void)
+{
+    return (allowed + SEGMENT_FRAMES - 1) / SEGMENT_FRAMES;
+}
+
+static char *address_of(uint32_t segment)
+{
+    return tables.arena + segment * IOL_HUGE_PAGE;
+}
+
+static void publish_backing(void)
+{
+    COUNT(ARENA_BYTES) = (backed[BACKING_SMALL] + backed[BACKING_HUGE]) * IOL_HUGE_PAGE;
+    bool small = backed[BACKING_SMALL] > backed[BACKING_HUGE];
+    if (IOL_LOAD(tables.header->small_pages) != small)
+        IOL_STORE(tables.header->small_pages, small);
+}
+
+static void keep_reserve(void)
+{
+    uint32_t wanted = used + (used ? RESERVE : FIRST_RESERVE);
+    while (ordered < MOST_ORDERED && loop_now_ms() >= retry_at_ms) {
+        while (lowest_absent < segment_count && (segments[lowest_absent].backing || segments[lowest_absent].ordered))
+            lowest_absent++;
+        if (lowest_absent >= segments_allowed() || lowest_absent * SEGMENT_FRAMES >= wanted)
+            return;
+        segments[lowest_absent].ordered = true;
+        ordered++;
+        grower_order(address_of(lowest_absent));
+    }
+}
+
+static void record_backing(uint32_t index, enum backing backing)
+{
+    backed[segments[index].backing]--;
+    backed[backing]++;
+    segments[index] = (struct segment){.free = backing ? ALL_FREE : 0, .backing = backing};
+    uint32_t *lowest = backing ? &lowest_free : &lowest_absent;
+    if (index < *lowest)
+        *lowest = index;
+    publish_backing();
+}
+
+static void grown(char *address, enum backing backing)
+{
+    uint32_t index = (address - tables.arena) / IOL_HUGE_PAGE;
+    ordered--;
+    if (backing == BACKING_NONE)
+        retry_at_ms = loop_now_ms() + RETRY_MS;
+    if (backing && index >= segments_allowed()) {
+        memory_release(address);
+        backing = BACKING_NONE;
+    }
+    record_backing(index, backing);
+    keep_reserve();
+    announce();
+}
+
+void frames_start(uint64_t arena_bytes, void (*on_growth)(void))
+{
+    backed[BACKING_NONE] = segment_count = (arena_bytes + IOL_HUGE_PAGE - 1) / IOL_HUGE_PAGE;
+    segments = memory_table(segment_count, sizeof *segments);
+    announce = on_growth;
+    grower_start(grown);
+    /* The first tells whether there are huge pages, before any client asks. */
+    record_backing(0, memory_commit(address_of(0)));
+}
+
+void frames_allow(uint32_t count)
+{
+    allowed = count < segment_count * SEGMENT_FRAMES ? count : segment_count * SEGMENT_FRAMES;
+    keep_reserve();
+}
+
+uint32_t frames_allowed(void)
+{
+    return allowed;
+}
+
+uint32_t frames_used(void)
+{
+    return used;
+}
+
+uint32_t frames_take(bool moving)
+{
+    if (used >= allowed && !moving)
+        return NO_FRAME;
+    uint32_t end = segments_allowed();
+    while (lowest_free < end && !segments[lowest_free].free)
+        lowest_free++;
+    uint32_t frame = NO_FRAME;
+    if (lowest_free < end) {
+        uint32_t *free = &segments[lowest_free].free;
+        frame = lowest_free * SEGMENT_FRAMES + __builtin_ctz(*free);
+        *free &= *free - 1;
+        used++;
+    }
+    keep_reserve();
+    return frame;
+}
+
+void frames_give(uint32_t frame)
+{
+    uint32_t index = frame / SEGMENT_FRAMES;
+    segments[index].free |= 1U << frame % SEGMENT_FRAMES;
+    if (index < lowest_free)
+        lowest_free = index;
+    used--;
+}
+
+bool frames_coming(void)
+{
+    return ordered && used < allowed;
+}
+
+bool frames_trim(void (*vacate)(uint32_t frame))
+{
+    if (trim_cursor <= segments_allowed())
+        trim_cursor = segment_count;
+    for (int done = 0; trim_cursor > segments_allowed() && done < TRIMMED_AT_ONCE;) {
+        struct segment *segment = &segments[--trim_cursor];
+        if (!segment->backing)
+            continue;
+        done++;
+        for (uint32_t i = 0; i < SEGMENT_FRAMES; i++)
+            if (!(segment->free & 1U << i))
+                vacate(trim_cursor * SEGMENT_FRAMES + i);
+        if (segment->free == ALL_FREE) {
+            memory_release(address_of(trim_cursor));
+            record_backing(trim_cursor, BACKING_NONE);
+        }
+    }
+    return trim_cursor > segments_allowed();
+}

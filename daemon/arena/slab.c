@@ -1,0 +1,137 @@
+#include "daemon/arena/slab.h"
+
+#include <sys/queue.h>
+
+#include "daemon/arena/frames.h"
+#include "daemon/arena/memory.h"
+
+#define FRAME_PAGES ((uint32_t)(IOL_BLOCK / IOL_PAGE))
+
+/* All the pieces of a frame have one size: its pages divided by a whole number. */
+struct frame {
+    TAILQ_ENTRY(frame) link;
+    uint16_t taken; /* a bit for each piece */
+    uint8_t pages;
+    bool listed, vacating;
+};
+
+/* By pages per piece: the frames that have room, and how many pieces that comes to. */
+static struct size_class {
+    TAILQ_HEAD(, frame) open;
+    uint32_t free;
+} classes[FRAME_PAGES + 1];
+
+static struct frame *frames;
+static bool (*move_piece)(uint32_t from, uint32_t to);
+
+void pieces_start(uint64_t arena_bytes, bool (*move)(uint32_t from, uint32_t to))
+{
+    frames = memory_table((arena_bytes + IOL_HUGE_PAGE) / IOL_BLOCK, sizeof *frames);
+    move_piece = move;
+    for (uint32_t pages = 1; pages <= FRAME_PAGES; pages++)
+        TAILQ_INIT(&classes[pages].open);
+}
+
+static uint32_t pages_for(uint32_t length)
+{
+    uint32_t pages = length ? (length + IOL_PAGE - 1) / IOL_PAGE : 1;
+    return FRAME_PAGES / (FRAME_PAGES / pages);
+}
+
+uint32_t pieces_cost(uint32_t length)
+{
+    return pages_for(length) * IOL_PAGE;
+}
+
+uint64_t pieces_slack(void)
+{
+    uint64_t bytes = 0;
+    for (uint32_t pages = 1; pages < FRAME_PAGES; pages++)
+        bytes += (uint64_t)classes[pages].free * pages * IOL_PAGE;
+    return bytes;
+}
+
+static uint32_t room_in(const struct frame *frame)
+{
+    return FRAME_PAGES / frame->pages - __builtin_popcount(frame->taken);
+}
+
+static void unlist(struct frame *frame)
+{
+    if (!frame->listed)
+        return;
+    TAILQ_REMOVE(&classes[frame->pages].open, frame, link);
+    classes[frame->pages].free -= room_in(frame);
+    frame->listed = false;
+}
+
+static void relist(struct frame *frame)
+{
+    if (frame->vacating)
+        return;
+    if (!frame->taken) {
+        frames_give(frame - frames);
+    } else if (room_in(frame)) {
+        TAILQ_INSERT_TAIL(&classes[frame->pages].open, frame, link);
+        classes[frame->pages].free += room_in(frame);
+        frame->listed = true;
+    }
+}
+
+static uint32_t take(uint32_t pages, bool moving)
+{
+    struct frame *frame = TAILQ_FIRST(&classes[pages].open);
+    /* What leaves the top of a shrinking arena must not land there again. */
+    while (frame && moving && (size_t)(frame - frames) >= frames_allowed() + IOL_HUGE_PAGE / IOL_BLOCK) {
+        unlist(frame);
+        frame = TAILQ_FIRST(&classes[pages].open);
+    }
+    if (!frame) {
+        uint32_t index = frames_take(moving);
+        if (index == NO_FRAME)
+            return NO_PIECE;
+        frame = &frames[index];
+        *frame = (struct frame){.pages = pages};
+    }
+    unlist(frame);
+    uint32_t place = __builtin_ctz(~frame->taken);
+    frame->taken |= 1U << place;
+    relist(frame);
+    return (frame - frames) * FRAME_PAGES + place * pages;
+}
+
+uint32_t pieces_take(uint32_t length)
+{
+    return take(pages_for(length), false);
+}
+
+void pieces_give(uint32_t page)
+{
+    struct frame *frame = &frames[page / FRAME_PAGES];
+    unlist(frame);
+    frame->taken &= ~(1U << page % FRAME_PAGES / frame->pages);
+    relist(frame);
+}
+
+void pieces_vacate(uint32_t index)
+{
+    struct frame *frame = &frames[index];
+    unlist(frame);
+    frame->vacating = true;
+    for (uint32_t left = frame->taken; left; left &= left - 1) {
+        uint32_t from = index * FRAME_PAGES + __builtin_ctz(left) * frame->pages, to = take(frame->pages, true);
+        if (to != NO_PIECE)
+            pieces_give(move_piece(from, to) ? from : to);
+    }
+    frame->vacating = false;
+    relist(frame);
+}
+
+bool pieces_compact(void)
+{
+    uint32_t before = frames_used();
+    for (uint32_t pages = 1; pages < FRAME_PAGES && frames_used() >= before; pages++)
+        if (classes[pages].free >= FRAME_PAGES / pages)
+            pieces_vacate(TAILQ_FIRST(&classes[pages].open) - frames);
+    return frames_used() < before;
+}

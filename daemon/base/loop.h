@@ -1,0 +1,39 @@
+/* The one thread that owns the daemon's state: descriptors that become readable, and timers. */
+#ifndef DAEMON_BASE_LOOP_H
+#define DAEMON_BASE_LOOP_H
+
+#include <stdbool.h>
+#include <stdint.h>
+
+/* A reaction may find nothing to do: its event can be one left over from a descriptor that has since been closed. */
+struct reaction {
+    void (*ready)(struct reaction *self);
+};
+
+/* Closing the descriptor ends it. The reaction must stay in memory for good. */
+bool loop_watch(int fd, struct reaction *reaction);
+
+/* Before closing a descriptor of which another process may hold a copy. */
+void loop_unwatch(int fd);
+
+struct timer {
+    void (*fire)(void);
+    bool set, listed;
+    uint64_t due_ms;
+    struct timer *next;
+};
+
+/* Fires once, after `ms` or at an earlier time that is already set. 0 is as soon as waiting events are served. */
+void loop_after(struct timer *timer, uint32_t ms);
+
+/* As of the last wake-up. */
+uint64_t loop_now_ms(void);
+
+void loop_start(void);
+void loop_run(void);
+void loop_stop(void);
+
+/* Starts a thread that takes no signals. */
+bool loop_spawn(void *(*function)(void *));
+
+#endif

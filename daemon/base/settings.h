@@ -1,0 +1,26 @@
+/* The daemon's options. */
+#ifndef DAEMON_BASE_SETTINGS_H
+#define DAEMON_BASE_SETTINGS_H
+
+#include <stdbool.h>
+#include <stdint.h>
+
+struct settings {
+    uint64_t cache_bytes; /* the most that the cache may ever hold */
+    bool dynamic;         /* the limit follows the machine's memory */
+    uint64_t keep_free;   /* 0 for the default */
+    bool compress;
+    const char *spill;    /* NULL for none */
+    uint64_t spill_bytes; /* 0 for the default */
+    bool spill_reads_batch;
+    bool coherence_open;
+    unsigned idle_seconds; /* 0 to stay */
+    int ready_fd;          /* -1 in the foreground */
+};
+
+extern struct settings settings;
+
+/* Fails with one line on a bad option. */
+void settings_read(int argc, char **argv);
+
+#endif

@@ -1,0 +1,19 @@
+/* Deciding whether a file may be cached, how far clients may trust it, and what a change does to it. */
+#ifndef DAEMON_COHERENCE_COHERENCE_H
+#define DAEMON_COHERENCE_COHERENCE_H
+
+#include "daemon/coherence/files.h"
+
+/*
+ * Brings the record of the file behind a descriptor up to date, ready or declined. NULL if it is not a regular file
+ * or there is no room. An `insistent` offer is examined even if the file was declined a moment ago.
+ */
+struct file *coherence_offer(int offered, bool insistent);
+
+/* It was written. */
+void coherence_changed(struct file *file);
+
+/* It is no longer watched, and may have been written. */
+void coherence_doubt(struct file *file);
+
+#endif

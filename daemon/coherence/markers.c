@@ -1,0 +1,83 @@
+#include "daemon/coherence/markers.h"
+
+#include <dirent.h>
+#include <errno.h>
+#include <fcntl.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/file.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "common/fail.h"
+#include "daemon/base/loop.h"
+#include "daemon/base/runtime_dir.h"
+#include "protocol/runtime_dir.h"
+
+#define SWEEP_MS 5000
+
+static DIR *folder;
+
+static void sweep(void);
+static struct timer sweeping = {.fire = sweep};
+
+void markers_start(void)
+{
+    mkdirat(home_fd, IOL_MAPPED_FOLDER, 0700);
+    int fd = openat(home_fd, IOL_MAPPED_FOLDER, O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC);
+    folder = fd < 0 ? NULL : fdopendir(fd);
+    if (!folder)
+        fail("cannot make '%s' in IOL_DIR '%s': %s", IOL_MAPPED_FOLDER, home_path, strerror(errno));
+    loop_after(&sweeping, SWEEP_MS);
+}
+
+int markers_folder(void)
+{
+    return dirfd(folder);
+}
+
+/* Removes a marker that nobody holds. In doubt, it counts as held. */
+static bool is_held(const char *name)
+{
+    int fd = openat(dirfd(folder), name, O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC);
+    if (fd < 0)
+        return errno != ENOENT;
+    bool held = flock(fd, LOCK_EX | LOCK_NB) != 0;
+    if (!held)
+        unlinkat(dirfd(folder), name, 0);
+    close(fd);
+    return held;
+}
+
+static void sweep(void)
+{
+    rewinddir(folder);
+    for (const struct dirent *entry; (entry = readdir(folder));)
+        if (entry->d_name[0] != '.' && is_held(entry->d_name))
+            loop_after(&sweeping, SWEEP_MS);
+}
+
+bool markers_cover(const struct file *file)
+{
+    char name[IOL_MARKER_NAME_SIZE];
+    iol_marker_name(name, file->device, file->inode);
+    return is_held(name) || is_held(IOL_MAPPED_ALL);
+}
+
+static void decline(struct file *file)
+{
+    if (file)
+        files_decline(file, IOL_FALLBACK_MAPPED, MAPPED_RETRY_MS);
+}
+
+void markers_appeared(const char *name)
+{
+    char *end;
+    uint64_t device = strtoull(name, &end, 10);
+    if (*end == '-')
+        decline(files_find(device, strtoull(end + 1, NULL, 10)));
+    else if (strcmp(name, IOL_MAPPED_ALL) == 0)
+        for (uint32_t id = 1; id < files_peak(); id++)
+            decline(files_at(id));
+    loop_after(&sweeping, SWEEP_MS);
+}

@@ -1,0 +1,14 @@
+/* The markers of files that clients map shared and writable; see IOL_MAPPED_FOLDER. */
+#ifndef DAEMON_COHERENCE_MARKERS_H
+#define DAEMON_COHERENCE_MARKERS_H
+
+#include "daemon/coherence/files.h"
+
+#define MAPPED_RETRY_MS 200
+
+void markers_start(void);
+int markers_folder(void);
+bool markers_cover(const struct file *file);
+void markers_appeared(const char *name);
+
+#endif

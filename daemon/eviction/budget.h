@@ -1,0 +1,15 @@
+/* The cache's limit, and what is left of it for the arena once the bookkeeping and the compressed tier are paid for. */
+#ifndef DAEMON_EVICTION_BUDGET_H
+#define DAEMON_EVICTION_BUDGET_H
+
+#include <stdint.h>
+
+void budget_set_limit(uint64_t bytes);
+
+/* Call when what is charged against the limit may have changed. */
+void budget_review(void);
+
+/* The bookkeeping that is charged. */
+uint64_t budget_overhead(void);
+
+#endif

@@ -1,0 +1,86 @@
+/* What a reading client asks for: a file's record, its blocks, and a quiet doorbell. */
+#include "daemon/arena/memory.h"
+#include "daemon/coherence/coherence.h"
+#include "daemon/coherence/doorbell.h"
+#include "daemon/coherence/handles.h"
+#include "daemon/io/fill.h"
+#include "daemon/ipc/datagram.h"
+#include "daemon/managers/references.h"
+#include "daemon/module.h"
+
+/* Those of a small file that is taken whole. */
+#define MOST_READ_ELSEWHERE 64
+
+/* The queues are shared, so one client may have only this many requests in them. Past that it uses the kernel. */
+#define MOST_REQUESTS 128
+#define MOST_REQUESTS_FOR_AHEAD 32
+
+static uint32_t requests[IOL_MAX_CLIENTS];
+
+static uint32_t least(uint32_t a, uint32_t b)
+{
+    return a < b ? a : b;
+}
+
+static void answer(const struct fill_waiter *waiter, uint32_t resident)
+{
+    (void)resident;
+    requests[waiter->who % IOL_MAX_CLIENTS]--;
+    clients_answer(waiter->who, waiter->ticket);
+}
+
+static void queue(const struct client *client, struct file *file, const struct iol_message *note)
+{
+    uint32_t *pending = &requests[client->id % IOL_MAX_CLIENTS], window = IOL_LOAD(tables.header->window_blocks);
+    uint32_t first = note->fetch.first, count = least(note->fetch.count, least(window, IOL_MOST_DEMANDED));
+    if (*pending >= MOST_REQUESTS) {
+        clients_answer(client->id, note->ticket);
+        return;
+    }
+    ++*pending;
+    fill_request(file, FILL_DEMAND, first, count, &(struct fill_waiter){answer, client->id, note->ticket});
+    if (*pending >= MOST_REQUESTS_FOR_AHEAD || handles_scarce())
+        return;
+    ++*pending;
+    fill_request(file, FILL_AHEAD, first + count, least(note->fetch.ahead, window),
+                 &(struct fill_waiter){answer, client->id, 0});
+}
+
+static enum note_outcome fetch(struct client *client, struct iol_packet *packet)
+{
+    const struct iol_message *note = &packet->message;
+    struct file *file =
+        packet->fds[0] >= 0 ? coherence_offer(packet->fds[0], false) : files_stamped(note->fetch.stamp, UINT64_MAX);
+    if (!file || file->state != IOL_FILE_READY)
+        return NOTE_DONE;
+    /* The policies choose victims knowing all that came before this miss. */
+    uint64_t content = file->content;
+    references_drain();
+
+    if (note->fetch.in_page_cache) {
+        for (uint32_t i = 0; i < least(note->fetch.count, MOST_READ_ELSEWHERE) && file->content == content; i++)
+            references_apply(client, file, note->fetch.first + i, true);
+        return NOTE_DONE;
+    }
+    if (file->content != content)
+        return NOTE_DONE;
+    queue(client, file, note);
+    fill_advance();
+    return NOTE_ANSWERED_LATER;
+}
+
+static enum note_outcome drain(struct client *client, struct iol_packet *packet)
+{
+    (void)client, (void)packet;
+    doorbell_catch_up();
+    references_drain();
+    return NOTE_DONE;
+}
+
+static void start(void)
+{
+    notes_serve(IOL_OP_FETCH, fetch);
+    notes_serve(IOL_OP_DRAIN, drain);
+}
+
+MODULE(.start = start)

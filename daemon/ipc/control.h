@@ -1,0 +1,30 @@
+/* The control socket: connections, and which function serves each request. */
+#ifndef DAEMON_IPC_CONTROL_H
+#define DAEMON_IPC_CONTROL_H
+
+#include <jansson.h>
+
+#include "protocol/message.h"
+
+struct call {
+    uint64_t connection; /* for the reply, which may come later; it is dropped if the caller has gone */
+    int pid;
+    struct iol_packet *packet; /* its descriptors are closed afterwards, unless they are set to -1 */
+};
+
+void control_serve(enum iol_op op, void (*handler)(const struct call *call));
+
+/* `descriptors` is how many the connections may take up. */
+void control_start(uint32_t descriptors);
+
+void control_reply(uint64_t connection, struct iol_message message, const struct iol_enclosure *enclosure);
+__attribute__((format(printf, 3, 4))) void control_refuse(uint64_t connection, int error, const char *format, ...);
+
+/* A reply too long for a message. The first takes the value over; the second calls `print` to write it. */
+void control_reply_json(uint64_t connection, json_t *value);
+void control_reply_printed(uint64_t connection, bool (*print)(FILE *to, void *context), void *context);
+
+/* When the last request came, or now if a connection holds the daemon. */
+uint64_t control_last_wanted_ms(void);
+
+#endif

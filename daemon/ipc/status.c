@@ -1,0 +1,100 @@
+/* Serving `iol stat` and `iol ls`. */
+#include <unistd.h>
+
+#include "common/escape.h"
+#include "daemon/arena/memory.h"
+#include "daemon/base/counts.h"
+#include "daemon/base/loop.h"
+#include "daemon/base/runtime_dir.h"
+#include "daemon/base/settings.h"
+#include "daemon/coherence/doorbell.h"
+#include "daemon/eviction/replace.h"
+#include "daemon/io/fill.h"
+#include "daemon/io/reader.h"
+#include "daemon/ipc/clients.h"
+#include "daemon/ipc/control.h"
+#include "daemon/ipc/datagram.h"
+#include "daemon/managers/references.h"
+#include "daemon/module.h"
+
+uint64_t counts[IOL_COUNTERS];
+
+static uint64_t started_ms;
+
+/* The answer reflects everything that happened before the question. */
+static void catch_up(void)
+{
+    notes_receive();
+    references_drain();
+    doorbell_catch_up();
+    clients_sweep();
+    while (buffers_reclaim())
+        continue;
+}
+
+static void status(const struct call *call)
+{
+    catch_up();
+    json_t *answer =
+        json_pack("{s:i, s:s, s:i, s:o, s:I, s:s, s:b, s:b, s:b, s:b}", "pid", getpid(), "version", IOL_VERSION,
+                  "protocol", IOL_PROTOCOL, "folder", escape_json(home_path), "uptime_seconds",
+                  (json_int_t)(loop_now_ms() - started_ms) / 1000, "coherence",
+                  settings.coherence_open ? "open" : "strict", "huge_pages", !IOL_LOAD(tables.header->small_pages),
+                  "doorbell", doorbell_works(), "io_uring", reader_uses_uring(), "filling", !fill_idle());
+    for (const struct module *module = modules; module; module = module->next)
+        if (module->report)
+            module->report(answer);
+
+    uint64_t live[IOL_COUNTERS] = {0};
+    clients_add_counters(live);
+    for (int i = IOL_FIRST_COUNTER; i < IOL_COUNTERS; i++)
+        json_object_set_new(answer, iol_counter_table[i].key,
+                            json_integer((json_int_t)((counts[i] + live[i]) & INT64_MAX)));
+    control_reply_json(call->connection, answer);
+}
+
+static const char *coherence_of(const struct file *file)
+{
+    static const char *const names[] = {
+        [IOL_TRUST_WATCHED] = "watched", [IOL_TRUST_CHECKED] = "checked", [IOL_TRUST_OPEN] = "close-to-open"};
+    return names[file->trust];
+}
+
+/* One file at a time, since a tree of them all would take more memory than the daemon may. */
+static bool print_files(FILE *to, void *context)
+{
+    (void)context;
+    const char *separator = "";
+    bool printed = fputs("{\"files\":[", to) >= 0;
+    for (uint32_t id = 1; printed && id < files_peak(); id++) {
+        const struct file *file = files_at(id);
+        if (!file || !file->resident_bytes)
+            continue;
+        json_t *entry =
+            json_pack("{s:o, s:I, s:I, s:s, s:I, s:I}", "path", escape_json(file->path ? file->path : ""), "size",
+                      (json_int_t)file->size, "resident_bytes", (json_int_t)file->resident_bytes, "coherence",
+                      coherence_of(file), "device", (json_int_t)file->device, "inode", (json_int_t)file->inode);
+        for (const struct module *module = modules; module; module = module->next)
+            if (module->describe)
+                module->describe(file, entry);
+        printed = entry && fputs(separator, to) >= 0 && json_dumpf(entry, to, JSON_COMPACT) == 0;
+        json_decref(entry);
+        separator = ",";
+    }
+    return printed && fputs("]}", to) >= 0;
+}
+
+static void list(const struct call *call)
+{
+    catch_up();
+    control_reply_printed(call->connection, print_files, NULL);
+}
+
+static void start(void)
+{
+    started_ms = loop_now_ms();
+    control_serve(IOL_OP_STATUS, status);
+    control_serve(IOL_OP_LIST, list);
+}
+
+MODULE(.start = start)

@@ -1,0 +1,46 @@
+/*
+ * Which manager has each file, and on what terms. The policy is the first of these that there is:
+ *
+ *   LRU while two running jobs disagree; the job's; a rule's; read-once after POSIX_FADV_NOREUSE; the default
+ *
+ * A job's terms stay with the file when the job has ended, until another job states its own.
+ */
+#ifndef DAEMON_MANAGERS_FILE_POLICY_H
+#define DAEMON_MANAGERS_FILE_POLICY_H
+
+#include "daemon/coherence/files.h"
+#include "daemon/managers/jobs.h"
+
+struct holding {
+    struct manager *manager;                    /* NULL until the file is first used */
+    const struct cache_policy *stated, *policy; /* by the job, or NULL; and in force */
+    uint64_t job, rival;                        /* `rival` is 0 unless they disagree */
+    uint64_t hinter;                            /* the client that will not use the data again, or 0 */
+    uint32_t number;                            /* by which a program's manager knows it */
+    int16_t priority;
+    bool priority_stated, traced;
+};
+
+/* Settles a file that is new. NULL when memory runs out. */
+struct holding *holdings_of(const struct file *file);
+
+/* Before a client's reference reaches the policies. */
+void holdings_refer(const struct client *client, const struct file *file);
+
+/* True if the job now has the file. */
+bool holdings_claim(const struct file *file, const struct job *job);
+
+/* Hands one file, or all of a manager's, to the default manager. */
+void holdings_release(const struct file *file);
+void holdings_release_all(const struct manager *manager);
+
+/* Works out the terms again, after something that they depend on has changed. */
+void holdings_settle(const struct file *file);
+void holdings_suspend(struct manager *manager, bool suspended);
+void holdings_rules_changed(void);
+
+/* For files.c: a file is about to lose all its blocks, or its id. */
+void holdings_reset(const struct file *file);
+void holdings_forget(const struct file *file);
+
+#endif

@@ -1,0 +1,20 @@
+/* Passing the references in the clients' rings on to the policies, in order. */
+#ifndef DAEMON_MANAGERS_REFERENCES_H
+#define DAEMON_MANAGERS_REFERENCES_H
+
+#include "daemon/coherence/files.h"
+#include "daemon/ipc/clients.h"
+
+/* For a new client, with the text of its job and the reply that it is about to get. */
+void references_begin(struct client *client, const char *job, struct iol_message *welcome);
+
+/* For one that has ended. */
+void references_finish(struct client *client);
+
+/* Reads every ring. */
+void references_drain(void);
+
+/* One reference. If the block is absent and the client `read_elsewhere`, it is copied in the background. */
+void references_apply(struct client *client, struct file *file, uint32_t block, bool read_elsewhere);
+
+#endif

@@ -1,0 +1,119 @@
+/* Keeping a description's offset in user space, and giving it back. */
+#include <unistd.h>
+
+#include "libiol/fd/fd.h"
+#include "libiol/fd/table.h"
+#include "libiol/fd/write_behind.h"
+#include "protocol/sys.h"
+
+/* Every cacheable filesystem lets a file reach this, so a seek below it cannot fail. */
+#define ALWAYS_SEEKABLE 0x7fffffffLL
+
+void iol_give_back(struct iol_description *description, int fd)
+{
+    int64_t position = description->position;
+    while (position >= 0 && !(position & IOL_AHEAD))
+        if (atomic_compare_exchange_weak(&description->position, &position, IOL_IN_KERNEL))
+            return;
+    if (position < 0)
+        return;
+
+    /* One giver at a time, or a late seek could undo a read. A signal handler cannot wait for its own thread. */
+    uintptr_t self = (uintptr_t)&iol_borrowed_memory, holder = 0;
+    while (!atomic_compare_exchange_strong(&description->giver, &holder, self) && holder != self) {
+        holder = 0;
+        IOL_SYS(sched_yield, 0);
+    }
+    position = description->position;
+    while (position >= 0) {
+        IOL_SYS(lseek, fd, position >> 1, SEEK_SET);
+        if (atomic_compare_exchange_strong(&description->position, &position, IOL_IN_KERNEL))
+            break;
+    }
+    description->giver = holder;
+}
+
+/* With other threads about, one of them could be in a call that moves the kernel's offset. */
+static bool may_take_back(const struct iol_description *description)
+{
+    return !IOL_LOAD(description->shared) && iol_single_threaded();
+}
+
+static void take_back(struct iol_description *description, off_t offset)
+{
+    /* A signal handler may have taken it first, and read on. */
+    int64_t in_kernel = IOL_IN_KERNEL;
+    if (offset >= 0 && offset < (off_t)IOL_MAX_FILE_BYTES)
+        atomic_compare_exchange_strong(&description->position, &in_kernel, offset << 1);
+}
+
+int64_t iol_position(struct iol_description *description, int fd)
+{
+    if (IOL_LOAD(description->position) < 0 && may_take_back(description))
+        take_back(description, IOL_SYS(lseek, fd, 0, SEEK_CUR));
+    return IOL_LOAD(description->position);
+}
+
+static off_t seek_privately(struct iol_description *description, off_t offset, int whence)
+{
+    int64_t position = description->position;
+    while (position >= 0 && (whence == SEEK_SET || whence == SEEK_CUR)) {
+        off_t target;
+        if (__builtin_add_overflow(offset, whence == SEEK_CUR ? position >> 1 : 0, &target) || target < 0)
+            break;
+        if (target == position >> 1)
+            return target;
+        if (target > ALWAYS_SEEKABLE && (uint64_t)target > IOL_LOAD(description->source.size))
+            break;
+        if (atomic_compare_exchange_weak(&description->position, &position, target << 1 | IOL_AHEAD))
+            return target;
+    }
+    return IOL_PASS;
+}
+
+off_t iol_fd_seek(int fd, off_t offset, int whence)
+{
+    struct iol_description *description = iol_table_get(fd);
+    if (!description)
+        return IOL_PASS;
+    if (IOL_ACQUIRE(description->kind) == IOL_UNSEEN)
+        iol_describe(fd);
+    enum iol_kind kind = IOL_ACQUIRE(description->kind);
+    struct iol_tally *tally = kind == IOL_CACHED || kind == IOL_UNCACHED ? description->tally : NULL;
+    off_t result = kind == IOL_CACHED ? seek_privately(description, offset, whence) : IOL_PASS;
+    if (tally) {
+        iol_add(&tally->seeks, 1);
+        iol_add(&tally->syscalls_avoided, result != IOL_PASS);
+    }
+    if (result != IOL_PASS)
+        return result;
+
+    iol_fd_settle(fd);
+    if (kind != IOL_CACHED)
+        return IOL_PASS;
+    if (whence != SEEK_SET && whence != SEEK_CUR)
+        iol_source_await_writes(&description->source);
+    result = IOL_SYS(lseek, fd, offset, whence);
+    /* The size moves before the daemon hears of the write. */
+    if (whence == SEEK_END && result >= 0 && (uint64_t)result - offset != IOL_LOAD(description->source.size))
+        iol_source_doubt(&description->source);
+    IOL_STORE(description->guess, result < 0 ? -1 : result);
+    if (may_take_back(description))
+        take_back(description, result);
+    return result;
+}
+
+off_t iol_fd_offset(int fd)
+{
+    struct iol_description *description = iol_table_get(fd);
+    int64_t position = description && iol_fd_source(fd) ? iol_position(description, fd) : IOL_IN_KERNEL;
+    return position < 0 ? -1 : position >> 1;
+}
+
+bool iol_fd_move(int fd, off_t from, off_t to)
+{
+    struct iol_description *description = iol_table_get(fd);
+    int64_t position = description ? IOL_LOAD(description->position) : IOL_IN_KERNEL;
+    return position >= 0 && position >> 1 == from && to >= 0 && to < (off_t)IOL_MAX_FILE_BYTES &&
+           (from == to || atomic_compare_exchange_strong(&description->position, &position, to << 1 | IOL_AHEAD));
+}

@@ -1,0 +1,98 @@
+/*
+ * The descriptor table: what each descriptor of this process refers to. It takes no lock and never calls malloc, so
+ * it is safe in signal handlers and across fork. Forgetting a descriptor is always safe once its offset is shared:
+ * the next use finds out afresh.
+ */
+#ifndef LIBIOL_FD_TABLE_H
+#define LIBIOL_FD_TABLE_H
+
+#include "libiol/cache/source.h"
+#include "libiol/threads.h"
+#include "protocol/job_stats.h"
+
+#define IOL_TABLE_ROW 256
+#define IOL_TABLE_ROWS 4096
+
+enum iol_kind {
+    IOL_UNSEEN,   /* opened, not yet used */
+    IOL_SEEING,   /* another thread is finding out */
+    IOL_CACHED,   /* a regular file whose reads may use the cache */
+    IOL_UNCACHED, /* a regular file whose reads may not, for `reason` */
+    IOL_FOREIGN,  /* anything else */
+};
+
+/* A position is an offset shifted left by one, with IOL_AHEAD if the kernel has not been told; or IOL_IN_KERNEL. */
+#define IOL_AHEAD 1
+#define IOL_IN_KERNEL (-1)
+
+struct iol_writer;
+
+/* An open file description, shared by the descriptors that dup made. Its memory is never unmapped. */
+struct iol_description {
+    _Atomic int64_t position;
+    _Atomic uint8_t kind;
+    uint8_t reason;
+    atomic_bool shared; /* something besides this table can use the kernel's offset */
+    _Atomic uint32_t references;
+    struct iol_tally *tally;
+    struct iol_source source;
+
+    int flags;
+    atomic_bool excluded;
+    _Atomic uintptr_t giver;  /* the thread that is giving the offset back */
+    _Atomic int64_t guess;    /* at a shared offset, or -1 */
+    _Atomic uint64_t written; /* bytes */
+    _Atomic uint32_t small_writes;
+    _Atomic int late_error; /* of a write that was made behind */
+    struct iol_writer *_Atomic writer;
+};
+
+struct iol_row {
+    struct iol_description *_Atomic entries[IOL_TABLE_ROW];
+    struct iol_description pool[IOL_TABLE_ROW];
+};
+
+#pragma GCC visibility push(hidden)
+extern struct iol_row *_Atomic iol_rows[IOL_TABLE_ROWS];
+extern struct iol_description iol_foreign; /* stands for every descriptor known not to be a regular file */
+extern atomic_bool iol_table_on;
+
+/* Set in the child of a vfork, whose descriptors are its own while its memory is its parent's. */
+extern IOL_THREAD_LOCAL bool iol_borrowed_memory;
+#pragma GCC visibility pop
+
+static inline bool iol_table_usable(void)
+{
+    return IOL_LOAD(iol_table_on) && !iol_borrowed_memory;
+}
+
+static inline struct iol_description *iol_table_get(int fd)
+{
+    if ((unsigned)fd >= IOL_TABLE_ROW * IOL_TABLE_ROWS || !iol_table_usable())
+        return NULL;
+    struct iol_row *row = IOL_ACQUIRE(iol_rows[fd / IOL_TABLE_ROW]);
+    return row ? IOL_ACQUIRE(row->entries[fd % IOL_TABLE_ROW]) : NULL;
+}
+
+/* A description for `fd` with one reference and the kernel's offset, not yet in the table. NULL if there is no room. */
+struct iol_description *iol_description_new(int fd, int flags);
+bool iol_description_hold(struct iol_description *description);
+void iol_description_release(struct iol_description *description);
+
+/* Each takes over the caller's reference. iol_table_set replaces any entry; iol_table_add yields to one. */
+bool iol_table_set(int fd, struct iol_description *description);
+void iol_table_add(int fd, struct iol_description *description);
+
+/* No descriptor at or above this is in the table. */
+int iol_table_end(void);
+
+/* The description of a regular file, with its kind found out; else NULL. Adds descriptors that were inherited. */
+struct iol_description *iol_describe(int fd);
+
+/* Tells the kernel the offset, and stops keeping it. */
+void iol_give_back(struct iol_description *description, int fd);
+
+/* The position, taking the offset back from the kernel if nothing else can be using it. */
+int64_t iol_position(struct iol_description *description, int fd);
+
+#endif

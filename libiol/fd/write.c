@@ -1,0 +1,71 @@
+/* Writes through a descriptor. They reach the kernel, and the doorbell keeps the cache coherent with them. */
+#include "libiol/fd/fd.h"
+#include "libiol/fd/table.h"
+#include "libiol/fd/write_behind.h"
+#include "libiol/session/job_stats.h"
+#include "protocol/sys.h"
+
+void iol_fd_changing(int fd)
+{
+    if (iol_table_get(fd) == &iol_foreign)
+        return;
+    iol_behind_await_fd(fd);
+    iol_fd_settle(fd);
+    iol_source_suspect_all();
+}
+
+int iol_fd_syncing(int fd)
+{
+    struct iol_description *description = iol_table_get(fd);
+    iol_behind_flush_all();
+    if (!description || !IOL_LOAD(description->writer))
+        iol_behind_await_fd(fd);
+    return description ? iol_behind_take_error(description) : 0;
+}
+
+/* Another thread may check a file between iol_fd_write and the write itself. */
+bool iol_fd_awaits_result(void)
+{
+    return !iol_single_threaded() || iol_ledger_wanted();
+}
+
+void iol_fd_wrote(int fd, ssize_t result)
+{
+    if (iol_table_get(fd) == &iol_foreign)
+        return;
+    iol_source_suspect_all();
+    struct iol_tally *tally = iol_fd_tally(fd);
+    if (tally) {
+        iol_add(&tally->write_calls, 1);
+        iol_add(&tally->write_bytes, result > 0 ? result : 0);
+    }
+}
+
+ssize_t iol_fd_write(int fd, const void *buffer, size_t length, off_t offset)
+{
+    struct iol_description *description = iol_table_get(fd);
+    if (description == &iol_foreign)
+        return IOL_PASS;
+    if (description) {
+        iol_add(&description->written, length);
+        if (iol_behind_absent() && IOL_LOAD(description->position) < 0 && IOL_LOAD(description->guess) < 0) {
+            iol_source_suspect_all();
+            return IOL_PASS;
+        }
+        ssize_t result = iol_behind_write(description, fd, buffer, length, offset);
+        if (result != IOL_PASS) {
+            iol_fd_wrote(fd, result);
+            return result;
+        }
+    }
+    /* A description's own journal goes on through a write that was too large for it. */
+    if (description && IOL_LOAD(description->writer))
+        iol_behind_flush_all();
+    else
+        iol_behind_await_fd(fd);
+    if (offset == IOL_AT_OFFSET)
+        iol_fd_settle(fd);
+    iol_source_suspect_all();
+    int late_error = description ? iol_behind_take_error(description) : 0;
+    return late_error ? late_error : IOL_PASS;
+}

@@ -1,0 +1,82 @@
+#include "libiol/session/hello.h"
+
+#include <fcntl.h>
+#include <poll.h>
+#include <string.h>
+#include <sys/file.h>
+#include <sys/mman.h>
+#include <sys/resource.h>
+#include <sys/socket.h>
+
+#include "libiol/session/deadline.h"
+#include "protocol/fault.h"
+#include "protocol/runtime_dir.h"
+#include "protocol/sys.h"
+
+static bool limit_allows(int resource, uint64_t amount)
+{
+    struct rlimit limit = {0};
+    return IOL_SYS(prlimit64, 0, resource, NULL, &limit) == 0 && limit.rlim_cur >= amount;
+}
+
+int iol_make_shared(const char *name, size_t bytes)
+{
+    /* Past the file size limit, ftruncate would raise SIGXFSZ. */
+    if (iol_fault("client-page") || !limit_allows(RLIMIT_FSIZE, bytes))
+        return -1;
+    int fd = (int)IOL_SYS(memfd_create, name, MFD_CLOEXEC | MFD_ALLOW_SEALING);
+    if (fd < 0 || IOL_SYS(ftruncate, fd, bytes) || IOL_SYS(fcntl, fd, F_ADD_SEALS, F_SEAL_SHRINK | F_SEAL_SEAL) ||
+        IOL_SYS(flock, fd, LOCK_SH | LOCK_NB)) {
+        iol_close(fd);
+        return -1;
+    }
+    return fd;
+}
+
+static bool exchange(int socket, const char *job, struct iol_greeting *greeting)
+{
+    struct iol_patience patience;
+    greeting->daemon_pid = iol_peer(socket);
+    if (greeting->daemon_pid < 0 || !iol_patience_begin(&patience, greeting->daemon_pid))
+        return false;
+    greeting->page_fd = iol_make_shared("iol-page", sizeof(struct iol_page));
+
+    struct iol_enclosure enclosure = {job, strlen(job), 1, {greeting->page_fd}};
+    int fds[IOL_MESSAGE_FDS];
+    if (greeting->page_fd < 0 || iol_send(socket, (struct iol_message){.op = IOL_OP_HELLO}, &enclosure) ||
+        !iol_await_socket(&patience, socket, POLLIN) || iol_receive_brief(socket, &greeting->reply, fds))
+        return false;
+    greeting->memory_fd = fds[0];
+    iol_close(fds[1]);
+    return greeting->reply.error == 0 && fds[0] >= 0;
+}
+
+bool iol_say_hello(const char *folder, const char *job, struct iol_greeting *greeting)
+{
+    *greeting = (struct iol_greeting){.memory_fd = -1, .page_fd = -1};
+    int socket = iol_folder_check(folder) ? -1 : iol_connect(folder, IOL_CONTROL_SOCKET, SOCK_SEQPACKET);
+    bool welcomed = socket >= 0 && exchange(socket, job, greeting);
+    iol_close(socket);
+    if (!welcomed) {
+        iol_close(greeting->memory_fd);
+        iol_close(greeting->page_fd);
+    }
+    return welcomed;
+}
+
+char *iol_map_tables(int memory_fd, size_t bytes)
+{
+    /* Under an address-space limit, the mapping must not take what the program will need. */
+    if (iol_fault("client-map") || !limit_allows(RLIMIT_AS, 16 * (uint64_t)bytes))
+        return NULL;
+    long room = IOL_SYS(mmap, NULL, bytes + IOL_HUGE_PAGE, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1);
+    if (iol_sys_failed(room))
+        return NULL;
+    long base = (room + (long)IOL_HUGE_PAGE - 1) & -(long)IOL_HUGE_PAGE;
+    if (iol_sys_failed(IOL_SYS(mmap, base, bytes, PROT_READ, MAP_SHARED | MAP_FIXED, memory_fd))) {
+        IOL_SYS(munmap, room, bytes + IOL_HUGE_PAGE);
+        return NULL;
+    }
+    IOL_SYS(madvise, base, bytes, MADV_DONTDUMP);
+    return (char *)base;
+}

@@ -1,0 +1,22 @@
+/* The exchange that begins a session. */
+#ifndef LIBIOL_SESSION_HELLO_H
+#define LIBIOL_SESSION_HELLO_H
+
+#include "protocol/client_shm.h"
+#include "protocol/message.h"
+
+struct iol_greeting {
+    struct iol_message reply;
+    int daemon_pid;
+    int memory_fd, page_fd; /* the caller's to map and close */
+};
+
+/* Memory for the daemon to map: locked, and sealed so that it cannot be pulled from under it. -1 on failure. */
+int iol_make_shared(const char *name, size_t bytes);
+
+bool iol_say_hello(const char *folder, const char *job, struct iol_greeting *greeting);
+
+/* Maps the daemon's memory read-only, aligned for huge pages. NULL on failure. */
+char *iol_map_tables(int memory_fd, size_t bytes);
+
+#endif
