@@ -1,11 +1,11 @@
 #!/bin/bash
-# profile.sh FOLDER COMMAND: runs the command under gperftools, and prints where its busiest process spent its time,
-# as JSON. The profiles stay in FOLDER for google-pprof. Time in the kernel goes to the function that called it.
+# profile.sh DIRECTORY COMMAND: runs the command under gperftools, and prints where its busiest process spent its time,
+# as JSON. The profiles stay in DIRECTORY for google-pprof. Time in the kernel goes to the function that called it.
 set -eu -o pipefail
 
-folder=$1 command=$2 launcher=
-rm -rf "$folder"
-mkdir -p "$folder"
+directory=$1 command=$2 launcher=
+rm -rf "$directory"
+mkdir -p "$directory"
 
 # The profiler's timer outlives exec and its handler does not, so it must start after `iol run` has.
 if [[ $command == "iol run "* ]]; then
@@ -13,11 +13,11 @@ if [[ $command == "iol run "* ]]; then
     command=${command#* -- }
 fi
 # The timer for processor time ticks too seldom for commands this short, so the samples are of elapsed time.
-export PROFILED="exec env CPUPROFILE='$folder/cpu' CPUPROFILE_REALTIME=1 CPUPROFILE_FREQUENCY=4000 \
+export PROFILED="exec env CPUPROFILE='$directory/cpu' CPUPROFILE_REALTIME=1 CPUPROFILE_FREQUENCY=4000 \
 LD_PRELOAD=\"\$LD_PRELOAD libprofiler.so.0\" $command"
-sh -c "$launcher sh -c \"\$PROFILED\"" </dev/null 2>"$folder/stderr" | cat >/dev/null
+sh -c "$launcher sh -c \"\$PROFILED\"" </dev/null 2>"$directory/stderr" | cat >/dev/null
 
-profile=$(find "$folder" -name 'cpu*' -size +0 -printf '%s %p\n' | sort -n | tail -n 1 | cut -d' ' -f2-)
+profile=$(find "$directory" -name 'cpu*' -size +0 -printf '%s %p\n' | sort -n | tail -n 1 | cut -d' ' -f2-)
 if [ -z "$profile" ]; then
     # A program that leaves by _exit, as dash does, writes none.
     echo '[]'

@@ -12,7 +12,7 @@ struct heap_item {
 static void put(struct heap *heap, struct pool *pool, uint32_t at, struct heap_item item)
 {
     heap->items[at] = item;
-    pool_block(pool, item.slot)->note = at;
+    pool_block(pool, item.slot)->policy_data = at;
 }
 
 /* Finds the item's place, starting from a hole. */
@@ -39,40 +39,40 @@ bool heap_add(struct heap *heap, struct pool *pool, uint32_t slot, uint64_t rank
 
 void heap_rerank(struct heap *heap, struct pool *pool, uint32_t slot, uint64_t rank)
 {
-    settle(heap, pool, pool_block(pool, slot)->note, (struct heap_item){rank, slot});
+    settle(heap, pool, pool_block(pool, slot)->policy_data, (struct heap_item){rank, slot});
 }
 
 void heap_remove(struct heap *heap, struct pool *pool, uint32_t slot)
 {
-    uint32_t hole = pool_block(pool, slot)->note;
+    uint32_t hole = pool_block(pool, slot)->policy_data;
     if (hole != --heap->count)
         settle(heap, pool, hole, heap->items[heap->count]);
 }
 
 uint64_t heap_rank(const struct heap *heap, const struct pool *pool, uint32_t slot)
 {
-    return heap->items[pool_block(pool, slot)->note].rank;
+    return heap->items[pool_block(pool, slot)->policy_data].rank;
 }
 
 /* Looks below an item only if it is in use. */
 static const struct heap_item *highest_idle(const struct heap *heap, const struct cache *cache, uint32_t at,
-                                            int *patience)
+                                            int *tries_left)
 {
     if (at >= heap->count)
         return NULL;
     if (!cache_in_use(cache, heap->items[at].slot))
         return &heap->items[at];
-    if (--*patience < 0)
+    if (--*tries_left < 0)
         return NULL;
-    const struct heap_item *left = highest_idle(heap, cache, 2 * at + 1, patience);
-    const struct heap_item *right = highest_idle(heap, cache, 2 * at + 2, patience);
+    const struct heap_item *left = highest_idle(heap, cache, 2 * at + 1, tries_left);
+    const struct heap_item *right = highest_idle(heap, cache, 2 * at + 2, tries_left);
     return !left || (right && right->rank > left->rank) ? right : left;
 }
 
 uint32_t heap_choose(const struct heap *heap, const struct pool *pool, uint32_t candidate)
 {
-    int patience = POOL_PATIENCE;
-    const struct heap_item *best = highest_idle(heap, pool->cache, 0, &patience);
+    int tries_left = POOL_MAX_TRIES;
+    const struct heap_item *best = highest_idle(heap, pool->cache, 0, &tries_left);
     if (!best || (best->rank <= heap_rank(heap, pool, candidate) && !cache_in_use(pool->cache, candidate)))
         return CACHE_NO_SLOT;
     return best->slot;

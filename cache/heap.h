@@ -1,4 +1,5 @@
-/* Resident blocks by rank, the highest first, for the policies that a list cannot order. Uses each block's `note`. */
+/* Resident blocks by rank, the highest first, for the policies that a list cannot order. Uses each block's
+ * `policy_data`. */
 #ifndef CACHE_HEAP_H
 #define CACHE_HEAP_H
 

@@ -7,19 +7,19 @@
 
 #include "cache/pool.h"
 
-#define LAP_WATCHES 6
+#define LOOP_DETECTOR_WATCHES 6
 
-struct lap {
+struct loop_detector {
     /* Each waits for a block that missed, and twice as long as the one before, since the loop's length is unknown. */
     struct {
         uint64_t name, since;
-    } watches[LAP_WATCHES];
+    } watches[LOOP_DETECTOR_WATCHES];
     uint64_t began; /* the pool's clock at the start of the last whole lap */
 };
 
-void lap_reference(struct lap *lap, const struct pool *pool, uint32_t slot, bool missed);
+void loop_detector_reference(struct loop_detector *detector, const struct pool *pool, uint32_t slot, bool missed);
 
 /* An idle block that a whole lap did not reference, or CACHE_NO_SLOT. */
-uint32_t lap_left_behind(const struct lap *lap, const struct pool *pool);
+uint32_t loop_detector_left_behind(const struct loop_detector *detector, const struct pool *pool);
 
 #endif

@@ -3,7 +3,7 @@
 
 static uint32_t first_idle(const struct cache *cache, uint32_t slot, struct chain chain, bool towards_newer)
 {
-    for (int tries = 0; slot != LIST_END && tries < POOL_PATIENCE; tries++) {
+    for (int tries = 0; slot != LIST_END && tries < POOL_MAX_TRIES; tries++) {
         if (!cache_in_use(cache, slot))
             return slot;
         slot = towards_newer ? chain_link(chain, slot)->newer : chain_link(chain, slot)->older;

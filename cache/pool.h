@@ -16,7 +16,7 @@
 #include "cache/map.h"
 
 /* How many blocks in use a policy passes over before it gives up, which keeps a choice to constant time. */
-#define POOL_PATIENCE 64
+#define POOL_MAX_TRIES 64
 
 struct block {
     struct link global, recency; /* in the cache's list, and in the pool's */
@@ -29,7 +29,7 @@ struct block {
     struct link siblings, offers;
 
     /* The policy's own. */
-    uint32_t note;
+    uint32_t policy_data;
     struct link own;
 };
 

@@ -31,7 +31,7 @@ int command_option_before(int argc, char **argv, const struct option *options);
 /* Fails if operands remain after the options. */
 void command_no_operands(int argc, char **argv);
 
-/* A path relative to the folder above the one that holds this program, such as "lib/libiol-shim.so". Free it. */
+/* A path relative to the directory above the one that holds this program, such as "lib/libiol-shim.so". Free it. */
 char *command_sibling(const char *relative);
 
 #endif

@@ -9,10 +9,10 @@
 #include "common/escape.h"
 #include "common/fail.h"
 
-struct words words_count(uint64_t count)
+struct formatted format_count(uint64_t count)
 {
     char digits[24];
-    struct words words = {0};
+    struct formatted words = {0};
     int left = snprintf(digits, sizeof digits, "%" PRIu64, count);
     char *end = words.text;
     for (const char *digit = digits; *digit; digit++) {
@@ -23,21 +23,21 @@ struct words words_count(uint64_t count)
     return words;
 }
 
-struct words words_percent(uint64_t part, uint64_t whole)
+struct formatted format_percent(uint64_t part, uint64_t whole)
 {
     if (!whole)
-        return (struct words){"-"};
+        return (struct formatted){"-"};
     double percent = 100 * (double)part / (double)whole;
     if (part > 0 && percent < 1)
-        return (struct words){"<1%"};
-    struct words words;
+        return (struct formatted){"<1%"};
+    struct formatted words;
     snprintf(words.text, sizeof words.text, "%.0f%%", part < whole && percent > 99 ? 99 : percent);
     return words;
 }
 
-struct words words_duration(double seconds)
+struct formatted format_duration(double seconds)
 {
-    struct words words;
+    struct formatted words;
     if (seconds < 1)
         snprintf(words.text, sizeof words.text, "%.*f ms", seconds < 0.1, seconds * 1000);
     else
@@ -45,7 +45,7 @@ struct words words_duration(double seconds)
     return words;
 }
 
-void words_print(FILE *out, const char *text)
+void format_print(FILE *out, const char *text)
 {
     char *shown = or_fail(escape_text(text));
     fputs(shown, out);
@@ -80,7 +80,7 @@ static void quote(FILE *out, const char *word)
     putc('\'', out);
 }
 
-char *words_quote_all(char **words)
+char *format_quote_all(char **words)
 {
     char *text = NULL;
     size_t length;
@@ -94,12 +94,12 @@ char *words_quote_all(char **words)
     return or_fail(text);
 }
 
-char *words_quote(const char *word)
+char *format_quote(const char *word)
 {
-    return words_quote_all((char *[]){(char *)word, NULL});
+    return format_quote_all((char *[]){(char *)word, NULL});
 }
 
-char *words_format(const char *format, ...)
+char *format_text(const char *format, ...)
 {
     char *text;
     va_list arguments;

@@ -40,7 +40,7 @@ char *command_sibling(const char *relative)
 {
     char *self = realpath("/proc/self/exe", NULL), *path;
     if (!self)
-        fail("cannot find this program's own folder: %s", strerror(errno));
+        fail("cannot find this program's own directory: %s", strerror(errno));
     for (int level = 0; level < 2; level++) {
         char *slash = strrchr(self, '/');
         if (slash)
@@ -57,7 +57,7 @@ static int print_help(void)
     puts("usage: iol COMMAND [ARGUMENTS]\n\nA shared-memory file cache for programs that you cannot change.\n");
     for (const struct command *command = commands; command; command = command->next)
         printf("  %-8s %s\n", command->name, command->summary);
-    puts("\n'iol COMMAND --help' describes one command. IOL_DIR names the daemon's private folder.");
+    puts("\n'iol COMMAND --help' describes one command. IOL_DIR names the daemon's private directory.");
     return EXIT_SUCCESS;
 }
 

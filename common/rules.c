@@ -49,7 +49,7 @@ static bool parse_rule(struct rules *rules, struct text *text, char **fields, in
     if (count < 2 || !*fields[0])
         return text_fail(text, "expected GLOB POLICY [PRIORITY]");
     if (*fields[0] != '/' && *fields[0] != '*' && strchr(fields[0], '/'))
-        return text_fail(text, "a glob with a folder in it must begin with / or *, unlike '%.100s'", fields[0]);
+        return text_fail(text, "a glob with a directory in it must begin with / or *, unlike '%.100s'", fields[0]);
     if (!(rule.policy = rules_policy(fields[1], &why)))
         return text_fail(text, "policy '%.40s' %s", fields[1], why);
     if (count > 2 && !text_signed(fields[2], CACHE_PRIORITY_LIMIT, &rule.priority))

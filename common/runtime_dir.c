@@ -6,18 +6,18 @@
 
 #include "common/fail.h"
 
-bool home_find(char folder[IOL_MAX_FOLDER], bool create)
+bool runtime_dir_find(char directory[IOL_MAX_DIRECTORY], bool create)
 {
-    if (!iol_folder_name(folder))
-        fail("IOL_DIR is longer than %d bytes", IOL_MAX_FOLDER - 1);
-    if (create && mkdir(folder, 0700) && errno != EEXIST)
-        fail("cannot make IOL_DIR '%s': %s", folder, strerror(errno));
-    int error = -iol_folder_check(folder);
+    if (!iol_runtime_dir_name(directory))
+        fail("IOL_DIR is longer than %d bytes", IOL_MAX_DIRECTORY - 1);
+    if (create && mkdir(directory, 0700) && errno != EEXIST)
+        fail("cannot make IOL_DIR '%s': %s", directory, strerror(errno));
+    int error = -iol_runtime_dir_check(directory);
     if (error == EPERM)
-        fail("IOL_DIR '%s' belongs to another user", folder);
+        fail("IOL_DIR '%s' belongs to another user", directory);
     if (error == EACCES)
-        fail("IOL_DIR '%s' can be written by other users; use a folder of mode 700", folder);
+        fail("IOL_DIR '%s' can be written by other users; use a directory of mode 700", directory);
     if (error && (error != ENOENT || create))
-        fail("cannot use IOL_DIR '%s': %s", folder, strerror(error));
+        fail("cannot use IOL_DIR '%s': %s", directory, strerror(error));
     return !error;
 }

@@ -38,7 +38,8 @@ static void review(void)
     static uint64_t last_client_ms;
     if (clients_first() || last_client_ms < control_last_wanted_ms())
         last_client_ms = clients_first() ? loop_now_ms() : control_last_wanted_ms();
-    if (!home_intact() || (settings.idle_seconds && loop_now_ms() - last_client_ms >= settings.idle_seconds * 1000ULL))
+    if (!runtime_dir_intact() ||
+        (settings.idle_seconds && loop_now_ms() - last_client_ms >= settings.idle_seconds * 1000ULL))
         loop_stop();
     loop_after(&reviewing, REVIEW_MS);
 }
@@ -54,9 +55,9 @@ static void start_cache(void)
 {
     memory_start(settings.cache_bytes);
     frames_start(settings.cache_bytes, fill_advance);
-    pieces_start(settings.cache_bytes, buffers_move);
+    slab_start(settings.cache_bytes, buffers_move);
     buffers_start();
-    pins_start();
+    buffer_refs_start();
     files_start();
     replace_start();
     reader_start();
@@ -74,7 +75,7 @@ static void start_serving(void)
     for (const struct module *module = modules; module; module = module->next)
         if (module->start)
             module->start();
-    notes_start();
+    datagram_start();
     control_start(descriptors / 2);
     loop_after(&reviewing, REVIEW_MS);
 }
@@ -93,12 +94,12 @@ int main(int argc, char **argv)
 {
     fill_standard_descriptors();
     settings_read(argc, argv);
-    home_claim();
+    runtime_dir_claim();
     loop_start();
     start_cache();
     start_serving();
     if (settings.ready_fd >= 0) {
-        home_take_log();
+        runtime_dir_take_log();
         if (chdir("/") || write(settings.ready_fd, DAEMON_READY, 1) != 1)
             complain("cannot report that the daemon is ready: %s", strerror(errno));
         close(settings.ready_fd);
@@ -109,6 +110,6 @@ int main(int argc, char **argv)
         if (module->stop)
             module->stop();
     memory_abandon();
-    home_leave();
+    runtime_dir_leave();
     return 0;
 }

@@ -16,13 +16,13 @@ void fuzz_finding(const char *file, int line, const char *condition)
 const char *fuzz_path(const char *name)
 {
     static char made[] = "/tmp/iol-fuzz.XXXXXX";
-    static const char *folder;
-    if (!folder) {
-        folder = getenv("FUZZ_SCRATCH") ?: mkdtemp(made);
-        REQUIRE(folder && setenv("HOME", folder, true) == 0 && setenv("XDG_CONFIG_HOME", folder, true) == 0);
+    static const char *directory;
+    if (!directory) {
+        directory = getenv("FUZZ_SCRATCH") ?: mkdtemp(made);
+        REQUIRE(directory && setenv("HOME", directory, true) == 0 && setenv("XDG_CONFIG_HOME", directory, true) == 0);
     }
     char *path;
-    REQUIRE(asprintf(&path, "%s/%s", folder, name) > 0);
+    REQUIRE(asprintf(&path, "%s/%s", directory, name) > 0);
     __lsan_ignore_object(path);
     return path;
 }

@@ -12,7 +12,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 #define REQUIRE(condition) ((condition) ? (void)0 : fuzz_finding(__FILE__, __LINE__, #condition))
 __attribute__((noreturn)) void fuzz_finding(const char *file, int line, const char *condition);
 
-/* A path in a scratch folder, which is also the process's home. It is never freed. */
+/* A path in a scratch directory, which is also the process's home. It is never freed. */
 const char *fuzz_path(const char *name);
 void fuzz_store(const char *path, const void *data, size_t size);
 

@@ -82,7 +82,7 @@ void host_pass_time(uint32_t ms)
 
 int host_connect(const char *name, int type)
 {
-    int fd = iol_connect(home_path, name, type);
+    int fd = iol_connect(runtime_dir_path, name, type);
     REQUIRE(fd >= 0);
     return fd;
 }
@@ -90,7 +90,7 @@ int host_connect(const char *name, int type)
 void host_ask(struct iol_message request, int fd)
 {
     int connection = host_connect(IOL_CONTROL_SOCKET, SOCK_SEQPACKET);
-    REQUIRE(iol_send(connection, request, &(struct iol_enclosure){.fd_count = 1, .fds = {fd}}) == 0);
+    REQUIRE(iol_send(connection, request, &(struct iol_payload){.fd_count = 1, .fds = {fd}}) == 0);
     host_run();
     close(connection);
 }
@@ -110,7 +110,7 @@ uint32_t host_compare(int fd)
     uint32_t compared = 0;
     for (uint32_t block = 0; block < iol_blocks_in(status.st_size) && block < MOST_COMPARED; block++) {
         uint64_t generation;
-        uint32_t buffer = iol_find_block(&tables, record.version.content, block, &generation);
+        uint32_t buffer = iol_find_block(&tables, record.version.data_version, block, &generation);
         if (!buffer)
             continue;
         uint32_t length = tables.buffers[buffer].length;

@@ -20,8 +20,8 @@ IOL_CC names another compiler, such as clang or c++.
 END
 }
 
-# library_folder FILE FOLDER...: sets `libraries` to the first folder that has the file.
-library_folder() {
+# library_directory FILE DIRECTORY...: sets `libraries` to the first directory that has the file.
+library_directory() {
     wanted=$1
     shift
     for libraries; do
@@ -58,7 +58,7 @@ if $musl; then compiler=${IOL_CC:-musl-gcc}; else compiler=${IOL_CC:-cc}; fi
 command -v "$compiler" >/dev/null ||
     refuse "cannot find the compiler $compiler$(if $musl; then echo "; Debian has it in musl-tools"; fi)"
 
-# Last in the search, since under a prefix such as /usr the same folder holds glibc's headers.
+# Last in the search, since under a prefix such as /usr the same directory holds glibc's headers.
 set -- "$@" -idirafter "$prefix/include"
 if ! $links || ! $has_input; then
     exec "$compiler" "$@"
@@ -67,14 +67,14 @@ fi
 # The library comes first and is kept even if no symbol needs it: a program that only calls scanf uses it too.
 if $musl; then
     ! $shared || refuse "--musl links statically, so it cannot make a shared library"
-    library_folder libstdio-iol.a "$prefix/musl/lib" "$prefix/lib/iol/musl/lib" "$prefix/lib/iol/musl"
+    library_directory libstdio-iol.a "$prefix/musl/lib" "$prefix/lib/iol/musl/lib" "$prefix/lib/iol/musl"
     archive=$libraries/libstdio-iol.a
     set -- -static "$@"
 elif $static; then
-    library_folder libstdio-iol-wrap.a "$prefix/lib"
+    library_directory libstdio-iol-wrap.a "$prefix/lib"
     archive=$libraries/libstdio-iol-wrap.a
 else
-    library_folder libstdio-iol.so "$prefix/lib"
+    library_directory libstdio-iol.so "$prefix/lib"
     exec "$compiler" -Wl,--push-state,--no-as-needed -Xlinker "$libraries/libstdio-iol.so" -Wl,--pop-state \
         -Xlinker -rpath -Xlinker "$libraries" "$@"
 fi

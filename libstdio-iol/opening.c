@@ -66,7 +66,7 @@ static unsigned before_opening(const char *path, const char *mode)
 {
     /* The first truncates the file, and the second asks where it ends. */
     if (*mode == 'w' || *mode == 'a')
-        iol_behind_await_path(AT_FDCWD, path);
+        iol_write_behind_await_path(AT_FDCWD, path);
     return iol_fd_epoch();
 }
 

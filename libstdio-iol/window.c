@@ -25,7 +25,7 @@ void iol_window_release(struct iol_window *window)
     if (window->view.data)
         iol_view_release(&window->view);
     window->view.data = NULL;
-    window->view.stamp = 0;
+    window->view.seq = 0;
 }
 
 void iol_window_close(struct iol_window *window, int fd)
@@ -37,10 +37,10 @@ void iol_window_close(struct iol_window *window, int fd)
     errno = saved_errno;
 }
 
-/* The stamp also tells whether dup2 has put another file behind the descriptor. */
+/* The seq also tells whether dup2 has put another file behind the descriptor. */
 static bool view_answers(const struct iol_view *view, struct iol_source *source, uint64_t offset)
 {
-    if (!view->stamp || view->stamp != IOL_LOAD(source->binding))
+    if (!view->seq || view->seq != IOL_LOAD(source->binding))
         return false;
     return (offset - view->offset < view->length || offset >= view->file_size) && iol_view_current(view);
 }
@@ -58,9 +58,9 @@ static void count_slice(struct iol_view *view, int fd, off_t offset, size_t want
 {
     iol_count(view->missed ? IOL_COUNT_MISS_CALLS : IOL_COUNT_HIT_CALLS, 1);
     iol_count(view->missed ? IOL_COUNT_MISS_BYTES : IOL_COUNT_HIT_BYTES, length);
-    struct iol_tally *tally = iol_fd_tally(fd);
-    if (tally)
-        iol_tally_read(tally, offset, wanted, length, IOL_SERVED);
+    struct iol_file_stats *file_stats = iol_fd_file_stats(fd);
+    if (file_stats)
+        iol_file_stats_read(file_stats, offset, wanted, length, IOL_SERVED);
     view->missed = false;
 }
 
@@ -84,9 +84,9 @@ ssize_t iol_window_slide(struct iol_window *window, int fd, size_t length, const
 
 void iol_window_count_calls(struct iol_window *window, int fd)
 {
-    struct iol_tally *tally = iol_fd_tally(fd);
-    if (tally)
-        iol_add(&tally->stdio_calls, window->calls);
+    struct iol_file_stats *file_stats = iol_fd_file_stats(fd);
+    if (file_stats)
+        iol_add(&file_stats->stdio_calls, window->calls);
     iol_count(IOL_COUNT_STDIO_CALLS, window->calls);
     window->calls = 0;
 }
@@ -102,12 +102,12 @@ void iol_window_count_read(struct iol_window *window, int fd, ssize_t result, en
     else if (delivery == IOL_TO_BUFFER)
         iol_count(IOL_COUNT_STDIO_FALLBACKS, 1);
 
-    struct iol_tally *tally = iol_fd_tally(fd);
-    if (!tally)
+    struct iol_file_stats *file_stats = iol_fd_file_stats(fd);
+    if (!file_stats)
         return;
-    iol_add(&tally->stdio_bytes, result);
-    iol_add(&tally->copies_avoided, delivery == IOL_IN_PLACE ? result : 0);
-    iol_add(&tally->stdio_fallbacks, delivery == IOL_TO_BUFFER);
+    iol_add(&file_stats->stdio_bytes, result);
+    iol_add(&file_stats->copies_avoided, delivery == IOL_IN_PLACE ? result : 0);
+    iol_add(&file_stats->stdio_fallbacks, delivery == IOL_TO_BUFFER);
 }
 
 off_t iol_stream_seek(int fd, off_t offset, int whence)
@@ -117,8 +117,8 @@ off_t iol_stream_seek(int fd, off_t offset, int whence)
     if (only_asks || result == IOL_PASS)
         return result;
     iol_count(IOL_COUNT_STDIO_SEEKS, 1);
-    struct iol_tally *tally = iol_fd_tally(fd);
-    if (tally)
-        iol_add(&tally->stdio_seeks, 1);
+    struct iol_file_stats *file_stats = iol_fd_file_stats(fd);
+    if (file_stats)
+        iol_add(&file_stats->stdio_seeks, 1);
     return result;
 }

@@ -15,11 +15,11 @@ refuse() {
     exit 1
 }
 
-# put MODE FOLDER FILE...: stages them.
+# put MODE DIRECTORY FILE...: stages them.
 put() {
-    local mode=$1 folder=$2
+    local mode=$1 directory=$2
     shift 2
-    [ $# = 0 ] || install -D -m "$mode" -t "$stage/$folder" "$@"
+    [ $# = 0 ] || install -D -m "$mode" -t "$stage/$directory" "$@"
 }
 
 put_libraries() {
@@ -69,14 +69,14 @@ installed_files() {
     tail -n +2 "$root/$MANIFEST"
 }
 
-# Reads paths. Of the folders, only IO-Lite's own go: the rest are shared with other software.
+# Reads paths. Of the directories, only IO-Lite's own go: the rest are shared with other software.
 remove() {
-    local file folder
+    local file directory
     while read -r file; do
         [ -z "$file" ] || rm -f -- "$root/$file"
     done
-    for folder in "$root/lib/iol" "$root/include/iol" "$root/share/doc/iol"; do
-        [ ! -d "$folder" ] || find "$folder" -type d -empty -delete
+    for directory in "$root/lib/iol" "$root/include/iol" "$root/share/doc/iol"; do
+        [ ! -d "$directory" ] || find "$directory" -type d -empty -delete
     done
 }
 

@@ -12,7 +12,7 @@
 #define IOL_MAX_PINS 8192
 #define IOL_REFERENCES 16384
 
-struct iol_page {
+struct iol_client_shm {
     _Atomic uint64_t counters[IOL_CLIENT_COUNTERS];
     _Atomic uint64_t references_written;
     _Atomic uint32_t pins_high; /* no pin lies at or above this slot */
@@ -32,27 +32,26 @@ enum iol_reference_kind {
     IOL_REFERENCE_SEEN, /* `block` is the identity hash of a small file that was not offered */
 };
 
-/* From the top: 2 bits of kind, 6 of the ring's lap, the low 24 of the file's stamp, and the block. */
-#define IOL_REFERENCE_STAMP_MASK 0xffffffU
+/* From the top: 2 bits of kind, 6 of the ring's lap, the low 24 of the file's seq, and the block. */
+#define IOL_REFERENCE_SEQ_MASK 0xffffffU
 
 static inline uint64_t iol_reference_lap(uint64_t position)
 {
     return position / IOL_REFERENCES % 64;
 }
 
-static inline uint64_t iol_reference_pack(enum iol_reference_kind kind, uint64_t position, uint64_t stamp,
-                                          uint32_t block)
+static inline uint64_t iol_reference_pack(enum iol_reference_kind kind, uint64_t position, uint64_t seq, uint32_t block)
 {
-    return (uint64_t)kind << 62 | iol_reference_lap(position) << 56 | (stamp & IOL_REFERENCE_STAMP_MASK) << 32 | block;
+    return (uint64_t)kind << 62 | iol_reference_lap(position) << 56 | (seq & IOL_REFERENCE_SEQ_MASK) << 32 | block;
 }
 
 struct iol_reference {
-    uint32_t kind, lap, stamp, block;
+    uint32_t kind, lap, seq, block;
 };
 
 static inline struct iol_reference iol_reference_unpack(uint64_t word)
 {
-    return (struct iol_reference){word >> 62, word >> 56 & 63, word >> 32 & IOL_REFERENCE_STAMP_MASK, (uint32_t)word};
+    return (struct iol_reference){word >> 62, word >> 56 & 63, word >> 32 & IOL_REFERENCE_SEQ_MASK, (uint32_t)word};
 }
 
 #endif

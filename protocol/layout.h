@@ -6,7 +6,7 @@
  *   2 MiB   file buckets    hash of (device, inode) -> file
  *   3 MiB   seen filter     one bit per hash of a small file that some client has read
  *   4 MiB   files           struct iol_file[IOL_MAX_FILES]
- *           buffer buckets  hash of (content, block) -> buffer; the used part doubles as the cache grows
+ *           buffer buckets  hash of (data version, block) -> buffer; the used part doubles as the cache grows
  *           buffers         struct iol_buffer[buffer_capacity]
  *           arena           the bytes
  *
@@ -55,7 +55,7 @@ struct iol_header {
     _Atomic uint32_t small_pages;
     _Atomic uint32_t pins_scarce;
     _Atomic uint32_t window_blocks; /* the most that one stream may ask for ahead of itself */
-    _Atomic uint32_t behind_files;  /* how many files are in IOL_FILE_BEHIND */
+    _Atomic uint32_t behind_files;  /* how many files are in IOL_FILE_WRITE_BEHIND */
 
     /* The first word of a robust mutex that the daemon holds. The kernel clears its owner when the daemon dies. */
     _Alignas(64) _Atomic uint32_t life;
@@ -64,9 +64,9 @@ struct iol_header {
 
 enum iol_file_state {
     IOL_FILE_READY = 1,
-    IOL_FILE_SUSPECT,  /* its blocks are kept, but the daemon needs a descriptor to confirm them */
-    IOL_FILE_DECLINED, /* for `reason`, until `retry_ms` */
-    IOL_FILE_BEHIND,   /* a process may hold writes that the kernel has not seen */
+    IOL_FILE_SUSPECT,      /* its blocks are kept, but the daemon needs a descriptor to confirm them */
+    IOL_FILE_DECLINED,     /* for `reason`, until `retry_ms` */
+    IOL_FILE_WRITE_BEHIND, /* a process may hold writes that the kernel has not seen */
 };
 
 enum iol_trust {
@@ -75,12 +75,12 @@ enum iol_trust {
     IOL_TRUST_OPEN,    /* they are compared at open, and after this process writes or takes a lock */
 };
 
-/* The fields between `stamp` and `next` change only while `stamp` is 0, and a stamp is never used twice. */
+/* The fields between `seq` and `next` change only while `seq` is 0, and a seq is never used twice. */
 struct iol_file {
-    _Atomic uint64_t stamp; /* its low IOL_FILE_BITS are the file's own index */
+    _Atomic uint64_t seq; /* its low IOL_FILE_BITS are the file's own index */
     _Atomic uint64_t device, inode, size;
     _Atomic int64_t ctime_ns;
-    _Atomic uint64_t content; /* names this version of the file's bytes */
+    _Atomic uint64_t data_version; /* names this version of the file's bytes */
     _Atomic uint32_t retry_ms;
     _Atomic uint8_t state, trust, reason;
     _Atomic uint8_t has_descriptor; /* a hint: the daemon can fill without being offered one */
@@ -91,7 +91,7 @@ struct iol_file {
 /* The bytes and the fields that locate them change only while `generation` is 0, and it is never used twice. */
 struct iol_buffer {
     _Atomic uint64_t generation;
-    _Atomic uint64_t content; /* 0 once the buffer has left the index and lives on for its pins */
+    _Atomic uint64_t data_version; /* 0 once the buffer has left the index and lives on for its pins */
     _Atomic uint32_t block;
     _Atomic uint32_t next;
     _Atomic uint32_t page; /* in the arena */
@@ -143,14 +143,14 @@ static inline uint32_t iol_identity_hash(uint64_t device, uint64_t inode)
 }
 
 /* Neighbouring blocks get neighbouring buckets, which keeps a file's part of the index in few cache lines. */
-static inline uint32_t iol_block_hash(uint64_t content, uint32_t block)
+static inline uint32_t iol_block_hash(uint64_t data_version, uint32_t block)
 {
-    return (uint32_t)((content * IOL_HASH_MULTIPLIER) >> 32) + block;
+    return (uint32_t)((data_version * IOL_HASH_MULTIPLIER) >> 32) + block;
 }
 
-static inline uint32_t iol_stamp_file(uint64_t stamp)
+static inline uint32_t iol_file_of_seq(uint64_t seq)
 {
-    return stamp & (IOL_MAX_FILES - 1);
+    return seq & (IOL_MAX_FILES - 1);
 }
 
 static inline uint32_t iol_blocks_in(uint64_t bytes)

@@ -21,7 +21,7 @@
 #define IOL_OP_UPCALL (IOL_OP_MANAGERS + 9)   /* the candidate's file and block, and how many victims are wanted */
 #define IOL_OP_VICTIMS (IOL_OP_MANAGERS + 10) /* text: struct iol_wire_victim[]; 1 if it answers the upcall */
 
-/* On the notes socket: a file; posix_fadvise's advice, the first block and the count. */
+/* On the datagram socket: a file; posix_fadvise's advice, the first block and the count. */
 #define IOL_OP_ADVISE (IOL_OP_MANAGERS + 11)
 
 #define IOL_MAX_MANAGER_NAME 64

@@ -9,40 +9,40 @@
 #include "protocol/fault.h"
 #include "protocol/sys.h"
 
-#define FD_FOLDER "/proc/thread-self/fd/"
+#define FD_DIRECTORY "/proc/thread-self/fd/"
 
-static int socket_at(long call, const char *folder, const char *name, int type)
+static int socket_at(long call, const char *directory, const char *name, int type)
 {
     struct sockaddr_un address = {.sun_family = AF_UNIX};
-    int folder_fd = -1;
+    int directory_fd = -1;
     char *end;
-    if (strlen(folder) + strlen(name) + 2 <= sizeof address.sun_path) {
-        end = stpcpy(address.sun_path, folder);
+    if (strlen(directory) + strlen(name) + 2 <= sizeof address.sun_path) {
+        end = stpcpy(address.sun_path, directory);
     } else {
-        folder_fd = (int)IOL_SYS(openat, AT_FDCWD, folder, O_PATH | O_DIRECTORY | O_CLOEXEC);
-        if (folder_fd < 0)
-            return folder_fd;
-        end = iol_append_number(stpcpy(address.sun_path, FD_FOLDER), folder_fd);
+        directory_fd = (int)IOL_SYS(openat, AT_FDCWD, directory, O_PATH | O_DIRECTORY | O_CLOEXEC);
+        if (directory_fd < 0)
+            return directory_fd;
+        end = iol_append_number(stpcpy(address.sun_path, FD_DIRECTORY), directory_fd);
     }
     stpcpy(stpcpy(end, "/"), name);
 
     int fd = (int)IOL_SYS(socket, AF_UNIX, type | SOCK_CLOEXEC | SOCK_NONBLOCK);
     int error = fd < 0 ? fd : (int)iol_syscall6(call, fd, (long)&address, sizeof address, 0, 0, 0);
-    iol_close(folder_fd);
+    iol_close(directory_fd);
     if (!error)
         return fd;
     iol_close(fd);
     return error;
 }
 
-int iol_connect(const char *folder, const char *name, int type)
+int iol_connect(const char *directory, const char *name, int type)
 {
-    return socket_at(SYS_connect, folder, name, type);
+    return socket_at(SYS_connect, directory, name, type);
 }
 
-int iol_bind(const char *folder, const char *name, int type)
+int iol_bind(const char *directory, const char *name, int type)
 {
-    return socket_at(SYS_bind, folder, name, type);
+    return socket_at(SYS_bind, directory, name, type);
 }
 
 static uint16_t own_protocol(void)
@@ -55,34 +55,34 @@ union control {
     char bytes[CMSG_SPACE(IOL_MESSAGE_FDS * sizeof(int)) + CMSG_SPACE(sizeof(struct ucred))];
 };
 
-int iol_send(int socket, struct iol_message message, const struct iol_enclosure *enclosure)
+int iol_send(int socket, struct iol_message message, const struct iol_payload *payload)
 {
-    static const struct iol_enclosure nothing;
-    if (!enclosure)
-        enclosure = &nothing;
-    if (enclosure->text_length > IOL_MAX_TEXT)
+    static const struct iol_payload nothing;
+    if (!payload)
+        payload = &nothing;
+    if (payload->text_length > IOL_MAX_TEXT)
         return -EMSGSIZE;
     message.magic = IOL_MAGIC;
     message.protocol = own_protocol();
 
-    struct iovec parts[] = {{&message, sizeof message}, {(void *)enclosure->text, enclosure->text_length}};
+    struct iovec parts[] = {{&message, sizeof message}, {(void *)payload->text, payload->text_length}};
     struct msghdr header = {.msg_iov = parts, .msg_iovlen = 2};
     union control control = {.bytes = {0}};
-    if (enclosure->fd_count) {
-        size_t bytes = enclosure->fd_count * sizeof(int);
+    if (payload->fd_count) {
+        size_t bytes = payload->fd_count * sizeof(int);
         header.msg_control = &control;
         header.msg_controllen = CMSG_SPACE(bytes);
         control.alignment.cmsg_level = SOL_SOCKET;
         control.alignment.cmsg_type = SCM_RIGHTS;
         control.alignment.cmsg_len = CMSG_LEN(bytes);
-        memcpy(control.bytes + CMSG_LEN(0), enclosure->fds, bytes);
+        memcpy(control.bytes + CMSG_LEN(0), payload->fds, bytes);
     }
     long sent = IOL_SYS(sendmsg, socket, &header, MSG_DONTWAIT | MSG_NOSIGNAL);
     return sent < 0 ? (int)sent : 0;
 }
 
 /* Takes the descriptors that fit, closes any others, and returns the sender's uid or -1. */
-static int open_enclosure(const union control *control, size_t length, int fds[IOL_MESSAGE_FDS])
+static int open_payload(const union control *control, size_t length, int fds[IOL_MESSAGE_FDS])
 {
     int uid = -1, kept = 0;
     struct cmsghdr item;
@@ -138,7 +138,7 @@ __attribute__((nonnull(2))) static int receive(int socket, struct iol_message *m
     long length = IOL_SYS(recvmsg, socket, &header, MSG_DONTWAIT | MSG_CMSG_CLOEXEC);
     if (length < 0)
         return (int)length;
-    *uid = open_enclosure(&control, header.msg_controllen, fds);
+    *uid = open_payload(&control, header.msg_controllen, fds);
     int error = judge(message, length, text && header.msg_flags & MSG_TRUNC);
     if (error)
         close_all(fds);
@@ -176,8 +176,8 @@ int iol_peer(int socket)
 
 int iol_reopen(int fd, int flags)
 {
-    char path[sizeof FD_FOLDER + 20];
-    iol_append_number(stpcpy(path, FD_FOLDER), fd);
+    char path[sizeof FD_DIRECTORY + 20];
+    iol_append_number(stpcpy(path, FD_DIRECTORY), fd);
     return (int)IOL_SYS(openat, AT_FDCWD, path, flags | O_CLOEXEC);
 }
 

@@ -1,5 +1,5 @@
 /*
- * Messages. The daemon's folder holds two sockets:
+ * Messages. The daemon's directory holds two sockets:
  *
  *   control   sequenced packets, a request and its reply: a client's hello, and all that `iol` asks
  *   notes     datagrams from attached clients, answered through the client's page if they carry a ticket
@@ -28,13 +28,13 @@ enum iol_op {
     IOL_OP_EVICT, /* a file */
     IOL_OP_HOLD,  /* keeps a daemon from leaving as idle while the connection lasts */
 
-    /* On the notes socket. */
-    IOL_OP_FETCH = 32,   /* `fetch`, with the file if the daemon may lack it */
-    IOL_OP_DRAIN,        /* asks the daemon to catch up with the doorbell and the client's ring */
-    IOL_OP_WRITTEN,      /* a file that was just written and closed */
-    IOL_OP_SHARE,        /* a file and `share` */
-    IOL_OP_BEHIND_BEGIN, /* a file and a journal for it */
-    IOL_OP_BEHIND_FLUSH, /* `identity`: writes out the file's journal, and ends it */
+    /* On the datagram socket. */
+    IOL_OP_FETCH = 32,         /* `fetch`, with the file if the daemon may lack it */
+    IOL_OP_DRAIN,              /* asks the daemon to catch up with the doorbell and the client's ring */
+    IOL_OP_WRITTEN,            /* a file that was just written and closed */
+    IOL_OP_SHARE,              /* a file and `share` */
+    IOL_OP_WRITE_BEHIND_BEGIN, /* a file and a journal for it */
+    IOL_OP_WRITE_BEHIND_FLUSH, /* `identity`: writes out the file's journal, and ends it */
 
     IOL_OP_MANAGERS = 64, /* those of protocol/managers.h start here */
     IOL_OPS = 96
@@ -58,7 +58,7 @@ struct iol_message {
             uint32_t first, count;
         } range;
         struct {
-            uint64_t stamp; /* names the file when no descriptor comes along */
+            uint64_t seq; /* names the file when no descriptor comes along */
             uint32_t first, count;
             uint32_t ahead; /* blocks to read after those, on speculation */
             uint32_t in_page_cache;
@@ -84,7 +84,7 @@ struct iol_packet {
 };
 
 /* What goes with a message. Zero is nothing. */
-struct iol_enclosure {
+struct iol_payload {
     const void *text;
     size_t text_length;
     int fd_count;
@@ -93,10 +93,10 @@ struct iol_enclosure {
 
 /* All of these return a negative errno value on failure, leave errno alone, and never block. */
 
-/* Connects to one of the sockets in `folder`, whose path may be longer than a socket address. */
-int iol_connect(const char *folder, const char *name, int type);
-int iol_bind(const char *folder, const char *name, int type);
-int iol_send(int socket, struct iol_message message, const struct iol_enclosure *enclosure);
+/* Connects to one of the sockets in `directory`, whose path may be longer than a socket address. */
+int iol_connect(const char *directory, const char *name, int type);
+int iol_bind(const char *directory, const char *name, int type);
+int iol_send(int socket, struct iol_message message, const struct iol_payload *payload);
 
 /* -EPIPE at end of file, -EPROTONOSUPPORT from another version, -EBADMSG for nonsense. */
 int iol_receive(int socket, struct iol_packet *packet);

@@ -9,7 +9,7 @@
 #define BELL_CHECK 1
 #define BUSY_WORD 2
 #define LIFE_CHECK 3
-#define STAMP_CHECK 4
+#define SEQ_CHECK 4
 #define GENERATION_CHECK 5
 #define CHECK_AFTER_PIN 6
 #define CLEARING_GENERATION 7
@@ -33,7 +33,7 @@ byte without;
 #define WRITES 2
 #define FILLS 2
 #define CONTENTS 2
-#define FOREIGN 255 /* another file's content or bytes */
+#define FOREIGN 255 /* another file's data version or bytes */
 
 /* The kernel. A version is the number of writes that it reflects. */
 byte on_disk, returned;
@@ -41,7 +41,7 @@ bool watched, event_queued, poll_armed = true, work_pending;
 
 /* The shared memory: protocol/layout.h, and the pin in protocol/client_shm.h. */
 bool bell, busy, alive = true, pinned;
-byte stamp, generation, content, bytes;
+byte seq, generation, data_version, bytes;
 
 proctype writer()
 {
@@ -73,12 +73,12 @@ inline check_doorbell() {
 proctype client()
 {
     byte binding, least, seen, copy;
-    atomic { stamp -> binding = stamp }
+    atomic { seq -> binding = seq }
     least = returned;
     check_doorbell();
-    stamp == binding || !WITH(STAMP_CHECK);
+    seq == binding || !WITH(SEQ_CHECK);
     seen = generation;
-    seen && content == binding;
+    seen && data_version == binding;
     if
     :: copy = bytes;
         generation == seen || !WITH(GENERATION_CHECK)
@@ -92,13 +92,13 @@ proctype client()
     assert(WITH(ALLOWING_HITS) || least < WRITES)
 }
 
-/* watch_drain. The file's buffer leaves the index after its stamp has gone or before; neither is relied on. */
+/* watch_drain. The file's buffer leaves the index after its seq has gone or before; neither is relied on. */
 inline drain() {
     if
     :: atomic { event_queued -> event_queued = false }
         if
-        :: content = (content == FOREIGN -> FOREIGN : 0); stamp = 0
-        :: stamp = 0
+        :: data_version = (data_version == FOREIGN -> FOREIGN : 0); seq = 0
+        :: seq = 0
         fi
     :: else
     fi
@@ -148,18 +148,18 @@ proctype daemon() provided (alive)
     bool vacant = true, held;
     do
     :: event_queued || bell -> answer_doorbell()
-    :: !stamp && contents < CONTENTS && !watched -> /* examine in daemon/coherence/coherence.c */
+    :: !seq && contents < CONTENTS && !watched -> /* examine in daemon/coherence/coherence.c */
         watched = WITH(WATCH_BEFORE_FILL);
-        atomic { contents++; stamp = contents }
+        atomic { contents++; seq = contents }
     :: vacant && fills < FILLS ->
         vacant = false;
         if
-        :: stamp -> content = stamp; bytes = on_disk; watched = watched || !WITH(WATCH_BEFORE_FILL)
-        :: content = FOREIGN; bytes = FOREIGN
+        :: seq -> data_version = seq; bytes = on_disk; watched = watched || !WITH(WATCH_BEFORE_FILL)
+        :: data_version = FOREIGN; bytes = FOREIGN
         fi;
         atomic { fills++; generation = fills }
-    :: content -> content = 0 /* buffers_retire */
-    :: !vacant && !content -> reclaim()
+    :: data_version -> data_version = 0 /* buffers_retire */
+    :: !vacant && !data_version -> reclaim()
     od
 }
 

@@ -7,38 +7,38 @@
 
 #include "protocol/sys.h"
 
-static bool append(char *folder, const char *text)
+static bool append(char *directory, const char *text)
 {
-    size_t used = strlen(folder), length = strlen(text);
-    if (used + length >= IOL_MAX_FOLDER)
+    size_t used = strlen(directory), length = strlen(text);
+    if (used + length >= IOL_MAX_DIRECTORY)
         return false;
-    memcpy(folder + used, text, length + 1);
+    memcpy(directory + used, text, length + 1);
     return true;
 }
 
-bool iol_folder_name(char folder[IOL_MAX_FOLDER])
+bool iol_runtime_dir_name(char directory[IOL_MAX_DIRECTORY])
 {
     const char *chosen = secure_getenv("IOL_DIR"), *runtime = secure_getenv("XDG_RUNTIME_DIR");
-    folder[0] = '\0';
+    directory[0] = '\0';
     if (chosen && *chosen) {
-        if (*chosen != '/' && (IOL_SYS(getcwd, folder, IOL_MAX_FOLDER) < 0 || !append(folder, "/")))
+        if (*chosen != '/' && (IOL_SYS(getcwd, directory, IOL_MAX_DIRECTORY) < 0 || !append(directory, "/")))
             return false;
-        return append(folder, chosen);
+        return append(directory, chosen);
     }
     if (runtime && *runtime == '/')
-        return append(folder, runtime) && append(folder, "/iol");
-    iol_append_number(stpcpy(folder, "/tmp/iol-"), IOL_SYS(geteuid, 0));
+        return append(directory, runtime) && append(directory, "/iol");
+    iol_append_number(stpcpy(directory, "/tmp/iol-"), IOL_SYS(geteuid, 0));
     return true;
 }
 
-int iol_folder_check(const char *folder)
+int iol_runtime_dir_check(const char *directory)
 {
     struct stat status = {0};
     uid_t self = IOL_SYS(geteuid, 0);
-    long error = IOL_SYS(newfstatat, AT_FDCWD, folder, &status, AT_SYMLINK_NOFOLLOW);
+    long error = IOL_SYS(newfstatat, AT_FDCWD, directory, &status, AT_SYMLINK_NOFOLLOW);
     /* Whoever owns a link decides where it leads. */
     if (!error && S_ISLNK(status.st_mode) && (status.st_uid == self || status.st_uid == 0))
-        error = IOL_SYS(newfstatat, AT_FDCWD, folder, &status, 0);
+        error = IOL_SYS(newfstatat, AT_FDCWD, directory, &status, 0);
     if (error)
         return error == -EACCES ? -EPERM : (int)error;
     if (!S_ISDIR(status.st_mode) && !S_ISLNK(status.st_mode))

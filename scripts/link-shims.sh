@@ -3,14 +3,14 @@
 # MUSL_LIB is relative to LIB.
 #
 # Each libc's loader dies on the other's shim, and a job may mix the two. So `iol run` preloads
-# iol/preload/${PLATFORM}/libiol-shim.so: glibc's loader replaces the token, and musl's takes it as a folder's name.
+# iol/preload/${PLATFORM}/libiol-shim.so: glibc's loader replaces the token, and musl's takes it as a directory's name.
 set -eu
-folder=$1/iol/preload
+directory=$1/iol/preload
 
-# link SUBFOLDER TARGET
+# link SUBDIRECTORY TARGET
 link() {
-    mkdir -p "$folder/$1"
-    ln -sfn "$2/libiol-shim.so" "$folder/$1/libiol-shim.so"
+    mkdir -p "$directory/$1"
+    ln -sfn "$2/libiol-shim.so" "$directory/$1/libiol-shim.so"
 }
 
 for platform in x86_64 haswell xeon_phi; do

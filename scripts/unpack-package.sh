@@ -1,5 +1,5 @@
 #!/bin/sh
-# unpack-package.sh PACKAGE FOLDER: puts a Debian package's files in a new folder. Installing a server would start it.
+# unpack-package.sh PACKAGE DIRECTORY: puts a Debian package's files in a new directory. Installing a server would start it.
 set -eu
 
 [ ! -d "$2" ] || exit 0

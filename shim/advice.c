@@ -14,8 +14,8 @@ struct advice {
 static bool tell_daemon(struct advice advice, uint64_t first, uint64_t end)
 {
     struct iol_session *session = iol_session();
-    struct iol_message note = {.op = IOL_OP_ADVISE, .words = {advice.kind, first, end - first}};
-    return session && first < end && iol_session_note(session, note, advice.fd, advice.kind != POSIX_FADV_WILLNEED);
+    struct iol_message datagram = {.op = IOL_OP_ADVISE, .words = {advice.kind, first, end - first}};
+    return session && first < end && iol_session_send(session, datagram, advice.fd, advice.kind != POSIX_FADV_WILLNEED);
 }
 
 static uint64_t end_of(struct advice advice, const struct iol_source *source)
@@ -41,8 +41,8 @@ static bool bring_in(struct advice advice, struct iol_source *source)
     struct iol_record record;
     if (!session || first >= end)
         return false;
-    if (find(source, &record) && iol_has_block(&session->tables, record.version.content, first) &&
-        iol_has_block(&session->tables, record.version.content, end - 1))
+    if (find(source, &record) && iol_has_block(&session->tables, record.version.data_version, first) &&
+        iol_has_block(&session->tables, record.version.data_version, end - 1))
         return true;
     return !iol_in_page_cache(&request) && tell_daemon(advice, first, end);
 }

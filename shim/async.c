@@ -25,7 +25,7 @@ struct kernel_request {
 /* A ring may read or write at any descriptor's offset, so from now on the kernel keeps them all. */
 static void expect_ring(void)
 {
-    iol_behind_stop();
+    iol_write_behind_stop();
     iol_fd_share_always();
 }
 
@@ -51,9 +51,9 @@ __attribute__((constructor(102))) static void look_for_liburing(void)
 void shim_before_submitting(long count, const void *requests)
 {
     const struct kernel_request *const *list = requests;
-    iol_behind_flush_all();
+    iol_write_behind_flush_all();
     for (long i = 0; (uintptr_t)list >= IOL_PAGE && i < count && (uintptr_t)list[i] >= IOL_PAGE; i++) {
-        iol_behind_await_fd((int)list[i]->fd);
+        iol_write_behind_await_fd((int)list[i]->fd);
         if (list[i]->operation == REQUEST_WRITE || list[i]->operation == REQUEST_WRITE_PARTS)
             iol_fd_exclude((int)list[i]->fd);
     }

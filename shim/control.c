@@ -34,7 +34,7 @@ void shim_before_fcntl(int fd, int command, const void *argument)
 {
     /* With O_APPEND set, a journal would be written out at the end and not at its offsets. */
     if (is_lock_command(command) || command == F_SETFL)
-        iol_behind_flush_all();
+        iol_write_behind_flush_all();
     if (is_lock_command(command) && (uintptr_t)argument >= IOL_PAGE &&
         ((const struct flock *)argument)->l_whence != SEEK_SET)
         iol_fd_settle(fd);
@@ -59,7 +59,7 @@ void shim_after_fcntl(int fd, int command, long argument, long result)
 #define CONTROL_FAMILY(suffix)                                                                                         \
     ENTRY(int, lockf##suffix, int fd, int command, off_t length)                                                       \
     {                                                                                                                  \
-        iol_behind_flush_all();                                                                                        \
+        iol_write_behind_flush_all();                                                                                  \
         iol_fd_changing(fd);                                                                                           \
         int result = REAL(lockf##suffix)(fd, command, length);                                                         \
         iol_source_suspect_all();                                                                                      \
@@ -113,7 +113,7 @@ FCNTL(__fcntl)
 
 ENTRY(int, flock, int fd, int operation)
 {
-    iol_behind_flush_all();
+    iol_write_behind_flush_all();
     int result = REAL(flock)(fd, operation);
     iol_source_suspect_all();
     return result;

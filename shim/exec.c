@@ -59,9 +59,9 @@ ENTRY(int, fexecve, int fd, char *const *arguments, char *const *environment)
 }
 
 #ifdef __GLIBC__
-ENTRY(int, execveat, int folder, const char *path, char *const *arguments, char *const *environment, int flags)
+ENTRY(int, execveat, int dirfd, const char *path, char *const *arguments, char *const *environment, int flags)
 {
-    return SHARING_OFFSETS(REAL(execveat)(folder, path, arguments, NEXT_ENVIRONMENT(environment), flags));
+    return SHARING_OFFSETS(REAL(execveat)(dirfd, path, arguments, NEXT_ENVIRONMENT(environment), flags));
 }
 #endif
 

@@ -12,21 +12,21 @@
 #define AFTER_OWN_WRITES(type, name, arguments, ...)                                                                   \
     ENTRY(type, name, __VA_ARGS__)                                                                                     \
     {                                                                                                                  \
-        iol_behind_flush_all();                                                                                        \
+        iol_write_behind_flush_all();                                                                                  \
         return REAL(name) arguments;                                                                                   \
     }
 
 AFTER_OWN_WRITES(int, syncfs, (fd), int fd)
 AFTER_OWN_WRITES(int, rename, (from, to), const char *from, const char *to)
-AFTER_OWN_WRITES(int, renameat, (from_folder, from, to_folder, to), int from_folder, const char *from, int to_folder,
+AFTER_OWN_WRITES(int, renameat, (from_dirfd, from, to_dirfd, to), int from_dirfd, const char *from, int to_dirfd,
                  const char *to)
 AFTER_OWN_WRITES(int, link, (from, to), const char *from, const char *to)
-AFTER_OWN_WRITES(int, linkat, (from_folder, from, to_folder, to, flags), int from_folder, const char *from,
-                 int to_folder, const char *to, int flags)
+AFTER_OWN_WRITES(int, linkat, (from_dirfd, from, to_dirfd, to, flags), int from_dirfd, const char *from, int to_dirfd,
+                 const char *to, int flags)
 
 /* Removing a lock file or a rollback journal says that the writes before it have been made. */
 AFTER_OWN_WRITES(int, unlink, (path), const char *path)
-AFTER_OWN_WRITES(int, unlinkat, (folder, path, flags), int folder, const char *path, int flags)
+AFTER_OWN_WRITES(int, unlinkat, (dirfd, path, flags), int dirfd, const char *path, int flags)
 AFTER_OWN_WRITES(int, remove, (path), const char *path)
 
 /* A later write would move the times, or clear a set-user-ID bit. */
@@ -34,14 +34,13 @@ AFTER_OWN_WRITES(int, utime, (path, times), const char *path, const void *times)
 AFTER_OWN_WRITES(int, utimes, (path, times), const char *path, const void *times)
 AFTER_OWN_WRITES(int, futimes, (fd, times), int fd, const void *times)
 AFTER_OWN_WRITES(int, futimens, (fd, times), int fd, const void *times)
-AFTER_OWN_WRITES(int, utimensat, (folder, path, times, flags), int folder, const char *path, const void *times,
-                 int flags)
+AFTER_OWN_WRITES(int, utimensat, (dirfd, path, times, flags), int dirfd, const char *path, const void *times, int flags)
 AFTER_OWN_WRITES(int, lutimes, (path, times), const char *path, const void *times)
-AFTER_OWN_WRITES(int, futimesat, (folder, path, times), int folder, const char *path, const void *times)
+AFTER_OWN_WRITES(int, futimesat, (dirfd, path, times), int dirfd, const char *path, const void *times)
 AFTER_OWN_WRITES(int, lchmod, (path, mode), const char *path, mode_t mode)
 AFTER_OWN_WRITES(int, chmod, (path, mode), const char *path, mode_t mode)
 AFTER_OWN_WRITES(int, fchmod, (fd, mode), int fd, mode_t mode)
-AFTER_OWN_WRITES(int, fchmodat, (folder, path, mode, flags), int folder, const char *path, mode_t mode, int flags)
+AFTER_OWN_WRITES(int, fchmodat, (dirfd, path, mode, flags), int dirfd, const char *path, mode_t mode, int flags)
 
 /* It would also remove a file's capabilities. */
 #define SETTING_ATTRIBUTE(name, type)                                                                                  \
@@ -54,7 +53,7 @@ SETTING_ATTRIBUTE(fsetxattr, int)
 
 ENTRY(void, sync, void)
 {
-    iol_behind_flush_all();
+    iol_write_behind_flush_all();
     REAL(sync)();
 }
 
@@ -76,7 +75,7 @@ SYNCING(sync_file_range, (fd, offset, length, flags), int fd, off_t offset, off_
     {                                                                                                                  \
         if (shim_next_exit)                                                                                            \
             shim_next_exit(status);                                                                                    \
-        iol_behind_stop();                                                                                             \
+        iol_write_behind_stop();                                                                                       \
         for (;;)                                                                                                       \
             IOL_SYS(exit_group, status);                                                                               \
     }
@@ -87,13 +86,14 @@ LEAVING(_Exit)
 /* Only the answer says which file was meant, so the call is made again if another process was writing that one. */
 static bool was_behind(const struct stat *status)
 {
-    return S_ISREG(status->st_mode) && iol_behind_possible() && iol_behind_await(status->st_dev, status->st_ino);
+    return S_ISREG(status->st_mode) && iol_write_behind_possible() &&
+           iol_write_behind_await(status->st_dev, status->st_ino);
 }
 
 #define ASKING(name, arguments, ...)                                                                                   \
     ENTRY(int, name, __VA_ARGS__)                                                                                      \
     {                                                                                                                  \
-        iol_behind_flush_all();                                                                                        \
+        iol_write_behind_flush_all();                                                                                  \
         int result = REAL(name) arguments;                                                                             \
         if (result == 0 && was_behind(status))                                                                         \
             result = REAL(name) arguments;                                                                             \
@@ -105,7 +105,7 @@ static bool was_behind(const struct stat *status)
 #define ASKING_OF_DESCRIPTOR(name)                                                                                     \
     ENTRY(int, name, int fd, struct stat *status)                                                                      \
     {                                                                                                                  \
-        iol_behind_flush_all();                                                                                        \
+        iol_write_behind_flush_all();                                                                                  \
         int result = REAL(name)(fd, status);                                                                           \
         if (result == 0 && was_behind(status))                                                                         \
             result = REAL(name)(fd, status);                                                                           \
@@ -120,24 +120,24 @@ static bool was_behind(const struct stat *status)
     ASKING(stat##suffix, (path, status), const char *path, struct stat *status)                                        \
     ASKING(lstat##suffix, (path, status), const char *path, struct stat *status)                                       \
     ASKING_OF_DESCRIPTOR(fstat##suffix)                                                                                \
-    ASKING(fstatat##suffix, (folder, path, status, flags), int folder, const char *path, struct stat *status, int flags)
+    ASKING(fstatat##suffix, (dirfd, path, status, flags), int dirfd, const char *path, struct stat *status, int flags)
 
 STAT_FAMILY()
 
 #ifdef __GLIBC__
 
 STAT_FAMILY(64)
-AFTER_OWN_WRITES(int, renameat2, (from_folder, from, to_folder, to, flags), int from_folder, const char *from,
-                 int to_folder, const char *to, unsigned flags)
+AFTER_OWN_WRITES(int, renameat2, (from_dirfd, from, to_dirfd, to, flags), int from_dirfd, const char *from,
+                 int to_dirfd, const char *to, unsigned flags)
 
-ENTRY(int, statx, int folder, const char *path, int flags, unsigned mask, struct statx *status)
+ENTRY(int, statx, int dirfd, const char *path, int flags, unsigned mask, struct statx *status)
 {
-    iol_behind_flush_all();
-    int result = REAL(statx)(folder, path, flags, mask, status);
-    bool again = result == 0 && S_ISREG(status->stx_mode) && iol_behind_possible() &&
-                 iol_behind_await(makedev(status->stx_dev_major, status->stx_dev_minor), status->stx_ino);
+    iol_write_behind_flush_all();
+    int result = REAL(statx)(dirfd, path, flags, mask, status);
+    bool again = result == 0 && S_ISREG(status->stx_mode) && iol_write_behind_possible() &&
+                 iol_write_behind_await(makedev(status->stx_dev_major, status->stx_dev_minor), status->stx_ino);
     if (again)
-        result = REAL(statx)(folder, path, flags, mask, status);
+        result = REAL(statx)(dirfd, path, flags, mask, status);
     if (result == 0)
         iol_fd_file_seen(&(struct stat){.st_mode = status->stx_mode,
                                         .st_dev = makedev(status->stx_dev_major, status->stx_dev_minor),
@@ -153,7 +153,7 @@ ENTRY(int, statx, int folder, const char *path, int flags, unsigned mask, struct
     ASKING(__xstat##suffix, (version, path, status), int version, const char *path, struct stat *status)               \
     ASKING(__lxstat##suffix, (version, path, status), int version, const char *path, struct stat *status)              \
     ASKING(__fxstat##suffix, (version, fd, status), int version, int fd, struct stat *status)                          \
-    ASKING(__fxstatat##suffix, (version, folder, path, status, flags), int version, int folder, const char *path,      \
+    ASKING(__fxstatat##suffix, (version, dirfd, path, status, flags), int version, int dirfd, const char *path,        \
            struct stat *status, int flags)
 
 OLD_STAT_FAMILY()

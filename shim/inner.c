@@ -5,11 +5,11 @@
 #include "libiol/entry.h"
 #include "libiol/fd/fd.h"
 
-ENTRY(int, closedir, DIR *folder)
+ENTRY(int, closedir, DIR *directory)
 {
-    if (folder)
-        iol_fd_closing(dirfd(folder));
-    return REAL(closedir)(folder);
+    if (directory)
+        iol_fd_closing(dirfd(directory));
+    return REAL(closedir)(directory);
 }
 
 static void forget_standard_descriptors(void)
@@ -17,9 +17,9 @@ static void forget_standard_descriptors(void)
     iol_fd_closing_range(STDIN_FILENO, STDERR_FILENO);
 }
 
-ENTRY(int, daemon, int keep_folder, int keep_descriptors)
+ENTRY(int, daemon, int keep_directory, int keep_descriptors)
 {
-    int result = REAL(daemon)(keep_folder, keep_descriptors);
+    int result = REAL(daemon)(keep_directory, keep_descriptors);
     forget_standard_descriptors();
     return result;
 }

@@ -11,9 +11,9 @@ void shim_before_limiting(int pid, int resource, const struct rlimit *limit)
     if ((resource != RLIMIT_AS && resource != RLIMIT_FSIZE) || (uintptr_t)limit < IOL_PAGE ||
         limit->rlim_cur == RLIM_INFINITY || !iol_interposing() || (pid && pid != IOL_SYS(getpid, 0)))
         return;
-    iol_behind_stop();
+    iol_write_behind_stop();
     if (resource == RLIMIT_AS)
-        iol_session_withdraw(false, true);
+        iol_session_detach(false, true);
 }
 
 #define LIMIT_FAMILY(suffix)                                                                                           \
@@ -36,8 +36,8 @@ void shim_before_locking_memory(void)
 {
     if (!iol_interposing())
         return;
-    iol_behind_stop();
-    iol_session_withdraw(true, true);
+    iol_write_behind_stop();
+    iol_session_detach(true, true);
 }
 
 ENTRY(int, mlockall, int flags)

@@ -6,10 +6,10 @@
 #include "libiol/fd/fd.h"
 #include "libiol/fd/write_behind.h"
 
-static unsigned before_open(int folder, const char *path, int flags)
+static unsigned before_open(int dirfd, const char *path, int flags)
 {
     if (flags & O_TRUNC)
-        iol_behind_await_path(folder, path);
+        iol_write_behind_await_path(dirfd, path);
     return iol_fd_epoch();
 }
 
@@ -20,8 +20,8 @@ static int after_open(int fd, int flags, unsigned epoch)
     return fd;
 }
 
-#define OPEN(folder, flags, call)                                                                                      \
-    unsigned epoch = before_open(folder, path, flags);                                                                 \
+#define OPEN(dirfd, flags, call)                                                                                       \
+    unsigned epoch = before_open(dirfd, path, flags);                                                                  \
     return after_open(call, flags, epoch)
 
 #define MODE_AFTER(flags)                                                                                              \
@@ -38,9 +38,9 @@ static int after_open(int fd, int flags, unsigned epoch)
     {                                                                                                                  \
         OPEN(AT_FDCWD, flags, REAL(open##suffix)(path, flags, MODE_AFTER(flags)));                                     \
     }                                                                                                                  \
-    ENTRY(int, openat##suffix, int folder, const char *path, int flags, ...)                                           \
+    ENTRY(int, openat##suffix, int dirfd, const char *path, int flags, ...)                                            \
     {                                                                                                                  \
-        OPEN(folder, flags, REAL(openat##suffix)(folder, path, flags, MODE_AFTER(flags)));                             \
+        OPEN(dirfd, flags, REAL(openat##suffix)(dirfd, path, flags, MODE_AFTER(flags)));                               \
     }                                                                                                                  \
     ENTRY(int, creat##suffix, const char *path, mode_t mode)                                                           \
     {                                                                                                                  \
@@ -52,9 +52,9 @@ static int after_open(int fd, int flags, unsigned epoch)
     {                                                                                                                  \
         OPEN(AT_FDCWD, flags, REAL(__open##suffix)(path, flags));                                                      \
     }                                                                                                                  \
-    ENTRY(int, __openat##suffix, int folder, const char *path, int flags)                                              \
+    ENTRY(int, __openat##suffix, int dirfd, const char *path, int flags)                                               \
     {                                                                                                                  \
-        OPEN(folder, flags, REAL(__openat##suffix)(folder, path, flags));                                              \
+        OPEN(dirfd, flags, REAL(__openat##suffix)(dirfd, path, flags));                                                \
     }
 
 /* clang-format off */

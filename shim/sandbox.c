@@ -20,10 +20,10 @@ void shim_turn_off(void)
         turned_off = true;
     if (!iol_table_usable())
         return;
-    iol_behind_stop();
+    iol_write_behind_stop();
     iol_fd_share_always();
     iol_table_on = false;
-    iol_session_withdraw(true, false);
+    iol_session_detach(true, false);
 }
 
 bool shim_turned_off(void)
@@ -69,14 +69,14 @@ ENTRY(int, prctl, int option, ...)
 
 void shim_before_identity_change(void)
 {
-    iol_behind_stop();
+    iol_write_behind_stop();
 }
 
-/* The next read attaches again, if the daemon's folder still belongs to the process's user. */
+/* The next read attaches again, if the daemon's directory still belongs to the process's user. */
 void shim_identity_changed(void)
 {
     if (iol_table_usable())
-        iol_session_withdraw(false, false);
+        iol_session_detach(false, false);
 }
 
 #define IDENTITY_CALL(name, arguments, ...)                                                                            \

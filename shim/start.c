@@ -36,8 +36,8 @@ void shim_start(void)
         return;
     int saved = errno;
     if (shim_is_last_before_libc() && !getenv(SANDBOXED_VARIABLE) && !shim_turned_off()) {
-        iol_session_folder();
-        iol_ledger_wanted();
+        iol_session_runtime_dir();
+        iol_job_stats_wanted();
         iol_table_on =
             !iol_fault("shim") && !pthread_atfork(iol_fd_before_fork, after_fork_in_parent, after_fork_in_child);
     }

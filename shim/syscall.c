@@ -112,7 +112,7 @@ static void before_call(long number, const long *word)
     case SYS_gettid:
         break;
     default:
-        iol_behind_flush_all();
+        iol_write_behind_flush_all();
         if (changes_identity(number))
             shim_before_identity_change();
     }

@@ -21,8 +21,8 @@ ENTRY(int, inotify_add_watch, int fd, const char *path, uint32_t mask)
     return REAL(inotify_add_watch)(fd, path, mask);
 }
 
-ENTRY(int, fanotify_mark, int fd, unsigned flags, uint64_t mask, int folder, const char *path)
+ENTRY(int, fanotify_mark, int fd, unsigned flags, uint64_t mask, int dirfd, const char *path)
 {
     shim_before_watching(mask);
-    return REAL(fanotify_mark)(fd, flags, mask, folder, path);
+    return REAL(fanotify_mark)(fd, flags, mask, dirfd, path);
 }

@@ -44,7 +44,7 @@ ENTRY(ssize_t, writev, int fd, const struct iovec *parts, int count)
     }                                                                                                                  \
     ENTRY(ssize_t, pwritev##suffix, int fd, const struct iovec *parts, int count, off_t offset)                        \
     {                                                                                                                  \
-        iol_behind_await_fd(fd);                                                                                       \
+        iol_write_behind_await_fd(fd);                                                                                 \
         return wrote(fd, REAL(pwritev##suffix)(fd, parts, count, offset));                                             \
     }                                                                                                                  \
     ENTRY(ssize_t, sendfile##suffix, int to, int from, off_t *offset, size_t length)                                   \
@@ -55,22 +55,22 @@ ENTRY(ssize_t, writev, int fd, const struct iovec *parts, int count)
     }                                                                                                                  \
     ENTRY(int, truncate##suffix, const char *path, off_t length)                                                       \
     {                                                                                                                  \
-        iol_behind_await_path(AT_FDCWD, path);                                                                         \
+        iol_write_behind_await_path(AT_FDCWD, path);                                                                   \
         return changed(REAL(truncate##suffix)(path, length));                                                          \
     }                                                                                                                  \
     ENTRY(int, ftruncate##suffix, int fd, off_t length)                                                                \
     {                                                                                                                  \
-        iol_behind_await_fd(fd);                                                                                       \
+        iol_write_behind_await_fd(fd);                                                                                 \
         return changed(REAL(ftruncate##suffix)(fd, length));                                                           \
     }                                                                                                                  \
     ENTRY(int, fallocate##suffix, int fd, int mode, off_t offset, off_t length)                                        \
     {                                                                                                                  \
-        iol_behind_await_fd(fd);                                                                                       \
+        iol_write_behind_await_fd(fd);                                                                                 \
         return changed(REAL(fallocate##suffix)(fd, mode, offset, length));                                             \
     }                                                                                                                  \
     ENTRY(int, posix_fallocate##suffix, int fd, off_t offset, off_t length)                                            \
     {                                                                                                                  \
-        iol_behind_await_fd(fd);                                                                                       \
+        iol_write_behind_await_fd(fd);                                                                                 \
         return changed(REAL(posix_fallocate##suffix)(fd, offset, length));                                             \
     }
 

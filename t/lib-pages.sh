@@ -12,13 +12,13 @@ render() {
         ! grep -E '<(script|link|iframe)|<[^>]* (src|href)="(https?:|/)' "$1.dom"
 }
 
-# extract_blocks DOCUMENT FOLDER: each sh block that does not say "Not run" becomes a script in FOLDER. The blocks of
+# extract_blocks DOCUMENT DIRECTORY: each sh block that does not say "Not run" becomes a script in DIRECTORY. The blocks of
 # one section share a script, which is named after the section.
 extract_blocks() {
     mkdir -p "$2"
-    mawk -v folder="$2" '
+    mawk -v directory="$2" '
         /^```/ { inside = !inside; wanted = inside && $0 == "```sh"; next }
-        !inside && /^#/ { name = tolower($0); gsub(/[^a-z]+/, "-", name); script = sprintf("%s/%02d%s", folder, ++n, name) }
+        !inside && /^#/ { name = tolower($0); gsub(/[^a-z]+/, "-", name); script = sprintf("%s/%02d%s", directory, ++n, name) }
         wanted && /^# Not run/ { wanted = 0 }
         wanted { print >script }' "$1"
 }

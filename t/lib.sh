@@ -1,5 +1,5 @@
 # shellcheck shell=bash
-# Sourced by every shell test. It gives the test a scratch folder as its home and working directory, its own
+# Sourced by every shell test. It gives the test a scratch directory as its home and working directory, its own
 # IOL_DIR, and TAP output, and stops the test's daemon at exit.
 
 set -u

@@ -40,9 +40,9 @@ kernel_reads() {
     sed -n 's/^read_bytes: //p' "/proc/${daemon_pid:?}/io"
 }
 
-# A folder in memory has no cold files.
+# A directory in memory has no cold files.
 needs_a_device() {
     [ "$(stat -f -c %T .)" = tmpfs ] || return 0
-    echo "1..0 # SKIP the scratch folder is in memory"
+    echo "1..0 # SKIP the scratch directory is in memory"
     exit 0
 }

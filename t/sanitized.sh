@@ -1,18 +1,18 @@
 #!/bin/bash
-# sanitized.sh FOLDER SANITIZER 'PROGRAM...' TEST...: runs the tests on a copy of the UBSan build in which those
+# sanitized.sh DIRECTORY SANITIZER 'PROGRAM...' TEST...: runs the tests on a copy of the UBSan build in which those
 # programs are the sanitizer's. A report from any process fails the run, whether or not a test noticed.
 set -eu
-folder=$1 sanitizer=$2 programs=$3
+directory=$1 sanitizer=$2 programs=$3
 shift 3
 
-# Not under FOLDER, which a second user may be unable to reach.
+# Not under DIRECTORY, which a second user may be unable to reach.
 tree=$(mktemp -d "${TMPDIR:-/var/tmp}/iol-sanitized.XXXXXX")
 trap 'rm -rf "$tree"' EXIT
 chmod 755 "$tree"
 mkdir -m 1777 "$tree/reports"
-tar -C "$folder/undefined" --exclude=obj --exclude=wrap -c . | tar -C "$tree" -x
+tar -C "$directory/undefined" --exclude=obj --exclude=wrap -c . | tar -C "$tree" -x
 for program in $programs; do
-    cp "$folder/$sanitizer/$program" "$tree/$program"
+    cp "$directory/$sanitizer/$program" "$tree/$program"
 done
 
 # The commands leave their memory to exit. The daemon's is checked by the soak and by its fuzzer.

@@ -1,7 +1,7 @@
 #!/bin/bash
 # The stdio tests of Debian's gnulib give the same results with and without iol stdio. `make test-gnulib` runs this.
 #
-# They are compiled straight against libc, in a scratch folder, so that gnulib's replacements hide nothing. A test that
+# They are compiled straight against libc, in a scratch directory, so that gnulib's replacements hide nothing. A test that
 # finds fault with the stock libc must therefore fail at the same assertion with iol stdio.
 . "$(dirname "$0")/lib.sh"
 

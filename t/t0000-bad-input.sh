@@ -57,7 +57,7 @@ done
 check "IOL_DIR is too long" refuses "IOL_DIR is longer" env IOL_DIR="/$(printf %02000d 0)" iol daemon start
 
 stop_daemon
-IOL_DIR=$SCRATCH/$(printf 'a folder with a long name %0150d' 0)
+IOL_DIR=$SCRATCH/$(printf 'a directory with a long name %0150d' 0)
 start_daemon --cache-size 8M
 iol warm file
 check "an IOL_DIR too long for a socket address works" same_with_hits "wc -l file"

@@ -30,9 +30,9 @@ check "stat has the promised keys" sh -c 'iol stat --json |
 check "and the limit" counter_is cache_limit_bytes -eq $((64 << 20))
 check "it names the mechanisms" holds "$(iol stat | grep -cE '^  (huge_pages|doorbell|io_uring) +o(n|ff)')" -eq 3
 
-check "warm takes files and folders" iol warm text tree db
+check "warm takes files and directories" iol warm text tree db
 check "ls shows a whole file" resident_is text $((8 << 20))
-check "and a folder" resident_is tree $((1 + 4096 + 4097 + 30000 + 65536 + 65537))
+check "and a directory" resident_is tree $((1 + 4096 + 4097 + 30000 + 65536 + 65537))
 check "small files do not cost a block each" counter_is cache_bytes -lt $(($(resident) + (96 << 10)))
 
 check "wc is served whole" raises hit_bytes $((8 << 20)) same 'wc -l text'
@@ -49,7 +49,7 @@ no_system_calls() {
 }
 check "100,000 hits make no system call" raises hit_calls 100000 no_system_calls
 
-check "evict drops a folder" iol evict tree
+check "evict drops a directory" iol evict tree
 check "from the cache" resident_is tree 0
 check "and leaves the rest" resident_is text $((8 << 20))
 
@@ -65,7 +65,7 @@ check "the exit status is passed on" holds "$(iol run -- sh -c 'exit 7'; echo $?
 check "also past a report" holds "$(iol run --report -- sh -c 'exit 7' 2>/dev/null; echo $?)" -eq 7
 check "an existing LD_PRELOAD is kept" \
     holds "$(LD_PRELOAD=libm.so.6 iol run -- iol run -- printenv LD_PRELOAD | grep -cE '^libm.so.6:[^:]+$')" -eq 1
-check "a relative IOL_DIR survives a change of folder" \
+check "a relative IOL_DIR survives a change of directory" \
     raises hit_bytes 1 env IOL_DIR=iol iol run -- sh -c 'cd tree && wc -l ../text'
 
 passes_signal() {
@@ -87,7 +87,7 @@ start_daemon --cache-size 4M --idle-exit 1
 check "an idle daemon leaves" eventually is_gone "$daemon_pid"
 start_daemon --cache-size 4M
 rm -r "$IOL_DIR"
-check "and so does one whose folder is removed" eventually is_gone "$daemon_pid"
+check "and so does one whose directory is removed" eventually is_gone "$daemon_pid"
 
 start_together() {
     local i

@@ -14,7 +14,7 @@ as() {
     setpriv --reuid "$user" --regid "$user" --clear-groups "$@"
 }
 
-# The build folder may be out of other users' reach.
+# The build directory may be out of other users' reach.
 mkdir -p copy/bin copy/lib home
 cp "$BUILD"/bin/{iol,iold} copy/bin
 cp -R "$BUILD"/lib/. copy/lib
@@ -32,7 +32,7 @@ check "an ordinary user starts a daemon" as 60001 iol daemon start --cache-size 
 check "and warms a file" as 60001 iol warm home/own
 check "and reads it" holds "$(as 60001 iol run -- wc -l home/own)" = "$(wc -l home/own)"
 check "from the cache" holds "$(their hit_bytes)" -ge $((1 << 20))
-check "the folder is private" holds "$(stat -c %a home/iol)" = 700
+check "the directory is private" holds "$(stat -c %a home/iol)" = 700
 
 check "a file that the user may not open is not warmed" refuses "Permission denied" as 60001 iol warm secret
 check "nor served" refuses "Permission denied" as 60001 iol run -- wc -l secret
@@ -43,7 +43,7 @@ check "a descriptor that the user was handed works, and the daemon keeps no copy
     holds "$(as 60001 iol run -- wc -l <secret) $(as 60001 iol ls | grep -c secret)" = "$(wc -l <secret) 0"
 
 seen=$(their clients_seen)
-check "another user is told whose folder it is" refuses "another user" as 60002 iol stat
+check "another user is told whose directory it is" refuses "another user" as 60002 iol stat
 check "and reads through the kernel" \
     holds "$(as 60002 env LD_PRELOAD="$SCRATCH/copy/lib/libiol-shim.so" wc -l home/own 2>&1)" = "$(wc -l home/own)"
 

@@ -29,7 +29,7 @@ check "make passes it on as it is" prints_the_file iol run -- make
 
 mkdir -p "a b/"{bin,musl}
 cp "$BUILD/bin/iol" "a b/bin" && cp -a "$BUILD/lib" "a b" && cp -a "$BUILD/musl/lib" "a b/musl"
-check "from a folder whose name LD_PRELOAD cannot hold" \
+check "from a directory whose name LD_PRELOAD cannot hold" \
     prints_the_file "a b/bin/iol" run -- stream-cases-musl-dynamic command 'sed "" f'
 
 done_testing

@@ -221,13 +221,13 @@ static void test_bursts(void)
 
 static void test_recorded(const char *name)
 {
-    const char *folder = getenv("IOL_TRACES");
+    const char *directory = getenv("IOL_TRACES");
     char path[4096], line[64];
-    if (!folder) {
-        ok(true, "%s # SKIP IOL_TRACES does not name the folder of the LIRS study's traces", name);
+    if (!directory) {
+        ok(true, "%s # SKIP IOL_TRACES does not name the directory of the LIRS study's traces", name);
         return;
     }
-    snprintf(path, sizeof path, "%s/%s.trace", folder, name);
+    snprintf(path, sizeof path, "%s/%s.trace", directory, name);
     FILE *file = fopen(path, "r");
     if (!file) {
         ok(false, "%s opens", path);

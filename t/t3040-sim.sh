@@ -94,7 +94,7 @@ published() {
 if [ -n "$traces" ]; then
     check "LRU and OPT on the traces of the LIRS study" published
 else
-    skip "LRU and OPT on the traces of the LIRS study" "IOL_TRACES does not name their folder"
+    skip "LRU and OPT on the traces of the LIRS study" "IOL_TRACES does not name their directory"
 fi
 
 done_testing

@@ -14,7 +14,7 @@ make_files 24M "$odd"
 check "a rule can be set without a daemon" iol policy set data mru
 start_daemon --cache-size 16M
 iol warm data
-check "and covers a folder" terms_are data/table "default mru 0"
+check "and covers a directory" terms_are data/table "default mru 0"
 check "a later rule" iol policy set '*.idx' LRU --priority 2
 check "wins at once" terms_are data/table.idx "default lru 2"
 check "list shows both" holds "$(iol policy list | tail -n +2 | xargs)" = "mru 0 $(pwd -P)/data lru 2 *.idx"

@@ -49,13 +49,13 @@ static void test_file_reads(void)
     ok(iol_pread(fd, agg, 1, -1) == -EINVAL && iol_pwrite(fd, agg, -1) == -EINVAL, "a negative offset is refused");
     close(fd);
     ok(iol_read(fd, agg, 1) == -EBADF, "so is a closed descriptor");
-    int write_only = open(path, O_WRONLY), handle = open(path, O_PATH), folder = open("/", O_RDONLY);
+    int write_only = open(path, O_WRONLY), handle = open(path, O_PATH), directory = open("/", O_RDONLY);
     ok(iol_pread(write_only, agg, 1, 0) == -EBADF && iol_read(handle, agg, 1) == -EBADF &&
-           iol_read(folder, agg, 1) == -EISDIR,
+           iol_read(directory, agg, 1) == -EISDIR,
        "and one that is not for reading, cached or not");
     close(write_only);
     close(handle);
-    close(folder);
+    close(directory);
 }
 
 static void test_special_files(void)

@@ -43,18 +43,18 @@ refuses_with() {
     exchange "$2" >reply && holds "$(head -c 12 reply)" = "HTTP/1.1 $1"
 }
 
-mkdir -p site/folder outside
+mkdir -p site/directory outside
 mkfifo address site/fifo
 for size in 0 1 65537 5000000; do
     make_text site/$size $size
 done
-echo index >site/folder/index.html
+echo index >site/directory/index.html
 echo spaced >'site/a b.txt'
 echo secret >outside/secret
 ln -s ../outside/secret site/relative
 ln -s "$SCRATCH/outside/secret" site/absolute
 ln -s ../outside site/door
-ln -s folder/index.html site/inside
+ln -s directory/index.html site/inside
 
 whole_files() {
     local name
@@ -62,7 +62,7 @@ whole_files() {
         answers 200 $name && cmp body site/$name || return
     done
     answers 200 'a%20b.txt?query' --http2 && cmp body 'site/a b.txt' && holds "$(field Content-Type)" = text/plain &&
-        answers 200 folder/ && cmp body site/folder/index.html && answers 404 absent && answers 403 fifo
+        answers 200 directory/ && cmp body site/directory/index.html && answers 404 absent && answers 403 fifo
 }
 
 ranges() {
@@ -123,7 +123,7 @@ check "which is the file's CRC32C" holds "$(field ETag)" = "\"$(api-steps read s
 
 stays_in_root() {
     local path
-    for path in ../outside/secret folder/../../outside/secret %2e%2e/outside/secret .%2E/outside/secret \
+    for path in ../outside/secret directory/../../outside/secret %2e%2e/outside/secret .%2E/outside/secret \
         ..%2foutside%2fsecret 1%00 1%0d%0aInjected:1 %zz %2; do
         answers 400 "$path" || return
     done
@@ -141,7 +141,7 @@ moved_out() {
     mkdir site/leaving && echo text >site/leaving/file && answers 200 leaving/file &&
         mv site/leaving outside && ln -s ../outside/leaving site && answers 403 leaving/file
 }
-check "nor does a folder that became a link while its file was open" moved_out
+check "nor does a directory that became a link while its file was open" moved_out
 
 long=$(printf %09000d 0)
 bad_requests() {

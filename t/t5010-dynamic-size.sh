@@ -1,5 +1,5 @@
 #!/bin/bash
-# A daemon without --cache-size follows the machine's memory. The machine here is a folder of made-up /proc files.
+# A daemon without --cache-size follows the machine's memory. The machine here is a directory of made-up /proc files.
 # shellcheck disable=SC2016 # Perl's variables
 . "$(dirname "$0")/trials.sh"
 

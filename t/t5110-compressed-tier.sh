@@ -98,6 +98,6 @@ check "reads do not wait for a write that hangs" stat_shows '.spill_writes == 0 
 kill -KILL "$daemon_pid"
 stop_daemon
 
-check "a spill that cannot be made is refused" refuses "spill: cannot use" iol daemon start --spill text/folder
+check "a spill that cannot be made is refused" refuses "spill: cannot use" iol daemon start --spill text/directory
 check "so is a cache too small to split" refuses "at least 4M" iol daemon start --cache-size 1M --compress
 done_testing

@@ -67,11 +67,11 @@ check "a static program is named as not accelerated" grep -q 'note .*static was 
 
 # shellcheck disable=SC2016 # expanded by the job
 report sh -c 'known-io open small read 1 1; head -c 5000 big >"$IOL_LEDGER/junk"'
-check "a damaged ledger is noted, and the rest is counted" says '[(.notes | length), file("small").read_calls]' '[1,1]'
-check "the ledgers are removed" holds -z "$(ls "$TMPDIR")"
+check "a damaged stats file is noted, and the rest is counted" says '[(.notes | length), file("small").read_calls]' '[1,1]'
+check "the stats files are removed" holds -z "$(ls "$TMPDIR")"
 
 check "an unknown format is refused" refuses 'end in .html or .json' iol run --report=r.txt -- touch ran
-check "so is a folder that does not exist" refuses 'No such file' iol run --report=nowhere/r.json -- touch ran
+check "so is a directory that does not exist" refuses 'No such file' iol run --report=nowhere/r.json -- touch ran
 check "before the job starts" holds ! -e ran
 check "the ending's case does not matter" iol run --report=R.HTML -- true
 mkdir doomed

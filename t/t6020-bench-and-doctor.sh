@@ -51,7 +51,7 @@ else
 fi
 check "a small file size" finds 'file size' warn 'ulimit -f' prlimit --fsize=100000 iol
 mkdir -m 777 open
-check "a folder that others can write to" finds IOL_DIR FAIL 'Set IOL_DIR' env IOL_DIR=open iol
+check "a directory that others can write to" finds IOL_DIR FAIL 'Set IOL_DIR' env IOL_DIR=open iol
 mkdir -p copy/bin copy/lib
 cp "$BUILD/bin/iol" copy/bin
 check "a missing shim" finds 'C library' FAIL 'install IO-Lite again' copy/bin/iol

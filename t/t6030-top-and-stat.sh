@@ -70,7 +70,7 @@ iol warm big >/dev/null
 iol run -- wc -l big >/dev/null
 check "ls gives a file's residency" grep -qE '^ +4(\.0+)? MiB +4(\.0+)? MiB +100% .*/big$' <(iol ls)
 check "also of one that is not cached" grep -qE '^ +0 B +3 B +0% .*/many/10$' <(iol ls many/10)
-check "and only under a folder that is named" holds "$(iol ls --json many | jq -c .files)" = '[]'
+check "and only under a directory that is named" holds "$(iol ls --json many | jq -c .files)" = '[]'
 
 iol stat --prometheus >metrics
 check "a total is a counter in the metrics" holds "$(grep -B1 '^iol_hit_bytes' metrics)" = \

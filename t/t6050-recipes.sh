@@ -23,7 +23,7 @@ mkdir -p wrapped/bin
 ln -s "$BUILD/lib" wrapped/lib
 mv stand-ins/note-hits wrapped/bin/iol
 
-# Each recipe has a folder of its own, and must leave no daemon.
+# Each recipe has a directory of its own, and must leave no daemon.
 follow() (
     mkdir "$1.d" && cd "$1.d" || exit
     export IOL_DIR=$PWD/iol PATH=$SCRATCH/wrapped/bin:$SCRATCH/stand-ins:$PATH

@@ -8,7 +8,7 @@ start_daemon --cache-size 64M
 hazard "/proc and /sys" 'wc f /proc/version /sys/devices/system/cpu/possible
     exec 3</proc/uptime; a=$(dd bs=99 <&3 2>&1); sleep 0.02; test "$a" != "$(dd bs=99 </proc/uptime 2>&1)"' fallback_filesystem
 hazard "devices and pipes" 'mkfifo p; wc -l f >p & cat p; head -c 99 /dev/zero | od; wc -c </dev/null'
-hazard "O_DIRECT, O_PATH, O_APPEND and folders" 'hazards open_flags' fallback_flags 3
+hazard "O_DIRECT, O_PATH, O_APPEND and directories" 'hazards open_flags' fallback_flags 3
 hazard "holes, and offsets past 4 GiB" 'hazards sparse'
 hazard "renamed over and deleted while open" 'hazards replaced_while_open'
 hazard "a reused inode number" 'hazards inode_reused' hit_calls 10

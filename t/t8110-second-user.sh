@@ -1,5 +1,5 @@
 #!/bin/bash
-# A second user can plant no folder or socket that a client would trust. See also t1050-users.sh.
+# A second user can plant no directory or socket that a client would trust. See also t1050-users.sh.
 # shellcheck disable=SC2016 # the scripts are for other shells
 . "$(dirname "$0")/trials.sh"
 
@@ -17,7 +17,7 @@ make_text second 1M
 chmod 755 . && mkdir -m 1777 common
 export IOL_DIR=$SCRATCH/common/iol
 
-# plant FOLDER: nobody listens there on both sockets, until `uproot` prints how many messages came.
+# plant DIRECTORY: nobody listens there on both sockets, until `uproot` prints how many messages came.
 plant() {
     rm -f to from && mkfifo to from
     as_nobody perl -MSocket -e '$| = 1; umask 0; mkdir $ARGV[0], 0755; chdir $ARGV[0] or die $!;
@@ -44,7 +44,7 @@ reads_right() {
 }
 
 plant common/iol
-check "in a planted folder, a client reads through the kernel" reads_right
+check "in a planted directory, a client reads through the kernel" reads_right
 check "iol run says whose it is" refuses "another user" iol run -- true
 check "and so does the daemon" refuses "another user" iold
 check "the planter hears nothing" heard_nothing
@@ -57,19 +57,19 @@ check "the planter hears nothing" heard_nothing
 
 mkdir -m 700 ours
 as_nobody ln -s ../ours common/iol
-check "not even to a folder of our own, since it could be turned later" refuses "another user" iol daemon start
+check "not even to a directory of our own, since it could be turned later" refuses "another user" iol daemon start
 rm common/iol
 
 mkdir -m 777 common/iol
 plant common/iol
-check "a folder that others can write to is refused" refuses "written by other users" iol stat
+check "a directory that others can write to is refused" refuses "written by other users" iol stat
 check "and by a client" reads_right
 chmod 700 common/iol
-check "a socket that was planted before the folder was closed is refused" refuses "another user" iol stat
+check "a socket that was planted before the directory was closed is refused" refuses "another user" iol stat
 check "and by a client" reads_right
 check "the planter hears nothing" heard_nothing
 
-# A note carries a handle of the file, which would let its receiver past the folders that protect it.
+# A note carries a handle of the file, which would let its receiver past the directories that protect it.
 start_daemon --cache-size 16M
 coproc LD_PRELOAD=$SHIM perl -e '$| = 1; while (<STDIN>) { chomp; open F, "<", $_; sysread F, $x, 1e7; print length $x, "\n" }'
 reads() {
@@ -80,13 +80,13 @@ check "a client is attached" raises clients_seen 1 reads first
 kill -STOP "$daemon_pid"
 mv common/iol removed
 plant common/iol
-check "when its daemon's folder goes and another user's takes the name, it reads on" reads second
+check "when its daemon's directory goes and another user's takes the name, it reads on" reads second
 check "and the planter hears nothing" heard_nothing
 export IOL_DIR=$SCRATCH/removed
 kill -CONT "$daemon_pid"
 
 chmod 755 removed
-check "a daemon's sockets are closed to others even in an open folder" as_nobody perl -MSocket -e '
+check "a daemon's sockets are closed to others even in an open directory" as_nobody perl -MSocket -e '
     socket C, AF_UNIX, SOCK_SEQPACKET, 0; socket N, AF_UNIX, SOCK_DGRAM, 0;
     exit 1 if connect C, pack_sockaddr_un "removed/control" or not $!{EACCES};
     exit 1 if connect N, pack_sockaddr_un "removed/notes" or not $!{EACCES}'

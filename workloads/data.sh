@@ -5,7 +5,7 @@
 #   text-SIZE     lines of words, 60 bytes long on average; SIZE is such as 16M
 #   source        128 MiB of real C that does not repeat, from Debian's package of the Linux source
 #   source-SIZE   the start of that
-#   tree          a folder of 10,000 text files of 1 to 8 KiB, a hundred to a subfolder
+#   tree          a directory of 10,000 text files of 1 to 8 KiB, a hundred to a subdirectory
 #
 # Nothing may change these; a benchmark that writes takes a copy.
 set -eu

@@ -1,9 +1,9 @@
 /*
- * auto: needs no hint. It runs a few rivals on paper, each a cache of the pool's size, and gives up the blocks that
- * the leading rival would not hold. Every step takes constant time, amortised.
+ * auto: needs no hint. It runs a few shadow caches on paper, each a cache of the pool's size, and gives up the blocks
+ * that the leading shadow cache would not hold. Every step takes constant time, amortised.
  *
- * The rivals are one algorithm. Each keeps a core in LRU order and a short trial queue, and lets a block into the
- * core if it was referenced `proof` times since the core's oldest block last was:
+ * The shadow caches are one algorithm. Each keeps a core in LRU order and a short trial queue, and lets a block into
+ * the core if it was referenced `proof` times since the core's oldest block last was:
  *
  *   0   LRU, for working sets that drift
  *   1   LIRS (Jiang and Zhang, SIGMETRICS 2002), for loops, scans and hot sets
@@ -11,7 +11,7 @@
  */
 #include "cache/history.h"
 
-#define RIVALS 3
+#define SHADOW_CACHES 3
 #define FIRST_LEADER 1
 #define TRIAL_SHARE 100 /* a trial queue is one part in this many, as in LIRS */
 #define LEAST_TRIAL 2
@@ -21,7 +21,7 @@
 #define MOST_CAUTION 5
 #define CALM_PASSES 16
 
-/* Where a rival has a block. A stray is one that is resident though the rival would have let it go. */
+/* Where a shadow cache has a block. A stray is one that is resident though the shadow cache would have let it go. */
 enum place {
     NOWHERE,
     CORE,
@@ -30,14 +30,14 @@ enum place {
     PLACES
 };
 
-struct rival {
+struct shadow_cache {
     struct list lists[PLACES];
     uint32_t lead; /* hits gained on the leader since the two were last level */
 };
 
 struct automatic {
     struct history history;
-    struct rival rivals[RIVALS];
+    struct shadow_cache shadows[SHADOW_CACHES];
     unsigned leader;
     unsigned caution; /* how many times the lead that changes the leader has been doubled */
     uint64_t calm_since;
@@ -47,22 +47,22 @@ struct automatic {
     uint32_t period_misses;
 };
 
-static void put(struct automatic *state, unsigned rival, uint32_t index, enum place place)
+static void put(struct automatic *state, unsigned shadow, uint32_t index, enum place place)
 {
     struct record *record = &state->history.records[index];
-    struct list *lists = state->rivals[rival].lists;
-    struct chain chain = CHAIN(state->history.records, links[rival]);
-    if (record->places[rival] != NOWHERE)
-        list_remove(&lists[record->places[rival]], chain, index);
-    record->places[rival] = place;
+    struct list *lists = state->shadows[shadow].lists;
+    struct chain chain = CHAIN(state->history.records, links[shadow]);
+    if (record->places[shadow] != NOWHERE)
+        list_remove(&lists[record->places[shadow]], chain, index);
+    record->places[shadow] = place;
     if (place != NOWHERE)
         list_push(&lists[place], chain, index);
 }
 
 static void let_go_if_unwanted(struct automatic *state, uint32_t index)
 {
-    for (unsigned rival = 0; rival < RIVALS; rival++)
-        if (state->history.records[index].places[rival] != NOWHERE)
+    for (unsigned shadow = 0; shadow < SHADOW_CACHES; shadow++)
+        if (state->history.records[index].places[shadow] != NOWHERE)
             return;
     history_let_go(&state->history, index);
 }
@@ -76,11 +76,11 @@ static uint32_t steady_size(const struct automatic *state, uint32_t size)
     return size;
 }
 
-/* Returns whether the rival would have had the block. */
+/* Returns whether the shadow cache would have had the block. */
 static bool play(struct automatic *state, unsigned proof, uint32_t index, uint32_t size)
 {
     struct record *records = state->history.records;
-    struct list *core = &state->rivals[proof].lists[CORE], *trial = &state->rivals[proof].lists[TRIAL];
+    struct list *core = &state->shadows[proof].lists[CORE], *trial = &state->shadows[proof].lists[TRIAL];
     uint32_t trial_size = size / TRIAL_SHARE > LEAST_TRIAL ? size / TRIAL_SHARE : LEAST_TRIAL;
     uint32_t core_size = !proof ? size : size > trial_size ? size - trial_size : 1;
 
@@ -99,39 +99,40 @@ static bool play(struct automatic *state, unsigned proof, uint32_t index, uint32
 }
 
 /*
- * Following a new leader gives up what the old one kept, so it takes a clear lead. Rivals that lead by turns within
- * each pass would be followed at just the wrong times; each change therefore makes the next one harder for a while.
+ * Following a new leader gives up what the old one kept, so it takes a clear lead. Shadow caches that lead by turns
+ * within each pass would be followed at just the wrong times; each change therefore makes the next one harder for a
+ * while.
  */
-static void score(struct automatic *state, const bool hits[RIVALS], uint32_t size, uint64_t now)
+static void score(struct automatic *state, const bool hits[SHADOW_CACHES], uint32_t size, uint64_t now)
 {
     if (state->caution && now - state->calm_since > (uint64_t)CALM_PASSES * size) {
         state->caution--;
         state->calm_since = now;
     }
     unsigned best = state->leader;
-    for (unsigned rival = 0; rival < RIVALS; rival++) {
-        uint32_t *lead = &state->rivals[rival].lead;
-        *lead += hits[rival];
+    for (unsigned shadow = 0; shadow < SHADOW_CACHES; shadow++) {
+        uint32_t *lead = &state->shadows[shadow].lead;
+        *lead += hits[shadow];
         *lead -= *lead && hits[state->leader];
-        best = *lead > state->rivals[best].lead ? rival : best;
+        best = *lead > state->shadows[best].lead ? shadow : best;
     }
-    if (state->rivals[best].lead <= (size / LEAD_SHARE + LEAST_LEAD) << state->caution)
+    if (state->shadows[best].lead <= (size / LEAD_SHARE + LEAST_LEAD) << state->caution)
         return;
     state->caution = state->caution + CAUTION_STEP < MOST_CAUTION ? state->caution + CAUTION_STEP : MOST_CAUTION;
     state->leader = best;
     state->calm_since = now;
-    for (unsigned rival = 0; rival < RIVALS; rival++)
-        state->rivals[rival].lead = 0;
+    for (unsigned shadow = 0; shadow < SHADOW_CACHES; shadow++)
+        state->shadows[shadow].lead = 0;
 }
 
 static void reference(struct pool *pool, uint32_t index, uint32_t resident)
 {
     struct automatic *state = pool->state;
     uint32_t size = steady_size(state, resident);
-    bool hits[RIVALS], disputed = false;
-    for (unsigned rival = 0; rival < RIVALS; rival++) {
-        hits[rival] = play(state, rival, index, size);
-        disputed |= hits[rival] != hits[0];
+    bool hits[SHADOW_CACHES], disputed = false;
+    for (unsigned shadow = 0; shadow < SHADOW_CACHES; shadow++) {
+        hits[shadow] = play(state, shadow, index, size);
+        disputed |= hits[shadow] != hits[0];
     }
     record_reference(&state->history.records[index], pool);
     if (disputed && (state->least[0] || state->least[1]))
@@ -150,7 +151,7 @@ static bool add(struct pool *pool, uint32_t slot)
         state->least[1] = state->least[0];
         state->least[0] = state->period_misses = 0;
     }
-    pool_block(pool, slot)->note = index;
+    pool_block(pool, slot)->policy_data = index;
     reference(pool, index, pool->recency.count + 1);
     return true;
 }
@@ -158,7 +159,7 @@ static bool add(struct pool *pool, uint32_t slot)
 static void touch(struct pool *pool, uint32_t slot)
 {
     struct automatic *state = pool->state;
-    uint32_t index = pool_block(pool, slot)->note;
+    uint32_t index = pool_block(pool, slot)->policy_data;
     if (!record_is_repeat(&state->history.records[index], pool))
         reference(pool, index, pool->recency.count);
 }
@@ -166,18 +167,18 @@ static void touch(struct pool *pool, uint32_t slot)
 /* The next reference trims each core back to its size. */
 static void expect(struct pool *pool, uint32_t slot)
 {
-    for (unsigned rival = 0; rival < RIVALS; rival++)
-        put(pool->state, rival, pool_block(pool, slot)->note, CORE);
+    for (unsigned shadow = 0; shadow < SHADOW_CACHES; shadow++)
+        put(pool->state, shadow, pool_block(pool, slot)->policy_data, CORE);
 }
 
 static void leave(struct pool *pool, uint32_t slot, bool replaced)
 {
     struct automatic *state = pool->state;
-    uint32_t index = pool_block(pool, slot)->note;
+    uint32_t index = pool_block(pool, slot)->policy_data;
     state->history.records[index].slot = CACHE_NO_SLOT;
-    for (unsigned rival = 0; rival < RIVALS; rival++)
-        if (!replaced || state->history.records[index].places[rival] == STRAY)
-            put(state, rival, index, NOWHERE);
+    for (unsigned shadow = 0; shadow < SHADOW_CACHES; shadow++)
+        if (!replaced || state->history.records[index].places[shadow] == STRAY)
+            put(state, shadow, index, NOWHERE);
     let_go_if_unwanted(state, index);
 }
 
@@ -185,8 +186,8 @@ static uint32_t oldest_idle(const struct pool *pool, enum place place)
 {
     const struct automatic *state = pool->state;
     const struct record *records = state->history.records;
-    uint32_t index = list_oldest(&state->rivals[state->leader].lists[place]);
-    for (int tries = 0; index != LIST_END && tries < POOL_PATIENCE; tries++) {
+    uint32_t index = list_oldest(&state->shadows[state->leader].lists[place]);
+    for (int tries = 0; index != LIST_END && tries < POOL_MAX_TRIES; tries++) {
         if (records[index].slot != CACHE_NO_SLOT && !cache_in_use(pool->cache, records[index].slot))
             return records[index].slot;
         index = records[index].links[state->leader].newer;

@@ -6,17 +6,17 @@
 
 struct read_once {
     struct list finished;
-    struct lap lap;
+    struct loop_detector detector;
 };
 
 static void set_finished(struct pool *pool, uint32_t slot, bool finished)
 {
     struct read_once *state = pool->state;
-    if (pool_block(pool, slot)->note)
+    if (pool_block(pool, slot)->policy_data)
         list_remove(&state->finished, CHAIN(pool->cache->blocks, own), slot);
     if (finished)
         list_push(&state->finished, CHAIN(pool->cache->blocks, own), slot);
-    pool_block(pool, slot)->note = finished;
+    pool_block(pool, slot)->policy_data = finished;
 }
 
 /* The file's list is in order of reference, so the block before this one on it is where the reader came from. */
@@ -27,12 +27,12 @@ static void arrive(struct pool *pool, uint32_t slot, bool missed)
     uint32_t from = block->siblings.older;
     if (from != LIST_END && pool_block(pool, from)->pool == pool && pool_block(pool, from)->name + 1 == block->name)
         set_finished(pool, from, true);
-    lap_reference(&state->lap, pool, slot, missed);
+    loop_detector_reference(&state->detector, pool, slot, missed);
 }
 
 static bool add(struct pool *pool, uint32_t slot)
 {
-    pool_block(pool, slot)->note = false;
+    pool_block(pool, slot)->policy_data = false;
     arrive(pool, slot, true);
     return true;
 }
@@ -54,7 +54,7 @@ static uint32_t choose(struct pool *pool, uint32_t candidate)
 {
     (void)candidate;
     struct read_once *state = pool->state;
-    uint32_t victim = lap_left_behind(&state->lap, pool);
+    uint32_t victim = loop_detector_left_behind(&state->detector, pool);
     if (victim != CACHE_NO_SLOT)
         return victim;
     return cache_newest_idle(pool->cache, &state->finished, CHAIN(pool->cache->blocks, own));

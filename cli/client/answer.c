@@ -16,11 +16,11 @@ const char *answer_text(const json_t *object, const char *key)
     return json_string_value(json_object_get(object, key)) ?: "";
 }
 
-struct words answer_amount(const char *key, uint64_t value)
+struct formatted answer_amount(const char *key, uint64_t value)
 {
     if (!strstr(key, "_bytes"))
-        return words_count(value);
-    struct words words;
+        return format_count(value);
+    struct formatted words;
     snprintf(words.text, sizeof words.text, "%s", size_format(value).text);
     return words;
 }

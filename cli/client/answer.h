@@ -11,7 +11,7 @@ uint64_t answer_number(const json_t *object, const char *key);
 const char *answer_text(const json_t *object, const char *key);
 
 /* A value as a size or as a count, whichever its key calls for. */
-struct words answer_amount(const char *key, uint64_t value);
+struct formatted answer_amount(const char *key, uint64_t value);
 
 /* Sorts an array of files or managers, the one with the most in the cache first. */
 void answer_sort(json_t *array);

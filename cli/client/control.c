@@ -17,16 +17,16 @@
 
 int control_try_connect(void)
 {
-    char folder[IOL_MAX_FOLDER];
-    if (!home_find(folder, false))
+    char directory[IOL_MAX_DIRECTORY];
+    if (!runtime_dir_find(directory, false))
         return -1;
-    int connection = iol_connect(folder, IOL_CONTROL_SOCKET, SOCK_SEQPACKET);
+    int connection = iol_connect(directory, IOL_CONTROL_SOCKET, SOCK_SEQPACKET);
     if (connection == -ENOENT || connection == -ECONNREFUSED || connection == -EAGAIN)
         return -1;
     if (connection < 0)
-        fail("cannot reach the daemon in '%s': %s", folder, strerror(-connection));
+        fail("cannot reach the daemon in '%s': %s", directory, strerror(-connection));
     if (iol_peer(connection) < 0)
-        fail("the socket in '%s' belongs to another user", folder);
+        fail("the socket in '%s' belongs to another user", directory);
     return connection;
 }
 
@@ -40,20 +40,20 @@ int control_connect(void)
 
 int control_connect_or_start(void)
 {
-    char folder[IOL_MAX_FOLDER];
-    home_find(folder, true);
+    char directory[IOL_MAX_DIRECTORY];
+    runtime_dir_find(directory, true);
     int connection = control_try_connect();
     if (connection >= 0 || launch_daemon((char *[]){"--idle-exit=600", NULL}) == LAUNCH_FAILED)
         return connection;
     connection = control_try_connect();
     if (connection < 0)
-        complain("the daemon in '%s' does not answer", folder);
+        complain("the daemon in '%s' does not answer", directory);
     return connection;
 }
 
-int control_send(int connection, struct iol_message request, const struct iol_enclosure *enclosure)
+int control_send(int connection, struct iol_message request, const struct iol_payload *payload)
 {
-    return iol_send(connection, request, enclosure);
+    return iol_send(connection, request, payload);
 }
 
 int control_await(int connection, struct iol_packet *reply, int ms)
@@ -68,11 +68,11 @@ int control_await(int connection, struct iol_packet *reply, int ms)
     return error ? error : reply->message.error;
 }
 
-int control_call(int connection, struct iol_message request, const struct iol_enclosure *enclosure,
+int control_call(int connection, struct iol_message request, const struct iol_payload *payload,
                  struct iol_packet *reply)
 {
     reply->text[0] = '\0';
-    int error = control_send(connection, request, enclosure);
+    int error = control_send(connection, request, payload);
     return error ? error : control_await(connection, reply, -1);
 }
 

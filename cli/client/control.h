@@ -14,11 +14,11 @@ int control_connect(void);
 int control_connect_or_start(void);
 
 /* One request and its reply. Returns the reply's error, or a negative errno value if the daemon is gone or silent. */
-int control_call(int connection, struct iol_message request, const struct iol_enclosure *enclosure,
+int control_call(int connection, struct iol_message request, const struct iol_payload *payload,
                  struct iol_packet *reply);
 
 /* The two halves of it. With a negative `ms`, the wait lasts while the daemon runs, up to a minute. */
-int control_send(int connection, struct iol_message request, const struct iol_enclosure *enclosure);
+int control_send(int connection, struct iol_message request, const struct iol_payload *payload);
 int control_await(int connection, struct iol_packet *reply, int ms);
 
 /* Fails with the cause of a nonzero result of control_call. */

@@ -4,7 +4,7 @@
 
 enum launch {
     LAUNCH_READY,
-    LAUNCH_TAKEN,  /* another daemon has the folder */
+    LAUNCH_TAKEN,  /* another daemon has the directory */
     LAUNCH_FAILED, /* and the cause has been printed */
 };
 

@@ -21,7 +21,7 @@ static bool visit_entry(const FTSENT *entry, bool (*visitor)(const struct visit 
     if (entry->fts_info == FTS_D || entry->fts_info == FTS_DP || entry->fts_info == FTS_DC)
         return true;
     if (entry->fts_info != FTS_F)
-        return entry->fts_level > FTS_ROOTLEVEL || refuse(entry->fts_path, "not a regular file or a folder");
+        return entry->fts_level > FTS_ROOTLEVEL || refuse(entry->fts_path, "not a regular file or a directory");
     int handle = open(entry->fts_accpath, O_PATH | O_CLOEXEC);
     if (handle < 0)
         return refuse(entry->fts_path, strerror(errno));

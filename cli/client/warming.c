@@ -36,7 +36,7 @@ static void let_settle(int fd, const struct stat *status)
 static bool warm_range(const struct visit *visit, int connection, uint32_t first, uint32_t count)
 {
     struct iol_packet reply;
-    struct iol_enclosure file = {.fd_count = 1, .fds = {visit->handle}};
+    struct iol_payload file = {.fd_count = 1, .fds = {visit->handle}};
     int error = 0;
     for (int tries = 0; tries < TRIES; tries++) {
         error =

@@ -40,14 +40,14 @@ static char *glob_for(const char *name)
 
 static void add_command(json_t *commands, char **words)
 {
-    char *command = words_quote_all(words);
+    char *command = format_quote_all(words);
     json_array_append_new(commands, escape_json(command));
     free(command);
 }
 
 static void add_rule_command(json_t *commands, const char *name, struct file_rule rule)
 {
-    char *glob = glob_for(name), *priority = words_format("%d", rule.priority);
+    char *glob = glob_for(name), *priority = format_text("%d", rule.priority);
     add_command(commands, (char *[]){"iol", "policy", "set", glob, (char *)rule.policy->name,
                                      rule.priority ? "--priority" : NULL, priority, NULL});
     free(glob);
@@ -102,36 +102,37 @@ static void print_files(const struct trace *trace, const struct advice *advice, 
     for (uint32_t i = 0; i < trace->files.count && i < most; i++) {
         uint32_t file = advice->busiest[i];
         struct file_rule rule = rule_for(trace, advice, file);
-        char *policy = words_format(rule.priority ? "%s %+d" : "%s", rule.policy->name, rule.priority);
-        printf(row, patterns[file], policy, words_count(advice->lru.files[file].references).text,
-               words_count(advice->lru.files[file].misses).text, words_count(advice->advised.files[file].misses).text);
-        words_print(stdout, trace->files.items[file]);
+        char *policy = format_text(rule.priority ? "%s %+d" : "%s", rule.policy->name, rule.priority);
+        printf(row, patterns[file], policy, format_count(advice->lru.files[file].references).text,
+               format_count(advice->lru.files[file].misses).text,
+               format_count(advice->advised.files[file].misses).text);
+        format_print(stdout, trace->files.items[file]);
         putchar('\n');
         free(policy);
     }
     if (trace->files.count > most)
-        printf("and %s more; --all lists them\n", words_count(trace->files.count - most).text);
+        printf("and %s more; --all lists them\n", format_count(trace->files.count - most).text);
 }
 
-static struct words saving(uint64_t before, uint64_t after)
+static struct formatted saving(uint64_t before, uint64_t after)
 {
-    return words_percent(before > after ? before - after : 0, before);
+    return format_percent(before > after ? before - after : 0, before);
 }
 
 static void print_verdict(const struct trace *trace, const struct advice *advice, const json_t *commands)
 {
     uint64_t lru = advice->lru.total.misses, automatic = advice->automatic.total.misses;
     uint64_t advised = advice->advised.total.misses;
-    printf("\n%s references to %s blocks, in a cache of %s.\n", words_count(trace->references).text,
-           words_count(trace->key_count).text, words_count(advice->blocks).text);
-    printf("Misses: %s under LRU, %s under auto (the default), %s as advised, %s under OPT.\n", words_count(lru).text,
-           words_count(automatic).text, words_count(advised).text, words_count(advice->optimal.total.misses).text);
+    printf("\n%s references to %s blocks, in a cache of %s.\n", format_count(trace->references).text,
+           format_count(trace->key_count).text, format_count(advice->blocks).text);
+    printf("Misses: %s under LRU, %s under auto (the default), %s as advised, %s under OPT.\n", format_count(lru).text,
+           format_count(automatic).text, format_count(advised).text, format_count(advice->optimal.total.misses).text);
     printf("Predicted saving: %s of the misses under LRU, %s of those under the default.\n", saving(lru, advised).text,
            saving(automatic, advised).text);
     puts(advised < automatic ? "\nTo apply it:" : "\nNothing beats the default. To ask for it by name:");
     for (size_t i = 0; i < json_array_size(commands); i++) {
         fputs("  ", stdout);
-        words_print(stdout, json_string_value(json_array_get(commands, i)));
+        format_print(stdout, json_string_value(json_array_get(commands, i)));
         putchar('\n');
     }
 }

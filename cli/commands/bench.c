@@ -158,7 +158,7 @@ static void measure(struct bench *bench)
     show_progress(bench->rounds, bench->rounds);
 }
 
-/* One more run, with ledgers, which the timed ones do without. */
+/* One more run, with stats files, which the timed ones do without. */
 static struct job count(struct bench *bench)
 {
     prepare(bench);
@@ -213,18 +213,18 @@ static struct verdict judge(struct bench *bench, const struct job *job)
 static char *sentence(const struct verdict *verdict)
 {
     if (!strcmp(verdict->word, "faster"))
-        return words_format("IO-Lite helps this command: it runs %.2f times as fast.", verdict->ratio);
+        return format_text("IO-Lite helps this command: it runs %.2f times as fast.", verdict->ratio);
     if (!strcmp(verdict->word, "slower"))
-        return words_format("IO-Lite does not help this command: it takes %.0f%% longer.", 100 / verdict->ratio - 100);
+        return format_text("IO-Lite does not help this command: it takes %.0f%% longer.", 100 / verdict->ratio - 100);
     if (!strcmp(verdict->word, "unused"))
-        return words_format("IO-Lite does not help this command: none of its reads came from the cache.");
-    return words_format("IO-Lite makes no clear difference to this command.");
+        return format_text("IO-Lite does not help this command: none of its reads came from the cache.");
+    return format_text("IO-Lite makes no clear difference to this command.");
 }
 
 static void print_text(const struct bench *bench, const struct job *job, const struct verdict *verdict)
 {
-    printf("without IO-Lite  %s\n", words_duration(verdict->plain).text);
-    printf("with IO-Lite     %s\n", words_duration(verdict->ours).text);
+    printf("without IO-Lite  %s\n", format_duration(verdict->plain).text);
+    printf("with IO-Lite     %s\n", format_duration(verdict->ours).text);
     printf("speed-up         %.2fx, likely %.2f to %.2fx, over %d rounds\n", verdict->ratio, verdict->low,
            verdict->high, bench->rounds);
     printf("from the cache   %s of %s read\n", size_format(job->total.hit_bytes).text,
@@ -307,7 +307,7 @@ static int bench_command(int argc, char **argv)
     (bench.json ? print_json : print_text)(&bench, &job, &verdict);
     if (!bench.json)
         printf("\n%s\n", conclusion);
-    char *again = words_format("iol bench -- %s", job.command);
+    char *again = format_text("iol bench -- %s", job.command);
     job_recommend(&job, conclusion, again);
     bool saved = !bench.report || job_save(&job, bench.report);
     free(again);

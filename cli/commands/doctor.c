@@ -61,28 +61,28 @@ static void check_kernel(struct checkup *checkup)
     describe(checkup, "cpu", escape_json(machine_field("/proc/cpuinfo", "model name").text));
     describe(checkup, "cores", json_integer(sysconf(_SC_NPROCESSORS_ONLN)));
     describe(checkup, "memory_bytes", json_integer(sysconf(_SC_PHYS_PAGES) * sysconf(_SC_PAGESIZE)));
-    add(checkup, "kernel", strverscmp(system.release, "6.5") < 0 ? SLOW : GOOD,
-        words_format("Linux %s", system.release), "Use Linux 6.5 or later; before it, every hit costs a system call.");
+    add(checkup, "kernel", strverscmp(system.release, "6.5") < 0 ? SLOW : GOOD, format_text("Linux %s", system.release),
+        "Use Linux 6.5 or later; before it, every hit costs a system call.");
 
     double cost = machine_syscall_ns();
     describe(checkup, "syscall_ns", json_real(cost));
     add(checkup, "system calls", cost < CHEAP_SYSCALL_NS ? SLOW : GOOD,
-        words_format("%.0f ns each, which a hit avoids", cost),
+        format_text("%.0f ns each, which a hit avoids", cost),
         "They are cheap here, so expect small gains. Measure first: iol bench -- COMMAND");
 }
 
 static void check_io_uring(struct checkup *checkup)
 {
     int error = probe_io_uring(false), bell_error = error ?: probe_io_uring(true);
-    char *finding = error        ? words_format("unavailable: %s", strerror(error))
-                    : bell_error ? words_format("available, but not as a doorbell: %s", strerror(bell_error))
-                                 : words_format("available, with the doorbell");
+    char *finding = error        ? format_text("unavailable: %s", strerror(error))
+                    : bell_error ? format_text("available, but not as a doorbell: %s", strerror(bell_error))
+                                 : format_text("available, with the doorbell");
     bool disabled = strtol(machine_setting("/proc/sys/kernel/io_uring_disabled").text, NULL, 10) != 0;
-    char *remedy = words_format("Each read needs a system call to stay fresh. %s\nIf files do not change while open: "
-                                "iol daemon start --coherence open",
-                                !error     ? "Use Linux 6.5 or later."
-                                : disabled ? "Ask for: sysctl kernel.io_uring_disabled=0"
-                                           : "In a container, run the daemon outside it.");
+    char *remedy = format_text("Each read needs a system call to stay fresh. %s\nIf files do not change while open: "
+                               "iol daemon start --coherence open",
+                               !error     ? "Use Linux 6.5 or later."
+                               : disabled ? "Ask for: sysctl kernel.io_uring_disabled=0"
+                                          : "In a container, run the daemon outside it.");
     describe(checkup, "io_uring", escape_json(finding));
     add(checkup, "io_uring", bell_error ? SLOW : GOOD, finding, remedy);
     free(remedy);
@@ -92,8 +92,8 @@ static void check_huge_pages(struct checkup *checkup)
 {
     int error = probe_huge_page();
     struct setting mode = machine_setting("/sys/kernel/mm/transparent_hugepage/shmem_enabled");
-    char *finding = words_format("%s%s (shmem_enabled: %s)", error ? "unavailable: " : "available",
-                                 error ? strerror(error) : "", *mode.text ? mode.text : "absent");
+    char *finding = format_text("%s%s (shmem_enabled: %s)", error ? "unavailable: " : "available",
+                                error ? strerror(error) : "", *mode.text ? mode.text : "absent");
     describe(checkup, "huge_pages", escape_json(finding));
     add(checkup, "huge pages", error ? SLOW : GOOD, finding,
         !strcmp(mode.text, "deny") ? "Large reads gain nothing. As root: "
@@ -110,7 +110,7 @@ static void check_unlimited(struct checkup *checkup, const char *name, int resou
     getrlimit(resource, &limit);
     bool unlimited = limit.rlim_cur == RLIM_INFINITY;
     add(checkup, name, unlimited ? GOOD : SLOW,
-        words_format("%s", unlimited ? "unlimited" : size_format(limit.rlim_cur).text), remedy);
+        format_text("%s", unlimited ? "unlimited" : size_format(limit.rlim_cur).text), remedy);
 }
 
 static void check_limits(struct checkup *checkup)
@@ -118,7 +118,7 @@ static void check_limits(struct checkup *checkup)
     struct rlimit files = {0};
     getrlimit(RLIMIT_NOFILE, &files);
     add(checkup, "open files", files.rlim_max < ENOUGH_DESCRIPTORS ? SLOW : GOOD,
-        words_format("up to %s", words_count(files.rlim_max).text),
+        format_text("up to %s", format_count(files.rlim_max).text),
         "The daemon serves fewer programs and files. Raise the hard limit (ulimit -Hn) to 4096 or more.");
     check_unlimited(checkup, "address space", RLIMIT_AS,
                     "A program that cannot map the whole cache does without it. Run: ulimit -v unlimited");
@@ -126,32 +126,32 @@ static void check_limits(struct checkup *checkup)
                     "The cache is a file in memory and must fit this limit. Run: ulimit -f unlimited");
     uint64_t watches = strtoull(machine_setting("/proc/sys/fs/inotify/max_user_watches").text, NULL, 10);
     add(checkup, "inotify", watches < ENOUGH_WATCHES ? SLOW : GOOD,
-        words_format("up to %s watches, one for each cached file", words_count(watches).text),
+        format_text("up to %s watches, one for each cached file", format_count(watches).text),
         "Further files cost a system call for each read. As root: sysctl fs.inotify.max_user_watches=524288");
 }
 
 static void check_libc(struct checkup *checkup)
 {
-    char *libc = words_format("glibc %s", gnu_get_libc_version()), *shim = command_sibling("lib/libiol-shim.so");
-    char *trouble = access(shim, R_OK) != 0 ? words_format("%s: %s", shim, strerror(errno)) : probe_preload(shim);
+    char *libc = format_text("glibc %s", gnu_get_libc_version()), *shim = command_sibling("lib/libiol-shim.so");
+    char *trouble = access(shim, R_OK) != 0 ? format_text("%s: %s", shim, strerror(errno)) : probe_preload(shim);
     describe(checkup, "libc", json_string(libc));
-    add(checkup, "C library", trouble ? BROKEN : GOOD, trouble ?: words_format("%s, and the shim loads into it", libc),
+    add(checkup, "C library", trouble ? BROKEN : GOOD, trouble ?: format_text("%s, and the shim loads into it", libc),
         "Build and install IO-Lite again on this machine, under a path with no space or colon.");
     free(shim);
     free(libc);
 }
 
-static void check_folder(struct checkup *checkup)
+static void check_directory(struct checkup *checkup)
 {
-    static const char remedy[] = "Set IOL_DIR to a folder on this machine that only you can write to.";
-    char folder[IOL_MAX_FOLDER];
-    if (!iol_folder_name(folder)) {
-        add(checkup, "IOL_DIR", BROKEN, words_format("the path is too long"), remedy);
+    static const char remedy[] = "Set IOL_DIR to a directory on this machine that only you can write to.";
+    char directory[IOL_MAX_DIRECTORY];
+    if (!iol_runtime_dir_name(directory)) {
+        add(checkup, "IOL_DIR", BROKEN, format_text("the path is too long"), remedy);
         return;
     }
-    int error = -iol_folder_check(folder);
+    int error = -iol_runtime_dir_check(directory);
     if (error == ENOENT) {
-        char *parent = words_format("%.*s/", (int)(strrchr(folder, '/') - folder), folder);
+        char *parent = format_text("%.*s/", (int)(strrchr(directory, '/') - directory), directory);
         error = access(parent, W_OK | X_OK) == 0 ? 0 : errno == EACCES ? EROFS : errno;
         free(parent);
     }
@@ -159,8 +159,8 @@ static void check_folder(struct checkup *checkup)
                       : error == EACCES ? "other users can write to it"
                       : error == EROFS  ? "it cannot be made"
                                         : strerror(error);
-    add(checkup, "IOL_DIR", error ? BROKEN : GOOD, words_format("%s%s%s", folder, error ? ": " : "", error ? why : ""),
-        remedy);
+    add(checkup, "IOL_DIR", error ? BROKEN : GOOD,
+        format_text("%s%s%s", directory, error ? ": " : "", error ? why : ""), remedy);
 }
 
 static void print_checks(const struct checkup *checkup)
@@ -174,7 +174,7 @@ static void print_checks(const struct checkup *checkup)
         const char *name, *grade, *finding, *remedy = "";
         json_unpack(check, "{ss ss ss s?s}", "name", &name, "grade", &grade, "finding", &finding, "remedy", &remedy);
         printf("%-5s %-14s ", grade, name);
-        words_print(stdout, finding);
+        format_print(stdout, finding);
         putchar('\n');
         for (int length; *remedy; remedy += length + (remedy[length] != '\0')) {
             length = (int)strcspn(remedy, "\n");
@@ -199,7 +199,7 @@ static int doctor(int argc, char **argv)
     check_huge_pages(&checkup);
     check_limits(&checkup);
     check_libc(&checkup);
-    check_folder(&checkup);
+    check_directory(&checkup);
     if (json) {
         json_dumpf(result, stdout, JSON_INDENT(2) | JSON_REAL_PRECISION(6));
         putchar('\n');

@@ -19,7 +19,7 @@ static bool evict_file(const struct visit *visit, void *context)
     if (evicting->connection < 0)
         return true;
     int error = control_call(evicting->connection, (struct iol_message){.op = IOL_OP_EVICT},
-                             &(struct iol_enclosure){.fd_count = 1, .fds = {visit->handle}}, &reply);
+                             &(struct iol_payload){.fd_count = 1, .fds = {visit->handle}}, &reply);
     if (error)
         control_fail(error, &reply);
     evicting->bytes += visit->status->st_size;
@@ -39,5 +39,5 @@ static int evict(int argc, char **argv)
 
 COMMAND("evict", "drop files from the cache",
         "usage: iol evict PATH...\n\n"
-        "Drops files, and all the files under folders, from the cache. The kernel's page cache is left as it is.\n",
+        "Drops files, and all the files under directories, from the cache. The kernel's page cache is left as it is.\n",
         evict)

@@ -11,7 +11,7 @@
 #include "common/fail.h"
 #include "common/size.h"
 
-static void select_folder(const char *path, json_t *files, json_t *chosen)
+static void select_directory(const char *path, json_t *files, json_t *chosen)
 {
     json_t *escaped = or_fail(escape_json(path)), *file;
     size_t index, length = strcmp(path, "/") ? json_string_length(escaped) : 0;
@@ -47,7 +47,7 @@ static json_t *select_paths(char **paths, json_t *files)
         if (!path || stat(path, &status))
             fail("'%s': %s", *paths, strerror(errno));
         if (S_ISDIR(status.st_mode))
-            select_folder(path, files, chosen);
+            select_directory(path, files, chosen);
         else
             select_file(path, &status, files, chosen);
         free(path);
@@ -64,8 +64,8 @@ static void print_table(json_t *files)
     json_array_foreach (files, index, file) {
         uint64_t resident = answer_number(file, "resident_bytes"), size = answer_number(file, "size");
         printf("%10s %10s %5s  %-10s ", size_format(resident).text, size_format(size).text,
-               words_percent(resident, size).text, *answer_text(file, "policy") ? answer_text(file, "policy") : "-");
-        words_print(stdout, answer_text(file, "path"));
+               format_percent(resident, size).text, *answer_text(file, "policy") ? answer_text(file, "policy") : "-");
+        format_print(stdout, answer_text(file, "path"));
         putchar('\n');
     }
 }
@@ -90,5 +90,5 @@ static int ls(int argc, char **argv)
 
 COMMAND("ls", "list cached files",
         "usage: iol ls [--json] [PATH...]\n\n"
-        "Shows how much of each file is in the cache: all files, those named, or those under the folders named.\n",
+        "Shows how much of each file is in the cache: all files, those named, or those under the directories named.\n",
         ls)

@@ -16,7 +16,7 @@
 static int request_pin(int connection, const struct visit *visit, bool pinned, struct iol_packet *reply)
 {
     int error = control_call(connection, (struct iol_message){.op = IOL_OP_PIN, .words = {pinned}},
-                             &(struct iol_enclosure){.fd_count = 1, .fds = {visit->handle}}, reply);
+                             &(struct iol_payload){.fd_count = 1, .fds = {visit->handle}}, reply);
     if (error < 0)
         control_fail(error, reply);
     return error;
@@ -69,13 +69,14 @@ static int unpin(int argc, char **argv)
     return walk(paths, unpin_file, &(int){control_try_connect()}) ? EXIT_SUCCESS : EXIT_FAILURE;
 }
 
-COMMAND("pin", "bring files into the cache and keep them there",
-        "usage: iol pin PATH...\n\n"
-        "Brings files, and all the files under folders, into the cache, and keeps them there until they are unpinned\n"
-        "or the daemon ends. Pins may take half the cache; the command stops at the first file that does not fit.\n",
-        pin)
+COMMAND(
+    "pin", "bring files into the cache and keep them there",
+    "usage: iol pin PATH...\n\n"
+    "Brings files, and all the files under directories, into the cache, and keeps them there until they are unpinned\n"
+    "or the daemon ends. Pins may take half the cache; the command stops at the first file that does not fit.\n",
+    pin)
 
 COMMAND("unpin", "let pinned files be replaced again",
         "usage: iol unpin PATH...\n\n"
-        "Lets files, and all the files under folders, be replaced again. They stay cached until then.\n",
+        "Lets files, and all the files under directories, be replaced again. They stay cached until then.\n",
         unpin)

@@ -21,7 +21,7 @@ static const char usage[] =
     "       iol policy list\n"
     "       iol policy managers\n"
     "       iol policy abdicate MANAGER\n\n"
-    "A rule gives a policy to the files that match GLOB, or that lie in a folder that does. A GLOB without / is\n"
+    "A rule gives a policy to the files that match GLOB, or that lie in a directory that does. A GLOB without / is\n"
     "matched against the file's name alone. The last rule that matches counts. Rules are kept in iol/rules under\n"
     "XDG_CONFIG_HOME, and reach a running daemon at once.\n\n"
     "  POLICY        auto, lru, mru, sequential, read-once, lru-k or worst\n"
@@ -36,8 +36,8 @@ static char *find_rules(void)
     return path;
 }
 
-/* Makes the folder of the rules, and keeps other `iol policy` commands out until this one ends. */
-static void lock_folder(char *path)
+/* Makes the directory of the rules, and keeps other `iol policy` commands out until this one ends. */
+static void lock_directory(char *path)
 {
     char *last = strrchr(path, '/');
     for (char *slash = path; (slash = strchr(slash + 1, '/'));) {
@@ -59,8 +59,8 @@ static char *absolute_glob(const char *typed)
         fail_usage("a glob must not be empty or hold a line end");
     size_t plain = strcspn(typed, "*?[\\");
     struct stat status;
-    bool is_folder = !typed[plain] && stat(typed, &status) == 0 && S_ISDIR(status.st_mode);
-    if (*typed == '*' || (!strchr(typed, '/') && !is_folder))
+    bool is_directory = !typed[plain] && stat(typed, &status) == 0 && S_ISDIR(status.st_mode);
+    if (*typed == '*' || (!strchr(typed, '/') && !is_directory))
         return or_fail(strdup(typed));
     for (size_t cut = plain;; cut--) {
         if (cut && typed[cut] && typed[cut] != '/')
@@ -71,13 +71,13 @@ static char *absolute_glob(const char *typed)
         if (!real && cut)
             continue;
         if (!real)
-            fail("cannot find the working folder: %s", strerror(errno));
+            fail("cannot find the working directory: %s", strerror(errno));
         const char *rest = typed + cut + strspn(typed + cut, "/");
-        char *folder = or_fail(rules_escape(real)),
-             *glob = words_format("%s%s%s", folder, *rest && real[1] ? "/" : "", rest);
+        char *directory = or_fail(rules_escape(real)),
+             *glob = format_text("%s%s%s", directory, *rest && real[1] ? "/" : "", rest);
         for (size_t length = strlen(glob); length > 1 && glob[length - 1] == '/';)
             glob[--length] = '\0';
-        free(folder);
+        free(directory);
         free(real);
         return glob;
     }
@@ -95,7 +95,7 @@ static void tell_daemon(enum iol_op op, const char *text, int connection)
 {
     struct iol_packet reply;
     int error = control_call(connection, (struct iol_message){.op = op},
-                             &(struct iol_enclosure){.text = text, .text_length = strlen(text)}, &reply);
+                             &(struct iol_payload){.text = text, .text_length = strlen(text)}, &reply);
     if (error)
         control_fail(error, &reply);
 }
@@ -104,7 +104,7 @@ static void change_rule(const char *typed, struct rule change)
 {
     char *glob = absolute_glob(typed), *path = find_rules(), error[TEXT_ERROR_SIZE];
     struct rules rules = {0};
-    lock_folder(path);
+    lock_directory(path);
     if (!rules_load(&rules, path, error))
         fail("%s; nothing was changed", error);
     change.glob = !change.policy && has_glob(&rules, typed) ? (char *)typed : glob;
@@ -136,7 +136,7 @@ static void print_rule(size_t index, const char *glob, const char *policy, int p
     if (index == 0)
         printf("%-12s %8s  %s\n", "POLICY", "PRIORITY", "GLOB");
     printf("%-12s %8d  ", policy, priority);
-    words_print(stdout, glob);
+    format_print(stdout, glob);
     putchar('\n');
 }
 
@@ -182,10 +182,10 @@ static void list_managers(void)
     printf(row, "POLICY", "JOBS", "FILES", "CACHED", "REFERENCES", "MISSES");
     puts("MANAGER");
     json_array_foreach (json_object_get(status, "managers"), index, manager) {
-        printf(row, string_at(manager, "policy"), words_count(number_at(manager, "jobs")).text,
-               words_count(number_at(manager, "files")).text, size_format(number_at(manager, "resident_bytes")).text,
-               words_count(number_at(manager, "references")).text, words_count(number_at(manager, "misses")).text);
-        words_print(stdout, string_at(manager, "name"));
+        printf(row, string_at(manager, "policy"), format_count(number_at(manager, "jobs")).text,
+               format_count(number_at(manager, "files")).text, size_format(number_at(manager, "resident_bytes")).text,
+               format_count(number_at(manager, "references")).text, format_count(number_at(manager, "misses")).text);
+        format_print(stdout, string_at(manager, "name"));
         putchar('\n');
     }
     json_decref(status);

@@ -113,7 +113,7 @@ static int run(int argc, char **argv)
     int connection = hold_daemon(request.job.trace || terms.policy == &policy_plan ? -1 : GREETING_MS);
     begin_job(&terms, &request.job, command, connection);
     preload_arrange();
-    const char *obstacle = obstacle_in(command[0]);
+    const char *obstacle = preload_check(command[0]);
     if (obstacle)
         complain("'%s' is not accelerated: %s", command[0], obstacle);
     if (!request.wants_report && !request.writes_behind && !request.job.trace)

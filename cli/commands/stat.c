@@ -57,7 +57,7 @@ static void print_managers(json_t *managers)
         for (const struct iol_counter_info *info = manager_counters; info < MANAGER_COUNTERS_END; info++)
             printf(" %14s", answer_amount(info->key, answer_number(manager, info->key)).text);
         printf("  %-10s ", answer_text(manager, "policy"));
-        words_print(stdout, answer_text(manager, "name"));
+        format_print(stdout, answer_text(manager, "name"));
         putchar('\n');
     }
 }
@@ -77,7 +77,7 @@ static void print_text(const json_t *status)
     print_managers(json_object_get(status, "managers"));
     if (*answer_text(status, "last_write_error")) {
         printf("\nThe last delayed write that failed\n  ");
-        words_print(stdout, answer_text(status, "last_write_error"));
+        format_print(stdout, answer_text(status, "last_write_error"));
         putchar('\n');
     }
 }

@@ -28,9 +28,10 @@ static int warm(int argc, char **argv)
     return whole ? EXIT_SUCCESS : EXIT_FAILURE;
 }
 
-COMMAND("warm", "bring files into the cache",
-        "usage: iol warm PATH...\n\n"
-        "Brings files, and all the files under folders, into the cache, and returns when they are in. Starts a daemon\n"
-        "if none runs. In a full cache they take the place of older data, unless you gave them a policy that says\n"
-        "otherwise, such as mru. To keep them there, use 'iol pin'.\n",
-        warm)
+COMMAND(
+    "warm", "bring files into the cache",
+    "usage: iol warm PATH...\n\n"
+    "Brings files, and all the files under directories, into the cache, and returns when they are in. Starts a daemon\n"
+    "if none runs. In a full cache they take the place of older data, unless you gave them a policy that says\n"
+    "otherwise, such as mru. To keep them there, use 'iol pin'.\n",
+    warm)

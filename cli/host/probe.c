@@ -71,11 +71,11 @@ char *probe_preload(const char *library)
 {
     int errors[2], status = 0;
     if (pipe2(errors, O_CLOEXEC) != 0)
-        return words_format("cannot make a pipe: %s", strerror(errno));
+        return format_text("cannot make a pipe: %s", strerror(errno));
     posix_spawn_file_actions_t actions;
     posix_spawn_file_actions_init(&actions);
     posix_spawn_file_actions_adddup2(&actions, errors[1], STDERR_FILENO);
-    char *environment[] = {words_format("LD_PRELOAD=%s", library), NULL}, said[512] = "";
+    char *environment[] = {format_text("LD_PRELOAD=%s", library), NULL}, said[512] = "";
     pid_t child;
     int error = posix_spawn(&child, "/bin/sh", &actions, NULL, (char *[]){"sh", "-c", ":", NULL}, environment);
     posix_spawn_file_actions_destroy(&actions);
@@ -84,9 +84,9 @@ char *probe_preload(const char *library)
     bool complained = !error && read(errors[0], said, sizeof said - 1) > 0;
     close(errors[0]);
     if (error)
-        return words_format("cannot run /bin/sh: %s", strerror(error));
+        return format_text("cannot run /bin/sh: %s", strerror(error));
     waitpid(child, &status, 0);
     if (complained)
-        return words_format("%.*s", (int)strcspn(said, "\n"), said);
-    return status ? words_format("a program fails once the shim is loaded") : NULL;
+        return format_text("%.*s", (int)strcspn(said, "\n"), said);
+    return status ? format_text("a program fails once the shim is loaded") : NULL;
 }

@@ -60,37 +60,37 @@ static void advise_machine(struct job *job)
         reasons[IOL_FALLBACK_NO_DAEMON] + reasons[IOL_FALLBACK_TIMEOUT] + reasons[IOL_FALLBACK_SMALL_PAGES];
     if (notable(job, reads))
         recommend(job,
-                  words_format("%s of the reads found no daemon, a slow one, or no huge pages. See what to change:",
-                               words_percent(reads, job->total.read_calls).text),
-                  words_format("iol doctor"));
+                  format_text("%s of the reads found no daemon, a slow one, or no huge pages. See what to change:",
+                              format_percent(reads, job->total.read_calls).text),
+                  format_text("iol doctor"));
 }
 
-/* The folder of the first `count` late files, if they share one below the root. */
-static char *shared_folder(char **paths, size_t count)
+/* The directory of the first `count` late files, if they share one below the root. */
+static char *shared_directory(char **paths, size_t count)
 {
-    char *folder = or_fail(strdup(paths[0]));
+    char *directory = or_fail(strdup(paths[0]));
     for (size_t i = 1; i < count; i++) {
         size_t same = 0;
-        while (folder[same] && folder[same] == paths[i][same])
+        while (directory[same] && directory[same] == paths[i][same])
             same++;
-        folder[same] = '\0';
+        directory[same] = '\0';
     }
-    char *slash = strrchr(folder, '/');
-    *(slash ? slash : folder) = '\0';
-    return folder;
+    char *slash = strrchr(directory, '/');
+    *(slash ? slash : directory) = '\0';
+    return directory;
 }
 
-/* Many files are named by their folder, unless that is so near the root that it would bring in much else. */
+/* Many files are named by their directory, unless that is so near the root that it would bring in much else. */
 static char *name_paths(char **paths, size_t count)
 {
-    char *folder = shared_folder(paths, count), *named;
-    if (count > MOST_PATHS && *folder && strchr(folder + 1, '/')) {
-        named = words_quote(folder);
+    char *directory = shared_directory(paths, count), *named;
+    if (count > MOST_PATHS && *directory && strchr(directory + 1, '/')) {
+        named = format_quote(directory);
     } else {
         paths[MIN(count, MOST_PATHS)] = NULL;
-        named = words_quote_all(paths);
+        named = format_quote_all(paths);
     }
-    free(folder);
+    free(directory);
     return named;
 }
 
@@ -111,9 +111,9 @@ static void advise_warming(struct job *job)
     if (count) {
         char *named = name_paths(paths, count);
         recommend(job,
-                  words_format("%s of the reads came before their data was cached. Load it ahead of the job:",
-                               words_percent(late, job->total.read_calls).text),
-                  words_format("iol warm %s", named));
+                  format_text("%s of the reads came before their data was cached. Load it ahead of the job:",
+                              format_percent(late, job->total.read_calls).text),
+                  format_text("iol warm %s", named));
         free(named);
     }
     free(paths);
@@ -126,16 +126,16 @@ static void advise_size(struct job *job)
         return;
     uint64_t needed = working_set(job);
     recommend(job,
-              words_format("The job read an estimated %s of distinct data, and the cache holds %s. If there is "
-                           "memory to spare and the data is read again, restart the daemon with more:",
-                           size_format(needed).text, size_format(job->cache_limit_bytes).text),
-              words_format("iol daemon stop && iol daemon start --cache-size %" PRIu64 "M",
-                           ((needed + needed / 8) >> 20) + 8));
+              format_text("The job read an estimated %s of distinct data, and the cache holds %s. If there is "
+                          "memory to spare and the data is read again, restart the daemon with more:",
+                          size_format(needed).text, size_format(job->cache_limit_bytes).text),
+              format_text("iol daemon stop && iol daemon start --cache-size %" PRIu64 "M",
+                          ((needed + needed / 8) >> 20) + 8));
     if (total->reread_bytes > total->read_bytes / 4 && !strcmp(usage_pattern(total), "sequential"))
         recommend(job,
-                  words_format("It loops over more than fits, so LRU drops each block just before its next use. "
-                               "MRU keeps a part:"),
-                  words_format("iol run --policy mru -- %s", job->command));
+                  format_text("It loops over more than fits, so LRU drops each block just before its next use. "
+                              "MRU keeps a part:"),
+                  format_text("iol run --policy mru -- %s", job->command));
 }
 
 static void advise_writes(struct job *job)
@@ -145,11 +145,11 @@ static void advise_writes(struct job *job)
     if (total->write_calls >= MANY_CALLS && total->write_bytes / total->write_calls <= 512 &&
         notable(job, total->write_calls) && avoided < total->write_calls / 2)
         recommend(job,
-                  words_format("%s writes averaged %s. They can be gathered, if other programs may see them late and "
-                               "a killed process may lose its last ones:",
-                               words_count(total->write_calls).text,
-                               size_format(total->write_bytes / total->write_calls).text),
-                  words_format("iol run --write behind -- %s", job->command));
+                  format_text("%s writes averaged %s. They can be gathered, if other programs may see them late and "
+                              "a killed process may lose its last ones:",
+                              format_count(total->write_calls).text,
+                              size_format(total->write_bytes / total->write_calls).text),
+                  format_text("iol run --write behind -- %s", job->command));
 }
 
 void job_advise(struct job *job)
@@ -167,8 +167,8 @@ void job_advise_measuring(struct job *job)
         return;
     bool small = job_seconds_saved(job) < job->seconds / 50;
     recommend(job,
-              words_format("%s Measure it, if the command can safely be repeated:",
-                           small ? "The system calls avoided are a small part of this job, so expect little gain."
-                                 : "The counts suggest nothing to change, and the time saved is only an estimate."),
-              words_format("iol bench -- %s", job->command));
+              format_text("%s Measure it, if the command can safely be repeated:",
+                          small ? "The system calls avoided are a small part of this job, so expect little gain."
+                                : "The counts suggest nothing to change, and the time saved is only an estimate."),
+              format_text("iol bench -- %s", job->command));
 }

@@ -60,14 +60,14 @@ static void write_summary(FILE *out, const struct job *job)
     fputs("<h1>IO-Lite job report</h1>\n", out);
     write_element(out, "pre", job->command);
     fprintf(out, "<p class=quiet>%s %s on %zu %s used %s %s in %s. Exit status %d.</p>\n<div class=tiles>\n",
-            words_count(job->processes).text, words_plural(job->processes, "process", "processes"), job->nodes.count,
-            words_plural(job->nodes.count, "machine", "machines"), words_count(job->files.count).text,
-            words_plural(job->files.count, "file", "files"), words_duration(job->seconds).text, job->exit_status);
+            format_count(job->processes).text, format_plural(job->processes, "process", "processes"), job->nodes.count,
+            format_plural(job->nodes.count, "machine", "machines"), format_count(job->files.count).text,
+            format_plural(job->files.count, "file", "files"), format_duration(job->seconds).text, job->exit_status);
     write_tile(out, size_format(total->read_bytes).text, "read");
-    write_tile(out, words_percent(total->hit_bytes, total->read_bytes).text, "of it from the cache");
+    write_tile(out, format_percent(total->hit_bytes, total->read_bytes).text, "of it from the cache");
     write_tile(out, size_format(total->write_bytes).text, "written");
-    write_tile(out, words_count(total->syscalls_avoided).text, "system calls avoided");
-    write_tile(out, words_duration(job_seconds_saved(job)).text, "saved (an estimate)");
+    write_tile(out, format_count(total->syscalls_avoided).text, "system calls avoided");
+    write_tile(out, format_duration(job_seconds_saved(job)).text, "saved (an estimate)");
     fprintf(out,
             "</div>\n<p class=quiet>The estimate prices each avoided call as an empty system call, %.0f ns here, "
             "and leaves out IO-Lite's own costs.</p>\n",
@@ -90,7 +90,7 @@ static void write_share(FILE *out, const char *label, uint64_t part, uint64_t wh
 {
     fputs("<tr><td class=text>", out);
     write_escaped(out, label);
-    fprintf(out, "<td>%s<td><meter value=%.3f></meter>\n", words_count(part).text,
+    fprintf(out, "<td>%s<td><meter value=%.3f></meter>\n", format_count(part).text,
             whole ? (double)part / (double)whole : 0);
 }
 
@@ -133,11 +133,11 @@ static void write_row(FILE *out, const char *name, const struct usage *usage)
 {
     fputs("<tr><td class=name>", out);
     write_name(out, name);
-    fprintf(out, "<td>%s<td>%s<td>", size_format(usage->read_bytes).text, words_count(usage->read_calls).text);
-    write_escaped(out, words_percent(usage->hit_bytes, usage->read_bytes).text);
+    fprintf(out, "<td>%s<td>%s<td>", size_format(usage->read_bytes).text, format_count(usage->read_calls).text);
+    write_escaped(out, format_percent(usage->hit_bytes, usage->read_bytes).text);
     fprintf(out, "<td>%s<td>%s<td>%s<td>%s<td>%s<td>%s", usage_commonest_size(usage), usage_pattern(usage),
-            size_format(usage->reread_bytes).text, words_count(usage->syscalls_avoided).text,
-            size_format(usage->write_bytes).text, words_count(usage->write_calls).text);
+            size_format(usage->reread_bytes).text, format_count(usage->syscalls_avoided).text,
+            size_format(usage->write_bytes).text, format_count(usage->write_calls).text);
     enum iol_counter reason = usage_commonest_reason(usage);
     if (reason == IOL_SERVED) {
         fputs("<td>\n", out);
@@ -165,7 +165,7 @@ static void write_items(FILE *out, const char *heading, const struct items *item
             usage_add(&rest, &items->at[i].usage);
     }
     if (items->count > MOST_ROWS) {
-        char *label = words_format("%s more; a JSON report has each", words_count(items->count - MOST_ROWS).text);
+        char *label = format_text("%s more; a JSON report has each", format_count(items->count - MOST_ROWS).text);
         write_row(out, label, &rest);
         free(label);
     }

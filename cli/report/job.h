@@ -10,8 +10,8 @@
 
 #include "protocol/job_stats.h"
 
-/* The counts of struct iol_tally that add up. The names are also the keys in JSON. */
-#define TALLIED_COUNTS(X)                                                                                              \
+/* The counts of struct iol_file_stats that add up. The names are also the keys in JSON. */
+#define FILE_STATS_COUNTS(X)                                                                                           \
     X(read_bytes)                                                                                                      \
     X(read_calls)                                                                                                      \
     X(hit_bytes)                                                                                                       \
@@ -27,8 +27,9 @@
     X(stdio_fallbacks)                                                                                                 \
     X(copies_avoided)
 
-/* Ledgers do not say which bytes were read, so reread_bytes is only what exceeds a file's size: a lower bound. */
-#define USAGE_COUNTS(X) TALLIED_COUNTS(X) X(reread_bytes) X(opens)
+/* Job statistics do not say which bytes were read, so reread_bytes is only what exceeds a file's size: a lower bound.
+ */
+#define USAGE_COUNTS(X) FILE_STATS_COUNTS(X) X(reread_bytes) X(opens)
 
 struct usage {
 #define X(name) uint64_t name;
@@ -82,7 +83,7 @@ const char *usage_pattern(const struct usage *usage);
 const char *usage_commonest_size(const struct usage *usage);
 enum iol_counter usage_commonest_reason(const struct usage *usage);
 
-void job_read_ledgers(struct job *job, const char *folder);
+void job_read_stats(struct job *job, const char *directory);
 void job_advise(struct job *job);
 
 /* Suggests `iol bench` if there is no other advice. */

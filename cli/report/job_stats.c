@@ -1,4 +1,4 @@
-/* Adding up a folder of ledgers. A process may have died in the middle of one, or scribbled on it. */
+/* Adding up a directory of stats files. A process may have died in the middle of one, or scribbled on it. */
 #include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
@@ -12,16 +12,16 @@
 #include "cli/report/job.h"
 #include "common/fail.h"
 
-/* One tally, and the ledger that holds it. */
+/* One per-file record, and the stats file that holds it. */
 struct record {
-    const struct iol_ledger *ledger;
-    const struct iol_tally *tally;
+    const struct iol_job_stats *job_stats;
+    const struct iol_file_stats *file_stats;
 };
 
 struct books {
-    struct iol_ledger **ledgers;
+    struct iol_job_stats **stats_files;
     struct record *records;
-    size_t ledger_count, record_count;
+    size_t stats_file_count, record_count;
 };
 
 /* Makes room for one more element in an array that doubles. */
@@ -30,63 +30,63 @@ static void *grown(void *array, size_t count, size_t element)
     return count & (count - 1) ? array : or_fail(reallocarray(array, count ? 2 * count : 1, element));
 }
 
-static struct iol_ledger *load(int fd)
+static struct iol_job_stats *load(int fd)
 {
-    struct iol_ledger header;
+    struct iol_job_stats header;
     struct stat status;
     if (fstat(fd, &status) != 0 || pread(fd, &header, sizeof header, 0) != sizeof header ||
-        header.magic != IOL_LEDGER_MAGIC || header.used < sizeof header)
+        header.magic != IOL_JOB_STATS_MAGIC || header.used < sizeof header)
         return NULL;
     size_t wanted = MIN(header.used, (uint64_t)status.st_size), have = sizeof header;
-    struct iol_ledger *ledger = or_fail(malloc(MAX(wanted, have)));
-    memcpy(ledger, &header, sizeof header);
-    for (ssize_t got; have < wanted && (got = pread(fd, (char *)ledger + have, wanted - have, (off_t)have)) > 0;)
+    struct iol_job_stats *job_stats = or_fail(malloc(MAX(wanted, have)));
+    memcpy(job_stats, &header, sizeof header);
+    for (ssize_t got; have < wanted && (got = pread(fd, (char *)job_stats + have, wanted - have, (off_t)have)) > 0;)
         have += got;
-    ledger->used = have;
-    ledger->program[sizeof ledger->program - 1] = '\0';
-    return ledger;
+    job_stats->used = have;
+    job_stats->program[sizeof job_stats->program - 1] = '\0';
+    return job_stats;
 }
 
-static bool was_used(const struct iol_tally *tally)
+static bool was_used(const struct iol_file_stats *file_stats)
 {
-    bool used = tally->read_calls || tally->write_calls || tally->seeks;
+    bool used = file_stats->read_calls || file_stats->write_calls || file_stats->seeks;
     for (int i = IOL_FIRST_COUNTER; i < IOL_REASONS; i++)
-        used |= tally->reasons[i] != 0;
+        used |= file_stats->reasons[i] != 0;
     return used;
 }
 
 /* False if it stopped at a record that is not whole. */
-static bool collect(struct books *books, const struct iol_ledger *ledger)
+static bool collect(struct books *books, const struct iol_job_stats *job_stats)
 {
-    for (uint64_t at = sizeof *ledger; at + sizeof(struct iol_tally) < ledger->used;) {
-        const struct iol_tally *tally = (const void *)((const char *)ledger + at);
-        uint64_t bytes = tally->record_bytes;
-        if (bytes <= sizeof *tally || bytes > ledger->used - at || bytes % _Alignof(struct iol_tally) ||
-            !memchr(tally->path, '\0', bytes - sizeof *tally))
+    for (uint64_t at = sizeof *job_stats; at + sizeof(struct iol_file_stats) < job_stats->used;) {
+        const struct iol_file_stats *file_stats = (const void *)((const char *)job_stats + at);
+        uint64_t bytes = file_stats->record_bytes;
+        if (bytes <= sizeof *file_stats || bytes > job_stats->used - at || bytes % _Alignof(struct iol_file_stats) ||
+            !memchr(file_stats->path, '\0', bytes - sizeof *file_stats))
             return false;
         at += bytes;
-        if (!was_used(tally))
+        if (!was_used(file_stats))
             continue;
         books->records = grown(books->records, books->record_count, sizeof *books->records);
-        books->records[books->record_count++] = (struct record){ledger, tally};
+        books->records[books->record_count++] = (struct record){job_stats, file_stats};
     }
     return true;
 }
 
-static void read_folder(struct job *job, struct books *books, DIR *folder)
+static void read_directory(struct job *job, struct books *books, DIR *directory)
 {
-    for (struct dirent *entry; (entry = readdir(folder));) {
+    for (struct dirent *entry; (entry = readdir(directory));) {
         if (entry->d_name[0] == '.')
             continue;
-        int fd = openat(dirfd(folder), entry->d_name, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
-        struct iol_ledger *ledger = fd < 0 ? NULL : load(fd);
+        int fd = openat(dirfd(directory), entry->d_name, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
+        struct iol_job_stats *job_stats = fd < 0 ? NULL : load(fd);
         if (fd >= 0)
             close(fd);
-        if (!ledger || !collect(books, ledger))
-            job_note(job, "A ledger was cut short, by a kill or a full TMPDIR, so some reads may be missing.");
-        if (ledger) {
-            books->ledgers = grown(books->ledgers, books->ledger_count, sizeof(void *));
-            books->ledgers[books->ledger_count++] = ledger;
+        if (!job_stats || !collect(books, job_stats))
+            job_note(job, "A stats file was cut short, by a kill or a full TMPDIR, so some reads may be missing.");
+        if (job_stats) {
+            books->stats_files = grown(books->stats_files, books->stats_file_count, sizeof(void *));
+            books->stats_files[books->stats_file_count++] = job_stats;
         }
     }
 }
@@ -95,16 +95,16 @@ static void read_folder(struct job *job, struct books *books, DIR *folder)
 
 static int by_pid(const void *left, const void *right)
 {
-    return ORDER((*(struct iol_ledger *const *)left)->pid, (*(struct iol_ledger *const *)right)->pid);
+    return ORDER((*(struct iol_job_stats *const *)left)->pid, (*(struct iol_job_stats *const *)right)->pid);
 }
 
 static void count_processes(struct job *job, struct books *books)
 {
     size_t running = 0;
-    qsort(books->ledgers, books->ledger_count, sizeof(void *), by_pid);
-    for (size_t i = 0; i < books->ledger_count; i++) {
-        pid_t pid = books->ledgers[i]->pid;
-        if (i > 0 && pid == books->ledgers[i - 1]->pid)
+    qsort(books->stats_files, books->stats_file_count, sizeof(void *), by_pid);
+    for (size_t i = 0; i < books->stats_file_count; i++) {
+        pid_t pid = books->stats_files[i]->pid;
+        if (i > 0 && pid == books->stats_files[i - 1]->pid)
             continue;
         job->processes++;
         running += pid > 0 && kill(pid, 0) == 0;
@@ -115,16 +115,16 @@ static void count_processes(struct job *job, struct books *books)
 
 static int by_file(const struct record *a, const struct record *b)
 {
-    if (a->tally->inode != b->tally->inode)
-        return ORDER(a->tally->inode, b->tally->inode);
-    if (a->tally->device != b->tally->device)
-        return ORDER(a->tally->device, b->tally->device);
-    return strcmp(a->tally->path, b->tally->path);
+    if (a->file_stats->inode != b->file_stats->inode)
+        return ORDER(a->file_stats->inode, b->file_stats->inode);
+    if (a->file_stats->device != b->file_stats->device)
+        return ORDER(a->file_stats->device, b->file_stats->device);
+    return strcmp(a->file_stats->path, b->file_stats->path);
 }
 
 static int by_program(const struct record *a, const struct record *b)
 {
-    return strcmp(a->ledger->program, b->ledger->program);
+    return strcmp(a->job_stats->program, b->job_stats->program);
 }
 
 static int by_file_and_program(const void *left, const void *right)
@@ -132,29 +132,29 @@ static int by_file_and_program(const void *left, const void *right)
     return by_file(left, right) ?: by_program(left, right);
 }
 
-static struct usage usage_of(const struct iol_tally *tally)
+static struct usage usage_of(const struct iol_file_stats *file_stats)
 {
     struct usage usage = {.opens = 1};
-#define X(name) usage.name = tally->name;
-    TALLIED_COUNTS(X)
+#define X(name) usage.name = file_stats->name;
+    FILE_STATS_COUNTS(X)
 #undef X
     for (int i = 0; i < IOL_SIZE_CLASSES; i++)
-        usage.sizes[i] = tally->sizes[i];
+        usage.sizes[i] = file_stats->sizes[i];
     for (int i = IOL_FIRST_COUNTER; i < IOL_REASONS; i++)
-        usage.reasons[i] = tally->reasons[i];
+        usage.reasons[i] = file_stats->reasons[i];
     return usage;
 }
 
-/* Sums the records of one file. It may have grown since a tally noted its size. */
+/* Sums the records of one file. It may have grown since a per-file record noted its size. */
 static struct item sum(const struct record *first, const struct record *end)
 {
     struct item item = {0};
     for (; first < end; first++) {
-        struct usage usage = usage_of(first->tally);
+        struct usage usage = usage_of(first->file_stats);
         usage_add(&item.usage, &usage);
-        item.size = MAX(item.size, first->tally->size);
-        if (usage.read_bytes && first->tally->next_offset <= IOL_MAX_FILE_BYTES)
-            item.size = MAX(item.size, first->tally->next_offset);
+        item.size = MAX(item.size, first->file_stats->size);
+        if (usage.read_bytes && first->file_stats->next_offset <= IOL_MAX_FILE_BYTES)
+            item.size = MAX(item.size, first->file_stats->next_offset);
     }
     uint64_t distinct = item.size + item.usage.write_bytes;
     item.usage.reread_bytes = item.usage.read_bytes > distinct ? item.usage.read_bytes - distinct : 0;
@@ -181,14 +181,14 @@ static struct usage *program_usage(struct job *job, const char *name)
 
 static void add_file(struct job *job, const struct record *first, const struct record *end)
 {
-    struct item whole = sum(first, end), *file = items_add(&job->files, first->tally->path);
+    struct item whole = sum(first, end), *file = items_add(&job->files, first->file_stats->path);
     file->size = whole.size;
     file->usage = whole.usage;
     usage_add(&job->total, &whole.usage);
     for (const struct record *next; first < end; first = next) {
         next = end_of_run(first, end, by_program);
         struct item part = sum(first, next);
-        usage_add(program_usage(job, first->ledger->program), &part.usage);
+        usage_add(program_usage(job, first->job_stats->program), &part.usage);
     }
 }
 
@@ -202,22 +202,22 @@ static void add_records(struct job *job, struct books *books)
     }
 }
 
-void job_read_ledgers(struct job *job, const char *folder)
+void job_read_stats(struct job *job, const char *directory)
 {
     struct books books = {0};
-    DIR *listing = opendir(folder);
+    DIR *listing = opendir(directory);
     if (!listing) {
-        job_note(job, "Nothing was counted, because the ledgers' folder cannot be read: %s.", strerror(errno));
+        job_note(job, "Nothing was counted, because the stats files' directory cannot be read: %s.", strerror(errno));
         return;
     }
-    read_folder(job, &books, listing);
+    read_directory(job, &books, listing);
     closedir(listing);
-    if (books.ledgers)
+    if (books.stats_files)
         count_processes(job, &books);
     if (books.records)
         add_records(job, &books);
-    for (size_t i = 0; books.ledgers && i < books.ledger_count; i++)
-        free(books.ledgers[i]);
-    free(books.ledgers);
+    for (size_t i = 0; books.stats_files && i < books.stats_file_count; i++)
+        free(books.stats_files[i]);
+    free(books.stats_files);
     free(books.records);
 }

@@ -17,32 +17,32 @@
 struct report {
     const char *destination;
     char **command;
-    char *folder;
+    char *directory;
     double start;
 };
 
 /* The path is made absolute because the job may change its directory. */
-static char *make_folder(void)
+static char *make_directory(void)
 {
     const char *parent = getenv("TMPDIR");
     if (!parent || !*parent)
         parent = "/tmp";
-    char *name = words_format("%s/iol-report.XXXXXX", parent), *folder = mkdtemp(name) ? realpath(name, NULL) : NULL;
-    if (!folder)
-        fail("cannot make a folder for the report in %s: %s", parent, strerror(errno));
+    char *name = format_text("%s/iol-report.XXXXXX", parent), *directory = mkdtemp(name) ? realpath(name, NULL) : NULL;
+    if (!directory)
+        fail("cannot make a directory for the report in %s: %s", parent, strerror(errno));
     free(name);
-    return folder;
+    return directory;
 }
 
-static void remove_folder(const char *folder)
+static void remove_directory(const char *directory)
 {
-    DIR *listing = opendir(folder);
+    DIR *listing = opendir(directory);
     if (!listing)
         return;
     for (struct dirent *entry; (entry = readdir(listing));)
         unlinkat(dirfd(listing), entry->d_name, 0);
     closedir(listing);
-    rmdir(folder);
+    rmdir(directory);
 }
 
 struct report *report_begin(const char *destination, char **command)
@@ -50,8 +50,8 @@ struct report *report_begin(const char *destination, char **command)
     if (destination)
         job_check_destination(destination);
     struct report *report = or_fail(malloc(sizeof *report));
-    *report = (struct report){destination, command, make_folder(), machine_seconds()};
-    setenv("IOL_LEDGER", report->folder, 1);
+    *report = (struct report){destination, command, make_directory(), machine_seconds()};
+    setenv("IOL_LEDGER", report->directory, 1);
     return report;
 }
 
@@ -73,17 +73,17 @@ struct job report_collect(struct report *report, int exit_status)
     struct job job = job_new();
     struct utsname system;
     job.seconds = machine_seconds() - report->start;
-    job.command = words_quote_all(report->command);
+    job.command = format_quote_all(report->command);
     job.exit_status = exit_status;
     job.syscall_ns = machine_syscall_ns();
-    job_read_ledgers(&job, report->folder);
+    job_read_stats(&job, report->directory);
     if (job.total.hit_bytes < job.total.read_bytes)
         job.cache_limit_bytes = cache_limit();
     items_add(&job.nodes, uname(&system) == 0 ? system.nodename : "")->usage = job.total;
     job_fold(&job);
     unsetenv("IOL_LEDGER");
-    remove_folder(report->folder);
-    free(report->folder);
+    remove_directory(report->directory);
+    free(report->directory);
     free(report);
     return job;
 }

@@ -1,10 +1,10 @@
-/* The report of `iol run --report`: what a job's processes wrote in their ledgers, added up. */
+/* The report of `iol run --report`: what a job's processes wrote in their stats files, added up. */
 #ifndef CLI_REPORT_REPORT_H
 #define CLI_REPORT_REPORT_H
 
 /*
  * Call before starting the job. `destination` is a file that ends in .html or .json, or NULL for a summary on
- * stderr. Fails with one line if it cannot be written. Makes the ledgers' folder and sets IOL_LEDGER.
+ * stderr. Fails with one line if it cannot be written. Makes the stats files' directory and sets IOL_LEDGER.
  */
 struct report *report_begin(const char *destination, char **command);
 

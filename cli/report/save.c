@@ -28,7 +28,7 @@ struct draft {
 static struct draft draft_open(const char *path)
 {
     struct draft draft = {.target = realpath(path, NULL) ?: or_fail(strdup(path))};
-    draft.path = words_format("%s.XXXXXX", draft.target);
+    draft.path = format_text("%s.XXXXXX", draft.target);
     int fd = mkstemp(draft.path);
     if (fd < 0)
         return draft;

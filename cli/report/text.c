@@ -9,19 +9,19 @@
 static void write_totals(FILE *out, const struct job *job)
 {
     const struct usage *total = &job->total;
-    fprintf(out, "IO-Lite: %s %s used %s %s in %s\n", words_count(job->processes).text,
-            words_plural(job->processes, "process", "processes"), words_count(job->files.count).text,
-            words_plural(job->files.count, "file", "files"), words_duration(job->seconds).text);
+    fprintf(out, "IO-Lite: %s %s used %s %s in %s\n", format_count(job->processes).text,
+            format_plural(job->processes, "process", "processes"), format_count(job->files.count).text,
+            format_plural(job->files.count, "file", "files"), format_duration(job->seconds).text);
     if (total->read_calls)
         fprintf(out, LABEL "%s in %s %s, %s of it from the cache\n", "read", size_format(total->read_bytes).text,
-                words_count(total->read_calls).text, words_plural(total->read_calls, "call", "calls"),
-                words_percent(total->hit_bytes, total->read_bytes).text);
+                format_count(total->read_calls).text, format_plural(total->read_calls, "call", "calls"),
+                format_percent(total->hit_bytes, total->read_bytes).text);
     if (total->write_calls)
         fprintf(out, LABEL "%s in %s %s\n", "wrote", size_format(total->write_bytes).text,
-                words_count(total->write_calls).text, words_plural(total->write_calls, "call", "calls"));
+                format_count(total->write_calls).text, format_plural(total->write_calls, "call", "calls"));
     if (total->syscalls_avoided)
-        fprintf(out, LABEL "%s system %s, an estimated %s\n", "avoided", words_count(total->syscalls_avoided).text,
-                words_plural(total->syscalls_avoided, "call", "calls"), words_duration(job_seconds_saved(job)).text);
+        fprintf(out, LABEL "%s system %s, an estimated %s\n", "avoided", format_count(total->syscalls_avoided).text,
+                format_plural(total->syscalls_avoided, "call", "calls"), format_duration(job_seconds_saved(job)).text);
 }
 
 static void write_items(FILE *out, const char *label, const struct items *items)
@@ -30,20 +30,20 @@ static void write_items(FILE *out, const char *label, const struct items *items)
         const struct usage *usage = &items->at[i].usage;
         fprintf(out, LABEL "%10s %4s hit  %-10s  ", i ? "" : label,
                 size_format(usage->read_calls ? usage->read_bytes : usage->write_bytes).text,
-                words_percent(usage->hit_bytes, usage->read_bytes).text, usage_pattern(usage));
-        words_print(out, items->at[i].name);
+                format_percent(usage->hit_bytes, usage->read_bytes).text, usage_pattern(usage));
+        format_print(out, items->at[i].name);
         putc('\n', out);
     }
     if (items->count > MOST_LINES)
-        fprintf(out, LABEL "and %s more\n", "", words_count(items->count - MOST_LINES).text);
+        fprintf(out, LABEL "and %s more\n", "", format_count(items->count - MOST_LINES).text);
 }
 
 static void write_reasons(FILE *out, struct usage usage)
 {
     enum iol_counter reason;
     for (int line = 0; line < MOST_LINES && (reason = usage_commonest_reason(&usage)) != IOL_SERVED; line++) {
-        fprintf(out, LABEL "%s %s: %s\n", line ? "" : "kernel", words_count(usage.reasons[reason]).text,
-                words_plural(usage.reasons[reason], "read", "reads"), iol_counter_table[reason].help);
+        fprintf(out, LABEL "%s %s: %s\n", line ? "" : "kernel", format_count(usage.reasons[reason]).text,
+                format_plural(usage.reasons[reason], "read", "reads"), iol_counter_table[reason].help);
         usage.reasons[reason] = 0;
     }
 }
@@ -51,7 +51,7 @@ static void write_reasons(FILE *out, struct usage usage)
 static void write_line(FILE *out, const char *label, const char *indent, const json_t *text)
 {
     fprintf(out, LABEL "%s", label, indent);
-    words_print(out, json_string_value(text));
+    format_print(out, json_string_value(text));
     putc('\n', out);
 }
 

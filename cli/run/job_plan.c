@@ -63,7 +63,7 @@ static void send_parts(int connection, struct iol_message request, const char *m
     if (fd < 0 || writev(fd, parts, 2) != (ssize_t)(parts[0].iov_len + parts[1].iov_len))
         fail("cannot pass the plan on: %s", strerror(errno));
     struct iol_packet reply;
-    int error = control_call(connection, request, &(struct iol_enclosure){manager, strlen(manager), 1, {fd}}, &reply);
+    int error = control_call(connection, request, &(struct iol_payload){manager, strlen(manager), 1, {fd}}, &reply);
     if (error > 0)
         control_fail(error, &reply);
     close(fd);

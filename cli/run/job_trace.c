@@ -33,7 +33,7 @@ void job_trace_begin(struct job_terms *terms, const char *path, int connection)
     terms->trace = job_new_id();
     struct iol_packet reply;
     int error = control_call(connection, (struct iol_message){.op = IOL_OP_TRACE_BEGIN, .words = {terms->trace}},
-                             &(struct iol_enclosure){.fd_count = 2, .fds = {fd, lifeline[0]}}, &reply);
+                             &(struct iol_payload){.fd_count = 2, .fds = {fd, lifeline[0]}}, &reply);
     if (error)
         control_fail(error, &reply);
     close(fd);

@@ -16,13 +16,13 @@ static int open_program(const char *command)
 {
     if (strchr(command, '/'))
         return open(command, O_RDONLY | O_NONBLOCK | O_CLOEXEC);
-    for (const char *folder = getenv("PATH"); folder && *folder; folder += *folder == ':') {
+    for (const char *directory = getenv("PATH"); directory && *directory; directory += *directory == ':') {
         char path[PATH_MAX];
-        int length = (int)strcspn(folder, ":");
-        snprintf(path, sizeof path, "%.*s/%s", length ? length : 1, length ? folder : ".", command);
+        int length = (int)strcspn(directory, ":");
+        snprintf(path, sizeof path, "%.*s/%s", length ? length : 1, length ? directory : ".", command);
         if (access(path, X_OK) == 0)
             return open(path, O_RDONLY | O_NONBLOCK | O_CLOEXEC);
-        folder += length;
+        directory += length;
     }
     return -1;
 }
@@ -32,7 +32,7 @@ static size_t padded(uint32_t length)
     return (length + 3UL) & ~3UL;
 }
 
-static bool has_note(int fd, const Elf64_Phdr *segment, const char *owner)
+static bool has_elf_note(int fd, const Elf64_Phdr *segment, const char *owner)
 {
     char notes[1024];
     ssize_t length =
@@ -47,7 +47,7 @@ static bool has_note(int fd, const Elf64_Phdr *segment, const char *owner)
     return false;
 }
 
-static const char *obstacle_in_elf(int fd)
+static const char *preload_check_elf(int fd)
 {
     Elf64_Ehdr header;
     Elf64_Phdr segments[MOST_SEGMENTS];
@@ -62,15 +62,15 @@ static const char *obstacle_in_elf(int fd)
     bool dynamic = false, go = false, relinked = false;
     for (const Elf64_Phdr *segment = segments; segment < segments + header.e_phnum; segment++) {
         dynamic |= segment->p_type == PT_INTERP;
-        go |= segment->p_type == PT_NOTE && has_note(fd, segment, "Go");
-        relinked |= segment->p_type == PT_NOTE && has_note(fd, segment, "IO-Lite");
+        go |= segment->p_type == PT_NOTE && has_elf_note(fd, segment, "Go");
+        relinked |= segment->p_type == PT_NOTE && has_elf_note(fd, segment, "IO-Lite");
     }
     if (go)
         return "it is a Go program, which makes its own system calls";
     return dynamic || relinked ? NULL : "it is statically linked";
 }
 
-const char *obstacle_in(const char *command)
+const char *preload_check(const char *command)
 {
     int fd = open_program(command);
     struct stat status;
@@ -78,7 +78,7 @@ const char *obstacle_in(const char *command)
     if (fd >= 0 && fstat(fd, &status) == 0 && S_ISREG(status.st_mode)) {
         bool changes_identity = (status.st_mode & S_ISUID && status.st_uid != getuid()) ||
                                 (status.st_mode & S_ISGID && status.st_gid != getgid());
-        obstacle = changes_identity ? "it is set-user-ID or set-group-ID" : obstacle_in_elf(fd);
+        obstacle = changes_identity ? "it is set-user-ID or set-group-ID" : preload_check_elf(fd);
     }
     if (fd >= 0)
         close(fd);

@@ -3,6 +3,6 @@
 #define CLI_RUN_PRELOAD_CHECK_H
 
 /* Such as "it is statically linked"; NULL if nothing is known to be in the way. `command` is looked up in PATH. */
-const char *obstacle_in(const char *command);
+const char *preload_check(const char *command);
 
 #endif

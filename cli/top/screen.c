@@ -78,10 +78,10 @@ static uint64_t rise(const json_t *now, const json_t *earlier, const char *key)
     return answer_number(now, key) - MIN(answer_number(now, key), answer_number(earlier, key));
 }
 
-static struct words rate(const struct sample *sample, const json_t *now, const json_t *earlier, const char *key)
+static struct formatted rate(const struct sample *sample, const json_t *now, const json_t *earlier, const char *key)
 {
     if (!sample->earlier)
-        return (struct words){"-"};
+        return (struct formatted){"-"};
     return answer_amount(key, (uint64_t)((double)rise(now, earlier, key) / sample->span));
 }
 
@@ -89,8 +89,8 @@ static void draw_heading(const json_t *status)
 {
     uint64_t up = answer_number(status, "uptime_seconds"), clients = answer_number(status, "clients");
     add_row(A_BOLD, "IO-Lite daemon %" PRIu64 ", up %" PRIu64 ":%02" PRIu64 ":%02" PRIu64 ", %s %s%s%s",
-            answer_number(status, "pid"), up / 3600, up / 60 % 60, up % 60, words_count(clients).text,
-            words_plural(clients, "client", "clients"),
+            answer_number(status, "pid"), up / 3600, up / 60 % 60, up % 60, format_count(clients).text,
+            format_plural(clients, "client", "clients"),
             json_is_true(json_object_get(status, "huge_pages")) ? "" : ", no huge pages",
             json_is_true(json_object_get(status, "doorbell")) ? "" : ", no doorbell");
 
@@ -102,10 +102,10 @@ static void draw_heading(const json_t *status)
             size_format(answer_number(status, "arena_bytes")).text);
 }
 
-static struct words hit_share(const json_t *now, const json_t *earlier)
+static struct formatted hit_share(const json_t *now, const json_t *earlier)
 {
     uint64_t hit = rise(now, earlier, "hit_bytes");
-    return words_percent(hit, hit + rise(now, earlier, "miss_bytes"));
+    return format_percent(hit, hit + rise(now, earlier, "miss_bytes"));
 }
 
 static void draw_counter_heading(void)
@@ -167,12 +167,12 @@ static void draw_files(const json_t *files, struct view *view)
 {
     add_row(A_NORMAL, " ");
     add_row(A_REVERSE, "%10s %10s %9s  %-10s FILE (%s)", "CACHED", "SIZE", "SHARE", "POLICY",
-            words_count(json_array_size(files)).text);
+            format_count(json_array_size(files)).text);
     for (size_t i = first_shown(view, json_array_size(files)); i < json_array_size(files) && rows_left(); i++) {
         const json_t *file = json_array_get(files, i);
         uint64_t resident = answer_number(file, "resident_bytes"), size = answer_number(file, "size");
         add_row(A_NORMAL, "%10s %10s %9s  %-10s ", size_format(resident).text, size_format(size).text,
-                words_percent(resident, size).text, answer_text(file, "policy"));
+                format_percent(resident, size).text, answer_text(file, "policy"));
         add_name(answer_text(file, "path"));
     }
 }

@@ -10,17 +10,17 @@
 static uint32_t *last_seen; /* by buffer: the scan that found it pinned */
 static uint32_t scan = 1;
 
-void pins_start(void)
+void buffer_refs_start(void)
 {
     last_seen = memory_table(tables.header->buffer_capacity, sizeof *last_seen);
 }
 
-uint32_t pins_per_client(void)
+uint32_t buffer_refs_per_client(void)
 {
     return frames_allowed() / 4 < IOL_MAX_PINS ? frames_allowed() / 4 : IOL_MAX_PINS;
 }
 
-void pins_scan(void)
+void buffer_refs_scan(void)
 {
     uint64_t pinned = 0, bytes = 0;
     scan = scan % UINT32_MAX + 1;
@@ -32,7 +32,7 @@ void pins_scan(void)
                 continue;
             last_seen[buffer] = scan;
             pinned++;
-            bytes += pieces_cost(buffers_length(buffers_slot(buffer)));
+            bytes += slab_cost(buffers_length(buffers_slot(buffer)));
         }
     }
     COUNT(PINNED_BUFFERS) = pinned;
@@ -41,7 +41,7 @@ void pins_scan(void)
         IOL_STORE(tables.header->pins_scarce, scarce);
 }
 
-bool pins_hold(uint32_t buffer)
+bool buffer_refs_hold(uint32_t buffer)
 {
     return last_seen[buffer] == scan;
 }

@@ -5,15 +5,15 @@
 #include <stdbool.h>
 #include <stdint.h>
 
-void pins_start(void);
+void buffer_refs_start(void);
 
 /* Reads every client's table. */
-void pins_scan(void);
+void buffer_refs_scan(void);
 
 /* As of the last scan. */
-bool pins_hold(uint32_t buffer);
+bool buffer_refs_hold(uint32_t buffer);
 
 /* The most that a new client may pin. */
-uint32_t pins_per_client(void);
+uint32_t buffer_refs_per_client(void);
 
 #endif

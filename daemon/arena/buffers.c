@@ -13,7 +13,7 @@
 #define MOST_SHARERS 16
 
 static struct slot *slots;
-static uint32_t *piece_owners; /* by page: one of the buffers that use the piece */
+static uint32_t *chunk_owners; /* by page: one of the buffers that use the chunk */
 static struct slot_queue limbo = TAILQ_HEAD_INITIALIZER(limbo), spare = TAILQ_HEAD_INITIALIZER(spare);
 static uint32_t never_used = 1;
 static uint64_t last_generation;
@@ -57,28 +57,29 @@ uint32_t buffers_peak(void)
 void buffers_start(void)
 {
     slots = memory_table(tables.header->buffer_capacity, sizeof *slots);
-    piece_owners = memory_table((memory_bytes() - tables.header->arena_offset) / IOL_PAGE, sizeof *piece_owners);
+    chunk_owners = memory_table((memory_bytes() - tables.header->arena_offset) / IOL_PAGE, sizeof *chunk_owners);
     IOL_STORE(tables.header->bucket_mask, FIRST_BUCKETS - 1);
     if (!memory_extend(tables.buckets, &buckets_committed, 1) || !buffers_available())
         fail("no memory for the cache's index");
 }
 
-static _Atomic uint32_t *bucket_of(uint64_t content, uint32_t block)
+static _Atomic uint32_t *bucket_of(uint64_t data_version, uint32_t block)
 {
-    return &tables.buckets[iol_block_hash(content, block) & IOL_LOAD(tables.header->bucket_mask)];
+    return &tables.buckets[iol_block_hash(data_version, block) & IOL_LOAD(tables.header->bucket_mask)];
 }
 
 static void link_in(const struct slot *slot)
 {
-    _Atomic uint32_t *bucket = bucket_of(slot->file->content, buffers_block(slot));
+    _Atomic uint32_t *bucket = bucket_of(slot->file->data_version, buffers_block(slot));
     IOL_RELEASE(shared(slot)->next, IOL_LOAD(*bucket));
     IOL_RELEASE(*bucket, buffers_index(slot));
 }
 
 struct slot *buffers_find(const struct file *file, uint32_t block)
 {
-    for (uint32_t i = IOL_LOAD(*bucket_of(file->content, block)); i; i = IOL_LOAD(tables.buffers[i].next))
-        if (IOL_LOAD(tables.buffers[i].content) == file->content && IOL_LOAD(tables.buffers[i].block) == block)
+    for (uint32_t i = IOL_LOAD(*bucket_of(file->data_version, block)); i; i = IOL_LOAD(tables.buffers[i].next))
+        if (IOL_LOAD(tables.buffers[i].data_version) == file->data_version &&
+            IOL_LOAD(tables.buffers[i].block) == block)
             return &slots[i];
     return NULL;
 }
@@ -115,7 +116,7 @@ static struct slot *enter(struct file *file, uint32_t block, uint32_t page)
     struct slot *slot = TAILQ_FIRST(&spare);
     TAILQ_REMOVE(&spare, slot, queue);
     *slot = (struct slot){.file = file, .next_sharer = buffers_index(slot), .readers = slot->readers, .filling = true};
-    IOL_STORE(shared(slot)->content, file->content);
+    IOL_STORE(shared(slot)->data_version, file->data_version);
     IOL_STORE(shared(slot)->block, block);
     IOL_STORE(shared(slot)->page, page);
     IOL_STORE(shared(slot)->length, files_block_length(file, block));
@@ -128,8 +129,8 @@ static struct slot *enter(struct file *file, uint32_t block, uint32_t page)
 struct slot *buffers_add(struct file *file, uint32_t block, uint32_t page)
 {
     struct slot *slot = enter(file, block, page);
-    piece_owners[page] = buffers_index(slot);
-    COUNT(CACHE_BYTES) += pieces_cost(buffers_length(slot));
+    chunk_owners[page] = buffers_index(slot);
+    COUNT(CACHE_BYTES) += slab_cost(buffers_length(slot));
     return slot;
 }
 
@@ -155,11 +156,11 @@ void buffers_filled(struct slot *slot)
 
 void buffers_retire(struct slot *slot)
 {
-    _Atomic uint32_t *link = bucket_of(slot->file->content, buffers_block(slot));
+    _Atomic uint32_t *link = bucket_of(slot->file->data_version, buffers_block(slot));
     while (IOL_LOAD(*link) != buffers_index(slot))
         link = &tables.buffers[IOL_LOAD(*link)].next;
     IOL_RELEASE(*link, IOL_LOAD(shared(slot)->next));
-    IOL_STORE(shared(slot)->content, 0);
+    IOL_STORE(shared(slot)->data_version, 0);
 
     LIST_REMOVE(slot, siblings);
     files_lose(slot->file, buffers_length(slot));
@@ -173,17 +174,17 @@ static void release(struct slot *slot)
     while (&slots[slots[before].next_sharer] != slot)
         before = slots[before].next_sharer;
     if (&slots[before] == slot) {
-        pieces_give(page);
-        COUNT(CACHE_BYTES) -= pieces_cost(buffers_length(slot));
+        slab_free(page);
+        COUNT(CACHE_BYTES) -= slab_cost(buffers_length(slot));
     } else {
         slots[before].next_sharer = slot->next_sharer;
-        piece_owners[page] = before;
+        chunk_owners[page] = before;
     }
     TAILQ_REMOVE(&limbo, slot, queue);
     TAILQ_INSERT_HEAD(&spare, slot, queue);
 }
 
-struct withdrawal {
+struct revocation {
     struct slot *slot;
     uint64_t generation;
 };
@@ -192,17 +193,17 @@ struct withdrawal {
  * A client pins and then checks the generation; the daemon clears the generation and then looks for pins. With a
  * full fence on each side, one of them sees the other. The fence also pairs with iol_buffer_unchanged.
  */
-static void withdraw(struct withdrawal *batch, int count)
+static void revoke_batch(struct revocation *batch, int count)
 {
     for (int i = 0; i < count; i++)
         batch[i].generation = atomic_exchange(&shared(batch[i].slot)->generation, 0);
     atomic_thread_fence(memory_order_seq_cst);
-    pins_scan();
+    buffer_refs_scan();
 }
 
-static void reinstate(const struct withdrawal *withdrawal)
+static void reinstate(const struct revocation *revocation)
 {
-    IOL_RELEASE(shared(withdrawal->slot)->generation, withdrawal->generation);
+    IOL_RELEASE(shared(revocation->slot)->generation, revocation->generation);
 }
 
 bool buffers_reclaim(void)
@@ -210,14 +211,14 @@ bool buffers_reclaim(void)
     bool freed = false;
     /* Buffers that the last scan found pinned are left alone; the first round's scan may set them free. */
     for (int round = 0; round < 2 && !freed && !TAILQ_EMPTY(&limbo); round++) {
-        struct withdrawal batch[RECLAIMED_AT_ONCE];
+        struct revocation batch[RECLAIMED_AT_ONCE];
         int count = 0;
         for (struct slot *slot = TAILQ_FIRST(&limbo); slot && count < RECLAIMED_AT_ONCE; slot = TAILQ_NEXT(slot, queue))
-            if (!slot->filling && !pins_hold(buffers_index(slot)))
+            if (!slot->filling && !buffer_refs_hold(buffers_index(slot)))
                 batch[count++].slot = slot;
-        withdraw(batch, count);
+        revoke_batch(batch, count);
         for (int i = 0; i < count; i++) {
-            if (pins_hold(buffers_index(batch[i].slot))) {
+            if (buffer_refs_hold(buffers_index(batch[i].slot))) {
                 reinstate(&batch[i]);
             } else {
                 release(batch[i].slot);
@@ -235,21 +236,21 @@ bool buffers_in_limbo(void)
 
 bool buffers_move(uint32_t from, uint32_t to)
 {
-    struct withdrawal batch[MOST_SHARERS];
+    struct revocation batch[MOST_SHARERS];
     int count = 0;
-    struct slot *owner = &slots[piece_owners[from]], *slot = owner;
+    struct slot *owner = &slots[chunk_owners[from]], *slot = owner;
     do {
-        if (slot->filling || !slot->file || pins_hold(buffers_index(slot)))
+        if (slot->filling || !slot->file || buffer_refs_hold(buffers_index(slot)))
             return false;
         batch[count++].slot = slot;
         slot = &slots[slot->next_sharer];
     } while (slot != owner);
 
     memcpy(tables.arena + to * IOL_PAGE, buffers_bytes(owner), buffers_length(owner));
-    withdraw(batch, count);
+    revoke_batch(batch, count);
     bool pinned = false;
     for (int i = 0; i < count; i++)
-        pinned |= pins_hold(buffers_index(batch[i].slot));
+        pinned |= buffer_refs_hold(buffers_index(batch[i].slot));
     for (int i = 0; i < count; i++) {
         if (!pinned) {
             IOL_STORE(shared(batch[i].slot)->page, to);
@@ -257,6 +258,6 @@ bool buffers_move(uint32_t from, uint32_t to)
         }
         reinstate(&batch[i]);
     }
-    piece_owners[to] = buffers_index(owner);
+    chunk_owners[to] = buffers_index(owner);
     return !pinned;
 }

@@ -12,7 +12,7 @@ struct slot {
     struct file *file; /* NULL once retired */
     LIST_ENTRY(slot) siblings;
     TAILQ_ENTRY(slot) queue; /* in limbo, or among replace.c's unreferenced blocks */
-    uint32_t next_sharer;    /* a ring of the buffers that use one piece */
+    uint32_t next_sharer;    /* a ring of the buffers that use one chunk */
     uint32_t since_ms;
     uint16_t readers; /* clients whose latest reference is to this slot */
     bool filling, managed;
@@ -36,7 +36,7 @@ struct slot *buffers_find(const struct file *file, uint32_t block);
 /* True if the table has room, which buffers_add and buffers_share then rely on. */
 bool buffers_available(void);
 
-/* A buffer in the piece at `page`, to be filled. */
+/* A buffer in the chunk at `page`, to be filled. */
 struct slot *buffers_add(struct file *file, uint32_t block, uint32_t page);
 
 /* A buffer that uses the bytes of another. It too needs buffers_filled. */
@@ -52,7 +52,7 @@ void buffers_retire(struct slot *slot);
 bool buffers_reclaim(void);
 bool buffers_in_limbo(void);
 
-/* For pieces_start. */
+/* For slab_start. */
 bool buffers_move(uint32_t from, uint32_t to);
 
 #endif

@@ -39,7 +39,7 @@ static struct iol_header plan_layout(uint64_t arena_bytes)
     header.buckets_offset = IOL_FILES_OFFSET + IOL_MAX_FILES * sizeof(struct iol_file);
     header.buffers_offset = header.buckets_offset + whole_segments(2 * buffers * sizeof(uint32_t));
     header.arena_offset = header.buffers_offset + whole_segments(buffers * sizeof(struct iol_buffer));
-    /* A reader that loses a race may copy a whole block from the place of a small piece at the very end. */
+    /* A reader that loses a race may copy a whole block from the place of a small chunk at the very end. */
     total_bytes = header.arena_offset + whole_segments(arena_bytes) + IOL_BLOCK;
     return header;
 }

@@ -7,27 +7,27 @@
 
 #define FRAME_PAGES ((uint32_t)(IOL_BLOCK / IOL_PAGE))
 
-/* All the pieces of a frame have one size: its pages divided by a whole number. */
+/* All the chunks of a frame have one size: its pages divided by a whole number. */
 struct frame {
     TAILQ_ENTRY(frame) link;
-    uint16_t taken; /* a bit for each piece */
+    uint16_t taken; /* a bit for each chunk */
     uint8_t pages;
     bool listed, vacating;
 };
 
-/* By pages per piece: the frames that have room, and how many pieces that comes to. */
+/* By pages per chunk: the frames that have room, and how many chunks that comes to. */
 static struct size_class {
     TAILQ_HEAD(, frame) open;
     uint32_t free;
 } classes[FRAME_PAGES + 1];
 
 static struct frame *frames;
-static bool (*move_piece)(uint32_t from, uint32_t to);
+static bool (*move_chunk)(uint32_t from, uint32_t to);
 
-void pieces_start(uint64_t arena_bytes, bool (*move)(uint32_t from, uint32_t to))
+void slab_start(uint64_t arena_bytes, bool (*move)(uint32_t from, uint32_t to))
 {
     frames = memory_table((arena_bytes + IOL_HUGE_PAGE) / IOL_BLOCK, sizeof *frames);
-    move_piece = move;
+    move_chunk = move;
     for (uint32_t pages = 1; pages <= FRAME_PAGES; pages++)
         TAILQ_INIT(&classes[pages].open);
 }
@@ -38,12 +38,12 @@ static uint32_t pages_for(uint32_t length)
     return FRAME_PAGES / (FRAME_PAGES / pages);
 }
 
-uint32_t pieces_cost(uint32_t length)
+uint32_t slab_cost(uint32_t length)
 {
     return pages_for(length) * IOL_PAGE;
 }
 
-uint64_t pieces_slack(void)
+uint64_t slab_slack(void)
 {
     uint64_t bytes = 0;
     for (uint32_t pages = 1; pages < FRAME_PAGES; pages++)
@@ -89,7 +89,7 @@ static uint32_t take(uint32_t pages, bool moving)
     if (!frame) {
         uint32_t index = frames_take(moving);
         if (index == NO_FRAME)
-            return NO_PIECE;
+            return NO_CHUNK;
         frame = &frames[index];
         *frame = (struct frame){.pages = pages};
     }
@@ -100,12 +100,12 @@ static uint32_t take(uint32_t pages, bool moving)
     return (frame - frames) * FRAME_PAGES + place * pages;
 }
 
-uint32_t pieces_take(uint32_t length)
+uint32_t slab_alloc(uint32_t length)
 {
     return take(pages_for(length), false);
 }
 
-void pieces_give(uint32_t page)
+void slab_free(uint32_t page)
 {
     struct frame *frame = &frames[page / FRAME_PAGES];
     unlist(frame);
@@ -113,25 +113,25 @@ void pieces_give(uint32_t page)
     relist(frame);
 }
 
-void pieces_vacate(uint32_t index)
+void slab_vacate(uint32_t index)
 {
     struct frame *frame = &frames[index];
     unlist(frame);
     frame->vacating = true;
     for (uint32_t left = frame->taken; left; left &= left - 1) {
         uint32_t from = index * FRAME_PAGES + __builtin_ctz(left) * frame->pages, to = take(frame->pages, true);
-        if (to != NO_PIECE)
-            pieces_give(move_piece(from, to) ? from : to);
+        if (to != NO_CHUNK)
+            slab_free(move_chunk(from, to) ? from : to);
     }
     frame->vacating = false;
     relist(frame);
 }
 
-bool pieces_compact(void)
+bool slab_compact(void)
 {
     uint32_t before = frames_used();
     for (uint32_t pages = 1; pages < FRAME_PAGES && frames_used() >= before; pages++)
         if (classes[pages].free >= FRAME_PAGES / pages)
-            pieces_vacate(TAILQ_FIRST(&classes[pages].open) - frames);
+            slab_vacate(TAILQ_FIRST(&classes[pages].open) - frames);
     return frames_used() < before;
 }

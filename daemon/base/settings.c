@@ -18,7 +18,7 @@
 struct settings settings = {.ready_fd = -1};
 
 static const char usage[] = "Usage: iold [OPTION]...\n"
-                            "Runs the IO-Lite daemon in the foreground, in the folder that IOL_DIR names.\n\n" //
+                            "Runs the IO-Lite daemon in the foreground, in the directory that IOL_DIR names.\n\n" //
     DAEMON_OPTIONS_HELP;
 
 static uint64_t machine_memory(void)

@@ -50,7 +50,7 @@ static bool may_change_unseen(int fd, const struct stat *status, enum iol_filesy
 
 static bool unchanged(const struct file *file, const struct stat *status)
 {
-    return file->content && file->size == (uint64_t)status->st_size &&
+    return file->data_version && file->size == (uint64_t)status->st_size &&
            file->ctime_ns == iol_nanoseconds(status->st_ctim);
 }
 
@@ -134,7 +134,7 @@ struct file *coherence_offer(int offered, bool insistent)
     if (iol_fstat(offered, &status) || !S_ISREG(status.st_mode))
         return NULL;
     struct file *file = files_get(status.st_dev, status.st_ino);
-    if (!file || file->state == IOL_FILE_BEHIND ||
+    if (!file || file->state == IOL_FILE_WRITE_BEHIND ||
         (file->state == IOL_FILE_DECLINED && !insistent && !iol_time_reached(iol_now_ms(), file->retry_ms)))
         return file;
     if (file->state == IOL_FILE_READY && unchanged(file, &status)) {

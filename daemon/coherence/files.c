@@ -22,7 +22,7 @@ TAILQ_HEAD(file_queue, file);
 static struct file *files;
 static struct file_queue empty = TAILQ_HEAD_INITIALIZER(empty), unused = TAILQ_HEAD_INITIALIZER(unused);
 static uint32_t never_used = 1;
-static uint64_t last_content;
+static uint64_t last_data_version;
 static size_t committed;
 
 static void expire(void);
@@ -62,31 +62,31 @@ struct file *files_find(uint64_t device, uint64_t inode)
     return NULL;
 }
 
-struct file *files_stamped(uint64_t stamp, uint64_t mask)
+struct file *files_with_seq(uint64_t seq, uint64_t mask)
 {
-    struct file *file = files_at(iol_stamp_file(stamp));
-    if (!file || !file->content)
+    struct file *file = files_at(iol_file_of_seq(seq));
+    if (!file || !file->data_version)
         return NULL;
-    uint64_t age = (file->serial - (stamp >> IOL_FILE_BITS)) & mask >> IOL_FILE_BITS;
-    return age <= file->serial - file->content_serial ? file : NULL;
+    uint64_t age = (file->serial - (seq >> IOL_FILE_BITS)) & mask >> IOL_FILE_BITS;
+    return age <= file->serial - file->data_version_serial ? file : NULL;
 }
 
 void files_publish(struct file *file)
 {
     struct iol_file *record = &tables.files[files_id(file)];
-    IOL_STORE(record->stamp, 0);
+    IOL_STORE(record->seq, 0);
     /* Pairs with iol_version_at. */
     atomic_thread_fence(memory_order_release);
     IOL_STORE(record->device, file->device);
     IOL_STORE(record->inode, file->inode);
     IOL_STORE(record->size, file->size);
     IOL_STORE(record->ctime_ns, file->ctime_ns);
-    IOL_STORE(record->content, file->content);
+    IOL_STORE(record->data_version, file->data_version);
     IOL_STORE(record->retry_ms, file->retry_ms);
     IOL_STORE(record->state, file->state);
     IOL_STORE(record->trust, file->trust);
     IOL_STORE(record->reason, file->reason);
-    IOL_RELEASE(record->stamp, ++file->serial << IOL_FILE_BITS | files_id(file));
+    IOL_RELEASE(record->seq, ++file->serial << IOL_FILE_BITS | files_id(file));
 }
 
 static void queue_as_empty(struct file *file, bool is_empty)
@@ -119,7 +119,7 @@ void files_lose(struct file *file, uint32_t bytes)
 bool files_remove_empty(uint64_t ms)
 {
     struct file *file = TAILQ_FIRST(&empty);
-    while (file && file->state == IOL_FILE_BEHIND)
+    while (file && file->state == IOL_FILE_WRITE_BEHIND)
         file = TAILQ_NEXT(file, queue);
     if (!file || loop_now_ms() - file->since_ms < ms)
         return false;
@@ -156,7 +156,7 @@ static struct file *unused_entry(void)
 {
     if (may_add() && TAILQ_EMPTY(&unused)) {
         struct file *file = &files[never_used++];
-        /* A client may hold a stamp from an earlier daemon. */
+        /* A client may hold a seq from an earlier daemon. */
         file->serial = tables.header->instance >> (IOL_FILE_BITS + 1);
         budget_review();
         return file;
@@ -190,18 +190,18 @@ struct file *files_get(uint64_t device, uint64_t inode)
 
 void files_reset(struct file *file, bool cacheable)
 {
-    holdings_reset(file);
+    file_policy_reset(file);
     while (!LIST_EMPTY(&file->slots))
         replace_drop(LIST_FIRST(&file->slots));
-    file->content = cacheable ? ++last_content : 0;
-    file->content_serial = file->serial + 1;
+    file->data_version = cacheable ? ++last_data_version : 0;
+    file->data_version_serial = file->serial + 1;
     file->fragile = false;
 }
 
 void files_decline(struct file *file, enum iol_counter reason, uint32_t ms)
 {
     files_reset(file, false);
-    if (file->state != IOL_FILE_BEHIND)
+    if (file->state != IOL_FILE_WRITE_BEHIND)
         file->state = IOL_FILE_DECLINED;
     file->reason = reason;
     file->retry_ms = ms ? iol_now_ms() + ms : 0;
@@ -214,14 +214,14 @@ void files_decline(struct file *file, enum iol_counter reason, uint32_t ms)
 void files_remove(struct file *file)
 {
     files_decline(file, IOL_FALLBACK_CHANGING, 0);
-    if (file->state == IOL_FILE_BEHIND)
+    if (file->state == IOL_FILE_WRITE_BEHIND)
         return;
     _Atomic uint32_t *link = bucket_of(file->device, file->inode);
     while (IOL_LOAD(*link) != files_id(file))
         link = &tables.files[IOL_LOAD(*link)].next;
     IOL_RELEASE(*link, IOL_LOAD(tables.files[files_id(file)].next));
 
-    holdings_forget(file);
+    file_policy_forget(file);
     cache_forget_file(policies, files_id(file));
     queue_as_empty(file, false);
     free(file->path);

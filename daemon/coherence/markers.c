@@ -16,43 +16,43 @@
 
 #define SWEEP_MS 5000
 
-static DIR *folder;
+static DIR *directory;
 
 static void sweep(void);
 static struct timer sweeping = {.fire = sweep};
 
 void markers_start(void)
 {
-    mkdirat(home_fd, IOL_MAPPED_FOLDER, 0700);
-    int fd = openat(home_fd, IOL_MAPPED_FOLDER, O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC);
-    folder = fd < 0 ? NULL : fdopendir(fd);
-    if (!folder)
-        fail("cannot make '%s' in IOL_DIR '%s': %s", IOL_MAPPED_FOLDER, home_path, strerror(errno));
+    mkdirat(runtime_dir_fd, IOL_MAPPED_DIRECTORY, 0700);
+    int fd = openat(runtime_dir_fd, IOL_MAPPED_DIRECTORY, O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC);
+    directory = fd < 0 ? NULL : fdopendir(fd);
+    if (!directory)
+        fail("cannot make '%s' in IOL_DIR '%s': %s", IOL_MAPPED_DIRECTORY, runtime_dir_path, strerror(errno));
     loop_after(&sweeping, SWEEP_MS);
 }
 
-int markers_folder(void)
+int markers_directory(void)
 {
-    return dirfd(folder);
+    return dirfd(directory);
 }
 
 /* Removes a marker that nobody holds. In doubt, it counts as held. */
 static bool is_held(const char *name)
 {
-    int fd = openat(dirfd(folder), name, O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC);
+    int fd = openat(dirfd(directory), name, O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC);
     if (fd < 0)
         return errno != ENOENT;
     bool held = flock(fd, LOCK_EX | LOCK_NB) != 0;
     if (!held)
-        unlinkat(dirfd(folder), name, 0);
+        unlinkat(dirfd(directory), name, 0);
     close(fd);
     return held;
 }
 
 static void sweep(void)
 {
-    rewinddir(folder);
-    for (const struct dirent *entry; (entry = readdir(folder));)
+    rewinddir(directory);
+    for (const struct dirent *entry; (entry = readdir(directory));)
         if (entry->d_name[0] != '.' && is_held(entry->d_name))
             loop_after(&sweeping, SWEEP_MS);
 }

@@ -1,4 +1,4 @@
-/* The markers of files that clients map shared and writable; see IOL_MAPPED_FOLDER. */
+/* The markers of files that clients map shared and writable; see IOL_MAPPED_DIRECTORY. */
 #ifndef DAEMON_COHERENCE_MARKERS_H
 #define DAEMON_COHERENCE_MARKERS_H
 
@@ -7,7 +7,7 @@
 #define MAPPED_RETRY_MS 200
 
 void markers_start(void);
-int markers_folder(void);
+int markers_directory(void);
 bool markers_cover(const struct file *file);
 void markers_appeared(const char *name);
 

@@ -37,7 +37,7 @@ int watch_start(void)
     most_watches -= most_watches / 4;
 
     inotify = iol_fault("inotify") ? -1 : inotify_init1(IN_NONBLOCK | IN_CLOEXEC);
-    marker_watch = watch_descriptor(markers_folder(), IN_MODIFY);
+    marker_watch = watch_descriptor(markers_directory(), IN_MODIFY);
     if (marker_watch < 0 && inotify >= 0) {
         close(inotify);
         inotify = -1;

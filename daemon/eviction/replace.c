@@ -32,7 +32,7 @@ static bool in_use(void *context, uint32_t index)
 {
     (void)context;
     const struct slot *slot = buffers_slot(index);
-    return slot->filling || slot->readers || pins_hold(index);
+    return slot->filling || slot->readers || buffer_refs_hold(index);
 }
 
 void replace_start(void)
@@ -56,7 +56,7 @@ void replace_refer(struct slot *slot)
     if (slot->managed) {
         COUNT(BLOCK_HITS)++;
         cache_touch(policies, buffers_index(slot));
-    } else if (!iol_fault("alloc") && holdings_of(slot->file) &&
+    } else if (!iol_fault("alloc") && file_policy_of(slot->file) &&
                cache_insert(policies, key_of(slot), buffers_index(slot))) {
         COUNT(BLOCK_MISSES)++;
         leave_unreferenced(slot);
@@ -161,13 +161,13 @@ struct slot *replace_admit(struct file *file, uint32_t block, enum arrival arriv
         reuse_aged();
     for (int evicted = 0;;) {
         bool available = buffers_available();
-        uint32_t page = available ? pieces_take(files_block_length(file, block)) : NO_PIECE;
-        if (page != NO_PIECE) {
+        uint32_t page = available ? slab_alloc(files_block_length(file, block)) : NO_CHUNK;
+        if (page != NO_CHUNK) {
             struct slot *slot = buffers_add(file, block, page);
             replace_adopt(slot, arrival);
             return slot;
         }
-        if (buffers_reclaim() || (available && !frames_coming() && pieces_compact()))
+        if (buffers_reclaim() || (available && !frames_coming() && slab_compact()))
             continue;
         if ((available && frames_coming()) || arrival == ARRIVAL_SPARE || evicted++ == EVICTED_AT_ONCE ||
             !replace_evict(&key))
@@ -181,13 +181,13 @@ static void tidy(void)
         continue;
     int evicted = 0;
     while (frames_used() > frames_allowed() && evicted < EVICTED_AT_ONCE) {
-        if (buffers_reclaim() || pieces_compact())
+        if (buffers_reclaim() || slab_compact())
             continue;
         if (!replace_evict(NULL))
             break;
         evicted++;
     }
-    if (evicted == EVICTED_AT_ONCE || (misfit && frames_trim(pieces_vacate))) {
+    if (evicted == EVICTED_AT_ONCE || (misfit && frames_trim(slab_vacate))) {
         loop_after(&tidying, 0);
         return;
     }

@@ -106,32 +106,32 @@ static struct pending *entry_for(struct iol_packet *packet)
     return found;
 }
 
-static enum note_outcome written(struct client *client, struct iol_packet *packet)
+static enum datagram_outcome written(struct client *client, struct iol_packet *packet)
 {
     (void)client;
     struct pending *entry = entry_for(packet);
     if (entry)
         entry->closed = true;
-    return NOTE_DONE;
+    return DATAGRAM_DONE;
 }
 
-static enum note_outcome shared(struct client *client, struct iol_packet *packet)
+static enum datagram_outcome shared(struct client *client, struct iol_packet *packet)
 {
     (void)client;
-    const struct iol_message *note = &packet->message;
+    const struct iol_message *datagram = &packet->message;
     struct pending *entry = entry_for(packet);
     if (entry && !entry->shares)
         entry->shares = malloc(MOST_SHARES * sizeof *entry->shares);
     if (entry && entry->shares && entry->share_count < MOST_SHARES)
         entry->shares[entry->share_count++] =
-            (struct share){note->share.generation, note->share.buffer, note->share.block};
-    return NOTE_DONE;
+            (struct share){datagram->share.generation, datagram->share.buffer, datagram->share.block};
+    return DATAGRAM_DONE;
 }
 
 static void start(void)
 {
-    notes_serve(IOL_OP_WRITTEN, written);
-    notes_serve(IOL_OP_SHARE, shared);
+    datagram_serve(IOL_OP_WRITTEN, written);
+    datagram_serve(IOL_OP_SHARE, shared);
 }
 
 MODULE(.start = start)

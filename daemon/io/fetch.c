@@ -29,58 +29,59 @@ static void answer(const struct fill_waiter *waiter, uint32_t resident)
     clients_answer(waiter->who, waiter->ticket);
 }
 
-static void queue(const struct client *client, struct file *file, const struct iol_message *note)
+static void queue(const struct client *client, struct file *file, const struct iol_message *datagram)
 {
     uint32_t *pending = &requests[client->id % IOL_MAX_CLIENTS], window = IOL_LOAD(tables.header->window_blocks);
-    uint32_t first = note->fetch.first, count = least(note->fetch.count, least(window, IOL_MOST_DEMANDED));
+    uint32_t first = datagram->fetch.first, count = least(datagram->fetch.count, least(window, IOL_MOST_DEMANDED));
     if (*pending >= MOST_REQUESTS) {
-        clients_answer(client->id, note->ticket);
+        clients_answer(client->id, datagram->ticket);
         return;
     }
     ++*pending;
-    fill_request(file, FILL_DEMAND, first, count, &(struct fill_waiter){answer, client->id, note->ticket});
+    fill_request(file, FILL_DEMAND, first, count, &(struct fill_waiter){answer, client->id, datagram->ticket});
     if (*pending >= MOST_REQUESTS_FOR_AHEAD || handles_scarce())
         return;
     ++*pending;
-    fill_request(file, FILL_AHEAD, first + count, least(note->fetch.ahead, window),
+    fill_request(file, FILL_AHEAD, first + count, least(datagram->fetch.ahead, window),
                  &(struct fill_waiter){answer, client->id, 0});
 }
 
-static enum note_outcome fetch(struct client *client, struct iol_packet *packet)
+static enum datagram_outcome fetch(struct client *client, struct iol_packet *packet)
 {
-    const struct iol_message *note = &packet->message;
+    const struct iol_message *datagram = &packet->message;
     struct file *file =
-        packet->fds[0] >= 0 ? coherence_offer(packet->fds[0], false) : files_stamped(note->fetch.stamp, UINT64_MAX);
+        packet->fds[0] >= 0 ? coherence_offer(packet->fds[0], false) : files_with_seq(datagram->fetch.seq, UINT64_MAX);
     if (!file || file->state != IOL_FILE_READY)
-        return NOTE_DONE;
+        return DATAGRAM_DONE;
     /* The policies choose victims knowing all that came before this miss. */
-    uint64_t content = file->content;
+    uint64_t data_version = file->data_version;
     references_drain();
 
-    if (note->fetch.in_page_cache) {
-        for (uint32_t i = 0; i < least(note->fetch.count, MOST_READ_ELSEWHERE) && file->content == content; i++)
-            references_apply(client, file, note->fetch.first + i, true);
-        return NOTE_DONE;
+    if (datagram->fetch.in_page_cache) {
+        for (uint32_t i = 0;
+             i < least(datagram->fetch.count, MOST_READ_ELSEWHERE) && file->data_version == data_version; i++)
+            references_apply(client, file, datagram->fetch.first + i, true);
+        return DATAGRAM_DONE;
     }
-    if (file->content != content)
-        return NOTE_DONE;
-    queue(client, file, note);
+    if (file->data_version != data_version)
+        return DATAGRAM_DONE;
+    queue(client, file, datagram);
     fill_advance();
-    return NOTE_ANSWERED_LATER;
+    return DATAGRAM_ANSWERED_LATER;
 }
 
-static enum note_outcome drain(struct client *client, struct iol_packet *packet)
+static enum datagram_outcome drain(struct client *client, struct iol_packet *packet)
 {
     (void)client, (void)packet;
     doorbell_catch_up();
     references_drain();
-    return NOTE_DONE;
+    return DATAGRAM_DONE;
 }
 
 static void start(void)
 {
-    notes_serve(IOL_OP_FETCH, fetch);
-    notes_serve(IOL_OP_DRAIN, drain);
+    datagram_serve(IOL_OP_FETCH, fetch);
+    datagram_serve(IOL_OP_DRAIN, drain);
 }
 
 MODULE(.start = start)

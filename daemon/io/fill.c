@@ -20,7 +20,7 @@
 struct request {
     TAILQ_ENTRY(request) link;
     struct file *file;
-    uint64_t content;
+    uint64_t data_version;
     struct handle *handle;
     uint32_t settled, next, end; /* blocks below `next` have been started, and those below `settled` have ended */
     uint32_t resident;
@@ -63,7 +63,7 @@ bool fill_idle(void)
 static bool extend_last(const struct file *file, enum fill_kind kind, uint32_t first, uint32_t end)
 {
     struct request *last = TAILQ_LAST(&queues[kind], request_queue);
-    if (!last || last->waiter.answer || last->content != file->content || last->end != first)
+    if (!last || last->waiter.answer || last->data_version != file->data_version || last->end != first)
         return false;
     last->end = end;
     return true;
@@ -72,7 +72,7 @@ static bool extend_last(const struct file *file, enum fill_kind kind, uint32_t f
 void fill_request(struct file *file, enum fill_kind kind, uint32_t first, uint32_t count,
                   const struct fill_waiter *waiter)
 {
-    uint32_t blocks = file->content ? iol_blocks_in(file->size) : 0;
+    uint32_t blocks = file->data_version ? iol_blocks_in(file->size) : 0;
     uint32_t end = first >= blocks ? first : count < blocks - first ? first + count : blocks;
     if (!waiter && (end == first || extend_last(file, kind, first, end) || handles_scarce()))
         return;
@@ -84,7 +84,7 @@ void fill_request(struct file *file, enum fill_kind kind, uint32_t first, uint32
         return;
     }
     *request = (struct request){.file = file,
-                                .content = file->content,
+                                .data_version = file->data_version,
                                 .handle = handles_hold(file),
                                 .settled = first,
                                 .next = first,
@@ -98,9 +98,9 @@ void fill_request(struct file *file, enum fill_kind kind, uint32_t first, uint32
 
 static bool still_wanted(const struct request *request)
 {
-    if (request->file->content == request->content && request->file->state == IOL_FILE_SUSPECT)
+    if (request->file->data_version == request->data_version && request->file->state == IOL_FILE_SUSPECT)
         coherence_offer(request->handle->fd, false);
-    return request->file->content == request->content && request->file->state == IOL_FILE_READY;
+    return request->file->data_version == request->data_version && request->file->state == IOL_FILE_READY;
 }
 
 /* Blocks being read cannot be evicted, so they may take only a part of a small cache. */
@@ -117,7 +117,7 @@ static struct slot *admit_next(struct request *request, enum fill_kind kind)
     struct slot *slot = replace_admit(request->file, request->next, kinds[kind].arrival);
     if (slot) {
         request->next++;
-        tier_note_miss(slot);
+        tier_record_miss(slot);
     }
     return slot;
 }
@@ -178,7 +178,8 @@ static bool step(struct request *request, enum fill_kind kind)
 
 static bool has_settled(struct request *request)
 {
-    for (; request->file->content == request->content && request->settled < request->end; request->settled++) {
+    for (; request->file->data_version == request->data_version && request->settled < request->end;
+         request->settled++) {
         const struct slot *slot = buffers_find(request->file, request->settled);
         if (slot && slot->filling)
             return false;

@@ -61,7 +61,7 @@ static void answer_waiters(const struct entry *entry)
     }
 }
 
-static void note_error(const struct entry *entry, int error)
+static void record_error(const struct entry *entry, int error)
 {
     char link[32], path[400] = "";
     snprintf(link, sizeof link, "/proc/self/fd/%d", entry->fd);
@@ -75,7 +75,7 @@ static void retire(struct entry *entry)
 {
     int error = entry->journal->error;
     if (error)
-        note_error(entry, error);
+        record_error(entry, error);
     munmap((char *)entry->journal - IOL_PAGE, MAPPING_BYTES);
     close(entry->journal_fd);
     close(entry->fd);
@@ -116,19 +116,19 @@ static struct entry *entry_of(const struct file *file)
     return NULL;
 }
 
-static enum note_outcome end_journal(struct client *client, struct iol_packet *packet)
+static enum datagram_outcome end_journal(struct client *client, struct iol_packet *packet)
 {
     struct file *file = files_find(packet->message.identity.device, packet->message.identity.inode);
     struct entry *entry = file ? entry_of(file) : NULL;
     if (!entry)
-        return NOTE_DONE;
+        return DATAGRAM_DONE;
     entry->ending = true;
     flush(entry);
     if (!entry->file)
-        return NOTE_DONE;
+        return DATAGRAM_DONE;
     if (waiter_count < MOST_WAITERS)
         waiters[waiter_count++] = (struct waiter){entry, client->id, packet->message.ticket};
-    return NOTE_ANSWERED_LATER;
+    return DATAGRAM_ANSWERED_LATER;
 }
 
 static bool map_journal(struct entry *entry, int offered)
@@ -157,38 +157,38 @@ static struct file *file_to_write(int offered)
     return files_get(status.st_dev, status.st_ino);
 }
 
-static enum note_outcome begin_journal(struct client *client, struct iol_packet *packet)
+static enum datagram_outcome begin_journal(struct client *client, struct iol_packet *packet)
 {
     struct file *file = file_to_write(packet->fds[0]);
     struct entry *entry = entry_of(NULL);
-    if (file && file->state == IOL_FILE_BEHIND) {
+    if (file && file->state == IOL_FILE_WRITE_BEHIND) {
         /* Two journals of one file could not keep their order, so both writers go through. */
         entry = entry_of(file);
         entry->ending = true;
         flush(entry);
-        return NOTE_DONE;
+        return DATAGRAM_DONE;
     }
     int fd = file && entry ? iol_reopen(packet->fds[0], O_WRONLY | O_NONBLOCK) : -1;
     if (fd < 0 || !map_journal(entry, packet->fds[1])) {
         iol_close(fd);
-        return NOTE_DONE;
+        return DATAGRAM_DONE;
     }
     entry->file = file;
     entry->fd = fd;
     /* In another pid namespace, the writer's thread id would name a stranger. */
     entry->ending = entry->journal->writer_pid != client->pid;
-    file->state = IOL_FILE_BEHIND;
+    file->state = IOL_FILE_WRITE_BEHIND;
     files_decline(file, IOL_FALLBACK_WRITE_BEHIND, 0);
     tables.header->behind_files = ++COUNT(JOURNALS);
     entry->journal->accepted = !entry->ending;
     flush(entry);
-    return NOTE_DONE;
+    return DATAGRAM_DONE;
 }
 
 static void start(void)
 {
-    notes_serve(IOL_OP_BEHIND_BEGIN, begin_journal);
-    notes_serve(IOL_OP_BEHIND_FLUSH, end_journal);
+    datagram_serve(IOL_OP_WRITE_BEHIND_BEGIN, begin_journal);
+    datagram_serve(IOL_OP_WRITE_BEHIND_FLUSH, end_journal);
 }
 
 /* Asking is how `iol run` has its job's killed writers finished before it returns. */

@@ -120,25 +120,25 @@ void clients_sweep(void)
         if (clients_let_go(client->page_fd))
             dismiss(client);
     }
-    pins_scan();
+    buffer_refs_scan();
     if (clients_first())
         loop_after(&sweeping, SWEEP_MS);
 }
 
-static struct client *enrol(struct iol_page *page, int page_fd, int pid)
+static struct client *enrol(struct iol_client_shm *page, int page_fd, int pid)
 {
     struct client *client = LIST_FIRST(&spare);
     if (client)
         LIST_REMOVE(client, link);
     else
         client = &table[never_used++];
-    /* The instance keeps a note that was meant for an earlier daemon from naming a client of this one. */
+    /* The instance keeps a datagram that was meant for an earlier daemon from naming a client of this one. */
     uint64_t serial = (tables.header->instance >> 16) + ++COUNT(CLIENTS_SEEN);
     *client = (struct client){.id = serial * IOL_MAX_CLIENTS + (client - table),
                               .page = page,
                               .page_fd = page_fd,
                               .pid = pid,
-                              .pin_limit = pins_per_client()};
+                              .pin_limit = buffer_refs_per_client()};
     LIST_INSERT_HEAD(&live, client, link);
     COUNT(CLIENTS)++;
     loop_after(&sweeping, SWEEP_MS);
@@ -171,7 +171,7 @@ static void hello(const struct call *call)
 {
     bool room = make_room_for(call->pid);
     void *page = NULL;
-    int page_fd = room ? clients_map_memory(call->packet->fds[0], sizeof(struct iol_page), &page) : -1;
+    int page_fd = room ? clients_map_memory(call->packet->fds[0], sizeof(struct iol_client_shm), &page) : -1;
     if (page_fd < 0) {
         COUNT(CLIENTS_REFUSED)++;
         control_refuse(call->connection, room ? EINVAL : EUSERS, "%s",
@@ -185,7 +185,7 @@ static void hello(const struct call *call)
     reply.welcome.map_bytes = memory_bytes();
     reply.welcome.pin_limit = client->pin_limit;
     references_begin(client, call->packet->text, &reply);
-    control_reply(call->connection, reply, &(struct iol_enclosure){.fd_count = 1, .fds = {memory_client_fd()}});
+    control_reply(call->connection, reply, &(struct iol_payload){.fd_count = 1, .fds = {memory_client_fd()}});
 }
 
 void clients_start(uint32_t descriptors)

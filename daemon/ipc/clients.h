@@ -9,7 +9,7 @@
 
 struct client {
     uint64_t id; /* 0 in an unused entry */
-    struct iol_page *page;
+    struct iol_client_shm *page;
     int page_fd, pid;
     uint32_t pin_limit;
 

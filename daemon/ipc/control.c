@@ -53,10 +53,10 @@ static void hang_up(struct connection *connection)
     last_request_ms = loop_now_ms();
 }
 
-void control_reply(uint64_t id, struct iol_message message, const struct iol_enclosure *enclosure)
+void control_reply(uint64_t id, struct iol_message message, const struct iol_payload *payload)
 {
     struct connection *connection = find(id);
-    if (connection && iol_send(connection->fd, message, enclosure))
+    if (connection && iol_send(connection->fd, message, payload))
         hang_up(connection);
 }
 
@@ -68,7 +68,7 @@ void control_refuse(uint64_t connection, int error, const char *format, ...)
     vsnprintf(text, sizeof text, format, arguments);
     va_end(arguments);
     control_reply(connection, (struct iol_message){.error = error},
-                  &(struct iol_enclosure){.text = text, .text_length = strlen(text)});
+                  &(struct iol_payload){.text = text, .text_length = strlen(text)});
 }
 
 void control_reply_printed(uint64_t connection, bool (*print)(FILE *to, void *context), void *context)
@@ -76,7 +76,7 @@ void control_reply_printed(uint64_t connection, bool (*print)(FILE *to, void *co
     int fd = memfd_create("iol-reply", MFD_CLOEXEC);
     FILE *stream = fd < 0 ? NULL : fdopen(fd, "w");
     if (stream && print(stream, context) && fflush(stream) == 0 && lseek(fd, 0, SEEK_SET) == 0)
-        control_reply(connection, (struct iol_message){0}, &(struct iol_enclosure){.fd_count = 1, .fds = {fd}});
+        control_reply(connection, (struct iol_message){0}, &(struct iol_payload){.fd_count = 1, .fds = {fd}});
     else
         control_refuse(connection, ENOMEM, "the daemon has no memory or no descriptor for its reply");
     if (stream)
@@ -177,7 +177,7 @@ void control_start(uint32_t descriptors)
     most = descriptors < 1 ? 1 : descriptors < MOST_CONNECTIONS ? descriptors : MOST_CONNECTIONS;
     last_request_ms = loop_now_ms();
     control_serve(IOL_OP_HOLD, hold);
-    listener = home_bind(IOL_CONTROL_SOCKET, SOCK_SEQPACKET);
+    listener = runtime_dir_bind(IOL_CONTROL_SOCKET, SOCK_SEQPACKET);
     if (listen(listener, SOMAXCONN) || !loop_watch(listener, &on_connection))
-        fail("cannot listen in IOL_DIR '%s': %s", home_path, strerror(errno));
+        fail("cannot listen in IOL_DIR '%s': %s", runtime_dir_path, strerror(errno));
 }

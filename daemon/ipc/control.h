@@ -17,7 +17,7 @@ void control_serve(enum iol_op op, void (*handler)(const struct call *call));
 /* `descriptors` is how many the connections may take up. */
 void control_start(uint32_t descriptors);
 
-void control_reply(uint64_t connection, struct iol_message message, const struct iol_enclosure *enclosure);
+void control_reply(uint64_t connection, struct iol_message message, const struct iol_payload *payload);
 __attribute__((format(printf, 3, 4))) void control_refuse(uint64_t connection, int error, const char *format, ...);
 
 /* A reply too long for a message. The first takes the value over; the second calls `print` to write it. */

@@ -11,34 +11,34 @@
 #include "daemon/base/runtime_dir.h"
 #include "protocol/runtime_dir.h"
 
-#define NOTES_AT_ONCE 32
+#define DATAGRAMS_AT_ONCE 32
 
-static enum note_outcome (*handlers[IOL_OPS])(struct client *client, struct iol_packet *packet);
-static int notes;
+static enum datagram_outcome (*handlers[IOL_OPS])(struct client *client, struct iol_packet *packet);
+static int datagrams;
 static uid_t owner;
 
-void notes_serve(enum iol_op op, enum note_outcome (*handler)(struct client *client, struct iol_packet *packet))
+void datagram_serve(enum iol_op op, enum datagram_outcome (*handler)(struct client *client, struct iol_packet *packet))
 {
     handlers[op] = handler;
 }
 
 static void dispatch(struct iol_packet *packet)
 {
-    const struct iol_message *note = &packet->message;
-    if ((uid_t)packet->uid != owner || note->op >= IOL_OPS || !handlers[note->op]) {
+    const struct iol_message *datagram = &packet->message;
+    if ((uid_t)packet->uid != owner || datagram->op >= IOL_OPS || !handlers[datagram->op]) {
         COUNT(BAD_MESSAGES)++;
         return;
     }
-    struct client *client = clients_find(note->client);
-    if (client && handlers[note->op](client, packet) == NOTE_DONE)
-        clients_answer(note->client, note->ticket);
+    struct client *client = clients_find(datagram->client);
+    if (client && handlers[datagram->op](client, packet) == DATAGRAM_DONE)
+        clients_answer(datagram->client, datagram->ticket);
 }
 
-void notes_receive(void)
+void datagram_receive(void)
 {
     static struct iol_packet packet;
-    for (int i = 0; i < NOTES_AT_ONCE; i++) {
-        int error = iol_receive(notes, &packet);
+    for (int i = 0; i < DATAGRAMS_AT_ONCE; i++) {
+        int error = iol_receive(datagrams, &packet);
         if (error == -EAGAIN)
             return;
         if (error)
@@ -49,17 +49,17 @@ void notes_receive(void)
     }
 }
 
-static void notes_waiting(struct reaction *self)
+static void datagram_waiting(struct reaction *self)
 {
     (void)self;
-    notes_receive();
+    datagram_receive();
 }
 
-void notes_start(void)
+void datagram_start(void)
 {
-    static struct reaction on_note = {notes_waiting};
+    static struct reaction on_datagram = {datagram_waiting};
     owner = getuid();
-    notes = home_bind(IOL_NOTES_SOCKET, SOCK_DGRAM);
-    if (setsockopt(notes, SOL_SOCKET, SO_PASSCRED, &(int){1}, sizeof(int)) || !loop_watch(notes, &on_note))
-        fail("cannot listen in IOL_DIR '%s': %s", home_path, strerror(errno));
+    datagrams = runtime_dir_bind(IOL_DATAGRAM_SOCKET, SOCK_DGRAM);
+    if (setsockopt(datagrams, SOL_SOCKET, SO_PASSCRED, &(int){1}, sizeof(int)) || !loop_watch(datagrams, &on_datagram))
+        fail("cannot listen in IOL_DIR '%s': %s", runtime_dir_path, strerror(errno));
 }

@@ -24,7 +24,7 @@ static uint64_t started_ms;
 /* The answer reflects everything that happened before the question. */
 static void catch_up(void)
 {
-    notes_receive();
+    datagram_receive();
     references_drain();
     doorbell_catch_up();
     clients_sweep();
@@ -37,7 +37,7 @@ static void status(const struct call *call)
     catch_up();
     json_t *answer =
         json_pack("{s:i, s:s, s:i, s:o, s:I, s:s, s:b, s:b, s:b, s:b}", "pid", getpid(), "version", IOL_VERSION,
-                  "protocol", IOL_PROTOCOL, "folder", escape_json(home_path), "uptime_seconds",
+                  "protocol", IOL_PROTOCOL, "folder", escape_json(runtime_dir_path), "uptime_seconds",
                   (json_int_t)(loop_now_ms() - started_ms) / 1000, "coherence",
                   settings.coherence_open ? "open" : "strict", "huge_pages", !IOL_LOAD(tables.header->small_pages),
                   "doorbell", doorbell_works(), "io_uring", reader_uses_uring(), "filling", !fill_idle());

@@ -7,58 +7,59 @@
 #include "daemon/managers/rulebook.h"
 #include "daemon/managers/tracing.h"
 
-static struct holding *holdings;
+static struct file_policy *file_policies;
 static uint32_t capacity;
 
-static struct holding *existing(uint32_t id)
+static struct file_policy *existing(uint32_t id)
 {
-    return id < capacity && holdings[id].manager ? &holdings[id] : NULL;
+    return id < capacity && file_policies[id].manager ? &file_policies[id] : NULL;
 }
 
-struct holding *holdings_of(const struct file *file)
+struct file_policy *file_policy_of(const struct file *file)
 {
     uint32_t id = files_id(file);
-    if (!GROW(holdings, capacity, id))
+    if (!GROW(file_policies, capacity, id))
         return NULL;
-    if (!holdings[id].manager)
-        holdings_release(file);
-    return &holdings[id];
+    if (!file_policies[id].manager)
+        file_policy_release(file);
+    return &file_policies[id];
 }
 
-static const struct cache_policy *policy_for(const struct holding *holding, const struct rule *rule)
+static const struct cache_policy *policy_for(const struct file_policy *file_policy, const struct rule *rule)
 {
-    if (holding->rival)
+    if (file_policy->rival)
         return &policy_lru;
-    if (holding->stated && !holding->manager->suspended)
-        return holding->stated;
+    if (file_policy->stated && !file_policy->manager->suspended)
+        return file_policy->stated;
     if (rule)
         return rule->policy;
-    return holding->hinter ? &policy_read_once : DEFAULT_POLICY;
+    return file_policy->hinter ? &policy_read_once : DEFAULT_POLICY;
 }
 
-void holdings_settle(const struct file *file)
+void file_policy_settle(const struct file *file)
 {
-    struct holding *holding = &holdings[files_id(file)];
+    struct file_policy *file_policy = &file_policies[files_id(file)];
     const struct rule *rule = rulebook_match(file->path);
-    holding->policy = policy_for(holding, rule);
-    if (!holding->priority_stated)
-        holding->priority = (int16_t)(rule ? rule->priority : holding->hinter ? -1 : 0);
-    struct cache_terms terms = {.policy = holding->policy};
-    if (!holding->rival) {
-        terms.manager = holding->manager->core;
-        terms.priority = holding->priority;
-        terms.label = holding->policy == &policy_plan ? plans_label(holding->manager, file) : 0;
+    file_policy->policy = policy_for(file_policy, rule);
+    if (!file_policy->priority_stated)
+        file_policy->priority = (int16_t)(rule ? rule->priority : file_policy->hinter ? -1 : 0);
+    struct cache_terms terms = {.policy = file_policy->policy};
+    if (!file_policy->rival) {
+        terms.manager = file_policy->manager->core;
+        terms.priority = file_policy->priority;
+        terms.label = file_policy->policy == &policy_plan ? plans_label(file_policy->manager, file) : 0;
     }
     /* cache/ then holds nothing that keeps the manager from being removed. */
     if (!cache_assign(policies, files_id(file), terms))
-        *holding = (struct holding){.manager = &default_manager, .policy = &policy_lru, .traced = holding->traced};
+        *file_policy =
+            (struct file_policy){.manager = &default_manager, .policy = &policy_lru, .traced = file_policy->traced};
 }
 
-void holdings_release(const struct file *file)
+void file_policy_release(const struct file *file)
 {
-    struct holding *holding = &holdings[files_id(file)];
-    *holding = (struct holding){.manager = &default_manager, .traced = holding->traced};
-    holdings_settle(file);
+    struct file_policy *file_policy = &file_policies[files_id(file)];
+    *file_policy = (struct file_policy){.manager = &default_manager, .traced = file_policy->traced};
+    file_policy_settle(file);
 }
 
 static bool steers(const struct job *job)
@@ -81,97 +82,98 @@ static bool outranks(const struct job *job, const struct job *holder)
            (job->manager != &default_manager && holder->manager == &default_manager);
 }
 
-static void take(const struct file *file, struct holding *holding, const struct job *job)
+static void take(const struct file *file, struct file_policy *file_policy, const struct job *job)
 {
     /* A move would lose what the policy has learnt. */
-    bool inherits = holding->manager->unnamed && job->manager->unnamed && holding->stated == job->terms.policy;
-    *holding = (struct holding){.manager = inherits ? holding->manager : job->manager,
-                                .stated = job->terms.policy,
-                                .job = job->id,
-                                .priority = (int16_t)job->terms.priority,
-                                .priority_stated = job->terms.has_priority,
-                                .traced = holding->traced};
-    holdings_settle(file);
+    bool inherits = file_policy->manager->unnamed && job->manager->unnamed && file_policy->stated == job->terms.policy;
+    *file_policy = (struct file_policy){.manager = inherits ? file_policy->manager : job->manager,
+                                        .stated = job->terms.policy,
+                                        .job = job->id,
+                                        .priority = (int16_t)job->terms.priority,
+                                        .priority_stated = job->terms.has_priority,
+                                        .traced = file_policy->traced};
+    file_policy_settle(file);
 }
 
-static void dispute(const struct file *file, struct holding *holding, const struct job *a, const struct job *b)
+static void dispute(const struct file *file, struct file_policy *file_policy, const struct job *a, const struct job *b)
 {
     COUNT(DISPUTES)++;
-    *holding = (struct holding){.manager = &default_manager, .job = a->id, .rival = b->id, .traced = holding->traced};
-    holdings_settle(file);
+    *file_policy =
+        (struct file_policy){.manager = &default_manager, .job = a->id, .rival = b->id, .traced = file_policy->traced};
+    file_policy_settle(file);
 }
 
-bool holdings_claim(const struct file *file, const struct job *job)
+bool file_policy_claim(const struct file *file, const struct job *job)
 {
-    struct holding *holding = holdings_of(file);
-    if (!holding)
+    struct file_policy *file_policy = file_policy_of(file);
+    if (!file_policy)
         return false;
-    const struct job *holder = jobs_find(holding->job), *rival = jobs_find(holding->rival);
+    const struct job *holder = jobs_find(file_policy->job), *rival = jobs_find(file_policy->rival);
     if (steers(holder) && steers(rival))
         return false;
     const struct job *other = steers(holder) ? holder : steers(rival) ? rival : NULL;
     if (steers(job) && other && disagree(job, other))
-        dispute(file, holding, other, job);
-    else if (steers(job) && (!other || holding->rival || outranks(job, other)))
-        take(file, holding, job);
-    else if (holding->rival)
-        holdings_release(file);
-    return job && holding->job == job->id && !holding->rival;
+        dispute(file, file_policy, other, job);
+    else if (steers(job) && (!other || file_policy->rival || outranks(job, other)))
+        take(file, file_policy, job);
+    else if (file_policy->rival)
+        file_policy_release(file);
+    return job && file_policy->job == job->id && !file_policy->rival;
 }
 
-void holdings_refer(const struct client *client, const struct file *file)
+void file_policy_refer(const struct client *client, const struct file *file)
 {
     const struct job *job = jobs_of(client);
-    struct holding *holding = holdings_of(file);
-    if (!holding)
+    struct file_policy *file_policy = file_policy_of(file);
+    if (!file_policy)
         return;
-    if (holding->hinter && holding->hinter != client->id) {
-        holding->hinter = 0;
-        holdings_settle(file);
+    if (file_policy->hinter && file_policy->hinter != client->id) {
+        file_policy->hinter = 0;
+        file_policy_settle(file);
     }
-    if (holding->rival || (steers(job) && holding->job != job->id))
-        holdings_claim(file, job);
+    if (file_policy->rival || (steers(job) && file_policy->job != job->id))
+        file_policy_claim(file, job);
 }
 
-void holdings_release_all(const struct manager *manager)
+void file_policy_release_all(const struct manager *manager)
 {
     for (uint32_t id = 0; id < capacity; id++)
-        if (holdings[id].manager == manager)
-            holdings_release(files_at(id));
+        if (file_policies[id].manager == manager)
+            file_policy_release(files_at(id));
 }
 
-void holdings_suspend(struct manager *manager, bool suspended)
+void file_policy_suspend(struct manager *manager, bool suspended)
 {
     manager->suspended = suspended;
     for (uint32_t id = 0; id < capacity; id++)
-        if (holdings[id].manager == manager)
-            holdings_settle(files_at(id));
+        if (file_policies[id].manager == manager)
+            file_policy_settle(files_at(id));
 }
 
 /* A new rule is a later word than that of a job that has ended. */
-void holdings_rules_changed(void)
+void file_policy_rules_changed(void)
 {
     for (uint32_t id = 0; id < capacity; id++) {
         if (!existing(id))
             continue;
-        if (!jobs_find(holdings[id].job) && rulebook_match(files_at(id)->path))
-            holdings_release(files_at(id));
+        if (!jobs_find(file_policies[id].job) && rulebook_match(files_at(id)->path))
+            file_policy_release(files_at(id));
         else
-            holdings_settle(files_at(id));
+            file_policy_settle(files_at(id));
     }
 }
 
-void holdings_reset(const struct file *file)
+void file_policy_reset(const struct file *file)
 {
-    struct holding *holding = existing(files_id(file));
-    if (holding && holding->traced)
+    struct file_policy *file_policy = existing(files_id(file));
+    if (file_policy && file_policy->traced)
         tracing_changed(file);
-    if (holding)
-        holding->traced = false;
+    if (file_policy)
+        file_policy->traced = false;
 }
 
-void holdings_forget(const struct file *file)
+void file_policy_forget(const struct file *file)
 {
     if (existing(files_id(file)))
-        holdings[files_id(file)] = (struct holding){0};
+        file_policies[files_id(file)] = (struct file_policy){0};
 }

@@ -11,7 +11,7 @@
 #include "daemon/coherence/files.h"
 #include "daemon/managers/jobs.h"
 
-struct holding {
+struct file_policy {
     struct manager *manager;                    /* NULL until the file is first used */
     const struct cache_policy *stated, *policy; /* by the job, or NULL; and in force */
     uint64_t job, rival;                        /* `rival` is 0 unless they disagree */
@@ -22,25 +22,25 @@ struct holding {
 };
 
 /* Settles a file that is new. NULL when memory runs out. */
-struct holding *holdings_of(const struct file *file);
+struct file_policy *file_policy_of(const struct file *file);
 
 /* Before a client's reference reaches the policies. */
-void holdings_refer(const struct client *client, const struct file *file);
+void file_policy_refer(const struct client *client, const struct file *file);
 
 /* True if the job now has the file. */
-bool holdings_claim(const struct file *file, const struct job *job);
+bool file_policy_claim(const struct file *file, const struct job *job);
 
 /* Hands one file, or all of a manager's, to the default manager. */
-void holdings_release(const struct file *file);
-void holdings_release_all(const struct manager *manager);
+void file_policy_release(const struct file *file);
+void file_policy_release_all(const struct manager *manager);
 
 /* Works out the terms again, after something that they depend on has changed. */
-void holdings_settle(const struct file *file);
-void holdings_suspend(struct manager *manager, bool suspended);
-void holdings_rules_changed(void);
+void file_policy_settle(const struct file *file);
+void file_policy_suspend(struct manager *manager, bool suspended);
+void file_policy_rules_changed(void);
 
 /* For files.c: a file is about to lose all its blocks, or its id. */
-void holdings_reset(const struct file *file);
-void holdings_forget(const struct file *file);
+void file_policy_reset(const struct file *file);
+void file_policy_forget(const struct file *file);
 
 #endif

@@ -9,22 +9,22 @@
 #include "daemon/managers/references.h"
 #include "daemon/module.h"
 
-static void set_hinter(const struct file *file, struct holding *holding, uint64_t client)
+static void set_hinter(const struct file *file, struct file_policy *file_policy, uint64_t client)
 {
-    holding->hinter = client;
-    holdings_settle(file);
+    file_policy->hinter = client;
+    file_policy_settle(file);
 }
 
 /* A job has no say over a file that is pinned, or that another running job manages. */
-static void drop(const struct client *client, struct file *file, const struct holding *holding, uint64_t first,
+static void drop(const struct client *client, struct file *file, const struct file_policy *file_policy, uint64_t first,
                  uint64_t count)
 {
-    const struct job *holder = jobs_find(holding->job), *job = jobs_of(client);
+    const struct job *holder = jobs_find(file_policy->job), *job = jobs_of(client);
     if (file->pinned || (holder && (!job || job->manager != holder->manager)))
         return;
     uint32_t blocks = iol_blocks_in(file->size);
     if (first == 0 && count >= blocks)
-        holdings_reset(file);
+        file_policy_reset(file);
     if (count <= iol_blocks_in(file->resident_bytes)) {
         for (uint64_t block = first; block < first + count && block < blocks; block++)
             if (buffers_find(file, block))
@@ -38,31 +38,31 @@ static void drop(const struct client *client, struct file *file, const struct ho
     }
 }
 
-static enum note_outcome advise(struct client *client, struct iol_packet *packet)
+static enum datagram_outcome advise(struct client *client, struct iol_packet *packet)
 {
     uint64_t advice = packet->message.words[0];
     uint32_t first = packet->message.words[1], count = packet->message.words[2];
     references_drain();
     struct file *file = coherence_offer(packet->fds[0], false);
     if (!file || file->state != IOL_FILE_READY)
-        return NOTE_DONE;
+        return DATAGRAM_DONE;
     if (advice != POSIX_FADV_DONTNEED)
-        holdings_refer(client, file);
-    struct holding *holding = holdings_of(file);
-    if (!holding)
-        return NOTE_DONE;
+        file_policy_refer(client, file);
+    struct file_policy *file_policy = file_policy_of(file);
+    if (!file_policy)
+        return DATAGRAM_DONE;
     if (advice == POSIX_FADV_WILLNEED)
         fill_request(file, FILL_AHEAD, first, count < replace_ahead_limit() ? count : replace_ahead_limit(), NULL);
     else if (advice == POSIX_FADV_DONTNEED)
-        drop(client, file, holding, first, count);
+        drop(client, file, file_policy, first, count);
     else
-        set_hinter(file, holding, advice == POSIX_FADV_NOREUSE ? client->id : 0);
-    return NOTE_DONE;
+        set_hinter(file, file_policy, advice == POSIX_FADV_NOREUSE ? client->id : 0);
+    return DATAGRAM_DONE;
 }
 
 static void start(void)
 {
-    notes_serve(IOL_OP_ADVISE, advise);
+    datagram_serve(IOL_OP_ADVISE, advise);
 }
 
 MODULE(.start = start)

@@ -41,8 +41,8 @@ static struct job *begin(struct job_terms *terms)
 {
     /* The job before this one in a loop has ended, and must not be taken for a rival. */
     clients_sweep();
-    struct manager *manager = *terms->manager ? roster_named(terms->manager)
-                              : terms->policy ? roster_unnamed(terms->policy)
+    struct manager *manager = *terms->manager ? registry_named(terms->manager)
+                              : terms->policy ? registry_unnamed(terms->policy)
                                               : NULL;
     if (manager && manager != &default_manager)
         manager->policy = terms->policy = terms->policy ? terms->policy : manager->policy;

@@ -27,9 +27,9 @@ static void add_up_resident_bytes(void)
         manager->resident_bytes = 0;
     for (uint32_t id = 1; id < files_peak(); id++) {
         const struct file *file = files_at(id);
-        const struct holding *holding = file && file->resident_bytes ? holdings_of(file) : NULL;
-        if (holding && !holding->rival)
-            holding->manager->resident_bytes += file->resident_bytes;
+        const struct file_policy *file_policy = file && file->resident_bytes ? file_policy_of(file) : NULL;
+        if (file_policy && !file_policy->rival)
+            file_policy->manager->resident_bytes += file->resident_bytes;
     }
 }
 
@@ -45,20 +45,20 @@ static void report(json_t *status)
 
 static void describe(const struct file *file, json_t *entry)
 {
-    const struct holding *holding = holdings_of(file);
-    if (!holding)
+    const struct file_policy *file_policy = file_policy_of(file);
+    if (!file_policy)
         return;
-    bool by_program = holding->manager->is_program && !holding->manager->suspended;
-    json_object_set_new(entry, "policy", json_string(by_program ? "program" : holding->policy->name));
-    json_object_set_new(entry, "manager", holding->rival ? json_null() : escape_json(holding->manager->name));
-    json_object_set_new(entry, "priority", json_integer(holding->priority));
+    bool by_program = file_policy->manager->is_program && !file_policy->manager->suspended;
+    json_object_set_new(entry, "policy", json_string(by_program ? "program" : file_policy->policy->name));
+    json_object_set_new(entry, "manager", file_policy->rival ? json_null() : escape_json(file_policy->manager->name));
+    json_object_set_new(entry, "priority", json_integer(file_policy->priority));
 }
 
 static void abdicate(const struct call *call)
 {
     const char *name = call->packet->text;
     references_drain();
-    struct manager *manager = roster_find(name);
+    struct manager *manager = registry_find(name);
     if (!manager) {
         control_refuse(call->connection, ENOENT, "there is no manager '%.100s'; 'iol policy managers' lists them",
                        name);
@@ -66,16 +66,16 @@ static void abdicate(const struct call *call)
         control_refuse(call->connection, EBUSY, "the manager '%s' belongs to a running program", name);
     } else {
         jobs_disown(manager);
-        holdings_release_all(manager);
+        file_policy_release_all(manager);
         if (manager != &default_manager)
-            roster_remove(manager);
+            registry_remove(manager);
         control_reply(call->connection, (struct iol_message){.op = IOL_OP_ABDICATE}, NULL);
     }
 }
 
 static void start(void)
 {
-    roster_start();
+    registry_start();
     control_serve(IOL_OP_ABDICATE, abdicate);
 }
 

@@ -42,12 +42,12 @@ static int install(struct manager *manager, const struct iol_wire_file *files, u
         planned[i] = (struct planned_file){files[i], i + 1};
     qsort(planned, file_count, sizeof *planned, compare);
 
-    holdings_suspend(manager, true);
+    file_policy_suspend(manager, true);
     cache_manager_set_plan(manager->core, plan);
     free(manager->planned);
     manager->planned = planned;
     manager->planned_count = file_count;
-    holdings_suspend(manager, false);
+    file_policy_suspend(manager, false);
     return 0;
 }
 
@@ -59,7 +59,7 @@ static int take(const struct iol_packet *packet)
     if (!file_count || file_count > CACHE_PLAN_MAX_BLOCKS || step_count > CACHE_PLAN_MAX_BLOCKS ||
         packet->text_length > IOL_MAX_MANAGER_NAME || fcntl(packet->fds[0], F_GET_SEALS) < 0)
         return EINVAL;
-    struct manager *manager = roster_named(packet->text);
+    struct manager *manager = registry_named(packet->text);
     if (!manager)
         return EUSERS;
     if (manager->planned && manager->plan_hash == hash)

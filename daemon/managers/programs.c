@@ -42,9 +42,9 @@ static struct timer asking = {.fire = ask_all}, deadline = {.fire = find_late};
 static void end(struct program *program)
 {
     struct manager *manager = program->job->manager;
-    holdings_release_all(manager);
+    file_policy_release_all(manager);
     jobs_release(program->job);
-    roster_remove(manager);
+    registry_remove(manager);
     loop_unwatch(program->line);
     close(program->line);
     free(program->files);
@@ -68,8 +68,8 @@ static void ask(struct program *program)
     if (offered >= low || candidate == CACHE_NO_SLOT)
         return;
     struct cache_key key = cache_key_of(policies, candidate);
-    const struct holding *holding = holdings_of(files_at(key.file));
-    struct iol_message upcall = {.op = IOL_OP_UPCALL, .words = {holding->number, key.block, 2 * low - offered}};
+    const struct file_policy *file_policy = file_policy_of(files_at(key.file));
+    struct iol_message upcall = {.op = IOL_OP_UPCALL, .words = {file_policy->number, key.block, 2 * low - offered}};
     iol_send(program->line, upcall, NULL);
     COUNT(UPCALLS)++;
     program->asked = true;
@@ -102,15 +102,15 @@ static void find_late(void)
         }
         COUNT(UPCALLS_LATE)++;
         cache_withdraw_offers(program->job->manager->core);
-        holdings_suspend(program->job->manager, true);
+        file_policy_suspend(program->job->manager, true);
     }
 }
 
 static bool holds(const struct program *program, const struct file *file, uint32_t number)
 {
-    if (!holdings_claim(file, program->job))
+    if (!file_policy_claim(file, program->job))
         return false;
-    holdings_of(file)->number = number;
+    file_policy_of(file)->number = number;
     return true;
 }
 
@@ -142,7 +142,7 @@ static void take_victims(struct program *program, const struct iol_packet *packe
         return;
     program->asked = false;
     if (program->job->manager->suspended)
-        holdings_suspend(program->job->manager, false);
+        file_policy_suspend(program->job->manager, false);
 }
 
 static void listen_to(struct program *program, int most)
@@ -175,11 +175,11 @@ static void reply(const struct call *call, int error, uint64_t word)
 
 static int enrol(struct program *program, const struct iol_packet *packet)
 {
-    struct manager *manager = roster_numbered(packet->text);
+    struct manager *manager = registry_numbered(packet->text);
     struct job *job = manager ? jobs_add(manager, &(struct job_terms){.policy = &policy_lru}) : NULL;
     if (!job) {
         if (manager)
-            roster_remove(manager);
+            registry_remove(manager);
         return EUSERS;
     }
     const struct client *client = clients_find(packet->message.client);
@@ -223,11 +223,11 @@ static struct program *caller(const struct call *call)
 
 static int claim_file(struct program *program, const struct file *file, uint32_t *number)
 {
-    const struct holding *holding = file ? holdings_of(file) : NULL;
-    if (!holding)
+    const struct file_policy *file_policy = file ? file_policy_of(file) : NULL;
+    if (!file_policy)
         return ENOSPC;
-    if (holding->manager == program->job->manager) {
-        *number = holding->number;
+    if (file_policy->manager == program->job->manager) {
+        *number = file_policy->number;
         return 0;
     }
     *number = program->file_count;
@@ -256,9 +256,9 @@ static void release(const struct call *call)
         return;
     }
     const struct file *file = files_find(program->files[number].device, program->files[number].inode);
-    const struct holding *holding = file ? holdings_of(file) : NULL;
-    if (holding && (holding->job == program->job->id || holding->rival == program->job->id))
-        holdings_release(file);
+    const struct file_policy *file_policy = file ? file_policy_of(file) : NULL;
+    if (file_policy && (file_policy->job == program->job->id || file_policy->rival == program->job->id))
+        file_policy_release(file);
     program->files[number] = (struct iol_wire_file){0};
     reply(call, 0, 0);
 }

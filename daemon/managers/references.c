@@ -48,13 +48,13 @@ void references_apply(struct client *client, struct file *file, uint32_t block, 
     if (slot && copies_queued) {
         /* The misses before this hit reach the policies first. */
         copies_queued = false;
-        uint64_t content = file->content;
+        uint64_t data_version = file->data_version;
         fill_advance();
-        slot = file->content == content ? buffers_find(file, block) : NULL;
+        slot = file->data_version == data_version ? buffers_find(file, block) : NULL;
     }
     set_latest(client, slot);
-    if (file->content) {
-        holdings_refer(client, file);
+    if (file->data_version) {
+        file_policy_refer(client, file);
         tracing_refer(jobs_of(client), file, block);
     }
     if (slot) {
@@ -82,14 +82,14 @@ static void take(struct client *client, struct iol_reference reference)
         mark_seen(reference.block);
         return;
     }
-    struct file *file = files_stamped(reference.stamp, IOL_REFERENCE_STAMP_MASK);
+    struct file *file = files_with_seq(reference.seq, IOL_REFERENCE_SEQ_MASK);
     if (file)
         references_apply(client, file, reference.block, reference.kind == IOL_REFERENCE_MISS);
 }
 
 static void drain(struct client *client)
 {
-    struct iol_page *page = client->page;
+    struct iol_client_shm *page = client->page;
     uint64_t end = IOL_ACQUIRE(page->references_written), position = client->references_read;
     if (end == position)
         return;
@@ -139,7 +139,7 @@ void references_drain(void)
 static void drain_on_time(void)
 {
     /* A miss in a ring may depend on a descriptor that is still in the socket. */
-    notes_receive();
+    datagram_receive();
     references_drain();
     pause_ms = active ? SHORTEST_PAUSE_MS : pause_ms < LONGEST_PAUSE_MS ? 2 * pause_ms : LONGEST_PAUSE_MS;
     active = false;

@@ -13,12 +13,12 @@ struct manager default_manager = {.name = "default"};
 
 static uint32_t count;
 
-void roster_start(void)
+void registry_start(void)
 {
     default_manager.core = or_fail(cache_manager_new(policies));
 }
 
-struct manager *roster_find(const char *name)
+struct manager *registry_find(const char *name)
 {
     struct manager *manager = &default_manager;
     while (manager && strcmp(manager->name, name) != 0)
@@ -26,7 +26,7 @@ struct manager *roster_find(const char *name)
     return manager;
 }
 
-void roster_remove(struct manager *manager)
+void registry_remove(struct manager *manager)
 {
     struct manager **link = &default_manager.next;
     while (*link != manager)
@@ -42,7 +42,7 @@ static bool make_room(void)
 {
     for (struct manager *manager = default_manager.next; manager; manager = manager->next) {
         if (!manager->jobs && !cache_manager_stats(manager->core)->files) {
-            roster_remove(manager);
+            registry_remove(manager);
             return true;
         }
     }
@@ -64,30 +64,30 @@ static struct manager *add(const char *name)
     return last->next = manager;
 }
 
-struct manager *roster_named(const char *name)
+struct manager *registry_named(const char *name)
 {
-    struct manager *manager = roster_find(name);
+    struct manager *manager = registry_find(name);
     if (manager)
         return manager->is_program ? NULL : manager;
     return add(name);
 }
 
-struct manager *roster_numbered(const char *stem)
+struct manager *registry_numbered(const char *stem)
 {
     char name[sizeof default_manager.name];
     for (unsigned number = 1;; number++) {
         snprintf(name, sizeof name, "%.*s#%u", IOL_MAX_MANAGER_NAME, stem, number);
-        if (!roster_find(name))
+        if (!registry_find(name))
             return add(name);
     }
 }
 
-struct manager *roster_unnamed(const struct cache_policy *policy)
+struct manager *registry_unnamed(const struct cache_policy *policy)
 {
     struct manager *manager = &default_manager;
     while (manager && (!manager->unnamed || manager->jobs || manager->policy != policy))
         manager = manager->next;
-    if (!manager && (manager = roster_numbered(policy->name))) {
+    if (!manager && (manager = registry_numbered(policy->name))) {
         manager->unnamed = true;
         manager->policy = policy;
     }

@@ -27,17 +27,17 @@ extern struct manager default_manager;
 
 #define DEFAULT_POLICY (&policy_auto)
 
-void roster_start(void);
-struct manager *roster_find(const char *name);
+void registry_start(void);
+struct manager *registry_find(const char *name);
 
 /* These give NULL if there is no room. The second is for a job that names none: an idle one if it can be. */
-struct manager *roster_named(const char *name);
-struct manager *roster_unnamed(const struct cache_policy *policy);
+struct manager *registry_named(const char *name);
+struct manager *registry_unnamed(const struct cache_policy *policy);
 
 /* A new one, named STEM#N. */
-struct manager *roster_numbered(const char *stem);
+struct manager *registry_numbered(const char *stem);
 
 /* Only for one without jobs or files. */
-void roster_remove(struct manager *manager);
+void registry_remove(struct manager *manager);
 
 #endif

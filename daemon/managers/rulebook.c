@@ -18,7 +18,7 @@ static struct stat last_seen;
 static void load(void)
 {
     if (rules_load(&rules, rules_file, error))
-        holdings_rules_changed();
+        file_policy_rules_changed();
     else
         complain("%s; the old rules stay in force", error);
     COUNT(RULES) = rules.count;

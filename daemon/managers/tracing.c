@@ -32,7 +32,7 @@ struct recording {
 
     /* "manager,file" as last written. */
     char *names;
-    uint64_t names_job, names_content;
+    uint64_t names_job, names_data_version;
 };
 
 static struct recording recordings[MOST_TRACES];
@@ -77,23 +77,23 @@ static void check(struct recording *recording, bool done)
 void tracing_refer(const struct job *job, const struct file *file, uint32_t block)
 {
     struct recording *recording = job && job->terms.trace ? find(job->terms.trace) : NULL;
-    struct holding *holding = recording ? holdings_of(file) : NULL;
-    if (!holding || recording->error || block >= iol_blocks_in(file->size))
+    struct file_policy *file_policy = recording ? file_policy_of(file) : NULL;
+    if (!file_policy || recording->error || block >= iol_blocks_in(file->size))
         return;
-    holding->traced = true;
-    if (recording->names_job != job->id || recording->names_content != file->content) {
+    file_policy->traced = true;
+    if (recording->names_job != job->id || recording->names_data_version != file->data_version) {
         free(recording->names);
         recording->names = names_for(job->manager->name, file);
         recording->names_job = job->id;
-        recording->names_content = file->content;
+        recording->names_data_version = file->data_version;
     }
-    uint64_t ahead_bytes = replace_ahead_bytes(buffers_find(file, block)) + pieces_slack();
+    uint64_t ahead_bytes = replace_ahead_bytes(buffers_find(file, block)) + slab_slack();
     if (ahead_bytes != recording->ahead_bytes)
         check(recording, fprintf(recording->out, TRACE_READ_AHEAD ",%" PRIu64 "\n", ahead_bytes) > 0);
     recording->ahead_bytes = ahead_bytes;
-    uint32_t bytes = pieces_cost(files_block_length(file, block));
+    uint32_t bytes = slab_cost(files_block_length(file, block));
     check(recording, recording->names && fprintf(recording->out, "%s,%u,%d,%u\n", recording->names, block,
-                                                 holding->priority, bytes) > 0);
+                                                 file_policy->priority, bytes) > 0);
     recording->references++;
 }
 
@@ -154,7 +154,7 @@ static void begin(const struct call *call)
 static void end(const struct call *call)
 {
     uint64_t id = call->packet->message.words[0];
-    notes_receive();
+    datagram_receive();
     references_drain();
     struct recording *recording = id ? find(id) : NULL;
     if (recording)

@@ -72,7 +72,7 @@ static bool try_mount(char *line, const char *root, const char *path, struct cgr
     if (strncmp(path, subtree, hidden) != 0 || (path[hidden] && path[hidden] != '/'))
         return false;
     cgroup->top_length = strlen(root) + strlen(point);
-    return snprintf(cgroup->folder, PATH_MAX, "%s%s%s", root, point, strcmp(path, "/") != 0 ? path + hidden : "") <
+    return snprintf(cgroup->directory, PATH_MAX, "%s%s%s", root, point, strcmp(path, "/") != 0 ? path + hidden : "") <
            PATH_MAX;
 }
 

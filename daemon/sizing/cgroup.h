@@ -7,8 +7,8 @@
 
 struct cgroup {
     int version; /* 0 if there is none to be seen */
-    char folder[PATH_MAX];
-    size_t top_length; /* this much of `folder` names the highest ancestor that is mounted */
+    char directory[PATH_MAX];
+    size_t top_length; /* this much of `directory` names the highest ancestor that is mounted */
 };
 
 void cgroup_find(const char *root, struct cgroup *cgroup);

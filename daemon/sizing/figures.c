@@ -7,11 +7,11 @@
 #include <string.h>
 #include <unistd.h>
 
-bool figures_load(struct figures *figures, const char *folder, const char *name)
+bool figures_load(struct figures *figures, const char *directory, const char *name)
 {
     char path[PATH_MAX];
     size_t length = 0;
-    int fd = snprintf(path, sizeof path, "%s/%s", folder, name) < PATH_MAX ? open(path, O_RDONLY | O_CLOEXEC) : -1;
+    int fd = snprintf(path, sizeof path, "%s/%s", directory, name) < PATH_MAX ? open(path, O_RDONLY | O_CLOEXEC) : -1;
     if (fd >= 0) {
         for (ssize_t got; (got = read(fd, figures->text + length, sizeof figures->text - 1 - length)) > 0;)
             length += got;
@@ -33,9 +33,9 @@ uint64_t figures_get(const struct figures *figures, const char *key, uint64_t ot
     return end == found + strlen(key) ? otherwise : number;
 }
 
-uint64_t figures_read(const char *folder, const char *name, const char *key, uint64_t otherwise)
+uint64_t figures_read(const char *directory, const char *name, const char *key, uint64_t otherwise)
 {
     struct figures figures;
-    figures_load(&figures, folder, name);
+    figures_load(&figures, directory, name);
     return figures_get(&figures, key, otherwise);
 }

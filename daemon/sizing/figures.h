@@ -10,12 +10,12 @@ struct figures {
 };
 
 /* A file that cannot be read has no figures. */
-bool figures_load(struct figures *figures, const char *folder, const char *name);
+bool figures_load(struct figures *figures, const char *directory, const char *name);
 
 /* The number that follows `key` at the start of a line or a word. The key "" gives a file's first number. */
 uint64_t figures_get(const struct figures *figures, const char *key, uint64_t otherwise);
 
 /* Loads a file for one number. */
-uint64_t figures_read(const char *folder, const char *name, const char *key, uint64_t otherwise);
+uint64_t figures_read(const char *directory, const char *name, const char *key, uint64_t otherwise);
 
 #endif

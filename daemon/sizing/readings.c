@@ -45,16 +45,16 @@ static bool read_machine(const char *root, struct readings *readings)
 }
 
 /* The tightest limit sets the total. Only version 2 shows the reclaim and the stalls within a group. */
-static void read_group(const char *folder, int version, uint64_t machine, struct readings *readings)
+static void read_group(const char *directory, int version, uint64_t machine, struct readings *readings)
 {
-    uint64_t limit = figures_read(folder, names[version].limit, "", UNKNOWN);
+    uint64_t limit = figures_read(directory, names[version].limit, "", UNKNOWN);
     if (version == 2)
-        limit = least(limit, figures_read(folder, "memory.high", "", UNKNOWN));
+        limit = least(limit, figures_read(directory, "memory.high", "", UNKNOWN));
     if (limit >= machine)
         return;
     struct figures stat;
-    figures_load(&stat, folder, "memory.stat");
-    uint64_t usage = figures_read(folder, names[version].usage, "", 0);
+    figures_load(&stat, directory, "memory.stat");
+    uint64_t usage = figures_read(directory, names[version].usage, "", 0);
     uint64_t files = figures_get(&stat, names[version].active, 0) + figures_get(&stat, names[version].inactive, 0);
     uint64_t taken = usage - least(files, usage);
 
@@ -65,7 +65,7 @@ static void read_group(const char *folder, int version, uint64_t machine, struct
     readings->total = limit;
     if (version == 2) {
         readings->reclaimed = pages(&stat, "pgsteal ");
-        readings->stalled_us = figures_read(folder, "memory.pressure", "total=", readings->stalled_us);
+        readings->stalled_us = figures_read(directory, "memory.pressure", "total=", readings->stalled_us);
     }
 }
 
@@ -77,10 +77,10 @@ bool readings_take(const char *root, const struct cgroup *cgroup, struct reading
         return true;
     struct cgroup level = *cgroup;
     uint64_t machine = readings->total;
-    for (char *end = strchr(level.folder, '\0'); end && end >= level.folder + level.top_length;
-         end = strrchr(level.folder, '/')) {
+    for (char *end = strchr(level.directory, '\0'); end && end >= level.directory + level.top_length;
+         end = strrchr(level.directory, '/')) {
         *end = '\0';
-        read_group(level.folder, level.version, machine, readings);
+        read_group(level.directory, level.version, machine, readings);
     }
     return true;
 }

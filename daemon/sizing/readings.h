@@ -6,7 +6,7 @@
 #include "daemon/sizing/controller.h"
 
 /*
- * Fills in all but `now_ms` and `held`. `root` is the folder that holds proc/, "" for the real one. False if meminfo
+ * Fills in all but `now_ms` and `held`. `root` is the directory that holds proc/, "" for the real one. False if meminfo
  * cannot be read; any other source may be missing.
  */
 bool readings_take(const char *root, const struct cgroup *cgroup, struct readings *readings);

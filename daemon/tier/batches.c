@@ -205,12 +205,12 @@ static bool begin_batch(void)
     return true;
 }
 
-struct entry *batches_append(uint64_t content, uint32_t block, const char *record, size_t size)
+struct entry *batches_append(uint64_t data_version, uint32_t block, const char *record, size_t size)
 {
     if ((!open_batch || open_batch->used + size > batch_size) && !begin_batch())
         return NULL;
     struct batch *batch = open_batch;
-    struct entry *entry = index_add(content, block);
+    struct entry *entry = index_add(data_version, block);
     if (entry) {
         entry->batch = batch;
         entry->offset = batch->used;

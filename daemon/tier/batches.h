@@ -27,7 +27,7 @@ void batches_start(void);
 void batches_allow(uint64_t bytes, uint64_t ever);
 
 /* Stores a record for a block that has no entry. NULL when memory runs out. */
-struct entry *batches_append(uint64_t content, uint32_t block, const char *record, size_t size);
+struct entry *batches_append(uint64_t data_version, uint32_t block, const char *record, size_t size);
 void batches_forget(struct entry *entry);
 
 void batches_touch(struct batch *batch);

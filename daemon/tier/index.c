@@ -14,14 +14,14 @@ struct bucket {
 static struct bucket *buckets;
 static size_t bucket_count, entry_count;
 
-static struct entry **chain_of(uint64_t content, uint32_t block)
+static struct entry **chain_of(uint64_t data_version, uint32_t block)
 {
-    return &buckets[iol_block_hash(content, block) & (bucket_count - 1)].first;
+    return &buckets[iol_block_hash(data_version, block) & (bucket_count - 1)].first;
 }
 
 static void link_in(struct entry *entry)
 {
-    struct entry **chain = chain_of(entry->content, entry->block);
+    struct entry **chain = chain_of(entry->data_version, entry->block);
     entry->next = *chain;
     *chain = entry;
 }
@@ -43,22 +43,22 @@ static void grow(void)
     free(old);
 }
 
-struct entry *index_find(uint64_t content, uint32_t block)
+struct entry *index_find(uint64_t data_version, uint32_t block)
 {
-    struct entry *entry = buckets ? *chain_of(content, block) : NULL;
-    while (entry && (entry->content != content || entry->block != block))
+    struct entry *entry = buckets ? *chain_of(data_version, block) : NULL;
+    while (entry && (entry->data_version != data_version || entry->block != block))
         entry = entry->next;
     return entry;
 }
 
-struct entry *index_add(uint64_t content, uint32_t block)
+struct entry *index_add(uint64_t data_version, uint32_t block)
 {
     if (entry_count >= bucket_count)
         grow();
     struct entry *entry = buckets && !iol_fault("alloc") ? malloc(sizeof *entry) : NULL;
     if (!entry)
         return NULL;
-    *entry = (struct entry){.content = content, .block = block};
+    *entry = (struct entry){.data_version = data_version, .block = block};
     link_in(entry);
     entry_count++;
     return entry;
@@ -66,7 +66,7 @@ struct entry *index_add(uint64_t content, uint32_t block)
 
 void index_remove(struct entry *entry)
 {
-    struct entry **link = chain_of(entry->content, entry->block);
+    struct entry **link = chain_of(entry->data_version, entry->block);
     while (*link != entry)
         link = &(*link)->next;
     *link = entry->next;

@@ -1,4 +1,4 @@
-/* Where each compressed block lies. (content, block) names bytes that never change, so an entry is never stale. */
+/* Where each compressed block lies. (data version, block) names bytes that never change, so an entry is never stale. */
 #ifndef DAEMON_TIER_INDEX_H
 #define DAEMON_TIER_INDEX_H
 
@@ -6,7 +6,7 @@
 #include <sys/queue.h>
 
 struct entry {
-    uint64_t content;
+    uint64_t data_version;
     uint32_t block, offset, size; /* the last two are the record's, in its batch */
     uint64_t evicted_at;          /* on a clock that counts evicted bytes */
     struct batch *batch;
@@ -14,10 +14,10 @@ struct entry {
     LIST_ENTRY(entry) siblings;
 };
 
-struct entry *index_find(uint64_t content, uint32_t block);
+struct entry *index_find(uint64_t data_version, uint32_t block);
 
 /* For a block that has no entry. NULL when memory runs out. */
-struct entry *index_add(uint64_t content, uint32_t block);
+struct entry *index_add(uint64_t data_version, uint32_t block);
 void index_remove(struct entry *entry);
 
 uint64_t index_bytes(void);

@@ -17,7 +17,7 @@ bool recall_begin(struct recall *recall, const struct slot *slot, struct reading
 {
     if (tier_locate(slot->file, buffers_block(slot)) != TIER_SPILL)
         return false;
-    struct entry *entry = index_find(slot->file->content, buffers_block(slot));
+    struct entry *entry = index_find(slot->file->data_version, buffers_block(slot));
     struct batch *batch = entry->batch;
     int fd = spill_open(batch->number);
     if (fd < 0) {
@@ -49,7 +49,7 @@ bool recall_finish(struct recall *recall, const struct slot *slot, const struct 
                 record_decode(&recall->name, bytes + recall->skip, recall->size, buffers_bytes(slot));
 
     /* Its batch may have been discarded meanwhile. */
-    struct entry *entry = index_find(recall->name.content, recall->name.block);
+    struct entry *entry = index_find(recall->name.data_version, recall->name.block);
     if (entry && entry->batch->number != recall->batch_number)
         entry = NULL;
     if (entry)

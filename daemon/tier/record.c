@@ -50,7 +50,7 @@ bool record_decode(const struct record_name *name, const void *record, size_t si
         return false;
     if (decode_frame(context, (const char *)record + sizeof header, size - sizeof header, bytes, name->length))
         return true;
-    /* Resetting it would keep what a damaged frame said of its content's size. */
+    /* Resetting it would keep what a damaged frame said of its data version's size. */
     LZ4F_freeDecompressionContext(context);
     context = NULL;
     return false;

@@ -11,7 +11,7 @@
 #define RECORD_ROOM (IOL_BLOCK + 256)
 
 struct record_name {
-    uint64_t instance, content; /* which daemon, and which version of which file */
+    uint64_t instance, data_version; /* which daemon, and which version of which file */
     uint32_t block, length;
 };
 

@@ -18,19 +18,19 @@
 #include "daemon/base/loop.h"
 #include "protocol/fault.h"
 
-#define FOLDER_PREFIX "iol-spill-"
+#define DIRECTORY_PREFIX "iol-spill-"
 #define BATCH_PREFIX "batch-"
-#define FOLDER_FLAGS (O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC)
+#define DIRECTORY_FLAGS (O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC)
 
-/* A folder is empty for a moment before its daemon has locked it. */
-#define EMPTY_FOLDER_SECONDS 60
+/* A directory is empty for a moment before its daemon has locked it. */
+#define EMPTY_DIRECTORY_SECONDS 60
 
 struct name {
     char text[32];
 };
 
-static int parent_fd, folder_fd, orders[2], results[2];
-static struct name folder_name;
+static int parent_fd, directory_fd, orders[2], results[2];
+static struct name directory_name;
 static pthread_mutex_t working = PTHREAD_MUTEX_INITIALIZER;
 static void (*report)(const struct spill_write *write);
 
@@ -42,16 +42,16 @@ static struct name name_of(const char *prefix, uint64_t number)
 }
 
 /* Calls `visit` for the entries that are named as name_of names them, and says how many there were. */
-static int visit_named(int folder, const char *prefix, void (*visit)(int folder, const char *name))
+static int visit_named(int dirfd, const char *prefix, void (*visit)(int dirfd, const char *name))
 {
-    int fd = openat(folder, ".", FOLDER_FLAGS), count = 0;
+    int fd = openat(dirfd, ".", DIRECTORY_FLAGS), count = 0;
     DIR *listing = fd < 0 ? NULL : fdopendir(fd);
     if (!listing)
         return 0;
     for (const struct dirent *entry; (entry = readdir(listing));) {
         if (!strncmp(entry->d_name, prefix, strlen(prefix)) &&
             !strcmp(entry->d_name, name_of(prefix, strtoull(entry->d_name + strlen(prefix), NULL, 16)).text)) {
-            visit(folder, entry->d_name);
+            visit(dirfd, entry->d_name);
             count++;
         }
     }
@@ -59,19 +59,19 @@ static int visit_named(int folder, const char *prefix, void (*visit)(int folder,
     return count;
 }
 
-static void remove_file(int folder, const char *name)
+static void remove_file(int dirfd, const char *name)
 {
-    unlinkat(folder, name, 0);
+    unlinkat(dirfd, name, 0);
 }
 
 static void remove_if_abandoned(int parent, const char *name)
 {
     struct stat status;
-    int fd = openat(parent, name, FOLDER_FLAGS);
+    int fd = openat(parent, name, DIRECTORY_FLAGS);
     if (fd < 0)
         return;
     if (fstat(fd, &status) == 0 && status.st_uid == geteuid() && flock(fd, LOCK_EX | LOCK_NB) == 0 &&
-        (visit_named(fd, BATCH_PREFIX, remove_file) || time(NULL) - status.st_mtime > EMPTY_FOLDER_SECONDS))
+        (visit_named(fd, BATCH_PREFIX, remove_file) || time(NULL) - status.st_mtime > EMPTY_DIRECTORY_SECONDS))
         unlinkat(parent, name, AT_REMOVEDIR);
     close(fd);
 }
@@ -79,7 +79,8 @@ static void remove_if_abandoned(int parent, const char *name)
 /* Where O_DIRECT is refused, the page cache is used and then emptied. */
 static int open_batch(uint64_t number, int flags)
 {
-    int fd = openat(folder_fd, name_of(BATCH_PREFIX, number).text, flags | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC, 0600);
+    int fd =
+        openat(directory_fd, name_of(BATCH_PREFIX, number).text, flags | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC, 0600);
     if (fd >= 0 && (iol_fault("direct") || fcntl(fd, F_SETFL, O_DIRECT)))
         fcntl(fd, F_SETFL, 0);
     return fd;
@@ -114,7 +115,7 @@ static int write_batch(const struct spill_write *order)
         error = errno;
     spill_close(fd);
     if (error)
-        remove_file(folder_fd, name_of(BATCH_PREFIX, order->number).text);
+        remove_file(directory_fd, name_of(BATCH_PREFIX, order->number).text);
     return error;
 }
 
@@ -127,7 +128,7 @@ static void *work(void *unused)
         if (order.bytes)
             order.error = write_batch(&order);
         else
-            remove_file(folder_fd, name_of(BATCH_PREFIX, order.number).text);
+            remove_file(directory_fd, name_of(BATCH_PREFIX, order.number).text);
         pthread_mutex_unlock(&working);
         if (order.bytes && write(results[1], &order, sizeof order) != sizeof order)
             break;
@@ -150,19 +151,19 @@ bool spill_write(struct spill_write request)
 void spill_remove(uint64_t number)
 {
     if (!spill_write((struct spill_write){.number = number}))
-        remove_file(folder_fd, name_of(BATCH_PREFIX, number).text);
+        remove_file(directory_fd, name_of(BATCH_PREFIX, number).text);
 }
 
-static bool make_folder(const char *parent)
+static bool make_directory(const char *parent)
 {
-    if ((mkdir(parent, 0700) && errno != EEXIST) || (parent_fd = open(parent, FOLDER_FLAGS & ~O_NOFOLLOW)) < 0)
+    if ((mkdir(parent, 0700) && errno != EEXIST) || (parent_fd = open(parent, DIRECTORY_FLAGS & ~O_NOFOLLOW)) < 0)
         return false;
-    visit_named(parent_fd, FOLDER_PREFIX, remove_if_abandoned);
-    folder_name = name_of(FOLDER_PREFIX, tables.header->instance);
-    if (mkdirat(parent_fd, folder_name.text, 0700) ||
-        (folder_fd = openat(parent_fd, folder_name.text, FOLDER_FLAGS)) < 0)
+    visit_named(parent_fd, DIRECTORY_PREFIX, remove_if_abandoned);
+    directory_name = name_of(DIRECTORY_PREFIX, tables.header->instance);
+    if (mkdirat(parent_fd, directory_name.text, 0700) ||
+        (directory_fd = openat(parent_fd, directory_name.text, DIRECTORY_FLAGS)) < 0)
         return false;
-    flock(folder_fd, LOCK_EX);
+    flock(directory_fd, LOCK_EX);
     return true;
 }
 
@@ -170,7 +171,7 @@ uint64_t spill_start(const char *parent, void (*written)(const struct spill_writ
 {
     static struct reaction on_result = {collect};
     struct statvfs space;
-    if (!make_folder(parent) || fstatvfs(folder_fd, &space))
+    if (!make_directory(parent) || fstatvfs(directory_fd, &space))
         fail("--spill: cannot use '%s': %s", parent, strerror(errno));
     report = written;
     if (pipe2(orders, O_CLOEXEC) || pipe2(results, O_CLOEXEC) || fcntl(orders[1], F_SETFL, O_NONBLOCK) ||
@@ -183,6 +184,6 @@ uint64_t spill_start(const char *parent, void (*written)(const struct spill_writ
 void spill_stop(void)
 {
     pthread_mutex_lock(&working);
-    visit_named(folder_fd, BATCH_PREFIX, remove_file);
-    unlinkat(parent_fd, folder_name.text, AT_REMOVEDIR);
+    visit_named(directory_fd, BATCH_PREFIX, remove_file);
+    unlinkat(parent_fd, directory_name.text, AT_REMOVEDIR);
 }

@@ -1,5 +1,5 @@
 /*
- * The spill: a private folder with one file for each batch. A thread writes and removes them. Since no file is read
+ * The spill: a private directory with one file for each batch. A thread writes and removes them. Since no file is read
  * before it is complete or written afterwards, a read never meets a lock that a write holds.
  */
 #ifndef DAEMON_TIER_SPILL_H

@@ -18,7 +18,7 @@
 
 /* By file. Each block that fails to compress doubles the number that are then passed over. */
 static struct history {
-    uint64_t content;
+    uint64_t data_version;
     uint32_t kept_block;
     uint8_t to_skip, skipped_last;
 } * histories;
@@ -44,7 +44,7 @@ void tier_set_limit(uint64_t bytes)
 
 struct record_name tier_name(const struct slot *slot)
 {
-    return (struct record_name){tables.header->instance, slot->file->content, buffers_block(slot),
+    return (struct record_name){tables.header->instance, slot->file->data_version, buffers_block(slot),
                                 buffers_length(slot)};
 }
 
@@ -58,7 +58,7 @@ static enum tier_place place_of(const struct entry *entry)
 
 enum tier_place tier_locate(const struct file *file, uint32_t block)
 {
-    return place_of(index_find(file->content, block));
+    return place_of(index_find(file->data_version, block));
 }
 
 /* The block that it kept last is likely to be the last that it loses. */
@@ -76,7 +76,7 @@ static struct entry *compress(const struct slot *slot, struct history *history)
         return NULL;
     }
     struct record_name name = tier_name(slot);
-    size_t size = record_encode(&name, buffers_bytes(slot), record), cost = pieces_cost(name.length);
+    size_t size = record_encode(&name, buffers_bytes(slot), record), cost = slab_cost(name.length);
     if (!size || size > cost - cost / 4) {
         history->to_skip = history->skipped_last;
         history->skipped_last = history->skipped_last < MOST_SKIPPED ? 2 * history->skipped_last + 1 : MOST_SKIPPED;
@@ -84,7 +84,7 @@ static struct entry *compress(const struct slot *slot, struct history *history)
         return NULL;
     }
     history->skipped_last = 0;
-    struct entry *entry = batches_append(name.content, name.block, record, size);
+    struct entry *entry = batches_append(name.data_version, name.block, record, size);
     if (entry) {
         COUNT(TIER_INPUT_BYTES) += name.length;
         COUNT(TIER_OUTPUT_BYTES) += size;
@@ -95,20 +95,20 @@ static struct entry *compress(const struct slot *slot, struct history *history)
 static struct split_event event_for(const struct slot *slot)
 {
     return (struct split_event){
-        .limit = limit, .tier_bytes = COUNT(TIER_BYTES), .length = pieces_cost(buffers_length(slot))};
+        .limit = limit, .tier_bytes = COUNT(TIER_BYTES), .length = slab_cost(buffers_length(slot))};
 }
 
 void tier_keep(const struct slot *slot)
 {
     if (!histories || slot->filling || frames_used() > frames_allowed() + HURRIED_FRAMES)
         return;
-    uint64_t content = slot->file->content;
+    uint64_t data_version = slot->file->data_version;
     struct history *history = &histories[files_id(slot->file)];
-    if (history->content != content)
-        *history = (struct history){.content = content};
-    evicted_bytes += pieces_cost(buffers_length(slot));
+    if (history->data_version != data_version)
+        *history = (struct history){.data_version = data_version};
+    evicted_bytes += slab_cost(buffers_length(slot));
 
-    struct entry *entry = index_find(content, buffers_block(slot));
+    struct entry *entry = index_find(data_version, buffers_block(slot));
     if (place_of(entry) == TIER_ABSENT) {
         if (entry)
             batches_forget(entry);
@@ -125,9 +125,9 @@ void tier_keep(const struct slot *slot)
     budget_review();
 }
 
-void tier_note_miss(const struct slot *slot)
+void tier_record_miss(const struct slot *slot)
 {
-    const struct entry *entry = index_find(slot->file->content, buffers_block(slot));
+    const struct entry *entry = index_find(slot->file->data_version, buffers_block(slot));
     if (!entry)
         return;
     struct split_event event = event_for(slot);
@@ -141,7 +141,7 @@ void tier_note_miss(const struct slot *slot)
 bool tier_restore(const struct slot *slot)
 {
     struct record_name name = tier_name(slot);
-    struct entry *entry = index_find(name.content, name.block);
+    struct entry *entry = index_find(name.data_version, name.block);
     if (place_of(entry) != TIER_MEMORY)
         return false;
     const struct batch *batch = entry->batch;

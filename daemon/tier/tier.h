@@ -29,7 +29,7 @@ enum tier_place {
 enum tier_place tier_locate(const struct file *file, uint32_t block);
 
 /* Call once for each new buffer, so that the split can adapt. */
-void tier_note_miss(const struct slot *slot);
+void tier_record_miss(const struct slot *slot);
 
 /* Fills a new buffer from memory, if the block is there. */
 bool tier_restore(const struct slot *slot);

@@ -38,7 +38,7 @@ struct actor {
 };
 
 static const size_t file_sizes[FILES] = {100, 9000, 3 * IOL_BLOCK + 1, 20 * IOL_BLOCK};
-static int files[FILES], notes, folder, pipe_ends[2], document, descriptors_at_rest;
+static int files[FILES], datagrams, directory, pipe_ends[2], document, descriptors_at_rest;
 static struct actor actors[ACTORS];
 
 static int count_descriptors(void)
@@ -62,8 +62,8 @@ int LLVMFuzzerInitialize(int *argc, char ***argv)
             REQUIRE(pwrite(files[i], &(uint64_t){at + i + 1}, sizeof at, (off_t)at) > 0);
         REQUIRE(ftruncate(files[i], (off_t)file_sizes[i]) == 0);
     }
-    notes = host_connect(IOL_NOTES_SOCKET, SOCK_DGRAM);
-    folder = open(fuzz_path(""), O_PATH | O_CLOEXEC);
+    datagrams = host_connect(IOL_DATAGRAM_SOCKET, SOCK_DGRAM);
+    directory = open(fuzz_path(""), O_PATH | O_CLOEXEC);
     document = memfd_create("document", MFD_CLOEXEC);
     return 0;
 }
@@ -91,11 +91,11 @@ static void take_replies(struct actor *actor)
 
 static void arrive(struct actor *actor)
 {
-    *actor = (struct actor){host_connect(IOL_CONTROL_SOCKET, SOCK_SEQPACKET), 0, region_new(sizeof(struct iol_page)),
-                            region_new(sizeof(struct iol_journal))};
+    *actor = (struct actor){host_connect(IOL_CONTROL_SOCKET, SOCK_SEQPACKET), 0,
+                            region_new(sizeof(struct iol_client_shm)), region_new(sizeof(struct iol_journal))};
     ((struct iol_journal *)actor->journal.at)->writer_pid = getpid();
     iol_send(actor->control, (struct iol_message){.op = IOL_OP_HELLO},
-             &(struct iol_enclosure){.fd_count = 1, .fds = {actor->page.fd}});
+             &(struct iol_payload){.fd_count = 1, .fds = {actor->page.fd}});
     take_replies(actor);
     REQUIRE(actor->id);
 }
@@ -105,7 +105,7 @@ static void leave(struct actor *actor, struct input *input)
     (void)input;
     if (!actor->control)
         return;
-    munmap(actor->page.at, sizeof(struct iol_page));
+    munmap(actor->page.at, sizeof(struct iol_client_shm));
     munmap(actor->journal.at, sizeof(struct iol_journal));
     close(actor->page.fd);
     close(actor->journal.fd);
@@ -129,18 +129,18 @@ static int any_file(struct input *input)
 
 static int any_descriptor(const struct actor *actor, struct input *input)
 {
-    const int others[] = {actor->page.fd, actor->journal.fd, document, folder, pipe_ends[0], pipe_ends[1]};
+    const int others[] = {actor->page.fd, actor->journal.fd, document, directory, pipe_ends[0], pipe_ends[1]};
     unsigned choice = input_below(input, FILES + sizeof others / sizeof *others);
     return choice < FILES ? files[choice] : others[choice - FILES];
 }
 
-/* Stamps, identities and generations cannot be guessed, so the input may ask for real ones. */
+/* Seqs, identities and generations cannot be guessed, so the input may ask for real ones. */
 static void fill_in_names(struct iol_message *message, struct input *input)
 {
     struct stat status;
     unsigned choice = input_below(input, 8);
     if (choice == 1) {
-        message->fetch.stamp = record_of(any_file(input)).version.stamp;
+        message->fetch.seq = record_of(any_file(input)).version.seq;
     } else if (choice == 2 && fstat(any_file(input), &status) == 0) {
         message->identity.device = status.st_dev;
         message->identity.inode = status.st_ino;
@@ -154,14 +154,14 @@ static void send_message(int socket, const struct actor *actor, struct input *in
 {
     char text[UINT8_MAX];
     struct iol_message message = {.op = input_below(input, IOL_OPS + 1), .client = actor->id};
-    struct iol_enclosure enclosure = {.text = text, .fd_count = (int)input_below(input, IOL_MESSAGE_FDS + 1)};
-    for (int i = 0; i < enclosure.fd_count; i++)
-        enclosure.fds[i] = any_descriptor(actor, input);
+    struct iol_payload payload = {.text = text, .fd_count = (int)input_below(input, IOL_MESSAGE_FDS + 1)};
+    for (int i = 0; i < payload.fd_count; i++)
+        payload.fds[i] = any_descriptor(actor, input);
     message.ticket = input_number(input, 1);
     input_bytes(input, message.words, input_below(input, sizeof message.words + 1));
     fill_in_names(&message, input);
-    enclosure.text_length = input_bytes(input, text, input_below(input, sizeof text));
-    iol_send(socket, message, &enclosure);
+    payload.text_length = input_bytes(input, text, input_below(input, sizeof text));
+    iol_send(socket, message, &payload);
 }
 
 static void request(struct actor *actor, struct input *input)
@@ -170,15 +170,15 @@ static void request(struct actor *actor, struct input *input)
     take_replies(actor);
 }
 
-static void note(struct actor *actor, struct input *input)
+static void datagram(struct actor *actor, struct input *input)
 {
-    send_message(notes, actor, input);
+    send_message(datagrams, actor, input);
 }
 
 static void send_raw(struct actor *actor, struct input *input)
 {
     char bytes[UINT8_MAX];
-    int socket = input_below(input, 2) ? notes : actor->control;
+    int socket = input_below(input, 2) ? datagrams : actor->control;
     send(socket, bytes, input_bytes(input, bytes, input_below(input, sizeof bytes)), MSG_NOSIGNAL);
 }
 
@@ -198,9 +198,9 @@ static void scribble(char *region, size_t bytes, size_t near, struct input *inpu
 
 static void scribble_page(struct actor *actor, struct input *input)
 {
-    const size_t places[] = {0, offsetof(struct iol_page, references_written), offsetof(struct iol_page, references),
-                             offsetof(struct iol_page, pins)};
-    scribble(actor->page.at, sizeof(struct iol_page), places[input_below(input, 4)], input);
+    const size_t places[] = {0, offsetof(struct iol_client_shm, references_written),
+                             offsetof(struct iol_client_shm, references), offsetof(struct iol_client_shm, pins)};
+    scribble(actor->page.at, sizeof(struct iol_client_shm), places[input_below(input, 4)], input);
 }
 
 static void scribble_journal(struct actor *actor, struct input *input)
@@ -210,18 +210,18 @@ static void scribble_journal(struct actor *actor, struct input *input)
 
 static void refer(struct actor *actor, struct input *input)
 {
-    struct iol_page *page = actor->page.at;
-    uint64_t stamp = record_of(any_file(input)).version.stamp;
+    struct iol_client_shm *page = actor->page.at;
+    uint64_t seq = record_of(any_file(input)).version.seq;
     uint32_t kind = input_below(input, 4), block = input_below(input, 24);
     for (unsigned left = 1 + input_below(input, 24); left; left--) {
         uint64_t position = page->references_written++;
-        page->references[position % IOL_REFERENCES] = iol_reference_pack(kind, position, stamp, block++);
+        page->references[position % IOL_REFERENCES] = iol_reference_pack(kind, position, seq, block++);
     }
 }
 
 static void pin(struct actor *actor, struct input *input)
 {
-    struct iol_page *page = actor->page.at;
+    struct iol_client_shm *page = actor->page.at;
     page->pins_high = 8;
     page->pins[input_below(input, 8)] = input_below(input, 32);
 }
@@ -231,14 +231,14 @@ static void fetch(struct actor *actor, struct input *input)
     struct iol_message message = {.op = IOL_OP_FETCH, .client = actor->id, .ticket = 1};
     message.fetch.first = input_below(input, 24);
     message.fetch.count = message.fetch.ahead = 1;
-    iol_send(notes, message, &(struct iol_enclosure){.fd_count = 1, .fds = {any_file(input)}});
+    iol_send(datagrams, message, &(struct iol_payload){.fd_count = 1, .fds = {any_file(input)}});
     host_run();
 }
 
 static void begin_journal(struct actor *actor, struct input *input)
 {
-    iol_send(notes, (struct iol_message){.op = IOL_OP_BEHIND_BEGIN, .client = actor->id},
-             &(struct iol_enclosure){.fd_count = 2, .fds = {any_file(input), actor->journal.fd}});
+    iol_send(datagrams, (struct iol_message){.op = IOL_OP_WRITE_BEHIND_BEGIN, .client = actor->id},
+             &(struct iol_payload){.fd_count = 2, .fds = {any_file(input), actor->journal.fd}});
     host_run();
 }
 
@@ -289,7 +289,7 @@ static void clear_away(void)
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     static void (*const steps[])(struct actor *, struct input *) = {
-        request, note,          send_raw,      write_document, scribble_page, scribble_journal, refer, pin,
+        request, datagram,      send_raw,      write_document, scribble_page, scribble_journal, refer, pin,
         fetch,   begin_journal, write_outside, pass_time,      leave};
     struct input input = {data, size};
     descriptors_at_rest = count_descriptors();

@@ -1,4 +1,5 @@
-/* Saved results: each input is read as a JSON report and as a ledger, and whatever is accepted is shown and saved. */
+/* Saved results: each input is read as a JSON report and as a stats file, and whatever is accepted is shown and saved.
+ */
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
@@ -8,16 +9,16 @@
 #include "fuzz/fuzz.h"
 #include "fuzz/refusal.h"
 
-static const char *folder, *given, *saved;
+static const char *directory, *given, *saved;
 static struct usage saved_total;
 
 int LLVMFuzzerInitialize(int *argc, char ***argv)
 {
     (void)argc, (void)argv;
-    folder = fuzz_path("ledgers");
-    given = fuzz_path("ledgers/input");
+    directory = fuzz_path("stats");
+    given = fuzz_path("stats/input");
     saved = fuzz_path("saved.json");
-    return mkdir(folder, 0700);
+    return mkdir(directory, 0700);
 }
 
 static char *written_by(job_writer *writer, const struct job *job)
@@ -52,11 +53,11 @@ static void merge_twice(const char *path)
     show_and_save(&job);
 }
 
-static void add_up_ledgers(const char *path)
+static void add_up_stats(const char *path)
 {
     struct job job = job_new();
     job.command = or_fail(strdup("command"));
-    job_read_ledgers(&job, path);
+    job_read_stats(&job, path);
     job_fold(&job);
     job_advise(&job);
     show_and_save(&job);
@@ -74,8 +75,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     fuzz_store(given, data, size);
     struct input input = {data, size};
-    if (input_number(&input, sizeof(uint32_t)) == IOL_LEDGER_MAGIC)
-        REQUIRE(fuzz_accepts(add_up_ledgers, folder) && fuzz_accepts(read_back, saved));
+    if (input_number(&input, sizeof(uint32_t)) == IOL_JOB_STATS_MAGIC)
+        REQUIRE(fuzz_accepts(add_up_stats, directory) && fuzz_accepts(read_back, saved));
     else if (fuzz_accepts(merge_twice, given))
         REQUIRE(fuzz_accepts(read_back, saved));
     return 0;

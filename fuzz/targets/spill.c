@@ -33,7 +33,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     REQUIRE(length > HEADER_BYTES && decodes_to(&name, record, length, block));
 
     struct record_name other = name;
-    other.content++;
+    other.data_version++;
     REQUIRE(!decodes_to(&other, record, length, NULL));
     REQUIRE(!decodes_to(&name, record, 1 + input_number(&input, 2) % (length - 1), NULL));
 

@@ -24,17 +24,17 @@ struct iol_manager {
     atomic_bool owes;  /* an upcall's answer found the line full */
 };
 
-static int call(struct iol_message request, const struct iol_enclosure *enclosure, uint64_t *result)
+static int call(struct iol_message request, const struct iol_payload *payload, uint64_t *result)
 {
     struct iol_session *session = iol_session();
-    struct iol_patience patience;
-    if (!session || !iol_patience_begin(&patience, session->daemon_pid))
+    struct iol_deadline deadline;
+    if (!session || !iol_deadline_begin(&deadline, session->daemon_pid))
         return -ENOTCONN;
     request.client = session->client;
     struct iol_message reply;
-    int fds[IOL_MESSAGE_FDS], socket = iol_connect(iol_session_folder(), IOL_CONTROL_SOCKET, SOCK_SEQPACKET);
-    bool answered = socket >= 0 && iol_peer(socket) >= 0 && !iol_send(socket, request, enclosure) &&
-                    iol_await_socket(&patience, socket, POLLIN) && !iol_receive_brief(socket, &reply, fds);
+    int fds[IOL_MESSAGE_FDS], socket = iol_connect(iol_session_runtime_dir(), IOL_CONTROL_SOCKET, SOCK_SEQPACKET);
+    bool answered = socket >= 0 && iol_peer(socket) >= 0 && !iol_send(socket, request, payload) &&
+                    iol_await_socket(&deadline, socket, POLLIN) && !iol_receive_brief(socket, &reply, fds);
     iol_close(socket);
     if (!answered)
         return -ENOTCONN;
@@ -57,7 +57,7 @@ int iol_manager_new(const char *name, iol_choose *choose, void *context, struct 
     manager->context = context;
     iol_owned_begin(&manager->line, ends[0]);
     error = call((struct iol_message){.op = IOL_OP_PROGRAM, .words = {choose != NULL}},
-                 &(struct iol_enclosure){name, strlen(name), 1, {ends[1]}}, &manager->id);
+                 &(struct iol_payload){name, strlen(name), 1, {ends[1]}}, &manager->id);
     iol_close(ends[1]);
     if (error)
         iol_manager_free(manager);
@@ -112,7 +112,7 @@ int iol_manager_claim(struct iol_manager *manager, int fd)
     int handle = iol_handle_of(fd);
     error = handle < 0 ? handle
                        : call((struct iol_message){.op = IOL_OP_CLAIM, .words = {manager->id}},
-                              &(struct iol_enclosure){.fd_count = 1, .fds = {handle}}, &number);
+                              &(struct iol_payload){.fd_count = 1, .fds = {handle}}, &number);
     iol_close(handle);
     return error == -EPIPE ? learn_why_ended(manager) : error ? error : (int)number;
 }
@@ -129,7 +129,7 @@ static int send_victims(struct iol_manager *manager, const struct iol_victim *vi
 {
     answers |= atomic_exchange(&manager->owes, false);
     int error = iol_send(manager->line.fd, (struct iol_message){.op = IOL_OP_VICTIMS, .words = {answers}},
-                         &(struct iol_enclosure){.text = victims, .text_length = count * sizeof *victims});
+                         &(struct iol_payload){.text = victims, .text_length = count * sizeof *victims});
     if (error && answers)
         manager->owes = true;
     return error == -EPIPE || error == -ECONNRESET ? learn_why_ended(manager) : error;

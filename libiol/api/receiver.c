@@ -146,18 +146,18 @@ static void drain(struct iol_channel *channel)
     }
 }
 
-static bool fits(const struct iol_loan *loan, size_t size)
+static bool fits(const struct iol_wire_slice *loan, size_t size)
 {
     return (size_t)loan->offset + loan->length <= size;
 }
 
-static struct granted *find_granted(const struct receiver *receiver, const struct iol_loan *loan)
+static struct granted *find_granted(const struct receiver *receiver, const struct iol_wire_slice *loan)
 {
     struct granted *pool = loan->index < IOL_GRANTS ? receiver->grants[loan->index] : NULL;
     return pool && pool->serial == loan->source ? pool : NULL;
 }
 
-static int take_pooled(struct receiver *receiver, const struct iol_loan *loan, struct iol_slice *slice)
+static int take_pooled(struct receiver *receiver, const struct iol_wire_slice *loan, struct iol_slice *slice)
 {
     if (!find_granted(receiver, loan))
         drain(&receiver->channel);
@@ -174,12 +174,12 @@ static int take_pooled(struct receiver *receiver, const struct iol_loan *loan, s
     atomic_fetch_add(&pool->references, 1);
     atomic_fetch_add(&receiver->references, 1);
     *slice = (struct iol_slice){&borrowed->buf, borrowed->buf.data + loan->offset, loan->length};
-    if (loan->kind == IOL_LOAN_POOLED)
+    if (loan->kind == IOL_WIRE_POOLED)
         iol_usage_add(IOL_USAGE_CHANNEL_SHARED_BYTES, loan->length);
     return 0;
 }
 
-static int take_copy(struct receiver *receiver, const struct iol_loan *loan, struct iol_slice *slice)
+static int take_copy(struct receiver *receiver, const struct iol_wire_slice *loan, struct iol_slice *slice)
 {
     if (!receiver->copy_arrived)
         return receiver->channel.peer_gone ? -ECONNRESET : -EAGAIN;
@@ -191,7 +191,7 @@ static int take_copy(struct receiver *receiver, const struct iol_loan *loan, str
 }
 
 /* The sender still has the bytes. It is woken even if it does not wait, since it cannot know that it should. */
-static int ask_for_copy(struct receiver *receiver, const struct iol_loan *loan)
+static int ask_for_copy(struct receiver *receiver, const struct iol_wire_slice *loan)
 {
     receiver->copy = iol_draft_private(loan->length);
     if (!receiver->copy)
@@ -202,7 +202,7 @@ static int ask_for_copy(struct receiver *receiver, const struct iol_loan *loan)
     return receiver->channel.peer_gone ? -ECONNRESET : -EAGAIN;
 }
 
-static int take_cached(struct receiver *receiver, const struct iol_loan *loan, struct iol_slice *slice)
+static int take_cached(struct receiver *receiver, const struct iol_wire_slice *loan, struct iol_slice *slice)
 {
     struct iol_block *block;
     if (!fits(loan, IOL_BLOCK))
@@ -225,7 +225,7 @@ static int take_cached(struct receiver *receiver, const struct iol_loan *loan, s
 static int take_loan(struct receiver *receiver)
 {
     struct iol_ring *ring = receiver->channel.ring;
-    struct iol_loan loan = ring->loans[receiver->taken % IOL_RING_SLICES];
+    struct iol_wire_slice loan = ring->loans[receiver->taken % IOL_RING_SLICES];
 
     /* What is checked must be what is used, so the compiler may not read the ring again. */
     atomic_signal_fence(memory_order_seq_cst);
@@ -239,7 +239,7 @@ static int take_loan(struct receiver *receiver)
     if (receiver->copy)
         error = take_copy(receiver, &loan, &slice);
     else
-        error = (loan.kind == IOL_LOAN_CACHED ? take_cached : take_pooled)(receiver, &loan, &slice);
+        error = (loan.kind == IOL_WIRE_CACHED ? take_cached : take_pooled)(receiver, &loan, &slice);
     if (error)
         return error;
     iol_agg_push(&receiver->message, slice);

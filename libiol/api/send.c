@@ -51,12 +51,12 @@ static int stage(struct iol_sender *sender, struct iol_slice *slice)
     return 0;
 }
 
-static int describe(const struct iol_sender *sender, const struct iol_slice *slice, struct iol_loan *loan)
+static int describe(const struct iol_sender *sender, const struct iol_slice *slice, struct iol_wire_slice *loan)
 {
     const struct iol_buf *buf = slice->buf;
-    *loan = (struct iol_loan){.generation = buf->generation, .length = slice->length};
+    *loan = (struct iol_wire_slice){.generation = buf->generation, .length = slice->length};
     if (buf->kind == IOL_BUF_CACHED) {
-        loan->kind = IOL_LOAN_CACHED;
+        loan->kind = IOL_WIRE_CACHED;
         loan->source = buf->origin;
         loan->index = iol_view_of(buf)->buffer;
         loan->offset = slice->data - buf->data;
@@ -64,7 +64,7 @@ static int describe(const struct iol_sender *sender, const struct iol_slice *sli
     }
     const struct iol_pool *pool = iol_pool_of(buf);
     int grant = iol_sender_find_grant(sender, pool);
-    loan->kind = pool == sender->staging ? IOL_LOAN_STAGED : IOL_LOAN_POOLED;
+    loan->kind = pool == sender->staging ? IOL_WIRE_STAGED : IOL_WIRE_POOLED;
     loan->source = pool->serial;
     loan->index = grant;
     loan->offset = slice->data - (const char *)pool->readable;
@@ -76,7 +76,7 @@ static int lend(struct iol_sender *sender, struct iol_slice slice, uint64_t posi
 {
     bool by_reference = slice.buf->kind == IOL_BUF_POOLED ||
                         (slice.buf->kind == IOL_BUF_CACHED && receiver_can_pin(sender, iol_view_of(slice.buf)));
-    struct iol_loan loan;
+    struct iol_wire_slice loan;
     int error = by_reference ? 0 : stage(sender, &slice);
     if (!error)
         error = describe(sender, &slice, &loan);

@@ -24,13 +24,13 @@
 /* A message waits while this much has yet to be received. */
 #define IOL_WINDOW_BYTES ((uint64_t)4 << 20)
 
-enum iol_loan_kind {
-    IOL_LOAN_CACHED = 1,
-    IOL_LOAN_POOLED,
-    IOL_LOAN_STAGED, /* in a pool too, as a copy made for this message */
+enum iol_wire_slice_kind {
+    IOL_WIRE_CACHED = 1,
+    IOL_WIRE_POOLED,
+    IOL_WIRE_STAGED, /* in a pool too, as a copy made for this message */
 };
 
-struct iol_loan {
+struct iol_wire_slice {
     uint64_t source; /* the daemon's instance, or the pool's serial */
     uint64_t generation;
     uint32_t index;  /* of the daemon's buffer, or of the grant */
@@ -56,11 +56,11 @@ struct iol_ring {
     _Alignas(64) _Atomic uint32_t sender_waits;
     _Alignas(64) _Atomic uint32_t receiver_waits;
 
-    _Alignas(64) struct iol_loan loans[IOL_RING_SLICES];
+    _Alignas(64) struct iol_wire_slice loans[IOL_RING_SLICES];
     _Atomic uint16_t returns[IOL_LEASES];
 };
 
-_Static_assert(sizeof(struct iol_loan) == 32 && offsetof(struct iol_ring, loans) == 256, "ring layout");
+_Static_assert(sizeof(struct iol_wire_slice) == 32 && offsetof(struct iol_ring, loans) == 256, "ring layout");
 
 enum iol_wire_type {
     IOL_PACKET_WAKE = 1,

@@ -51,13 +51,13 @@ static bool same_times(const struct iol_source *source, const struct iol_record 
 static bool matches(const struct iol_request *request, const struct iol_record *record)
 {
     struct iol_source *source = request->source;
-    if (IOL_LOAD(source->rejected) == record->version.stamp)
+    if (IOL_LOAD(source->rejected) == record->version.seq)
         return false;
     bool must_look = record->version.trust == IOL_TRUST_CHECKED ||
                      (record->version.trust == IOL_TRUST_OPEN && IOL_LOAD(source->write_epoch) != iol_write_epoch);
     if ((!must_look && same_times(source, record)) || (look_again(request) && same_times(source, record)))
         return true;
-    IOL_STORE(source->rejected, record->version.stamp);
+    IOL_STORE(source->rejected, record->version.seq);
     return false;
 }
 
@@ -100,18 +100,18 @@ static enum iol_counter offer(struct iol_request *request, bool known)
     if (!known && request->offset < size && !iol_in_page_cache(request))
         return iol_fetch(request, 0, true) ? IOL_SERVED : defer(source, IOL_FALLBACK_TIMEOUT);
 
-    struct iol_message note = {.op = IOL_OP_FETCH};
-    note.fetch.in_page_cache = true;
-    note.fetch.count = may_hurry ? iol_blocks_in(size) : 0;
-    if (!iol_session_note(request->session, note, request->fd, !may_hurry))
+    struct iol_message datagram = {.op = IOL_OP_FETCH};
+    datagram.fetch.in_page_cache = true;
+    datagram.fetch.count = may_hurry ? iol_blocks_in(size) : 0;
+    if (!iol_session_send(request->session, datagram, request->fd, !may_hurry))
         return defer(source, IOL_FALLBACK_TIMEOUT);
     return may_hurry ? defer(source, IOL_FALLBACK_PAGE_CACHE) : IOL_SERVED;
 }
 
 static void flush_writers(struct iol_session *session, const struct iol_source *source)
 {
-    struct iol_message note = {.op = IOL_OP_BEHIND_FLUSH, .identity = {source->device, source->inode}};
-    iol_session_note(session, note, -1, true);
+    struct iol_message datagram = {.op = IOL_OP_WRITE_BEHIND_FLUSH, .identity = {source->device, source->inode}};
+    iol_session_send(session, datagram, -1, true);
 }
 
 void iol_source_await_writes(struct iol_source *source)
@@ -119,7 +119,8 @@ void iol_source_await_writes(struct iol_source *source)
     struct iol_session *session = iol_session();
     struct iol_record record;
     if (session && IOL_ACQUIRE(session->tables.header->behind_files) &&
-        iol_find_file(&session->tables, source->device, source->inode, &record) && record.state == IOL_FILE_BEHIND)
+        iol_find_file(&session->tables, source->device, source->inode, &record) &&
+        record.state == IOL_FILE_WRITE_BEHIND)
         flush_writers(session, source);
 }
 
@@ -135,7 +136,7 @@ bool iol_record_lags(const struct stat *status)
 static void bind_to(struct iol_request *request, const struct iol_version *version)
 {
     request->version = *version;
-    if (atomic_exchange(&request->source->binding, version->stamp) != version->stamp)
+    if (atomic_exchange(&request->source->binding, version->seq) != version->seq)
         IOL_STORE(request->source->last_block, 0);
 }
 
@@ -152,7 +153,7 @@ enum iol_counter iol_bind_source(struct iol_request *request)
         bool quiet = iol_doorbell_quiet(&session->tables);
         struct iol_record record = {0};
         bool known = iol_find_file(&session->tables, source->device, source->inode, &record);
-        if (known && record.state == IOL_FILE_BEHIND) {
+        if (known && record.state == IOL_FILE_WRITE_BEHIND) {
             flush_writers(session, source);
             return IOL_FALLBACK_WRITE_BEHIND;
         }
@@ -162,7 +163,7 @@ enum iol_counter iol_bind_source(struct iol_request *request)
             return record.reason;
         if (known && record.state == IOL_FILE_READY && !quiet) {
             /* Waiting beats the kernel here: a read of a cold file would start the kernel's own read-ahead. */
-            if (drains++ == 2 || !iol_session_note(session, (struct iol_message){.op = IOL_OP_DRAIN}, -1, true))
+            if (drains++ == 2 || !iol_session_send(session, (struct iol_message){.op = IOL_OP_DRAIN}, -1, true))
                 return IOL_FALLBACK_DOORBELL;
             continue;
         }

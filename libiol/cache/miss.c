@@ -74,17 +74,17 @@ static uint32_t plan_read_ahead(const struct iol_request *request, uint32_t firs
     return ahead;
 }
 
-bool iol_fetch(struct iol_request *request, uint64_t stamp, bool with_descriptor)
+bool iol_fetch(struct iol_request *request, uint64_t seq, bool with_descriptor)
 {
     uint32_t most = least(IOL_MOST_DEMANDED, IOL_LOAD(request->session->tables.header->window_blocks));
     uint32_t first = first_block(request), end = least(end_block(request), first + most);
-    struct iol_message note = {.op = IOL_OP_FETCH};
-    note.fetch.stamp = stamp;
-    note.fetch.first = first;
-    note.fetch.count = end - first;
-    note.fetch.ahead = plan_read_ahead(request, first, end);
+    struct iol_message datagram = {.op = IOL_OP_FETCH};
+    datagram.fetch.seq = seq;
+    datagram.fetch.first = first;
+    datagram.fetch.count = end - first;
+    datagram.fetch.ahead = plan_read_ahead(request, first, end);
     request->waited = true;
-    return iol_session_note(request->session, note, with_descriptor ? request->fd : -1, true);
+    return iol_session_send(request->session, datagram, with_descriptor ? request->fd : -1, true);
 }
 
 /* On entering the last window that was asked for, asks for the next and larger one. */
@@ -94,20 +94,20 @@ void iol_read_ahead(struct iol_session *session, struct iol_source *source, cons
     uint32_t first = IOL_LOAD(source->ahead_end), blocks = iol_blocks_in(version->size);
     uint32_t count = least(2 * IOL_LOAD(source->ahead_blocks), IOL_LOAD(session->tables.header->window_blocks));
     bool goes_on = within_read_ahead(source, block) && first < blocks && count &&
-                   !(iol_has_block(&session->tables, version->content, first) &&
-                     iol_has_block(&session->tables, version->content, least(first + count, blocks) - 1));
+                   !(iol_has_block(&session->tables, version->data_version, first) &&
+                     iol_has_block(&session->tables, version->data_version, least(first + count, blocks) - 1));
     IOL_STORE(source->ahead_mark, goes_on ? first : 0);
     if (!goes_on)
         return;
     IOL_STORE(source->ahead_blocks, count);
     IOL_STORE(source->ahead_end, first + count);
-    struct iol_message note = {.op = IOL_OP_FETCH, .fetch = {.stamp = version->stamp, .first = first, .ahead = count}};
-    iol_session_note(session, note, -1, false);
+    struct iol_message datagram = {.op = IOL_OP_FETCH, .fetch = {.seq = version->seq, .first = first, .ahead = count}};
+    iol_session_send(session, datagram, -1, false);
 }
 
 static bool daemon_has_descriptor(const struct iol_request *request)
 {
-    return IOL_LOAD(request->session->tables.files[iol_stamp_file(request->version.stamp)].has_descriptor);
+    return IOL_LOAD(request->session->tables.files[iol_file_of_seq(request->version.seq)].has_descriptor);
 }
 
 /* The kernel will serve this read. The references tell the daemon which blocks to copy. */
@@ -123,11 +123,11 @@ static void leave_to_page_cache(const struct iol_request *request)
     if (!daemon_has_descriptor(request) && iol_time_reached(iol_now_ms(), IOL_LOAD(source->next_offer_ms))) {
         IOL_STORE(source->deferred, IOL_FALLBACK_PAGE_CACHE);
         IOL_STORE(source->next_offer_ms, iol_now_ms() + REOFFER_MS);
-        struct iol_message note = {.op = IOL_OP_FETCH, .fetch.in_page_cache = true};
-        iol_session_note(request->session, note, request->fd, false);
+        struct iol_message datagram = {.op = IOL_OP_FETCH, .fetch.in_page_cache = true};
+        iol_session_send(request->session, datagram, request->fd, false);
     }
     for (uint32_t block = first; block < end; block++)
-        iol_session_refer(request->session, IOL_REFERENCE_MISS, request->version.stamp, block);
+        iol_session_refer(request->session, IOL_REFERENCE_MISS, request->version.seq, block);
 }
 
 enum iol_counter iol_resolve(struct iol_request *request)
@@ -143,7 +143,7 @@ enum iol_counter iol_resolve(struct iol_request *request)
         if (request->length >= IOL_LARGE_READ && IOL_LOAD(tables->header->small_pages) && !request->waited &&
             iol_in_page_cache(request))
             return IOL_FALLBACK_SMALL_PAGES;
-        if (iol_has_block(tables, request->version.content, first_block(request)))
+        if (iol_has_block(tables, request->version.data_version, first_block(request)))
             return IOL_SERVED;
         if (!request->waited && !within_read_ahead(request->source, first_block(request)) &&
             iol_in_page_cache(request)) {
@@ -152,7 +152,7 @@ enum iol_counter iol_resolve(struct iol_request *request)
         }
         if (fetches == 2)
             return IOL_FALLBACK_FULL;
-        if (!iol_fetch(request, request->version.stamp, fetches || !daemon_has_descriptor(request)))
+        if (!iol_fetch(request, request->version.seq, fetches || !daemon_has_descriptor(request)))
             return IOL_FALLBACK_TIMEOUT;
     }
 }

@@ -28,7 +28,7 @@ enum iol_counter iol_resolve(struct iol_request *request);
 bool iol_in_page_cache(const struct iol_request *request);
 
 /* Has the daemon read the request's first blocks from the device, and waits. */
-bool iol_fetch(struct iol_request *request, uint64_t stamp, bool with_descriptor);
+bool iol_fetch(struct iol_request *request, uint64_t seq, bool with_descriptor);
 
 void iol_read_ahead(struct iol_session *session, struct iol_source *source, const struct iol_version *version,
                     uint32_t block);
@@ -51,7 +51,7 @@ static inline void iol_refer_to_hit(struct iol_session *session, struct iol_sour
     if (IOL_LOAD(source->last_block) == block + 1)
         return;
     IOL_STORE(source->last_block, block + 1);
-    iol_session_refer(session, IOL_REFERENCE_HIT, version->stamp, block);
+    iol_session_refer(session, IOL_REFERENCE_HIT, version->seq, block);
     if (IOL_LOAD(source->ahead_mark) - 1 < block)
         iol_read_ahead(session, source, version, block);
 }

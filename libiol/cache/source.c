@@ -43,7 +43,7 @@ __attribute__((always_inline)) static inline size_t copy_cached(struct iol_sessi
         size_t within = (offset + done) % IOL_BLOCK;
         size_t part = IOL_BLOCK - within < length - done ? IOL_BLOCK - within : length - done;
         uint64_t generation;
-        uint32_t buffer = iol_find_block(tables, version->content, block, &generation);
+        uint32_t buffer = iol_find_block(tables, version->data_version, block, &generation);
         if (!buffer)
             break;
         iol_copy(to + done, iol_buffer_bytes(tables, buffer) + within, part, sequential);
@@ -87,7 +87,7 @@ void iol_source_prefetch(const struct iol_source *source, uint64_t offset)
     uint64_t generation;
     if (!session || !iol_still_bound(session, source, &version) || offset >= version.size)
         return;
-    uint32_t buffer = iol_find_block(&session->tables, version.content, offset >> IOL_BLOCK_SHIFT, &generation);
+    uint32_t buffer = iol_find_block(&session->tables, version.data_version, offset >> IOL_BLOCK_SHIFT, &generation);
     if (!buffer)
         return;
     const char *bytes = iol_buffer_bytes(&session->tables, buffer) + offset % IOL_BLOCK;

@@ -16,7 +16,7 @@
 #define IOL_RESIDENCY_WORDS 2
 
 struct iol_source {
-    /* The stamp of the daemon's record of the file, once that was seen to match; 0 before. */
+    /* The seq of the daemon's record of the file, once that was seen to match; 0 before. */
     _Atomic uint64_t binding;
     _Atomic uint32_t last_block; /* the last one referenced, plus one */
     _Atomic uint32_t last_end;   /* the low bits of where the last copy ended */
@@ -27,7 +27,7 @@ struct iol_source {
     _Atomic uint32_t next_offer_ms, residency_expires_ms;
     _Atomic uint64_t write_epoch;
     _Atomic uint64_t resident[IOL_RESIDENCY_WORDS]; /* parts of the file that were found in the page cache */
-    _Atomic uint64_t rejected;                      /* a stamp that did not match */
+    _Atomic uint64_t rejected;                      /* a seq that did not match */
     _Atomic uint64_t size;
     _Atomic int64_t ctime_ns;
     _Atomic uint8_t deferred; /* the reason given until next_offer_ms */
@@ -91,9 +91,9 @@ struct iol_view {
     uint64_t instance;
     uint64_t offset; /* of data[0] in the file */
     uint64_t file_size;
-    uint64_t stamp;
+    uint64_t seq;
     bool missed; /* the caller had to wait for it */
-    struct iol_pin pin;
+    struct iol_buffer_ref pin;
 };
 
 /*

@@ -35,7 +35,7 @@ void iol_fd_settle(int fd)
     if (!description)
         return;
     if (IOL_LOAD(description->writer))
-        iol_behind_flush_all();
+        iol_write_behind_flush_all();
     iol_give_back(description, fd);
     if (IOL_LOAD(description->guess) >= 0)
         IOL_STORE(description->guess, -1);
@@ -47,7 +47,7 @@ void iol_fd_share(int fd)
     if (!description)
         return;
     if (IOL_LOAD(description->writer))
-        iol_behind_leave(description);
+        iol_write_behind_leave(description);
     if (!IOL_LOAD(description->shared) && !atomic_exchange(&description->shared, true))
         iol_count(IOL_COUNT_OFFSETS_SHARED, 1);
     iol_give_back(description, fd);
@@ -123,7 +123,7 @@ static void offer_written(int fd)
     struct iol_description *description = iol_describe(fd);
     struct iol_session *session = description && !(description->flags & O_DIRECT) ? iol_session() : NULL;
     if (session)
-        iol_session_note(session, (struct iol_message){.op = IOL_OP_WRITTEN}, fd, false);
+        iol_session_send(session, (struct iol_message){.op = IOL_OP_WRITTEN}, fd, false);
 }
 
 static int finish_writing(int fd)
@@ -132,12 +132,12 @@ static int finish_writing(int fd)
     if (!description || description == &iol_foreign)
         return 0;
     /* Closing any descriptor of a file drops the process's locks on it. */
-    iol_behind_flush_all();
+    iol_write_behind_flush_all();
     if (IOL_LOAD(description->writer))
-        iol_behind_leave(description);
+        iol_write_behind_leave(description);
     if (IOL_LOAD(description->written) >= WORTH_READING_BACK && description->references == 1)
         offer_written(fd);
-    return iol_behind_take_error(description);
+    return iol_write_behind_take_error(description);
 }
 
 int iol_fd_closing(int fd)
@@ -177,14 +177,14 @@ void iol_fd_before_fork(void)
         iol_fd_share(fd);
 }
 
-/* The child counts in a ledger of its own, so each of its files must be seen again. */
-static void leave_parents_ledger(void)
+/* The child counts in a stats file of its own, so each of its files must be seen again. */
+static void leave_parents_stats(void)
 {
-    iol_ledger_restart();
+    iol_job_stats_restart();
     for (int fd = 0; fd < iol_table_end(); fd++) {
         struct iol_description *description = iol_table_get(fd);
-        if (description && description->tally) {
-            description->tally = NULL;
+        if (description && description->file_stats) {
+            description->file_stats = NULL;
             description->kind = IOL_UNSEEN;
         }
     }
@@ -208,6 +208,6 @@ void iol_fd_after_fork(bool in_child)
             description->position = IOL_IN_KERNEL;
         }
     }
-    if (iol_ledger_wanted())
-        leave_parents_ledger();
+    if (iol_job_stats_wanted())
+        leave_parents_stats();
 }

@@ -97,7 +97,7 @@ struct iol_source *iol_fd_source(int fd);
 off_t iol_fd_offset(int fd);
 bool iol_fd_move(int fd, off_t from, off_t to);
 
-/* The file's entry in this process's ledger; NULL unless a report was asked for. */
-struct iol_tally *iol_fd_tally(int fd);
+/* The file's entry in this process's stats file; NULL unless a report was asked for. */
+struct iol_file_stats *iol_fd_file_stats(int fd);
 
 #endif

@@ -1,6 +1,6 @@
 /*
  * Stores through a mapping and writes by kernel AIO ring no doorbell, and the daemon's open would break a lease. So
- * the process marks such a file; see IOL_MAPPED_FOLDER.
+ * the process marks such a file; see IOL_MAPPED_DIRECTORY.
  */
 #include <errno.h>
 #include <fcntl.h>
@@ -37,10 +37,10 @@ static int hold_marker(int fd)
     return (int)IOL_SYS(ftruncate, fd, 0);
 }
 
-static bool mark(const char *folder, const char *name)
+static bool mark(const char *directory, const char *name)
 {
-    char path[IOL_MAX_FOLDER + sizeof IOL_MAPPED_FOLDER + IOL_MARKER_NAME_SIZE + 2];
-    stpcpy(stpcpy(stpcpy(path, folder), "/" IOL_MAPPED_FOLDER "/"), name);
+    char path[IOL_MAX_DIRECTORY + sizeof IOL_MAPPED_DIRECTORY + IOL_MARKER_NAME_SIZE + 2];
+    stpcpy(stpcpy(stpcpy(path, directory), "/" IOL_MAPPED_DIRECTORY "/"), name);
     /* The daemon removes a marker that nobody holds, and may do so just as it is opened here. */
     int error = -EAGAIN;
     for (int tries = 0; error == -EAGAIN && tries < 100; tries++) {
@@ -67,15 +67,15 @@ static bool could_be_cached(const struct stat *status)
     return status->st_nlink || (session && iol_find_file(&session->tables, status->st_dev, status->st_ino, &record));
 }
 
-static bool mark_file(const char *folder, const struct stat *status)
+static bool mark_file(const char *directory, const struct stat *status)
 {
     if (marked_count >= MOST_MARKERS) {
-        marked_all = mark(folder, IOL_MAPPED_ALL);
+        marked_all = mark(directory, IOL_MAPPED_ALL);
         return marked_all;
     }
     char name[IOL_MARKER_NAME_SIZE];
     iol_marker_name(name, status->st_dev, status->st_ino);
-    if (!mark(folder, name))
+    if (!mark(directory, name))
         return false;
     uint32_t index = marked_count++;
     if (index < MOST_MARKERS) {
@@ -87,22 +87,22 @@ static bool mark_file(const char *folder, const struct stat *status)
 
 static void exclude(int fd)
 {
-    const char *folder = iol_session_folder();
+    const char *directory = iol_session_runtime_dir();
     struct stat status;
-    if (!folder || iol_fstat(fd, &status) || !S_ISREG(status.st_mode) || is_marked(&status) ||
+    if (!directory || iol_fstat(fd, &status) || !S_ISREG(status.st_mode) || is_marked(&status) ||
         !could_be_cached(&status))
         return;
     /* A store in the mapping could tell another process of a write that has not been made, as SQLite's WAL does. */
-    iol_behind_stop();
+    iol_write_behind_stop();
     /* Unmarked, this process is to others like any outside writer, but it must at least see its own stores. */
-    if (iol_folder_check(folder) || !mark_file(folder, &status)) {
+    if (iol_runtime_dir_check(directory) || !mark_file(directory, &status)) {
         iol_session_end(true);
         return;
     }
     /* Without a doorbell nothing else waits for the daemon to notice, and a lease needs its descriptor closed. */
     struct iol_session *session = iol_session();
     if (session)
-        iol_session_note(session, (struct iol_message){.op = IOL_OP_DRAIN}, -1, true);
+        iol_session_send(session, (struct iol_message){.op = IOL_OP_DRAIN}, -1, true);
 }
 
 void iol_fd_exclude(int fd)

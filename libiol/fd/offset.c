@@ -79,11 +79,11 @@ off_t iol_fd_seek(int fd, off_t offset, int whence)
     if (IOL_ACQUIRE(description->kind) == IOL_UNSEEN)
         iol_describe(fd);
     enum iol_kind kind = IOL_ACQUIRE(description->kind);
-    struct iol_tally *tally = kind == IOL_CACHED || kind == IOL_UNCACHED ? description->tally : NULL;
+    struct iol_file_stats *file_stats = kind == IOL_CACHED || kind == IOL_UNCACHED ? description->file_stats : NULL;
     off_t result = kind == IOL_CACHED ? seek_privately(description, offset, whence) : IOL_PASS;
-    if (tally) {
-        iol_add(&tally->seeks, 1);
-        iol_add(&tally->syscalls_avoided, result != IOL_PASS);
+    if (file_stats) {
+        iol_add(&file_stats->seeks, 1);
+        iol_add(&file_stats->syscalls_avoided, result != IOL_PASS);
     }
     if (result != IOL_PASS)
         return result;

@@ -145,7 +145,7 @@ static inline ssize_t read_at_own_offset(struct read *read)
     return read_at_shared_offset(read);
 }
 
-/* A read that cannot use the cache is made here only if the ledger needs its result. */
+/* A read that cannot use the cache is made here only if the stats file needs its result. */
 static ssize_t pass_on(struct read *read, off_t offset)
 {
     struct iol_description *description = read->description;
@@ -155,13 +155,13 @@ static ssize_t pass_on(struct read *read, off_t offset)
         return IOL_PASS;
     if (read->reason == IOL_FALLBACK_FLAGS)
         iol_source_await_writes(&description->source);
-    if (description->tally && read->reason != IOL_FALLBACK_FILESYSTEM && read->length) {
+    if (description->file_stats && read->reason != IOL_FALLBACK_FILESYSTEM && read->length) {
         read->offset = offset;
         return read_from_kernel(read, offset);
     }
     iol_count(read->reason, 1);
-    if (description->tally)
-        iol_add(&description->tally->reasons[read->reason], 1);
+    if (description->file_stats)
+        iol_add(&description->file_stats->reasons[read->reason], 1);
     return IOL_PASS;
 }
 
@@ -175,7 +175,7 @@ __attribute__((always_inline)) static inline ssize_t dispatch(struct read *read,
         description = iol_describe(read->fd);
     read->description = description;
     if (IOL_LOAD(iol_writers_active) && description)
-        iol_behind_end_file(description->source.device, description->source.inode);
+        iol_write_behind_end_file(description->source.device, description->source.inode);
 
     ssize_t result;
     if (!description || IOL_LOAD(description->kind) != IOL_CACHED) {
@@ -195,8 +195,8 @@ __attribute__((always_inline)) static inline ssize_t dispatch(struct read *read,
         iol_table_set(read->fd, &iol_foreign);
         return IOL_PASS;
     }
-    if (result != IOL_PASS && description && description->tally)
-        iol_tally_read(description->tally, read->offset, read->length, result, read->reason);
+    if (result != IOL_PASS && description && description->file_stats)
+        iol_file_stats_read(description->file_stats, read->offset, read->length, result, read->reason);
     return result;
 }
 
@@ -230,14 +230,14 @@ ssize_t iol_fd_readv(int fd, const struct iovec *parts, int count, off_t offset)
 struct iol_source *iol_fd_source(int fd)
 {
     struct iol_description *description = iol_describe(fd);
-    iol_behind_flush_all();
+    iol_write_behind_flush_all();
     return description && IOL_LOAD(description->kind) == IOL_CACHED ? &description->source : NULL;
 }
 
-struct iol_tally *iol_fd_tally(int fd)
+struct iol_file_stats *iol_fd_file_stats(int fd)
 {
-    struct iol_description *description = iol_ledger_wanted() ? iol_describe(fd) : NULL;
-    return description ? description->tally : NULL;
+    struct iol_description *description = iol_job_stats_wanted() ? iol_describe(fd) : NULL;
+    return description ? description->file_stats : NULL;
 }
 
 void iol_fd_reading(int fd)
@@ -249,7 +249,7 @@ void iol_fd_reading(int fd)
 void iol_fd_await_writes(int fd)
 {
     struct iol_description *description = iol_describe(fd);
-    iol_behind_flush_all();
+    iol_write_behind_flush_all();
     if (description && (IOL_LOAD(description->kind) == IOL_CACHED || description->reason == IOL_FALLBACK_FLAGS))
         iol_source_await_writes(&description->source);
 }

@@ -57,7 +57,7 @@ struct iol_description *iol_description_new(int fd, int flags)
         IOL_STORE(description->writer, NULL);
         IOL_STORE(description->excluded, false);
         IOL_STORE(description->giver, 0); /* it may be a thread that a fork left behind */
-        description->tally = NULL;
+        description->file_stats = NULL;
         description->flags = flags;
         return description;
     }
@@ -110,7 +110,7 @@ static enum iol_kind kind_of(struct iol_description *description, int fd, const 
     if (!S_ISREG(status->st_mode) || description->flags & O_PATH)
         return IOL_FOREIGN;
     iol_source_init(&description->source, status);
-    description->tally = iol_ledger_wanted() ? iol_ledger_add(fd, status) : NULL;
+    description->file_stats = iol_job_stats_wanted() ? iol_job_stats_add(fd, status) : NULL;
     int access = description->flags & (O_WRONLY | O_RDWR);
     if (!iol_filesystem_cacheable(fd, status->st_dev))
         description->reason = IOL_FALLBACK_FILESYSTEM;
@@ -128,11 +128,11 @@ static void see(struct iol_description *description, int fd, const struct stat *
         IOL_RELEASE(description->kind, kind_of(description, fd, status));
 }
 
-/* With other threads about, the number may have been closed and reused since. A ledger lists only files in use. */
+/* With other threads about, the number may have been closed and reused since. A stats file lists only files in use. */
 void iol_fd_examined(int fd, const struct stat *status)
 {
     struct iol_description *description = iol_table_get(fd);
-    if (description && IOL_LOAD(description->kind) == IOL_UNSEEN && iol_single_threaded() && !iol_ledger_wanted())
+    if (description && IOL_LOAD(description->kind) == IOL_UNSEEN && iol_single_threaded() && !iol_job_stats_wanted())
         see(description, fd, status);
 }
 

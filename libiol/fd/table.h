@@ -34,7 +34,7 @@ struct iol_description {
     uint8_t reason;
     atomic_bool shared; /* something besides this table can use the kernel's offset */
     _Atomic uint32_t references;
-    struct iol_tally *tally;
+    struct iol_file_stats *file_stats;
     struct iol_source source;
 
     int flags;

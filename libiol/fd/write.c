@@ -9,7 +9,7 @@ void iol_fd_changing(int fd)
 {
     if (iol_table_get(fd) == &iol_foreign)
         return;
-    iol_behind_await_fd(fd);
+    iol_write_behind_await_fd(fd);
     iol_fd_settle(fd);
     iol_source_suspect_all();
 }
@@ -17,16 +17,16 @@ void iol_fd_changing(int fd)
 int iol_fd_syncing(int fd)
 {
     struct iol_description *description = iol_table_get(fd);
-    iol_behind_flush_all();
+    iol_write_behind_flush_all();
     if (!description || !IOL_LOAD(description->writer))
-        iol_behind_await_fd(fd);
-    return description ? iol_behind_take_error(description) : 0;
+        iol_write_behind_await_fd(fd);
+    return description ? iol_write_behind_take_error(description) : 0;
 }
 
 /* Another thread may check a file between iol_fd_write and the write itself. */
 bool iol_fd_awaits_result(void)
 {
-    return !iol_single_threaded() || iol_ledger_wanted();
+    return !iol_single_threaded() || iol_job_stats_wanted();
 }
 
 void iol_fd_wrote(int fd, ssize_t result)
@@ -34,10 +34,10 @@ void iol_fd_wrote(int fd, ssize_t result)
     if (iol_table_get(fd) == &iol_foreign)
         return;
     iol_source_suspect_all();
-    struct iol_tally *tally = iol_fd_tally(fd);
-    if (tally) {
-        iol_add(&tally->write_calls, 1);
-        iol_add(&tally->write_bytes, result > 0 ? result : 0);
+    struct iol_file_stats *file_stats = iol_fd_file_stats(fd);
+    if (file_stats) {
+        iol_add(&file_stats->write_calls, 1);
+        iol_add(&file_stats->write_bytes, result > 0 ? result : 0);
     }
 }
 
@@ -48,11 +48,11 @@ ssize_t iol_fd_write(int fd, const void *buffer, size_t length, off_t offset)
         return IOL_PASS;
     if (description) {
         iol_add(&description->written, length);
-        if (iol_behind_absent() && IOL_LOAD(description->position) < 0 && IOL_LOAD(description->guess) < 0) {
+        if (iol_write_behind_absent() && IOL_LOAD(description->position) < 0 && IOL_LOAD(description->guess) < 0) {
             iol_source_suspect_all();
             return IOL_PASS;
         }
-        ssize_t result = iol_behind_write(description, fd, buffer, length, offset);
+        ssize_t result = iol_write_behind_write(description, fd, buffer, length, offset);
         if (result != IOL_PASS) {
             iol_fd_wrote(fd, result);
             return result;
@@ -60,12 +60,12 @@ ssize_t iol_fd_write(int fd, const void *buffer, size_t length, off_t offset)
     }
     /* A description's own journal goes on through a write that was too large for it. */
     if (description && IOL_LOAD(description->writer))
-        iol_behind_flush_all();
+        iol_write_behind_flush_all();
     else
-        iol_behind_await_fd(fd);
+        iol_write_behind_await_fd(fd);
     if (offset == IOL_AT_OFFSET)
         iol_fd_settle(fd);
     iol_source_suspect_all();
-    int late_error = description ? iol_behind_take_error(description) : 0;
+    int late_error = description ? iol_write_behind_take_error(description) : 0;
     return late_error ? late_error : IOL_PASS;
 }

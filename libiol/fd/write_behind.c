@@ -15,13 +15,13 @@
 /* Every local filesystem allows a file this large, so no delayed write fails for its offset alone. */
 #define LARGEST_OFFSET (1LL << 40)
 
-bool iol_behind_asked_for;
+bool iol_write_behind_asked_for;
 static atomic_bool stopped;
 
 __attribute__((constructor(101))) static void read_mode(void)
 {
     const char *mode = secure_getenv("IOL_WRITE");
-    iol_behind_asked_for = mode && strcmp(mode, "behind") == 0;
+    iol_write_behind_asked_for = mode && strcmp(mode, "behind") == 0;
 }
 
 static void for_each_writer(void (*act)(struct iol_writer *writer))
@@ -34,20 +34,20 @@ static void for_each_writer(void (*act)(struct iol_writer *writer))
     }
 }
 
-void iol_behind_flush_writers(void)
+void iol_write_behind_flush_writers(void)
 {
     for_each_writer(iol_writer_flush);
 }
 
-__attribute__((destructor)) void iol_behind_stop(void)
+__attribute__((destructor)) void iol_write_behind_stop(void)
 {
-    if (!iol_behind_asked_for || iol_borrowed_memory)
+    if (!iol_write_behind_asked_for || iol_borrowed_memory)
         return;
     stopped = true;
     for_each_writer(iol_writer_end);
 }
 
-void iol_behind_end_file(uint64_t device, uint64_t inode)
+void iol_write_behind_end_file(uint64_t device, uint64_t inode)
 {
     for (int i = 0; i < IOL_MAX_WRITERS && IOL_LOAD(iol_writers_active); i++) {
         struct iol_writer *writer = iol_writer_at(i);
@@ -60,43 +60,44 @@ void iol_behind_end_file(uint64_t device, uint64_t inode)
 /* The processes of a job that writes behind attach just to ask; any other asks only if it is attached already. */
 static struct iol_session *session_with_journals(void)
 {
-    struct iol_session *session = iol_behind_asked_for ? iol_session() : IOL_ACQUIRE(iol_current_session);
+    struct iol_session *session = iol_write_behind_asked_for ? iol_session() : IOL_ACQUIRE(iol_current_session);
     return session && IOL_ACQUIRE(session->tables.header->behind_files) ? session : NULL;
 }
 
-bool iol_behind_possible(void)
+bool iol_write_behind_possible(void)
 {
     return iol_table_usable() && (IOL_LOAD(iol_writers_active) || session_with_journals());
 }
 
-bool iol_behind_await(uint64_t device, uint64_t inode)
+bool iol_write_behind_await(uint64_t device, uint64_t inode)
 {
     struct iol_session *session = session_with_journals();
     struct iol_record record;
-    if (!session || !iol_find_file(&session->tables, device, inode, &record) || record.state != IOL_FILE_BEHIND)
+    if (!session || !iol_find_file(&session->tables, device, inode, &record) || record.state != IOL_FILE_WRITE_BEHIND)
         return false;
-    iol_session_note(session, (struct iol_message){.op = IOL_OP_BEHIND_FLUSH, .identity = {device, inode}}, -1, true);
+    iol_session_send(session, (struct iol_message){.op = IOL_OP_WRITE_BEHIND_FLUSH, .identity = {device, inode}}, -1,
+                     true);
     return true;
 }
 
-void iol_behind_await_fd(int fd)
+void iol_write_behind_await_fd(int fd)
 {
-    struct iol_description *description = iol_behind_possible() ? iol_describe(fd) : NULL;
+    struct iol_description *description = iol_write_behind_possible() ? iol_describe(fd) : NULL;
     if (!description)
         return;
-    iol_behind_end_file(description->source.device, description->source.inode);
-    iol_behind_await(description->source.device, description->source.inode);
+    iol_write_behind_end_file(description->source.device, description->source.inode);
+    iol_write_behind_await(description->source.device, description->source.inode);
 }
 
-void iol_behind_await_path(int folder, const char *path)
+void iol_write_behind_await_path(int dirfd, const char *path)
 {
     struct stat status = {0};
-    iol_behind_flush_all();
-    if (iol_behind_possible() && IOL_SYS(newfstatat, folder, path, &status, 0) == 0)
-        iol_behind_await(status.st_dev, status.st_ino);
+    iol_write_behind_flush_all();
+    if (iol_write_behind_possible() && IOL_SYS(newfstatat, dirfd, path, &status, 0) == 0)
+        iol_write_behind_await(status.st_dev, status.st_ino);
 }
 
-void iol_behind_leave(struct iol_description *description)
+void iol_write_behind_leave(struct iol_description *description)
 {
     struct iol_writer *writer = iol_writer_of(description);
     if (writer)
@@ -104,7 +105,7 @@ void iol_behind_leave(struct iol_description *description)
     iol_writer_release(writer);
 }
 
-int iol_behind_take_error(struct iol_description *description)
+int iol_write_behind_take_error(struct iol_description *description)
 {
     return IOL_LOAD(description->late_error) ? -atomic_exchange(&description->late_error, 0) : 0;
 }
@@ -133,7 +134,7 @@ static bool size_unlimited(void)
 static struct iol_writer *writer_for(struct iol_description *description, int fd)
 {
     if (!IOL_LOAD(description->writer) && time_to_begin(++description->small_writes) && size_unlimited()) {
-        iol_behind_await_fd(fd);
+        iol_write_behind_await_fd(fd);
         iol_writer_begin(description, fd);
     }
     return iol_writer_of(description);
@@ -155,23 +156,24 @@ static ssize_t write_at(struct iol_description *description, struct iol_writer *
     if (writer && iol_writer_append(writer, buffer, length, offset)) {
         iol_count(IOL_COUNT_BEHIND_CALLS, 1);
         iol_count(IOL_COUNT_BEHIND_BYTES, length);
-        if (description->tally)
-            iol_add(&description->tally->syscalls_avoided, 1);
+        if (description->file_stats)
+            iol_add(&description->file_stats->syscalls_avoided, 1);
         return (ssize_t)length;
     }
-    int error = iol_behind_take_error(description);
+    int error = iol_write_behind_take_error(description);
     if (error)
         return error;
     if (!writer)
-        iol_behind_await_fd(fd);
+        iol_write_behind_await_fd(fd);
     return IOL_SYS(pwrite64, fd, buffer, length, offset);
 }
 
-ssize_t iol_behind_write(struct iol_description *description, int fd, const void *buffer, size_t length, off_t offset)
+ssize_t iol_write_behind_write(struct iol_description *description, int fd, const void *buffer, size_t length,
+                               off_t offset)
 {
-    if (!iol_behind_asked_for)
+    if (!iol_write_behind_asked_for)
         return IOL_PASS;
-    int error = iol_behind_take_error(description);
+    int error = iol_write_behind_take_error(description);
     if (error)
         return error;
     if (!may_wait(description, buffer, length, offset) || iol_describe(fd) != description ||

@@ -67,13 +67,13 @@ static bool offer_journal(struct iol_writer *writer)
 {
     int memory_fd = iol_make_shared("iol-journal", sizeof *writer->journal);
     long address = IOL_SYS(mmap, NULL, sizeof *writer->journal, PROT_READ | PROT_WRITE, MAP_SHARED, memory_fd);
-    struct iol_enclosure enclosure = {.fd_count = 2, .fds = {iol_handle_of(writer->fd), memory_fd}};
+    struct iol_payload payload = {.fd_count = 2, .fds = {iol_handle_of(writer->fd), memory_fd}};
     if (!iol_sys_failed(address)) {
         writer->journal = (struct iol_journal *)address;
         writer->journal->writer_pid = (int)IOL_SYS(getpid, 0);
-        iol_session_note_with(writer->session, (struct iol_message){.op = IOL_OP_BEHIND_BEGIN}, &enclosure, true);
+        iol_session_send_with(writer->session, (struct iol_message){.op = IOL_OP_WRITE_BEHIND_BEGIN}, &payload, true);
     }
-    iol_close(enclosure.fds[0]);
+    iol_close(payload.fds[0]);
     iol_close(memory_fd);
     return writer->journal && writer->journal->accepted;
 }
@@ -149,9 +149,9 @@ void iol_writer_end(struct iol_writer *writer)
     struct iol_writer *expected = writer;
     if (!atomic_compare_exchange_strong(&writer->description->writer, &expected, NULL))
         return;
-    struct iol_message note = {.op = IOL_OP_BEHIND_FLUSH, .identity = {writer->device, writer->inode}};
+    struct iol_message datagram = {.op = IOL_OP_WRITE_BEHIND_FLUSH, .identity = {writer->device, writer->inode}};
     if (iol_daemon_alive(&writer->session->tables))
-        iol_session_note(writer->session, note, -1, true);
+        iol_session_send(writer->session, datagram, -1, true);
     if (writer->journal->error)
         writer->description->late_error = writer->journal->error;
     iol_writers_active--;

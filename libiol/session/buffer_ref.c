@@ -12,7 +12,7 @@ static void raise_to(_Atomic uint32_t *mark, uint32_t value)
 /* The exchange is a full fence, which pairs with the one in the daemon's buffers_reclaim. */
 static bool claim_slot(struct iol_session *session, uint32_t buffer, uint32_t *slot)
 {
-    struct iol_page *page = session->page;
+    struct iol_client_shm *page = session->page;
     uint32_t start = IOL_LOAD(session->pin_hint), limit = session->pin_limit;
     for (uint32_t tried = 0; tried < limit; tried++) {
         uint32_t empty = 0;
@@ -28,7 +28,7 @@ static bool claim_slot(struct iol_session *session, uint32_t buffer, uint32_t *s
     return false;
 }
 
-bool iol_pin_take(struct iol_session *session, uint32_t buffer, struct iol_pin *pin)
+bool iol_buffer_ref_take(struct iol_session *session, uint32_t buffer, struct iol_buffer_ref *pin)
 {
     /* The hold comes first: a fork that begins later then sees it, and freezes the page. */
     if (!iol_session_hold(session))
@@ -42,7 +42,7 @@ bool iol_pin_take(struct iol_session *session, uint32_t buffer, struct iol_pin *
     return true;
 }
 
-void iol_pin_drop(struct iol_pin *pin)
+void iol_buffer_ref_drop(struct iol_buffer_ref *pin)
 {
     struct iol_session *session = pin->session;
     if (!session)

@@ -7,13 +7,13 @@
 
 struct iol_session;
 
-struct iol_pin {
+struct iol_buffer_ref {
     struct iol_session *session; /* NULL when nothing is pinned */
     uint32_t slot;
 };
 
 /* The caller must then check that the buffer still has the generation it wants. False at the limit. */
-bool iol_pin_take(struct iol_session *session, uint32_t buffer, struct iol_pin *pin);
-void iol_pin_drop(struct iol_pin *pin);
+bool iol_buffer_ref_take(struct iol_session *session, uint32_t buffer, struct iol_buffer_ref *pin);
+void iol_buffer_ref_drop(struct iol_buffer_ref *pin);
 
 #endif

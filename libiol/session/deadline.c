@@ -11,30 +11,30 @@
 
 static _Atomic uint32_t paused_until;
 
-bool iol_patience_begin(struct iol_patience *patience, int daemon_pid)
+bool iol_deadline_begin(struct iol_deadline *deadline, int daemon_pid)
 {
     uint32_t now = iol_now_ms();
-    *patience = (struct iol_patience){daemon_pid, now + LONGEST_WAIT_MS};
+    *deadline = (struct iol_deadline){daemon_pid, now + LONGEST_WAIT_MS};
     return iol_time_reached(now, IOL_LOAD(paused_until));
 }
 
-bool iol_patience_lasts(const struct iol_patience *patience)
+bool iol_deadline_pending(const struct iol_deadline *deadline)
 {
     uint32_t now = iol_now_ms();
-    if (iol_process_stopped(patience->daemon_pid))
+    if (iol_process_stopped(deadline->daemon_pid))
         IOL_STORE(paused_until, now + PAUSE_AFTER_STOP_MS);
-    else if (iol_time_reached(now, patience->deadline_ms))
+    else if (iol_time_reached(now, deadline->deadline_ms))
         IOL_STORE(paused_until, now + PAUSE_AFTER_SILENCE_MS);
     else
         return true;
     return false;
 }
 
-bool iol_await_socket(const struct iol_patience *patience, int socket, short events)
+bool iol_await_socket(const struct iol_deadline *deadline, int socket, short events)
 {
     struct pollfd wanted = {.fd = socket, .events = events};
     while (IOL_SYS(poll, &wanted, 1, IOL_WAIT_SLICE_MS) <= 0)
-        if (!iol_patience_lasts(patience))
+        if (!iol_deadline_pending(deadline))
             return false;
     return true;
 }

@@ -7,17 +7,17 @@
 
 #define IOL_WAIT_SLICE_MS 4
 
-struct iol_patience {
+struct iol_deadline {
     int daemon_pid;
     uint32_t deadline_ms;
 };
 
 /* False for a while after a wait has been given up, so that a stalled daemon costs little. */
-bool iol_patience_begin(struct iol_patience *patience, int daemon_pid);
+bool iol_deadline_begin(struct iol_deadline *deadline, int daemon_pid);
 
 /* Ask after each slice that brought nothing. */
-bool iol_patience_lasts(const struct iol_patience *patience);
+bool iol_deadline_pending(const struct iol_deadline *deadline);
 
-bool iol_await_socket(const struct iol_patience *patience, int socket, short events);
+bool iol_await_socket(const struct iol_deadline *deadline, int socket, short events);
 
 #endif

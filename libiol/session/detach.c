@@ -42,8 +42,8 @@ static struct extent next_pinned(struct extent rest, const struct iol_buffer *bu
                                  const struct iol_session *sessions)
 {
     struct extent lowest = {rest.end, rest.end};
-    for (const struct iol_session *session = sessions; session; session = session->next_withdrawn) {
-        const struct iol_page *page = session->page;
+    for (const struct iol_session *session = sessions; session; session = session->next_detached) {
+        const struct iol_client_shm *page = session->page;
         for (uint32_t slot = 0; slot < IOL_LOAD(page->pins_high) && slot < IOL_MAX_PINS; slot++) {
             uint32_t index = IOL_LOAD(page->pins[slot]);
             if (!index || index >= capacity)
@@ -82,12 +82,12 @@ static void keep_only_pinned(char *base, size_t bytes, const struct iol_session 
     clear(base + IOL_HUGE_PAGE, tables->arena, unmap);
 }
 
-void iol_withdraw(char *base, size_t bytes, const struct iol_session *sessions, bool unmap)
+void iol_detach(char *base, size_t bytes, const struct iol_session *sessions, bool unmap)
 {
     if (sessions)
         keep_only_pinned(base, bytes, sessions, unmap);
     else
         clear(base, base + bytes, unmap);
-    for (const struct iol_session *session = sessions; session; session = session->next_withdrawn)
+    for (const struct iol_session *session = sessions; session; session = session->next_detached)
         iol_overlay_with_zeros(session->page, sizeof *session->page, PROT_READ | PROT_WRITE);
 }

@@ -35,26 +35,26 @@ int iol_make_shared(const char *name, size_t bytes)
 
 static bool exchange(int socket, const char *job, struct iol_greeting *greeting)
 {
-    struct iol_patience patience;
+    struct iol_deadline deadline;
     greeting->daemon_pid = iol_peer(socket);
-    if (greeting->daemon_pid < 0 || !iol_patience_begin(&patience, greeting->daemon_pid))
+    if (greeting->daemon_pid < 0 || !iol_deadline_begin(&deadline, greeting->daemon_pid))
         return false;
-    greeting->page_fd = iol_make_shared("iol-page", sizeof(struct iol_page));
+    greeting->page_fd = iol_make_shared("iol-page", sizeof(struct iol_client_shm));
 
-    struct iol_enclosure enclosure = {job, strlen(job), 1, {greeting->page_fd}};
+    struct iol_payload payload = {job, strlen(job), 1, {greeting->page_fd}};
     int fds[IOL_MESSAGE_FDS];
-    if (greeting->page_fd < 0 || iol_send(socket, (struct iol_message){.op = IOL_OP_HELLO}, &enclosure) ||
-        !iol_await_socket(&patience, socket, POLLIN) || iol_receive_brief(socket, &greeting->reply, fds))
+    if (greeting->page_fd < 0 || iol_send(socket, (struct iol_message){.op = IOL_OP_HELLO}, &payload) ||
+        !iol_await_socket(&deadline, socket, POLLIN) || iol_receive_brief(socket, &greeting->reply, fds))
         return false;
     greeting->memory_fd = fds[0];
     iol_close(fds[1]);
     return greeting->reply.error == 0 && fds[0] >= 0;
 }
 
-bool iol_say_hello(const char *folder, const char *job, struct iol_greeting *greeting)
+bool iol_say_hello(const char *directory, const char *job, struct iol_greeting *greeting)
 {
     *greeting = (struct iol_greeting){.memory_fd = -1, .page_fd = -1};
-    int socket = iol_folder_check(folder) ? -1 : iol_connect(folder, IOL_CONTROL_SOCKET, SOCK_SEQPACKET);
+    int socket = iol_runtime_dir_check(directory) ? -1 : iol_connect(directory, IOL_CONTROL_SOCKET, SOCK_SEQPACKET);
     bool welcomed = socket >= 0 && exchange(socket, job, greeting);
     iol_close(socket);
     if (!welcomed) {

@@ -14,7 +14,7 @@ struct iol_greeting {
 /* Memory for the daemon to map: locked, and sealed so that it cannot be pulled from under it. -1 on failure. */
 int iol_make_shared(const char *name, size_t bytes);
 
-bool iol_say_hello(const char *folder, const char *job, struct iol_greeting *greeting);
+bool iol_say_hello(const char *directory, const char *job, struct iol_greeting *greeting);
 
 /* Maps the daemon's memory read-only, aligned for huge pages. NULL on failure. */
 char *iol_map_tables(int memory_fd, size_t bytes);

@@ -12,30 +12,30 @@
 #include "protocol/runtime_dir.h"
 #include "protocol/sys.h"
 
-/* Most processes touch few files, so ledgers start small and double. */
+/* Most processes touch few files, so stats files start small and double. */
 #define FIRST_BYTES (16 << 10)
 #define MOST_DOUBLINGS 10
 #define MAX_PATH_SHOWN 1024
 
-static char folder[IOL_MAX_FOLDER];
-static atomic_bool folder_read;
-static _Atomic uint32_t ledgers_made;
+static char directory[IOL_MAX_DIRECTORY];
+static atomic_bool directory_read;
+static _Atomic uint32_t stats_files_made;
 
-/* The current ledger's address, with the number of its doublings in the low bits. */
+/* The current stats file's address, with the number of its doublings in the low bits. */
 static _Atomic uintptr_t current;
 
-bool iol_ledger_wanted(void)
+bool iol_job_stats_wanted(void)
 {
-    if (!IOL_ACQUIRE(folder_read)) {
+    if (!IOL_ACQUIRE(directory_read)) {
         const char *name = secure_getenv("IOL_LEDGER");
-        if (name && strlen(name) < sizeof folder)
-            stpcpy(folder, name);
-        folder_read = true;
+        if (name && strlen(name) < sizeof directory)
+            stpcpy(directory, name);
+        directory_read = true;
     }
-    return folder[0];
+    return directory[0];
 }
 
-void iol_ledger_restart(void)
+void iol_job_stats_restart(void)
 {
     current = 0;
 }
@@ -43,10 +43,10 @@ void iol_ledger_restart(void)
 /* A process keeps its pid through exec, so a name may be taken. */
 static int create_file(int pid)
 {
-    char path[IOL_MAX_FOLDER + 48];
-    char *end = stpcpy(iol_append_number(stpcpy(stpcpy(path, folder), "/"), pid), "-");
+    char path[IOL_MAX_DIRECTORY + 48];
+    char *end = stpcpy(iol_append_number(stpcpy(stpcpy(path, directory), "/"), pid), "-");
     for (int tries = 0; tries < 1000; tries++) {
-        iol_append_number(end, ledgers_made++);
+        iol_append_number(end, stats_files_made++);
         int fd = (int)IOL_SYS(openat, AT_FDCWD, path, O_RDWR | O_CREAT | O_EXCL | O_CLOEXEC, 0600);
         if (fd != -EEXIST)
             return fd;
@@ -54,7 +54,7 @@ static int create_file(int pid)
     return -1;
 }
 
-static struct iol_ledger *create_ledger(size_t bytes)
+static struct iol_job_stats *create_stats_file(size_t bytes)
 {
     struct rlimit limit = {0};
     if (IOL_SYS(prlimit64, 0, RLIMIT_FSIZE, NULL, &limit) || limit.rlim_cur < bytes)
@@ -67,71 +67,72 @@ static struct iol_ledger *create_ledger(size_t bytes)
     iol_close(fd);
     if (iol_sys_failed(address))
         return NULL;
-    struct iol_ledger *ledger = (struct iol_ledger *)address;
-    IOL_SYS(prctl, PR_GET_NAME, ledger->program);
-    ledger->pid = pid;
-    ledger->used = sizeof *ledger;
-    ledger->magic = IOL_LEDGER_MAGIC;
-    return ledger;
+    struct iol_job_stats *job_stats = (struct iol_job_stats *)address;
+    IOL_SYS(prctl, PR_GET_NAME, job_stats->program);
+    job_stats->pid = pid;
+    job_stats->used = sizeof *job_stats;
+    job_stats->magic = IOL_JOB_STATS_MAGIC;
+    return job_stats;
 }
 
-static struct iol_tally *reserve(size_t bytes)
+static struct iol_file_stats *reserve(size_t bytes)
 {
     for (;;) {
         uintptr_t word = current, doublings = word % IOL_PAGE;
-        struct iol_ledger *ledger = (struct iol_ledger *)(word - doublings);
-        uint64_t used = ledger ? ledger->used : 0;
-        if (ledger && used + bytes <= (size_t)FIRST_BYTES << doublings) {
-            if (atomic_compare_exchange_weak(&ledger->used, &used, used + bytes))
-                return (struct iol_tally *)((char *)ledger + used);
+        struct iol_job_stats *job_stats = (struct iol_job_stats *)(word - doublings);
+        uint64_t used = job_stats ? job_stats->used : 0;
+        if (job_stats && used + bytes <= (size_t)FIRST_BYTES << doublings) {
+            if (atomic_compare_exchange_weak(&job_stats->used, &used, used + bytes))
+                return (struct iol_file_stats *)((char *)job_stats + used);
             continue;
         }
-        doublings += ledger && doublings < MOST_DOUBLINGS;
-        ledger = create_ledger((size_t)FIRST_BYTES << doublings);
-        if (!ledger)
+        doublings += job_stats && doublings < MOST_DOUBLINGS;
+        job_stats = create_stats_file((size_t)FIRST_BYTES << doublings);
+        if (!job_stats)
             return NULL;
-        current = (uintptr_t)ledger + doublings;
+        current = (uintptr_t)job_stats + doublings;
     }
 }
 
-struct iol_tally *iol_ledger_add(int fd, const struct stat *status)
+struct iol_file_stats *iol_job_stats_add(int fd, const struct stat *status)
 {
     char link[48], path[MAX_PATH_SHOWN];
     iol_append_number(stpcpy(link, "/proc/thread-self/fd/"), fd);
     long length = IOL_SYS(readlink, link, path, sizeof path);
     if (length < 0)
         length = 0;
-    size_t bytes = (sizeof(struct iol_tally) + length + 8) & ~7UL;
-    struct iol_tally *tally = reserve(bytes);
-    if (!tally)
+    size_t bytes = (sizeof(struct iol_file_stats) + length + 8) & ~7UL;
+    struct iol_file_stats *file_stats = reserve(bytes);
+    if (!file_stats)
         return NULL;
-    tally->device = status->st_dev;
-    tally->inode = status->st_ino;
-    tally->size = status->st_size;
-    memcpy(tally->path, path, length);
-    IOL_RELEASE(tally->record_bytes, bytes);
-    return tally;
+    file_stats->device = status->st_dev;
+    file_stats->inode = status->st_ino;
+    file_stats->size = status->st_size;
+    memcpy(file_stats->path, path, length);
+    IOL_RELEASE(file_stats->record_bytes, bytes);
+    return file_stats;
 }
 
-void iol_tally_read(struct iol_tally *tally, off_t offset, size_t wanted, ssize_t result, enum iol_counter reason)
+void iol_file_stats_read(struct iol_file_stats *file_stats, off_t offset, size_t wanted, ssize_t result,
+                         enum iol_counter reason)
 {
     uint64_t bytes = result > 0 ? result : 0;
     unsigned size_class = 0;
     while (size_class < IOL_SIZE_CLASSES - 1 && wanted > 64UL << 3 * size_class)
         size_class++;
-    iol_add(&tally->read_calls, 1);
-    iol_add(&tally->read_bytes, bytes);
-    iol_add(&tally->sizes[size_class], 1);
-    if (offset < 0 || (uint64_t)offset == IOL_LOAD(tally->next_offset))
-        iol_add(&tally->sequential_calls, 1);
+    iol_add(&file_stats->read_calls, 1);
+    iol_add(&file_stats->read_bytes, bytes);
+    iol_add(&file_stats->sizes[size_class], 1);
+    if (offset < 0 || (uint64_t)offset == IOL_LOAD(file_stats->next_offset))
+        iol_add(&file_stats->sequential_calls, 1);
     if (offset >= 0)
-        IOL_STORE(tally->next_offset, offset + bytes);
+        IOL_STORE(file_stats->next_offset, offset + bytes);
     if (reason != IOL_SERVED) {
-        iol_add(&tally->reasons[reason], 1);
+        iol_add(&file_stats->reasons[reason], 1);
         return;
     }
-    iol_add(&tally->hit_calls, 1);
-    iol_add(&tally->hit_bytes, bytes);
+    iol_add(&file_stats->hit_calls, 1);
+    iol_add(&file_stats->hit_bytes, bytes);
     /* Where the kernel keeps the offset, a hit still costs a seek. */
-    iol_add(&tally->syscalls_avoided, offset >= 0);
+    iol_add(&file_stats->syscalls_avoided, offset >= 0);
 }

@@ -8,7 +8,7 @@ bool iol_find_file(const struct iol_tables *tables, uint64_t device, uint64_t in
     uint32_t index = IOL_ACQUIRE(tables->file_buckets[iol_identity_hash(device, inode) % IOL_FILE_BUCKETS]);
     for (int step = 0; index && step < IOL_LONGEST_CHAIN + TRIES; step++) {
         const struct iol_file *file = &tables->files[index];
-        uint64_t stamp = IOL_ACQUIRE(file->stamp);
+        uint64_t seq = IOL_ACQUIRE(file->seq);
         if (IOL_LOAD(file->device) != device || IOL_LOAD(file->inode) != inode) {
             index = IOL_ACQUIRE(file->next);
             continue;
@@ -17,7 +17,7 @@ bool iol_find_file(const struct iol_tables *tables, uint64_t device, uint64_t in
         record->retry_ms = IOL_LOAD(file->retry_ms);
         record->state = IOL_LOAD(file->state);
         record->reason = IOL_LOAD(file->reason);
-        if (iol_version_at(tables, stamp, &record->version))
+        if (iol_version_at(tables, seq, &record->version))
             return true;
     }
     return false;

@@ -13,7 +13,7 @@ static inline bool iol_daemon_alive(const struct iol_tables *tables)
 }
 
 /*
- * True if every write that has returned is reflected in the files' stamps, which must be read after this. The order
+ * True if every write that has returned is reflected in the files' seqs, which must be read after this. The order
  * pairs with doorbell_answer in the daemon, which sets `busy` before the bell is cleared.
  */
 static inline bool iol_doorbell_quiet(const struct iol_tables *tables)
@@ -24,40 +24,40 @@ static inline bool iol_doorbell_quiet(const struct iol_tables *tables)
 
 /* One state of one file, as a read needs it. */
 struct iol_version {
-    uint64_t stamp, content, size;
+    uint64_t seq, data_version, size;
     enum iol_trust trust;
 };
 
-/* False if the file no longer has that stamp. */
-static inline bool iol_version_at(const struct iol_tables *tables, uint64_t stamp, struct iol_version *version)
+/* False if the file no longer has that seq. */
+static inline bool iol_version_at(const struct iol_tables *tables, uint64_t seq, struct iol_version *version)
 {
-    const struct iol_file *file = &tables->files[iol_stamp_file(stamp)];
-    *version = (struct iol_version){stamp, IOL_LOAD(file->content), IOL_LOAD(file->size), IOL_LOAD(file->trust)};
-    /* Pairs with the fence in the daemon's publish: a changed field implies a changed stamp. */
+    const struct iol_file *file = &tables->files[iol_file_of_seq(seq)];
+    *version = (struct iol_version){seq, IOL_LOAD(file->data_version), IOL_LOAD(file->size), IOL_LOAD(file->trust)};
+    /* Pairs with the fence in the daemon's publish: a changed field implies a changed seq. */
     atomic_thread_fence(memory_order_acquire);
-    return stamp && IOL_LOAD(file->stamp) == stamp;
+    return seq && IOL_LOAD(file->seq) == seq;
 }
 
 /* The buffer that holds a block, or 0. What is read from it counts only if iol_buffer_unchanged says so afterwards. */
-static inline uint32_t iol_find_block(const struct iol_tables *tables, uint64_t content, uint32_t block,
+static inline uint32_t iol_find_block(const struct iol_tables *tables, uint64_t data_version, uint32_t block,
                                       uint64_t *generation)
 {
     uint32_t index =
-        IOL_ACQUIRE(tables->buckets[iol_block_hash(content, block) & IOL_LOAD(tables->header->bucket_mask)]);
+        IOL_ACQUIRE(tables->buckets[iol_block_hash(data_version, block) & IOL_LOAD(tables->header->bucket_mask)]);
     for (int step = 0; index && step < IOL_LONGEST_CHAIN; step++) {
         const struct iol_buffer *buffer = &tables->buffers[index];
         *generation = IOL_ACQUIRE(buffer->generation);
-        if (IOL_LOAD(buffer->content) == content && IOL_LOAD(buffer->block) == block)
+        if (IOL_LOAD(buffer->data_version) == data_version && IOL_LOAD(buffer->block) == block)
             return *generation ? index : 0;
         index = IOL_ACQUIRE(buffer->next);
     }
     return 0;
 }
 
-static inline bool iol_has_block(const struct iol_tables *tables, uint64_t content, uint32_t block)
+static inline bool iol_has_block(const struct iol_tables *tables, uint64_t data_version, uint32_t block)
 {
     uint64_t generation;
-    return iol_find_block(tables, content, block, &generation);
+    return iol_find_block(tables, data_version, block, &generation);
 }
 
 static inline const char *iol_buffer_bytes(const struct iol_tables *tables, uint32_t index)

@@ -22,13 +22,13 @@ struct iol_mapping {
     size_t bytes;
     uint64_t instance;
     _Atomic uint32_t holds; /* one for each session, and one while it is the current mapping */
-    atomic_bool withdrawn;
+    atomic_bool detached;
 };
 
 struct iol_session *_Atomic iol_current_session;
 
 static struct iol_mapping *_Atomic current_mapping;
-static _Atomic uint32_t next_attempt_ms, forks_under_way, withdrawals;
+static _Atomic uint32_t next_attempt_ms, forks_under_way, detaches;
 static atomic_bool attaching, ended_for_good;
 static _Atomic enum {
     UNREAD,
@@ -39,28 +39,28 @@ static _Atomic enum {
 /* Guarded by `attaching`. */
 static unsigned mappings_used;
 static bool fork_handlers_set;
-static char folder[IOL_MAX_FOLDER], job[MAX_JOB];
+static char directory[IOL_MAX_DIRECTORY], job[MAX_JOB];
 static struct iol_session sessions[MAX_SESSIONS];
 static struct iol_mapping mappings[MAX_MAPPINGS];
 
-const char *iol_session_folder(void)
+const char *iol_session_runtime_dir(void)
 {
     if (environment == UNREAD) {
-        char name[IOL_MAX_FOLDER];
+        char name[IOL_MAX_DIRECTORY];
         const char *text = secure_getenv("IOL_JOB");
         if (text && strlen(text) < sizeof job)
             stpcpy(job, text);
-        bool fits = iol_folder_name(name);
+        bool fits = iol_runtime_dir_name(name);
         if (fits)
-            stpcpy(folder, name);
+            stpcpy(directory, name);
         environment = fits ? USABLE : UNUSABLE;
     }
-    return environment == USABLE ? folder : NULL;
+    return environment == USABLE ? directory : NULL;
 }
 
 static void release_mapping(struct iol_mapping *mapping)
 {
-    if (mapping && --mapping->holds == 0 && !mapping->withdrawn)
+    if (mapping && --mapping->holds == 0 && !mapping->detached)
         iol_overlay_with_zeros(mapping->base, mapping->bytes, PROT_READ);
 }
 
@@ -73,7 +73,7 @@ void iol_session_release(struct iol_session *session)
 {
     if (!session || --session->holds)
         return;
-    if (!session->mapping->withdrawn)
+    if (!session->mapping->detached)
         iol_overlay_with_zeros(session->page, sizeof *session->page, PROT_READ | PROT_WRITE);
     release_mapping(session->mapping);
     session->in_use = false;
@@ -120,7 +120,7 @@ static struct iol_session *begin(const struct iol_greeting *greeting)
     if (!session->mapping) {
         session->tables = iol_tables_at(mapping->base);
         session->mapping = mapping;
-        session->page = (struct iol_page *)page;
+        session->page = (struct iol_client_shm *)page;
     }
     session->client = greeting->reply.welcome.client;
     session->pin_limit = greeting->reply.welcome.pin_limit;
@@ -153,7 +153,7 @@ __attribute__((constructor)) static void set_fork_handlers(void)
 static struct iol_session *attach(void)
 {
     struct iol_greeting greeting;
-    if (!fork_handlers_set || !iol_session_folder() || !iol_say_hello(folder, job, &greeting))
+    if (!fork_handlers_set || !iol_session_runtime_dir() || !iol_say_hello(directory, job, &greeting))
         return NULL;
     struct iol_session *session = begin(&greeting);
     iol_close(greeting.memory_fd);
@@ -173,10 +173,10 @@ struct iol_session *iol_session(void)
     if (iol_current_session == session) {
         if (session)
             iol_session_end(false);
-        uint32_t withdrawals_before = withdrawals;
+        uint32_t detaches_before = detaches;
         iol_current_session = attach();
         /* Another thread may have changed the user since the daemon was asked. */
-        if (withdrawals != withdrawals_before)
+        if (detaches != detaches_before)
             iol_session_end(false);
     }
     session = iol_current_session;
@@ -193,32 +193,32 @@ void iol_session_end(bool for_good)
     release_mapping(atomic_exchange(&current_mapping, NULL));
 }
 
-static void withdraw_mapping(struct iol_mapping *mapping, bool unmap)
+static void detach_mapping(struct iol_mapping *mapping, bool unmap)
 {
     struct iol_session *held = NULL;
     for (struct iol_session *session = sessions; session < sessions + MAX_SESSIONS && session->mapping; session++) {
         if (session->mapping == mapping && iol_session_hold(session)) {
-            session->next_withdrawn = held;
+            session->next_detached = held;
             held = session;
         }
     }
-    iol_withdraw(mapping->base, mapping->bytes, held, unmap);
+    iol_detach(mapping->base, mapping->bytes, held, unmap);
     for (struct iol_session *next; held; held = next) {
-        next = held->next_withdrawn;
+        next = held->next_detached;
         iol_session_release(held);
     }
 }
 
-void iol_session_withdraw(bool for_good, bool unmap)
+void iol_session_detach(bool for_good, bool unmap)
 {
-    withdrawals++;
+    detaches++;
     iol_session_end(for_good);
     unmap = unmap && iol_single_threaded();
     for (struct iol_mapping *mapping = mappings; mapping < mappings + mappings_used; mapping++) {
-        bool due = mapping->holds ? !atomic_exchange(&mapping->withdrawn, true) : unmap;
+        bool due = mapping->holds ? !atomic_exchange(&mapping->detached, true) : unmap;
         if (!due || !mapping->bytes)
             continue;
-        withdraw_mapping(mapping, unmap);
+        detach_mapping(mapping, unmap);
         if (unmap)
             mapping->bytes = 0;
     }

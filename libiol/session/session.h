@@ -16,7 +16,7 @@ struct iol_mapping;
 
 struct iol_session {
     struct iol_tables tables;
-    struct iol_page *page;
+    struct iol_client_shm *page;
     uint64_t client;
     uint32_t pin_limit, job;
     bool traced;
@@ -26,7 +26,7 @@ struct iol_session {
     _Atomic uint32_t pin_hint;
     _Atomic bool frozen; /* shared with a forked process, so its pins are never cleared */
     _Atomic bool in_use;
-    struct iol_session *next_withdrawn;
+    struct iol_session *next_detached;
 };
 
 extern __attribute__((visibility("hidden"))) struct iol_session *_Atomic iol_current_session;
@@ -45,30 +45,30 @@ void iol_session_end(bool for_good);
  * system call is made for it later. With `unmap` it frees the addresses too, if there is no other thread to read them.
  * No journal may be open.
  */
-void iol_session_withdraw(bool for_good, bool unmap);
+void iol_session_detach(bool for_good, bool unmap);
 
 /* Brackets a fork. These are registered with pthread_atfork; call them only where its handlers do not run. */
 void iol_session_before_fork(void);
 void iol_session_after_fork(bool in_child);
 bool iol_session_forking(void);
 
-/* The daemon's folder, or NULL if the environment names none that fits. */
-const char *iol_session_folder(void);
+/* The daemon's directory, or NULL if the environment names none that fits. */
+const char *iol_session_runtime_dir(void);
 
-/* Sends a note, with a handle of `fd` unless that is -1. With `wait`, returns when the daemon has answered. */
-bool iol_session_note(struct iol_session *session, struct iol_message message, int fd, bool wait);
-bool iol_session_note_with(struct iol_session *session, struct iol_message message,
-                           const struct iol_enclosure *enclosure, bool wait);
+/* Sends a datagram, with a handle of `fd` unless that is -1. With `wait`, returns when the daemon has answered. */
+bool iol_session_send(struct iol_session *session, struct iol_message message, int fd, bool wait);
+bool iol_session_send_with(struct iol_session *session, struct iol_message message, const struct iol_payload *payload,
+                           bool wait);
 
 /* Tells the daemon, through the ring, of one reference to a block. */
-static inline void iol_session_refer(struct iol_session *session, enum iol_reference_kind kind, uint64_t stamp,
+static inline void iol_session_refer(struct iol_session *session, enum iol_reference_kind kind, uint64_t seq,
                                      uint32_t block)
 {
-    struct iol_page *page = session->page;
+    struct iol_client_shm *page = session->page;
     if (session->traced && IOL_LOAD(page->references_written) - IOL_LOAD(page->references_read) > IOL_REFERENCES / 2)
-        iol_session_note(session, (struct iol_message){.op = IOL_OP_DRAIN}, -1, true);
+        iol_session_send(session, (struct iol_message){.op = IOL_OP_DRAIN}, -1, true);
     uint64_t position = iol_add(&page->references_written, 1);
-    IOL_STORE(page->references[position % IOL_REFERENCES], iol_reference_pack(kind, position, stamp, block));
+    IOL_STORE(page->references[position % IOL_REFERENCES], iol_reference_pack(kind, position, seq, block));
 }
 
 static inline void iol_session_count(struct iol_session *session, enum iol_counter counter, uint64_t amount)

@@ -10,7 +10,7 @@
 #include "t/hazards/hazards.h"
 
 int __open_2(const char *path, int flags);
-int __openat64_2(int folder, const char *path, int flags);
+int __openat64_2(int directory, const char *path, int flags);
 ssize_t __read_chk(int fd, void *buffer, size_t length, size_t room);
 ssize_t __pread64_chk(int fd, void *buffer, size_t length, off_t offset, size_t room);
 size_t __fread_chk(void *buffer, size_t room, size_t size, size_t count, FILE *stream);

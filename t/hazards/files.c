@@ -125,7 +125,7 @@ CASE(replaced_while_open)
     show_at(newcomer, 0);
 }
 
-/* ext4 gives a freed inode to the next file in the folder. All of these have one size. */
+/* ext4 gives a freed inode to the next file in the directory. All of these have one size. */
 CASE(inode_reused)
 {
     for (int i = 0; i < 10; i++) {

@@ -5,7 +5,7 @@
  *   read COUNT BYTES   so many reads at the descriptor's offset; likewise pread, at scattered places, and write
  *   fork STEPS         a child does the next STEPS steps, and the parent goes on after them once it has ended
  *   kill               ends by SIGKILL
- *   files COUNT        opens each of the files 0 to COUNT - 1 in the current folder, and reads one byte
+ *   files COUNT        opens each of the files 0 to COUNT - 1 in the current directory, and reads one byte
  */
 #include <err.h>
 #include <fcntl.h>

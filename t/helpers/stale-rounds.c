@@ -1,5 +1,5 @@
 /*
- * stale-rounds ROUNDS FOLDER: holds files open under the shim while writers that make raw system calls change them,
+ * stale-rounds ROUNDS DIRECTORY: holds files open under the shim while writers that make raw system calls change them,
  * and fails if a read that follows a change does not see it. It pauses once with everything cached, prints a line,
  * and goes on when it has read one, so that the caller can stop or kill the daemon there.
  */
@@ -94,7 +94,7 @@ static void touch(long file)
 int main(int argc, char **argv)
 {
     if (argc != 3 || chdir(argv[2]) || pipe(acknowledgements))
-        errx(2, "usage: stale-rounds ROUNDS FOLDER");
+        errx(2, "usage: stale-rounds ROUNDS DIRECTORY");
     for (int i = 0; i < FILES; i++) {
         char name[16];
         snprintf(name, sizeof name, "%d", i);

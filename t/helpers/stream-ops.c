@@ -1,5 +1,5 @@
 /*
- * stream-ops make|run SEEDS: makes one file for each seed in the working folder, or runs that seed's random stream
+ * stream-ops make|run SEEDS: makes one file for each seed in the working directory, or runs that seed's random stream
  * operations on it and prints all that they let a program observe. Two builds must print the same.
  */
 #include <err.h>

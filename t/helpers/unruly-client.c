@@ -22,11 +22,11 @@
 
 #define MANY 5000 /* more than the daemon has room for, of anything */
 
-static char folder[IOL_MAX_FOLDER];
+static char directory[IOL_MAX_DIRECTORY];
 static struct iol_greeting greeting;
-static struct iol_page *page;
+static struct iol_client_shm *page;
 static struct iol_journal *journal;
-static int file, notes, journal_fd;
+static int file, datagrams, journal_fd;
 static uint64_t seed = 1;
 
 static void insist(bool done, const char *what)
@@ -51,17 +51,17 @@ static void await(int fd, short events)
 static int connect_to_control(void)
 {
     int connection;
-    while ((connection = iol_connect(folder, IOL_CONTROL_SOCKET, SOCK_SEQPACKET)) == -EAGAIN)
+    while ((connection = iol_connect(directory, IOL_CONTROL_SOCKET, SOCK_SEQPACKET)) == -EAGAIN)
         usleep(1000);
     insist(connection >= 0, "connect");
     return connection;
 }
 
-static void post(struct iol_message note, struct iol_enclosure enclosure)
+static void post(struct iol_message datagram, struct iol_payload payload)
 {
-    note.client = greeting.reply.welcome.client;
-    while (iol_send(notes, note, &enclosure) == -EAGAIN)
-        await(notes, POLLOUT);
+    datagram.client = greeting.reply.welcome.client;
+    while (iol_send(datagrams, datagram, &payload) == -EAGAIN)
+        await(datagrams, POLLOUT);
 }
 
 static void send_garbage(void)
@@ -71,28 +71,29 @@ static void send_garbage(void)
     randomize(bytes, length);
     int connection = connect_to_control();
     send(connection, bytes, length, MSG_NOSIGNAL);
-    send(notes, bytes, length, MSG_NOSIGNAL);
+    send(datagrams, bytes, length, MSG_NOSIGNAL);
     close(connection);
 
     /* These two would rewrite the file or end the daemon, as any process of the user's may. */
     struct iol_message message = {.op = random_below(&seed, IOL_OPS + 8)};
-    if (message.op == IOL_OP_STOP || message.op == IOL_OP_BEHIND_BEGIN)
+    if (message.op == IOL_OP_STOP || message.op == IOL_OP_WRITE_BEHIND_BEGIN)
         return;
     randomize(message.words, sizeof message.words);
-    struct iol_enclosure enclosure = {bytes, length % 100, (int)random_below(&seed, 3), {file, STDIN_FILENO}};
+    struct iol_payload payload = {bytes, length % 100, (int)random_below(&seed, 3), {file, STDIN_FILENO}};
     connection = connect_to_control();
-    iol_send(connection, message, &enclosure);
+    iol_send(connection, message, &payload);
     close(connection);
-    post(message, enclosure);
+    post(message, payload);
 }
 
 static void flood_with_fetches(void)
 {
     struct stat status;
     insist(fstat(file, &status) == 0, "look at the file");
-    struct iol_message note = {.op = IOL_OP_FETCH, .ticket = 1, .fetch = {.count = UINT32_MAX, .ahead = UINT32_MAX}};
-    note.fetch.first = random_below(&seed, iol_blocks_in(status.st_size));
-    post(note, (struct iol_enclosure){.fd_count = 1, .fds = {file}});
+    struct iol_message datagram = {
+        .op = IOL_OP_FETCH, .ticket = 1, .fetch = {.count = UINT32_MAX, .ahead = UINT32_MAX}};
+    datagram.fetch.first = random_below(&seed, iol_blocks_in(status.st_size));
+    post(datagram, (struct iol_payload){.fd_count = 1, .fds = {file}});
 }
 
 static void flood_with_hellos(void)
@@ -102,7 +103,7 @@ static void flood_with_hellos(void)
     int fds[IOL_MESSAGE_FDS];
     connection = connection ?: connect_to_control();
     iol_send(connection, (struct iol_message){.op = IOL_OP_HELLO},
-             &(struct iol_enclosure){.fd_count = 1, .fds = {greeting.page_fd}});
+             &(struct iol_payload){.fd_count = 1, .fds = {greeting.page_fd}});
     await(connection, POLLIN);
     if (iol_receive_brief(connection, &reply, fds) >= 0)
         iol_close(fds[0]);
@@ -143,7 +144,7 @@ static void stall(void)
 static void scribble_on_page(void)
 {
     randomize(page, sizeof *page);
-    post((struct iol_message){.op = IOL_OP_DRAIN}, (struct iol_enclosure){0});
+    post((struct iol_message){.op = IOL_OP_DRAIN}, (struct iol_payload){0});
     insist(ftruncate(greeting.page_fd, 0) != 0, "keep the page from shrinking");
 }
 
@@ -151,7 +152,8 @@ static void scribble_on_journal(void)
 {
     memset(journal, 0, offsetof(struct iol_journal, extents));
     journal->writer_pid = getpid();
-    post((struct iol_message){.op = IOL_OP_BEHIND_BEGIN}, (struct iol_enclosure){.fd_count = 2, {file, journal_fd}});
+    post((struct iol_message){.op = IOL_OP_WRITE_BEHIND_BEGIN},
+         (struct iol_payload){.fd_count = 2, {file, journal_fd}});
     usleep(1000);
     randomize(journal, offsetof(struct iol_journal, extents[4]));
     journal->used %= 2 * IOL_JOURNAL_BYTES;
@@ -195,13 +197,13 @@ int main(int argc, char **argv)
     limit.rlim_cur = limit.rlim_max;
     setrlimit(RLIMIT_NOFILE, &limit);
 
-    insist(iol_folder_name(folder) && iol_say_hello(folder, "", &greeting), "attach");
+    insist(iol_runtime_dir_name(directory) && iol_say_hello(directory, "", &greeting), "attach");
     file = open(argv[2], O_PATH);
-    notes = iol_connect(folder, IOL_NOTES_SOCKET, SOCK_DGRAM);
+    datagrams = iol_connect(directory, IOL_DATAGRAM_SOCKET, SOCK_DGRAM);
     journal_fd = iol_make_shared("journal", sizeof *journal);
     page = mmap(NULL, sizeof *page, PROT_READ | PROT_WRITE, MAP_SHARED, greeting.page_fd, 0);
     journal = mmap(NULL, sizeof *journal, PROT_READ | PROT_WRITE, MAP_SHARED, journal_fd, 0);
-    insist(file >= 0 && notes >= 0 && page != MAP_FAILED && journal != MAP_FAILED, "set up");
+    insist(file >= 0 && datagrams >= 0 && page != MAP_FAILED && journal != MAP_FAILED, "set up");
 
     for (int round = 1; poll(&(struct pollfd){.fd = STDIN_FILENO, .events = POLLIN}, 1, 0) == 0; round++) {
         habit->indulge();

@@ -27,7 +27,7 @@ void board_map(void)
         die("cannot map the board: %m");
 }
 
-/* Small files of every size of piece, files of a few blocks, and large ones. */
+/* Small files of every size of chunk, files of a few blocks, and large ones. */
 uint32_t cells_in(int file)
 {
     return file < FILE_STRIDE ? 1 + file * file : file < 2 * FILE_STRIDE ? 17 * file : 70 * file;

@@ -1,6 +1,6 @@
 /*
  * Usage: soak SEED KILLS [DAEMON-COMMAND...]
- * Works in the current folder, with the daemon in IOL_DIR and the shim that SHIM names. The daemon too is killed if
+ * Works in the current directory, with the daemon in IOL_DIR and the shim that SHIM names. The daemon too is killed if
  * there is a command to start another. Prints its figures as JSON, or one line on what went wrong.
  */
 #include <fcntl.h>
@@ -49,8 +49,8 @@ static void resume(void)
 
 static int connect_to_daemon(void)
 {
-    char folder[IOL_MAX_FOLDER];
-    int connection = iol_folder_name(folder) ? iol_connect(folder, IOL_CONTROL_SOCKET, SOCK_SEQPACKET) : -1;
+    char directory[IOL_MAX_DIRECTORY];
+    int connection = iol_runtime_dir_name(directory) ? iol_connect(directory, IOL_CONTROL_SOCKET, SOCK_SEQPACKET) : -1;
     if (connection < 0)
         die("no daemon listens");
     return connection;

@@ -104,9 +104,9 @@ static bool still_named(struct file *file)
     struct stat now;
     for (char *slash = file->path; (slash = strchr(slash, '/')); slash++) {
         *slash = '\0';
-        bool folder = fstatat(root_fd, file->path, &now, AT_SYMLINK_NOFOLLOW) == 0 && S_ISDIR(now.st_mode);
+        bool directory = fstatat(root_fd, file->path, &now, AT_SYMLINK_NOFOLLOW) == 0 && S_ISDIR(now.st_mode);
         *slash = '/';
-        if (!folder)
+        if (!directory)
             return false;
     }
     const struct stat *then = &file->status;

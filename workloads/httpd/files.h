@@ -21,7 +21,7 @@ struct file {
 
 void files_init(const char *root);
 
-/* 0, or a negative errno value: -EISDIR for a folder, -EXDEV for a link that leaves the root. */
+/* 0, or a negative errno value: -EISDIR for a directory, -EXDEV for a link that leaves the root. */
 int file_open(const char *path, struct file **file);
 void file_release(struct file *file);
 

@@ -19,7 +19,7 @@
 
 static const char usage[] =
     "usage: iol-httpd --root DIR [OPTION]...\n"
-    "  --root DIR               the folder to serve\n"
+    "  --root DIR               the directory to serve\n"
     "  --port N                 default 8080; 0 takes any free one\n"
     "  --bind ADDRESS           default 127.0.0.1\n"
     "  --congestion NAME        TCP's algorithm; default the system's\n"

@@ -152,11 +152,11 @@ static int status_for_error(int error)
 static int open_file_or_index(char path[REQUEST_MAX_BYTES], struct file **file)
 {
     size_t length = strlen(path);
-    bool names_folder = !length || path[length - 1] == '/';
-    int error = names_folder ? -EISDIR : file_open(path, file);
+    bool names_directory = !length || path[length - 1] == '/';
+    int error = names_directory ? -EISDIR : file_open(path, file);
     if (error != -EISDIR || length + sizeof "/" INDEX > REQUEST_MAX_BYTES)
         return error;
-    snprintf(path + length, REQUEST_MAX_BYTES - length, names_folder ? INDEX : "/" INDEX);
+    snprintf(path + length, REQUEST_MAX_BYTES - length, names_directory ? INDEX : "/" INDEX);
     return file_open(path, file);
 }
 
