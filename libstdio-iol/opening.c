@@ -7,6 +7,7 @@
 #include <stdio_ext.h>
 
 #include "libiol/entry.h"
+#include "libiol/fd/fd.h"
 #include "libiol/fd/write_behind.h"
 #include "libiol/session/session.h"
 #include "libstdio-iol/adapter.h"

@@ -20,10 +20,6 @@ static int after_open(int fd, int flags, unsigned epoch)
     return fd;
 }
 
-#define OPEN(dirfd, flags, call)                                                                                       \
-    unsigned epoch = before_open(dirfd, path, flags);                                                                  \
-    return after_open(call, flags, epoch)
-
 #define MODE_AFTER(flags)                                                                                              \
     __extension__({                                                                                                    \
         va_list rest;                                                                                                  \
@@ -36,25 +32,30 @@ static int after_open(int fd, int flags, unsigned epoch)
 #define OPEN_FAMILY(suffix)                                                                                            \
     ENTRY(int, open##suffix, const char *path, int flags, ...)                                                         \
     {                                                                                                                  \
-        OPEN(AT_FDCWD, flags, REAL(open##suffix)(path, flags, MODE_AFTER(flags)));                                     \
+        unsigned epoch = before_open(AT_FDCWD, path, flags);                                                           \
+        return after_open(REAL(open##suffix)(path, flags, MODE_AFTER(flags)), flags, epoch);                           \
     }                                                                                                                  \
     ENTRY(int, openat##suffix, int dirfd, const char *path, int flags, ...)                                            \
     {                                                                                                                  \
-        OPEN(dirfd, flags, REAL(openat##suffix)(dirfd, path, flags, MODE_AFTER(flags)));                               \
+        unsigned epoch = before_open(dirfd, path, flags);                                                              \
+        return after_open(REAL(openat##suffix)(dirfd, path, flags, MODE_AFTER(flags)), flags, epoch);                  \
     }                                                                                                                  \
     ENTRY(int, creat##suffix, const char *path, mode_t mode)                                                           \
     {                                                                                                                  \
-        OPEN(AT_FDCWD, O_WRONLY | O_CREAT | O_TRUNC, REAL(creat##suffix)(path, mode));                                 \
+        unsigned epoch = before_open(AT_FDCWD, path, O_WRONLY | O_CREAT | O_TRUNC);                                    \
+        return after_open(REAL(creat##suffix)(path, mode), O_WRONLY | O_CREAT | O_TRUNC, epoch);                       \
     }
 
 #define FORTIFIED_OPEN_FAMILY(suffix)                                                                                  \
     ENTRY(int, __open##suffix, const char *path, int flags)                                                            \
     {                                                                                                                  \
-        OPEN(AT_FDCWD, flags, REAL(__open##suffix)(path, flags));                                                      \
+        unsigned epoch = before_open(AT_FDCWD, path, flags);                                                           \
+        return after_open(REAL(__open##suffix)(path, flags), flags, epoch);                                            \
     }                                                                                                                  \
     ENTRY(int, __openat##suffix, int dirfd, const char *path, int flags)                                               \
     {                                                                                                                  \
-        OPEN(dirfd, flags, REAL(__openat##suffix)(dirfd, path, flags));                                                \
+        unsigned epoch = before_open(dirfd, path, flags);                                                              \
+        return after_open(REAL(__openat##suffix)(dirfd, path, flags), flags, epoch);                                   \
     }
 
 /* clang-format off */

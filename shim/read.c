@@ -12,31 +12,32 @@ static inline void allow_cancellation(void)
         pthread_testcancel();
 }
 
-#define READ(served, real)                                                                                             \
-    allow_cancellation();                                                                                              \
-    ssize_t result = served;                                                                                           \
-    return result == IOL_PASS ? (real) : iol_result(result)
-
 ENTRY(ssize_t, read, int fd, void *buffer, size_t length)
 {
-    READ(iol_fd_read(fd, buffer, length, IOL_AT_OFFSET), REAL(read)(fd, buffer, length));
+    allow_cancellation();
+    ssize_t result = iol_fd_read(fd, buffer, length, IOL_AT_OFFSET);
+    return result == IOL_PASS ? REAL(read)(fd, buffer, length) : iol_result(result);
 }
 
 ENTRY(ssize_t, readv, int fd, const struct iovec *parts, int count)
 {
-    READ(iol_fd_readv(fd, parts, count, IOL_AT_OFFSET), REAL(readv)(fd, parts, count));
+    allow_cancellation();
+    ssize_t result = iol_fd_readv(fd, parts, count, IOL_AT_OFFSET);
+    return result == IOL_PASS ? REAL(readv)(fd, parts, count) : iol_result(result);
 }
 
 #define POSITIONED_FAMILY(suffix)                                                                                      \
     ENTRY(ssize_t, pread##suffix, int fd, void *buffer, size_t length, off_t offset)                                   \
     {                                                                                                                  \
-        READ(offset < 0 ? IOL_PASS : iol_fd_read(fd, buffer, length, offset),                                          \
-             REAL(pread##suffix)(fd, buffer, length, offset));                                                         \
+        allow_cancellation();                                                                                          \
+        ssize_t result = offset < 0 ? IOL_PASS : iol_fd_read(fd, buffer, length, offset);                              \
+        return result == IOL_PASS ? REAL(pread##suffix)(fd, buffer, length, offset) : iol_result(result);              \
     }                                                                                                                  \
     ENTRY(ssize_t, preadv##suffix, int fd, const struct iovec *parts, int count, off_t offset)                         \
     {                                                                                                                  \
-        READ(offset < 0 ? IOL_PASS : iol_fd_readv(fd, parts, count, offset),                                           \
-             REAL(preadv##suffix)(fd, parts, count, offset));                                                          \
+        allow_cancellation();                                                                                          \
+        ssize_t result = offset < 0 ? IOL_PASS : iol_fd_readv(fd, parts, count, offset);                               \
+        return result == IOL_PASS ? REAL(preadv##suffix)(fd, parts, count, offset) : iol_result(result);               \
     }                                                                                                                  \
     ENTRY(off_t, lseek##suffix, int fd, off_t offset, int whence)                                                      \
     {                                                                                                                  \
@@ -60,19 +61,23 @@ static ssize_t read_with_flags(int fd, const struct iovec *parts, int count, off
 /* A length beyond `room` goes to libc, which ends the program as it should. */
 ENTRY(ssize_t, __read_chk, int fd, void *buffer, size_t length, size_t room)
 {
-    READ(length > room ? IOL_PASS : iol_fd_read(fd, buffer, length, IOL_AT_OFFSET),
-         REAL(__read_chk)(fd, buffer, length, room));
+    allow_cancellation();
+    ssize_t result = length > room ? IOL_PASS : iol_fd_read(fd, buffer, length, IOL_AT_OFFSET);
+    return result == IOL_PASS ? REAL(__read_chk)(fd, buffer, length, room) : iol_result(result);
 }
 
 #define GLIBC_FAMILY(checked, flagged)                                                                                 \
     ENTRY(ssize_t, checked, int fd, void *buffer, size_t length, off_t offset, size_t room)                            \
     {                                                                                                                  \
-        READ(length > room || offset < 0 ? IOL_PASS : iol_fd_read(fd, buffer, length, offset),                         \
-             REAL(checked)(fd, buffer, length, offset, room));                                                         \
+        allow_cancellation();                                                                                          \
+        ssize_t result = length > room || offset < 0 ? IOL_PASS : iol_fd_read(fd, buffer, length, offset);             \
+        return result == IOL_PASS ? REAL(checked)(fd, buffer, length, offset, room) : iol_result(result);              \
     }                                                                                                                  \
     ENTRY(ssize_t, flagged, int fd, const struct iovec *parts, int count, off_t offset, int flags)                     \
     {                                                                                                                  \
-        READ(read_with_flags(fd, parts, count, offset, flags), REAL(flagged)(fd, parts, count, offset, flags));        \
+        allow_cancellation();                                                                                          \
+        ssize_t result = read_with_flags(fd, parts, count, offset, flags);                                             \
+        return result == IOL_PASS ? REAL(flagged)(fd, parts, count, offset, flags) : iol_result(result);               \
     }
 
 GLIBC_FAMILY(__pread_chk, preadv2)

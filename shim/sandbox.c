@@ -6,6 +6,7 @@
 #include <sys/prctl.h>
 
 #include "libiol/entry.h"
+#include "libiol/fd/fd.h"
 #include "libiol/fd/table.h"
 #include "libiol/fd/write_behind.h"
 #include "libiol/session/session.h"

@@ -3,6 +3,7 @@
 #include <stdarg.h>
 
 #include "libiol/entry.h"
+#include "libiol/fd/fd.h"
 #include "libiol/fd/write_behind.h"
 #include "protocol/sys.h"
 #include "shim/async.h"

@@ -5,19 +5,11 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "libiol/api/aggregate.h"
-
 #define SPARES 8
 
 struct heap_draft {
     struct iol_draft draft;
     _Alignas(max_align_t) char bytes[];
-};
-
-struct external {
-    struct iol_buf buf;
-    void (*release)(void *context);
-    void *context;
 };
 
 /* Given to free, these would go back to the kernel, and a stream of reads would fault each page in anew. */
@@ -80,63 +72,8 @@ void *iol_draft_data(struct iol_draft *draft)
     return draft->writable;
 }
 
-int iol_draft_seal(struct iol_draft *draft, size_t length, struct iol_agg *agg)
-{
-    int error = length > draft->size ? -ERANGE : iol_agg_reserve(agg, 1, length);
-    if (!error)
-        iol_agg_push(agg, (struct iol_slice){&draft->buf, draft->buf.data, length});
-    return error;
-}
-
 void iol_draft_free(struct iol_draft *draft)
 {
     if (draft)
         iol_buf_release(&draft->buf);
-}
-
-int iol_agg_append_bytes(struct iol_agg *agg, const void *data, size_t length)
-{
-    if (!length)
-        return 0;
-    struct iol_draft *draft = iol_draft_private(length);
-    if (!draft)
-        return -ENOMEM;
-    memcpy(draft->writable, data, length);
-    int error = iol_draft_seal(draft, length, agg);
-    if (error)
-        iol_draft_free(draft);
-    return error;
-}
-
-int iol_agg_prepend_bytes(struct iol_agg *agg, const void *data, size_t length)
-{
-    struct iol_agg front = {0};
-    int error = iol_agg_append_bytes(&front, data, length);
-    if (!error)
-        error = iol_agg_prepend(agg, &front);
-    iol_agg_finish(&front);
-    return error;
-}
-
-static void destroy_external(struct iol_buf *buf)
-{
-    struct external *external = (struct external *)buf;
-    if (external->release)
-        external->release(external->context);
-    free(external);
-}
-
-int iol_agg_append_external(struct iol_agg *agg, const void *data, size_t length, void (*release)(void *context),
-                            void *context)
-{
-    int error = iol_agg_reserve(agg, 1, length);
-    if (error)
-        return error;
-    struct external *external = malloc(sizeof *external);
-    if (!external)
-        return -ENOMEM;
-    *external = (struct external){.release = release, .context = context};
-    iol_buf_init(&external->buf, IOL_BUF_PRIVATE, data, destroy_external);
-    iol_agg_push(agg, (struct iol_slice){&external->buf, data, length});
-    return 0;
 }

@@ -6,7 +6,6 @@
 #include <sys/mman.h>
 #include <sys/param.h>
 
-#include "libiol/api/sender.h"
 #include "libiol/api/shared.h"
 #include "protocol/layout.h"
 
@@ -67,14 +66,6 @@ int iol_pool_new(size_t capacity, struct iol_pool **pool)
     return error;
 }
 
-void iol_pool_free(struct iol_pool *pool)
-{
-    if (!pool)
-        return;
-    iol_pool_leave(pool);
-    iol_senders_tend();
-}
-
 static void destroy_pooled(struct iol_buf *buf)
 {
     struct iol_pooled *pooled = (struct iol_pooled *)buf;
@@ -132,19 +123,4 @@ int iol_pool_take(struct iol_pool *pool, size_t size, struct iol_draft **draft)
     atomic_fetch_add(&pool->users, 1);
     *draft = &pooled->draft;
     return 0;
-}
-
-int iol_draft_new(struct iol_pool *pool, size_t size, struct iol_draft **draft)
-{
-    if (!pool) {
-        struct iol_draft *made = iol_draft_private(size);
-        if (made)
-            *draft = made;
-        return made ? 0 : -ENOMEM;
-    }
-    int error = iol_pool_take(pool, size, draft);
-    if (error != -ENOBUFS)
-        return error;
-    iol_senders_tend();
-    return iol_pool_take(pool, size, draft);
 }

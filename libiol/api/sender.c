@@ -218,3 +218,26 @@ void iol_sender_close(struct iol_channel *channel)
     iol_unlock(IOL_LOCK_SENDERS);
     iol_senders_tend();
 }
+
+void iol_pool_free(struct iol_pool *pool)
+{
+    if (!pool)
+        return;
+    iol_pool_leave(pool);
+    iol_senders_tend();
+}
+
+int iol_draft_new(struct iol_pool *pool, size_t size, struct iol_draft **draft)
+{
+    if (!pool) {
+        struct iol_draft *made = iol_draft_private(size);
+        if (made)
+            *draft = made;
+        return made ? 0 : -ENOMEM;
+    }
+    int error = iol_pool_take(pool, size, draft);
+    if (error != -ENOBUFS)
+        return error;
+    iol_senders_tend();
+    return iol_pool_take(pool, size, draft);
+}

@@ -1,6 +1,7 @@
 /* Views: pinned blocks, for readers that do not copy. */
 #include <errno.h>
 
+#include "libiol/cache/hit.h"
 #include "libiol/cache/miss.h"
 #include "protocol/sys.h"
 

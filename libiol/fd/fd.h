@@ -11,12 +11,8 @@
 #include <sys/uio.h>
 
 #include "libiol/cache/source.h"
+#include "libiol/fd/sentinels.h"
 #include "protocol/job_stats.h"
-
-#define IOL_PASS (-4096L)
-
-/* As an offset: the description's own, which then moves. */
-#define IOL_AT_OFFSET (-1L)
 
 ssize_t iol_fd_read(int fd, void *buffer, size_t length, off_t offset);
 ssize_t iol_fd_readv(int fd, const struct iovec *parts, int count, off_t offset);
@@ -28,9 +24,6 @@ unsigned iol_fd_epoch(void);
 void iol_fd_opened(int fd, int flags, unsigned epoch);
 void iol_fd_duplicated(int from, int to);
 void iol_fd_flags_changed(int fd, int flags);
-
-/* After the program's own fstat, which spares the table one. */
-void iol_fd_examined(int fd, const struct stat *status);
 
 /* After any stat. A write shows in a file's size and ctime before the daemon hears of it, and a read must agree. */
 void iol_fd_file_seen(const struct stat *status);

@@ -8,6 +8,7 @@
 #include <sys/file.h>
 #include <sys/mman.h>
 
+#include "libiol/fd/fd.h"
 #include "libiol/fd/table.h"
 #include "libiol/fd/write_behind.h"
 #include "libiol/session/lookup.h"

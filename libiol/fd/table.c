@@ -3,7 +3,6 @@
 #include <fcntl.h>
 #include <sys/mman.h>
 
-#include "libiol/fd/fd.h"
 #include "libiol/session/job_stats.h"
 #include "protocol/fault.h"
 #include "protocol/sys.h"
@@ -129,7 +128,7 @@ static void see(struct iol_description *description, int fd, const struct stat *
 }
 
 /* With other threads about, the number may have been closed and reused since. A stats file lists only files in use. */
-void iol_fd_examined(int fd, const struct stat *status)
+void iol_table_examined(int fd, const struct stat *status)
 {
     struct iol_description *description = iol_table_get(fd);
     if (description && IOL_LOAD(description->kind) == IOL_UNSEEN && iol_single_threaded() && !iol_job_stats_wanted())

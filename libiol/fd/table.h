@@ -89,6 +89,9 @@ int iol_table_end(void);
 /* The description of a regular file, with its kind found out; else NULL. Adds descriptors that were inherited. */
 struct iol_description *iol_describe(int fd);
 
+/* After the program's own fstat, which spares the table one. */
+void iol_table_examined(int fd, const struct stat *status);
+
 /* Tells the kernel the offset, and stops keeping it. */
 void iol_give_back(struct iol_description *description, int fd);
 

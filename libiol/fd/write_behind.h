@@ -2,7 +2,7 @@
 #ifndef LIBIOL_FD_WRITE_BEHIND_H
 #define LIBIOL_FD_WRITE_BEHIND_H
 
-#include "libiol/fd/fd.h"
+#include "libiol/fd/sentinels.h"
 #include "libiol/fd/writer.h"
 #include "libiol/session/session.h"
 

@@ -2,7 +2,7 @@
 #ifndef LIBIOL_SESSION_DETACH_H
 #define LIBIOL_SESSION_DETACH_H
 
-#include "libiol/session/session.h"
+#include "libiol/session/state.h"
 
 /*
  * Puts a private copy in the place of each buffer that the sessions pin, and zeros everywhere else, or with `unmap`

@@ -8,26 +8,10 @@
 #ifndef LIBIOL_SESSION_SESSION_H
 #define LIBIOL_SESSION_SESSION_H
 
+#include "libiol/session/state.h"
 #include "libiol/threads.h"
 #include "protocol/client_shm.h"
 #include "protocol/message.h"
-
-struct iol_mapping;
-
-struct iol_session {
-    struct iol_tables tables;
-    struct iol_client_shm *page;
-    uint64_t client;
-    uint32_t pin_limit, job;
-    bool traced;
-    int daemon_pid;
-    struct iol_mapping *mapping;
-    _Atomic uint32_t holds; /* one for each pin, and one while it is the current session */
-    _Atomic uint32_t pin_hint;
-    _Atomic bool frozen; /* shared with a forked process, so its pins are never cleared */
-    _Atomic bool in_use;
-    struct iol_session *next_detached;
-};
 
 extern __attribute__((visibility("hidden"))) struct iol_session *_Atomic iol_current_session;
 
