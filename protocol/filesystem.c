@@ -14,6 +14,8 @@
 #endif
 #define READ_WITHOUT_WAITING 8
 
+#define KNOWN_DEVICES 16
+
 struct page_counts {
     uint64_t cached, dirty, writeback, evicted, recently_evicted;
 };
@@ -48,6 +50,18 @@ enum iol_filesystem iol_filesystem_of(int fd)
     default:
         return IOL_FS_OTHER;
     }
+}
+
+enum iol_filesystem iol_filesystem_on(int fd, uint64_t device)
+{
+    static _Atomic uint64_t known[KNOWN_DEVICES]; /* the device, and in the low byte one more than the answer */
+    _Atomic uint64_t *memo = &known[iol_identity_hash(device, 0) % KNOWN_DEVICES];
+    uint64_t entry = IOL_LOAD(*memo);
+    if (!entry || entry >> 8 != device) {
+        entry = device << 8 | (iol_filesystem_of(fd) + 1);
+        IOL_STORE(*memo, entry);
+    }
+    return (uint8_t)entry - 1;
 }
 
 static long count_pages(int fd, uint64_t offset, uint64_t length, struct page_counts *counts)

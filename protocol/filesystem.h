@@ -18,6 +18,14 @@ enum iol_filesystem {
 
 enum iol_filesystem iol_filesystem_of(int fd);
 
+/* The same, remembered by device. A later mount can take a device's number, so this is for clients, as a hint. */
+enum iol_filesystem iol_filesystem_on(int fd, uint64_t device);
+
+static inline bool iol_filesystem_is_remote(enum iol_filesystem filesystem)
+{
+    return filesystem == IOL_FS_REMOTE;
+}
+
 enum iol_residency {
     IOL_RESIDENT_NONE,
     IOL_RESIDENT_SOME,
