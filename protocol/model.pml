@@ -130,7 +130,7 @@ inline answer_doorbell() {
     busy = false
 }
 
-/* withdraw and reinstate in daemon/arena/buffers.c */
+/* withdraw and reinstate in daemon/tables/buffers.c */
 inline reclaim() {
     if :: !WITH(CLEARING_BEFORE_SCAN) -> held = pinned :: else fi;
     atomic { before = generation; generation = (WITH(CLEARING_GENERATION) -> 0 : generation) }

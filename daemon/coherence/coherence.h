@@ -2,7 +2,7 @@
 #ifndef DAEMON_COHERENCE_COHERENCE_H
 #define DAEMON_COHERENCE_COHERENCE_H
 
-#include "daemon/coherence/files.h"
+#include "daemon/tables/files.h"
 
 /*
  * Brings the record of the file behind a descriptor up to date, ready or declined. NULL if it is not a regular file

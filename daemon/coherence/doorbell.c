@@ -9,7 +9,7 @@
 #include "common/fail.h"
 #include "daemon/arena/memory.h"
 #include "daemon/base/loop.h"
-#include "daemon/coherence/watch.h"
+#include "daemon/base/watch.h"
 #include "protocol/fault.h"
 #include "protocol/sys.h"
 

@@ -2,7 +2,7 @@
 #ifndef DAEMON_COHERENCE_MARKERS_H
 #define DAEMON_COHERENCE_MARKERS_H
 
-#include "daemon/coherence/files.h"
+#include "daemon/tables/files.h"
 
 #define MAPPED_RETRY_MS 200
 

@@ -1,7 +1,6 @@
 #include "daemon/eviction/replace.h"
 
 #include "common/fail.h"
-#include "daemon/arena/buffer_refs.h"
 #include "daemon/arena/frames.h"
 #include "daemon/arena/slab.h"
 #include "daemon/base/counts.h"
@@ -9,6 +8,7 @@
 #include "daemon/base/settings.h"
 #include "daemon/managers/file_policy.h"
 #include "daemon/managers/programs.h"
+#include "daemon/tables/buffer_refs.h"
 #include "daemon/tier/tier.h"
 #include "protocol/fault.h"
 

@@ -6,7 +6,7 @@
 #define DAEMON_EVICTION_REPLACE_H
 
 #include "cache/cache.h"
-#include "daemon/arena/buffers.h"
+#include "daemon/tables/buffers.h"
 
 extern struct cache *policies;
 

@@ -10,11 +10,11 @@
 #include "daemon/base/counts.h"
 #include "daemon/base/loop.h"
 #include "daemon/coherence/coherence.h"
-#include "daemon/coherence/handles.h"
 #include "daemon/eviction/replace.h"
 #include "daemon/io/fill.h"
 #include "daemon/ipc/datagram.h"
 #include "daemon/module.h"
+#include "daemon/tables/handles.h"
 #include "protocol/filesystem.h"
 #include "protocol/sys.h"
 

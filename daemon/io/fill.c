@@ -4,10 +4,10 @@
 
 #include "daemon/arena/frames.h"
 #include "daemon/base/loop.h"
+#include "daemon/base/reader.h"
 #include "daemon/coherence/coherence.h"
 #include "daemon/eviction/budget.h"
 #include "daemon/eviction/replace.h"
-#include "daemon/io/reader.h"
 #include "daemon/io/transfer.h"
 #include "daemon/tier/tier.h"
 #include "protocol/fault.h"

@@ -2,7 +2,7 @@
 #ifndef DAEMON_IO_FILL_H
 #define DAEMON_IO_FILL_H
 
-#include "daemon/coherence/files.h"
+#include "daemon/tables/files.h"
 
 /* In order of urgency. */
 enum fill_kind {

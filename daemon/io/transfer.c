@@ -5,8 +5,8 @@
 #include <unistd.h>
 
 #include "daemon/base/counts.h"
+#include "daemon/base/reader.h"
 #include "daemon/eviction/replace.h"
-#include "daemon/io/reader.h"
 #include "daemon/tier/recall.h"
 #include "protocol/fault.h"
 #include "protocol/filesystem.h"

@@ -2,8 +2,8 @@
 #ifndef DAEMON_IO_TRANSFER_H
 #define DAEMON_IO_TRANSFER_H
 
-#include "daemon/arena/buffers.h"
-#include "daemon/coherence/handles.h"
+#include "daemon/tables/buffers.h"
+#include "daemon/tables/handles.h"
 
 #define TRANSFER_BLOCKS 16
 

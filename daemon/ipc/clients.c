@@ -10,12 +10,12 @@
 #include <sys/statfs.h>
 #include <unistd.h>
 
-#include "daemon/arena/buffer_refs.h"
 #include "daemon/arena/memory.h"
 #include "daemon/base/counts.h"
 #include "daemon/base/loop.h"
 #include "daemon/ipc/control.h"
 #include "daemon/managers/references.h"
+#include "daemon/tables/buffer_refs.h"
 #include "protocol/fault.h"
 #include "protocol/sys.h"
 

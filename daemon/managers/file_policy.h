@@ -8,8 +8,8 @@
 #ifndef DAEMON_MANAGERS_FILE_POLICY_H
 #define DAEMON_MANAGERS_FILE_POLICY_H
 
-#include "daemon/coherence/files.h"
 #include "daemon/managers/jobs.h"
+#include "daemon/tables/files.h"
 
 struct file_policy {
     struct manager *manager;                    /* NULL until the file is first used */

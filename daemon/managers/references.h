@@ -2,8 +2,8 @@
 #ifndef DAEMON_MANAGERS_REFERENCES_H
 #define DAEMON_MANAGERS_REFERENCES_H
 
-#include "daemon/coherence/files.h"
 #include "daemon/ipc/clients.h"
+#include "daemon/tables/files.h"
 
 /* For a new client, with the text of its job and the reply that it is about to get. */
 void references_begin(struct client *client, const char *job, struct iol_message *welcome);

@@ -2,8 +2,8 @@
 #ifndef DAEMON_MANAGERS_TRACING_H
 #define DAEMON_MANAGERS_TRACING_H
 
-#include "daemon/coherence/files.h"
 #include "daemon/managers/jobs.h"
+#include "daemon/tables/files.h"
 
 /* `job` may be NULL. */
 bool tracing_covers(const struct job *job);

@@ -2,7 +2,7 @@
 #ifndef DAEMON_TIER_RECALL_H
 #define DAEMON_TIER_RECALL_H
 
-#include "daemon/io/reader.h"
+#include "daemon/base/reader.h"
 #include "daemon/tier/tier.h"
 
 struct recall {

@@ -6,7 +6,7 @@
 #ifndef DAEMON_TIER_TIER_H
 #define DAEMON_TIER_TIER_H
 
-#include "daemon/arena/buffers.h"
+#include "daemon/tables/buffers.h"
 #include "daemon/tier/batches.h"
 #include "daemon/tier/record.h"
 

@@ -12,7 +12,7 @@
 
 #include "daemon/arena/memory.h"
 #include "daemon/base/counts.h"
-#include "daemon/coherence/files.h"
+#include "daemon/tables/files.h"
 #include "fuzz/fuzz.h"
 #include "fuzz/host.h"
 #include "libiol/session/lookup.h"

@@ -1,15 +1,15 @@
-#include "daemon/coherence/files.h"
+#include "daemon/tables/files.h"
 
 #include <stdlib.h>
 
 #include "daemon/arena/memory.h"
 #include "daemon/base/counts.h"
 #include "daemon/base/loop.h"
-#include "daemon/coherence/handles.h"
-#include "daemon/coherence/watch.h"
+#include "daemon/base/watch.h"
 #include "daemon/eviction/budget.h"
 #include "daemon/eviction/replace.h"
 #include "daemon/managers/file_policy.h"
+#include "daemon/tables/handles.h"
 #include "daemon/tier/tier.h"
 #include "protocol/sys.h"
 

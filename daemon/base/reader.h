@@ -1,6 +1,6 @@
 /* Reading in the background: through io_uring, or in threads where that is blocked. */
-#ifndef DAEMON_IO_READER_H
-#define DAEMON_IO_READER_H
+#ifndef DAEMON_BASE_READER_H
+#define DAEMON_BASE_READER_H
 
 #include <stdbool.h>
 #include <stdint.h>

@@ -1,6 +1,6 @@
 /* The files that the daemon knows, and their records in the shared table. */
-#ifndef DAEMON_COHERENCE_FILES_H
-#define DAEMON_COHERENCE_FILES_H
+#ifndef DAEMON_TABLES_FILES_H
+#define DAEMON_TABLES_FILES_H
 
 #include <sys/queue.h>
 

@@ -1,6 +1,6 @@
 /* Which buffers the clients have pinned. */
-#ifndef DAEMON_ARENA_BUFFER_REFS_H
-#define DAEMON_ARENA_BUFFER_REFS_H
+#ifndef DAEMON_TABLES_BUFFER_REFS_H
+#define DAEMON_TABLES_BUFFER_REFS_H
 
 #include <stdbool.h>
 #include <stdint.h>

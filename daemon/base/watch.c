@@ -1,4 +1,4 @@
-#include "daemon/coherence/watch.h"
+#include "daemon/base/watch.h"
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -7,8 +7,8 @@
 
 #include "daemon/base/counts.h"
 #include "daemon/coherence/coherence.h"
-#include "daemon/coherence/handles.h"
 #include "daemon/coherence/markers.h"
+#include "daemon/tables/handles.h"
 #include "protocol/fault.h"
 
 #define BUCKETS (1U << 16)

@@ -1,4 +1,4 @@
-#include "daemon/io/reader.h"
+#include "daemon/base/reader.h"
 
 #include <errno.h>
 #include <liburing.h>

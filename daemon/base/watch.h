@@ -1,8 +1,8 @@
 /* Watching files through inotify. A watch fires once, so that a busy file rings the doorbell once and not always. */
-#ifndef DAEMON_COHERENCE_WATCH_H
-#define DAEMON_COHERENCE_WATCH_H
+#ifndef DAEMON_BASE_WATCH_H
+#define DAEMON_BASE_WATCH_H
 
-#include "daemon/coherence/files.h"
+#include "daemon/tables/files.h"
 
 /* The inotify descriptor, or -1 if there is none to be had. */
 int watch_start(void);

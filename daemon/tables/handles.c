@@ -1,4 +1,4 @@
-#include "daemon/coherence/handles.h"
+#include "daemon/tables/handles.h"
 
 #include <fcntl.h>
 #include <stdlib.h>

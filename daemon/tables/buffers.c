@@ -1,12 +1,12 @@
-#include "daemon/arena/buffers.h"
+#include "daemon/tables/buffers.h"
 
 #include <string.h>
 
 #include "common/fail.h"
-#include "daemon/arena/buffer_refs.h"
 #include "daemon/arena/memory.h"
 #include "daemon/arena/slab.h"
 #include "daemon/base/counts.h"
+#include "daemon/tables/buffer_refs.h"
 
 #define FIRST_BUCKETS ((uint32_t)(IOL_HUGE_PAGE / sizeof(uint32_t)))
 #define RECLAIMED_AT_ONCE 256

@@ -1,11 +1,11 @@
-#include "daemon/arena/buffer_refs.h"
+#include "daemon/tables/buffer_refs.h"
 
-#include "daemon/arena/buffers.h"
 #include "daemon/arena/frames.h"
 #include "daemon/arena/memory.h"
 #include "daemon/arena/slab.h"
 #include "daemon/base/counts.h"
 #include "daemon/ipc/clients.h"
+#include "daemon/tables/buffers.h"
 
 static uint32_t *last_seen; /* by buffer: the scan that found it pinned */
 static uint32_t scan = 1;

@@ -2,11 +2,11 @@
 #include "daemon/arena/memory.h"
 #include "daemon/coherence/coherence.h"
 #include "daemon/coherence/doorbell.h"
-#include "daemon/coherence/handles.h"
 #include "daemon/io/fill.h"
 #include "daemon/ipc/datagram.h"
 #include "daemon/managers/references.h"
 #include "daemon/module.h"
+#include "daemon/tables/handles.h"
 
 /* Those of a small file that is taken whole. */
 #define MOST_READ_ELSEWHERE 64

@@ -1,8 +1,8 @@
 /* The daemon's own descriptors of files. An idle one is closed, so as not to keep deleted space or a mount busy. */
-#ifndef DAEMON_COHERENCE_HANDLES_H
-#define DAEMON_COHERENCE_HANDLES_H
+#ifndef DAEMON_TABLES_HANDLES_H
+#define DAEMON_TABLES_HANDLES_H
 
-#include "daemon/coherence/files.h"
+#include "daemon/tables/files.h"
 
 struct handle {
     int fd, direct_fd; /* the second is 0 until it is wanted, and negative if O_DIRECT is refused */

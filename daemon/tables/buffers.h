@@ -2,10 +2,10 @@
  * The table of buffers and its index. A buffer is in the index from the moment its fill is planned, but readers see
  * it only once it has a generation. A retired one waits in limbo until no fill and no pin is using its bytes.
  */
-#ifndef DAEMON_ARENA_BUFFERS_H
-#define DAEMON_ARENA_BUFFERS_H
+#ifndef DAEMON_TABLES_BUFFERS_H
+#define DAEMON_TABLES_BUFFERS_H
 
-#include "daemon/coherence/files.h"
+#include "daemon/tables/files.h"
 
 /* What only the daemon knows of a buffer. */
 struct slot {
