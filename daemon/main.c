@@ -15,20 +15,28 @@
 #include "daemon/base/settings.h"
 #include "daemon/base/watch.h"
 #include "daemon/coherence/doorbell.h"
+#include "daemon/coherence/lifecycle.h"
 #include "daemon/coherence/markers.h"
 #include "daemon/eviction/budget.h"
 #include "daemon/eviction/replace.h"
 #include "daemon/io/fill.h"
+#include "daemon/io/write_behind.h"
 #include "daemon/ipc/clients.h"
 #include "daemon/ipc/control.h"
 #include "daemon/ipc/datagram.h"
-#include "daemon/module.h"
+#include "daemon/managers/file_policy.h"
+#include "daemon/managers/programs.h"
+#include "daemon/managers/references.h"
+#include "daemon/managers/rulebook.h"
+#include "daemon/managers/tracing.h"
+#include "daemon/requests/status.h"
+#include "daemon/requests/table.h"
+#include "daemon/sizing/sizing.h"
 #include "daemon/tables/buffer_refs.h"
 #include "daemon/tables/handles.h"
+#include "daemon/tier/tier.h"
 
 #define REVIEW_MS 1000
-
-struct module *modules;
 
 static void review(void);
 static struct timer reviewing = {.fire = review};
@@ -44,40 +52,41 @@ static void review(void)
     loop_after(&reviewing, REVIEW_MS);
 }
 
-/* The caller learns that the daemon has gone when its connection ends. */
-static void stop(const struct call *call)
-{
-    control_reply(call->connection, (struct iol_message){.op = IOL_OP_STOP}, NULL);
-    loop_stop();
-}
-
-static void start_cache(void)
+/* The start-up list. Each function that is passed here is how a lower layer tells a higher one. */
+static void start_all(void)
 {
     memory_start(settings.cache_bytes);
     frames_start(settings.cache_bytes, fill_advance);
     slab_start(settings.cache_bytes, buffers_move);
     buffers_start();
     buffer_refs_start();
-    files_start();
-    replace_start();
+    files_start(lifecycle_expire_later);
+    replace_start((struct replace_hooks){.assign = file_policy_assign, .evicted = programs_prompt});
+    lifecycle_start((struct lifecycle_hooks){.invalidating = tracing_changed, .removing = file_policy_forget});
     reader_start();
     fill_start();
+    watch_start();
     markers_start();
-    doorbell_start(watch_start());
-    budget_set_limit(settings.cache_bytes);
+    doorbell_start();
+    budget_start(settings.cache_bytes, replace_fit);
+    uint32_t descriptors = handles_start();
+    clients_start(descriptors / 2, (struct client_hooks){.ending = references_finish, .swept = buffers_scan_refs});
+    tier_start();
+    sizing_start();
+    rulebook_start(file_policy_rules_changed);
+    registry_start();
+    status_start();
+    datagram_start(request_table);
+    control_start(descriptors / 2, request_table);
+    loop_after(&reviewing, REVIEW_MS);
 }
 
-static void start_serving(void)
+static void stop_all(void)
 {
-    uint32_t descriptors = handles_start();
-    clients_start(descriptors / 2);
-    control_serve(IOL_OP_STOP, stop);
-    for (const struct module *module = modules; module; module = module->next)
-        if (module->start)
-            module->start();
-    datagram_start();
-    control_start(descriptors / 2);
-    loop_after(&reviewing, REVIEW_MS);
+    tier_stop();
+    write_behind_stop();
+    memory_abandon();
+    runtime_dir_leave();
 }
 
 /* Descriptor 0 means "none" in several tables, and a complaint must never land in a file that took 2. */
@@ -96,8 +105,7 @@ int main(int argc, char **argv)
     settings_read(argc, argv);
     runtime_dir_claim();
     loop_start();
-    start_cache();
-    start_serving();
+    start_all();
     if (settings.ready_fd >= 0) {
         runtime_dir_take_log();
         if (chdir("/") || write(settings.ready_fd, DAEMON_READY, 1) != 1)
@@ -105,11 +113,6 @@ int main(int argc, char **argv)
         close(settings.ready_fd);
     }
     loop_run();
-
-    for (const struct module *module = modules; module; module = module->next)
-        if (module->stop)
-            module->stop();
-    memory_abandon();
-    runtime_dir_leave();
+    stop_all();
     return 0;
 }

@@ -6,10 +6,13 @@ LINT_C := $(call sources_named,*.c)
 LINT_HEADERS := $(call sources_named,*.h)
 LINT_SHELL := $(call sources_named,*.sh) $(call sources_named,*.bash) .ci/run
 
-.PHONY: lint lint-format lint-shell lint-tidy format
+.PHONY: lint lint-layers lint-format lint-shell lint-tidy format
 lint:
 	@scripts/install-packages.sh $(PACKAGES) $(LINT_PACKAGES)
-	$(MAKE) -s -k -j$(JOBS) test-programs lint-format lint-shell lint-tidy
+	$(MAKE) -s -k -j$(JOBS) test-programs lint-layers lint-format lint-shell lint-tidy
+
+lint-layers:
+	scripts/check-layers.sh
 
 lint-format:
 	clang-format --dry-run -Werror $(LINT_C) $(LINT_HEADERS)

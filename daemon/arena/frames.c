@@ -1,7 +1,6 @@
 #include "daemon/arena/frames.h"
 
 #include "daemon/arena/grower.h"
-#include "daemon/base/counts.h"
 #include "daemon/base/loop.h"
 
 #define SEGMENT_FRAMES ((uint32_t)(IOL_HUGE_PAGE / IOL_BLOCK))
@@ -39,7 +38,6 @@ static char *address_of(uint32_t segment)
 
 static void publish_backing(void)
 {
-    COUNT(ARENA_BYTES) = (backed[BACKING_SMALL] + backed[BACKING_HUGE]) * IOL_HUGE_PAGE;
     bool small = backed[BACKING_SMALL] > backed[BACKING_HUGE];
     if (IOL_LOAD(tables.header->small_pages) != small)
         IOL_STORE(tables.header->small_pages, small);
@@ -104,6 +102,11 @@ void frames_allow(uint32_t count)
 uint32_t frames_allowed(void)
 {
     return allowed;
+}
+
+uint64_t frames_committed_bytes(void)
+{
+    return (backed[BACKING_SMALL] + backed[BACKING_HUGE]) * IOL_HUGE_PAGE;
 }
 
 uint32_t frames_used(void)

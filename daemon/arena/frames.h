@@ -30,4 +30,6 @@ bool frames_coming(void);
  */
 bool frames_trim(void (*vacate)(uint32_t frame));
 
+uint64_t frames_committed_bytes(void);
+
 #endif

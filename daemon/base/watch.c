@@ -6,26 +6,16 @@
 #include <unistd.h>
 
 #include "daemon/base/counts.h"
-#include "daemon/coherence/coherence.h"
-#include "daemon/coherence/markers.h"
-#include "daemon/tables/handles.h"
 #include "protocol/fault.h"
 
 #define BUCKETS (1U << 16)
-#define FILE_EVENTS (IN_MODIFY | IN_CLOSE_WRITE | IN_DELETE_SELF | IN_ONESHOT)
 
-static int inotify, marker_watch;
-static uint64_t most_watches = 8192;
-static struct file *watched[BUCKETS];
+static int inotify;
+static uint64_t counted, most_watches = 8192;
+static struct watch *buckets[BUCKETS];
+static struct watcher *watchers;
 
-static int watch_descriptor(int fd, uint32_t events)
-{
-    char path[32];
-    snprintf(path, sizeof path, "/proc/self/fd/%d", fd);
-    return inotify_add_watch(inotify, path, events);
-}
-
-int watch_start(void)
+void watch_start(void)
 {
     char text[32];
     FILE *limit = fopen("/proc/sys/fs/inotify/max_user_watches", "re");
@@ -37,90 +27,96 @@ int watch_start(void)
     most_watches -= most_watches / 4;
 
     inotify = iol_fault("inotify") ? -1 : inotify_init1(IN_NONBLOCK | IN_CLOEXEC);
-    marker_watch = watch_descriptor(markers_directory(), IN_MODIFY);
-    if (marker_watch < 0 && inotify >= 0) {
+}
+
+void watch_disable(void)
+{
+    if (inotify >= 0)
         close(inotify);
-        inotify = -1;
-    }
+    inotify = -1;
+}
+
+int watch_inotify_fd(void)
+{
     return inotify;
 }
 
-static struct file **link_to(int watch)
+uint64_t watch_count(void)
 {
-    struct file **link = &watched[(unsigned)watch % BUCKETS];
-    while (*link && (*link)->watch != watch)
-        link = &(*link)->next_watched;
+    return counted;
+}
+
+static struct watch **link_to(int descriptor)
+{
+    struct watch **link = &buckets[(unsigned)descriptor % BUCKETS];
+    while (*link && (*link)->descriptor != descriptor)
+        link = &(*link)->next;
     return link;
 }
 
-static void forget(struct file *file)
+static void forget(struct watch *watch)
 {
-    *link_to(file->watch) = file->next_watched;
-    file->watch = 0;
-    COUNT(WATCHES)--;
+    *link_to(watch->descriptor) = watch->next;
+    watch->descriptor = 0;
+    counted -= !watch->watcher->essential;
 }
 
-bool watch_add(struct file *file)
+static void list_watcher(struct watcher *watcher)
 {
-    if (file->watch)
+    if (watcher->listed)
+        return;
+    watcher->listed = true;
+    watcher->next = watchers;
+    watchers = watcher;
+}
+
+bool watch_add(struct watch *watch, struct watcher *watcher, int fd)
+{
+    if (watch_active(watch))
         return true;
-    if (COUNT(WATCHES) >= most_watches || iol_fault("watch"))
+    if (!watcher->essential && (counted >= most_watches || iol_fault("watch")))
         return false;
+    char path[32];
+    snprintf(path, sizeof path, "/proc/self/fd/%d", fd);
     /* Two identities can lead to one inode, as through a FUSE mount; an event could then reach only one of them. */
-    int watch = watch_descriptor(file->handle->fd, FILE_EVENTS | IN_MASK_CREATE);
-    if (watch <= 0 || *link_to(watch))
+    int descriptor = inotify_add_watch(inotify, path, watcher->mask | IN_MASK_CREATE);
+    if (descriptor <= 0 || *link_to(descriptor))
         return false;
-    file->watch = watch;
-    file->next_watched = NULL;
-    *link_to(watch) = file;
-    COUNT(WATCHES)++;
+    *watch = (struct watch){.descriptor = descriptor, .watcher = watcher};
+    *link_to(descriptor) = watch;
+    counted += !watcher->essential;
+    list_watcher(watcher);
     return true;
 }
 
-void watch_remove(struct file *file)
+void watch_remove(struct watch *watch)
 {
-    if (!file->watch)
+    if (!watch_active(watch))
         return;
-    inotify_rm_watch(inotify, file->watch);
-    forget(file);
+    inotify_rm_watch(inotify, watch->descriptor);
+    forget(watch);
 }
 
 static void overflowed(void)
 {
     COUNT(WATCH_OVERFLOWS)++;
-    for (uint32_t id = 1; id < files_peak(); id++) {
-        struct file *file = files_at(id);
-        if (file && file->watch) {
-            coherence_doubt(file);
-            watch_remove(file);
-        }
-    }
+    for (const struct watcher *watcher = watchers; watcher; watcher = watcher->next)
+        if (watcher->overflowed)
+            watcher->overflowed();
 }
 
 static void apply(const struct inotify_event *event)
 {
-    if (event->mask & IN_Q_OVERFLOW) {
+    struct watch *watch = *link_to(event->wd);
+    if (event->mask & IN_Q_OVERFLOW || (watch && !watch->watcher->essential && iol_fault("overflow"))) {
         overflowed();
         return;
     }
-    if (event->wd == marker_watch) {
-        markers_appeared(event->len ? event->name : "");
+    if (!watch)
         return;
-    }
-    struct file *file = *link_to(event->wd);
-    if (!file)
-        return;
-    if (iol_fault("overflow")) {
-        overflowed();
-        return;
-    }
-    forget(file);
-    if (event->mask & IN_CLOSE_WRITE)
-        coherence_doubt(file);
-    else if (event->mask & IN_MODIFY)
-        coherence_changed(file);
-    else
-        files_remove(file);
+    if (watch->watcher->mask & IN_ONESHOT || event->mask & IN_IGNORED)
+        forget(watch);
+    watch->watcher->event(watch, event->mask, event->len ? event->name : "");
 }
 
 void watch_drain(void)

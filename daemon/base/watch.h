@@ -1,17 +1,56 @@
-/* Watching files through inotify. A watch fires once, so that a busy file rings the doorbell once and not always. */
+/*
+ * Owns the daemon's one inotify descriptor, and the table from watch descriptors to the watches that others embed.
+ * Every event rings the doorbell, and its callback has run before clients trust the cache again.
+ */
 #ifndef DAEMON_BASE_WATCH_H
 #define DAEMON_BASE_WATCH_H
 
-#include "daemon/tables/files.h"
+#include <stdbool.h>
+#include <stdint.h>
 
-/* The inotify descriptor, or -1 if there is none to be had. */
-int watch_start(void);
+struct watch;
 
-/* Watches the file through its handle. */
-bool watch_add(struct file *file);
-void watch_remove(struct file *file);
+/* One kind of watch. It must stay in memory for good. */
+struct watcher {
+    uint32_t mask;  /* for inotify_add_watch */
+    bool essential; /* outside the daemon's share of the user's watches, and not counted */
 
-/* Applies every event that is queued. Only for doorbell_answer. */
+    /* `name` is an entry of a watched directory, or "". After IN_IGNORED, or under IN_ONESHOT, the watch has ended. */
+    void (*event)(struct watch *watch, uint32_t mask, const char *name);
+
+    /* Events were lost, for any of its watches. May be NULL. */
+    void (*overflowed)(void);
+
+    bool listed;
+    struct watcher *next;
+};
+
+/* Zero is one that watches nothing. It must not move while it is active. */
+struct watch {
+    int descriptor;
+    const struct watcher *watcher;
+    struct watch *next;
+};
+
+static inline bool watch_active(const struct watch *watch)
+{
+    return watch->descriptor != 0;
+}
+
+void watch_start(void);
+
+/* Gives inotify up, before any watch is active: every watch_add then fails. */
+void watch_disable(void);
+
+/* -1 if there is none to be had. */
+int watch_inotify_fd(void);
+
+/* Watches what `fd` refers to. False if the kernel refuses, the share is used up, or another watch has that inode. */
+bool watch_add(struct watch *watch, struct watcher *watcher, int fd);
+void watch_remove(struct watch *watch);
+uint64_t watch_count(void);
+
+/* Delivers every event that is queued. Only for doorbell_answer. */
 void watch_drain(void);
 
 #endif

@@ -1,9 +1,11 @@
 #include "daemon/coherence/coherence.h"
 
 #include <limits.h>
+#include <stddef.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/inotify.h>
 #include <unistd.h>
 
 #include "daemon/base/counts.h"
@@ -11,6 +13,7 @@
 #include "daemon/base/settings.h"
 #include "daemon/base/watch.h"
 #include "daemon/coherence/doorbell.h"
+#include "daemon/coherence/lifecycle.h"
 #include "daemon/coherence/markers.h"
 #include "daemon/tables/handles.h"
 #include "protocol/fault.h"
@@ -66,9 +69,58 @@ static void learn_path(struct file *file, int offered)
     }
 }
 
+/* Each time that a file changes soon after it was cached, it is left alone for twice as long. */
+static void changed(struct file *file)
+{
+    bool restless = loop_now_ms() - file->since_ms < CALM_MS && file->backoff_ms;
+    file->backoff_ms = restless ? 2 * file->backoff_ms : SHORTEST_BACKOFF_MS;
+    if (file->backoff_ms > LONGEST_BACKOFF_MS)
+        file->backoff_ms = LONGEST_BACKOFF_MS;
+    COUNT(INVALIDATIONS) += file->resident_bytes != 0;
+    lifecycle_decline(file, IOL_FALLBACK_CHANGING, iol_fault("backoff") ? 0 : file->backoff_ms);
+}
+
+/* It is no longer watched, and may have been written. */
+static void doubt(struct file *file)
+{
+    if (file->fragile || file->state != IOL_FILE_READY) {
+        changed(file);
+        return;
+    }
+    file->state = IOL_FILE_SUSPECT;
+    files_publish(file);
+}
+
+static void file_event(struct watch *watch, uint32_t mask, const char *name)
+{
+    (void)name;
+    struct file *file = (struct file *)((char *)watch - offsetof(struct file, watch));
+    if (mask & IN_CLOSE_WRITE)
+        doubt(file);
+    else if (mask & IN_MODIFY)
+        changed(file);
+    else
+        lifecycle_remove(file);
+}
+
+static void doubt_all(void)
+{
+    for (uint32_t id = 1; id < files_peak(); id++) {
+        struct file *file = files_at(id);
+        if (file && watch_active(&file->watch)) {
+            doubt(file);
+            watch_remove(&file->watch);
+        }
+    }
+}
+
+/* A watch fires once, so that a busy file rings the doorbell once and not at every write. */
+static struct watcher file_watcher = {
+    .mask = IN_MODIFY | IN_CLOSE_WRITE | IN_DELETE_SELF | IN_ONESHOT, .event = file_event, .overflowed = doubt_all};
+
 static enum iol_trust trust_for(struct file *file, enum iol_filesystem filesystem)
 {
-    bool watched = watch_add(file);
+    bool watched = watch_add(&file->watch, &file_watcher, file->handle->fd);
     if (filesystem == IOL_FS_REMOTE) {
         COUNT(CLOSE_TO_OPEN_FILES) += file->state != IOL_FILE_SUSPECT;
         return IOL_TRUST_OPEN;
@@ -108,7 +160,7 @@ static enum iol_counter examine(struct file *file, int offered)
 
     if (!unchanged(file, &status)) {
         COUNT(INVALIDATIONS) += file->resident_bytes != 0;
-        files_reset(file, true);
+        lifecycle_invalidate(file, true);
     }
     file->fragile |= may_change_unseen(file->handle->fd, &status, filesystem);
     file->size = status.st_size;
@@ -133,7 +185,7 @@ struct file *coherence_offer(int offered, bool insistent)
     doorbell_catch_up();
     if (iol_fstat(offered, &status) || !S_ISREG(status.st_mode))
         return NULL;
-    struct file *file = files_get(status.st_dev, status.st_ino);
+    struct file *file = lifecycle_get(status.st_dev, status.st_ino);
     if (!file || file->state == IOL_FILE_WRITE_BEHIND ||
         (file->state == IOL_FILE_DECLINED && !insistent && !iol_time_reached(iol_now_ms(), file->retry_ms)))
         return file;
@@ -146,27 +198,6 @@ struct file *coherence_offer(int offered, bool insistent)
     learn_path(file, offered);
     enum iol_counter reason = unfit(&status) ? unfit(&status) : examine(file, offered);
     if (reason != IOL_SERVED)
-        files_decline(file, reason, pause_for(reason));
+        lifecycle_decline(file, reason, pause_for(reason));
     return file;
-}
-
-/* Each time that a file changes soon after it was cached, it is left alone for twice as long. */
-void coherence_changed(struct file *file)
-{
-    bool restless = loop_now_ms() - file->since_ms < CALM_MS && file->backoff_ms;
-    file->backoff_ms = restless ? 2 * file->backoff_ms : SHORTEST_BACKOFF_MS;
-    if (file->backoff_ms > LONGEST_BACKOFF_MS)
-        file->backoff_ms = LONGEST_BACKOFF_MS;
-    COUNT(INVALIDATIONS) += file->resident_bytes != 0;
-    files_decline(file, IOL_FALLBACK_CHANGING, iol_fault("backoff") ? 0 : file->backoff_ms);
-}
-
-void coherence_doubt(struct file *file)
-{
-    if (file->fragile || file->state != IOL_FILE_READY) {
-        coherence_changed(file);
-        return;
-    }
-    file->state = IOL_FILE_SUSPECT;
-    files_publish(file);
 }

@@ -10,10 +10,4 @@
  */
 struct file *coherence_offer(int offered, bool insistent);
 
-/* It was written. */
-void coherence_changed(struct file *file);
-
-/* It is no longer watched, and may have been written. */
-void coherence_doubt(struct file *file);
-
 #endif

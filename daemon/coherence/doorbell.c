@@ -99,11 +99,11 @@ static void events_queued(struct reaction *self)
     doorbell_answer();
 }
 
-void doorbell_start(int inotify)
+void doorbell_start(void)
 {
     static struct reaction on_events = {events_queued};
-    inotify_fd = inotify;
-    if (inotify < 0 || !loop_watch(inotify, &on_events) || iol_fault("uring") || iol_fault("doorbell"))
+    inotify_fd = watch_inotify_fd();
+    if (inotify_fd < 0 || !loop_watch(inotify_fd, &on_events) || iol_fault("uring") || iol_fault("doorbell"))
         return;
     layout.flags = IORING_SETUP_SINGLE_ISSUER | IORING_SETUP_DEFER_TASKRUN | IORING_SETUP_TASKRUN_FLAG | SETUP_NO_MMAP;
     place(&layout.cq_off, RING(char, 0));

@@ -7,7 +7,7 @@
 
 #include <stdbool.h>
 
-void doorbell_start(int inotify);
+void doorbell_start(void);
 bool doorbell_works(void);
 
 /* Applies every change that has been made so far, and leaves the bell quiet. */

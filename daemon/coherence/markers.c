@@ -6,12 +6,15 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/file.h>
+#include <sys/inotify.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
 #include "common/fail.h"
 #include "daemon/base/loop.h"
 #include "daemon/base/runtime_dir.h"
+#include "daemon/base/watch.h"
+#include "daemon/coherence/lifecycle.h"
 #include "protocol/runtime_dir.h"
 
 #define SWEEP_MS 5000
@@ -20,21 +23,6 @@ static DIR *directory;
 
 static void sweep(void);
 static struct timer sweeping = {.fire = sweep};
-
-void markers_start(void)
-{
-    mkdirat(runtime_dir_fd, IOL_MAPPED_DIRECTORY, 0700);
-    int fd = openat(runtime_dir_fd, IOL_MAPPED_DIRECTORY, O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC);
-    directory = fd < 0 ? NULL : fdopendir(fd);
-    if (!directory)
-        fail("cannot make '%s' in IOL_DIR '%s': %s", IOL_MAPPED_DIRECTORY, runtime_dir_path, strerror(errno));
-    loop_after(&sweeping, SWEEP_MS);
-}
-
-int markers_directory(void)
-{
-    return dirfd(directory);
-}
 
 /* Removes a marker that nobody holds. In doubt, it counts as held. */
 static bool is_held(const char *name)
@@ -67,11 +55,12 @@ bool markers_cover(const struct file *file)
 static void decline(struct file *file)
 {
     if (file)
-        files_decline(file, IOL_FALLBACK_MAPPED, MAPPED_RETRY_MS);
+        lifecycle_decline(file, IOL_FALLBACK_MAPPED, MAPPED_RETRY_MS);
 }
 
-void markers_appeared(const char *name)
+static void appeared(struct watch *watch, uint32_t mask, const char *name)
 {
+    (void)watch, (void)mask;
     char *end;
     uint64_t device = strtoull(name, &end, 10);
     if (*end == '-')
@@ -79,5 +68,20 @@ void markers_appeared(const char *name)
     else if (strcmp(name, IOL_MAPPED_ALL) == 0)
         for (uint32_t id = 1; id < files_peak(); id++)
             decline(files_at(id));
+    loop_after(&sweeping, SWEEP_MS);
+}
+
+void markers_start(void)
+{
+    static struct watcher watcher = {.mask = IN_MODIFY, .essential = true, .event = appeared};
+    static struct watch watch;
+    mkdirat(runtime_dir_fd, IOL_MAPPED_DIRECTORY, 0700);
+    int fd = openat(runtime_dir_fd, IOL_MAPPED_DIRECTORY, O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC);
+    directory = fd < 0 ? NULL : fdopendir(fd);
+    if (!directory)
+        fail("cannot make '%s' in IOL_DIR '%s': %s", IOL_MAPPED_DIRECTORY, runtime_dir_path, strerror(errno));
+    /* A watched file could otherwise be mapped unnoticed. */
+    if (!watch_add(&watch, &watcher, fd))
+        watch_disable();
     loop_after(&sweeping, SWEEP_MS);
 }

@@ -7,8 +7,6 @@
 #define MAPPED_RETRY_MS 200
 
 void markers_start(void);
-int markers_directory(void);
 bool markers_cover(const struct file *file);
-void markers_appeared(const char *name);
 
 #endif

@@ -4,6 +4,10 @@
 
 #include <stdint.h>
 
+/* `shrunk` is called when fewer frames are allowed than before. */
+void budget_start(uint64_t bytes, void (*shrunk)(void));
+
+uint64_t budget_limit(void);
 void budget_set_limit(uint64_t bytes);
 
 /* Call when what is charged against the limit may have changed. */

@@ -1,13 +1,13 @@
 #include "daemon/eviction/replace.h"
 
+#include "cache/manager.h"
 #include "common/fail.h"
 #include "daemon/arena/frames.h"
 #include "daemon/arena/slab.h"
 #include "daemon/base/counts.h"
 #include "daemon/base/loop.h"
 #include "daemon/base/settings.h"
-#include "daemon/managers/file_policy.h"
-#include "daemon/managers/programs.h"
+#include "daemon/eviction/budget.h"
 #include "daemon/tables/buffer_refs.h"
 #include "daemon/tier/tier.h"
 #include "protocol/fault.h"
@@ -24,6 +24,7 @@ struct cache *policies;
 static struct slot_queue unreferenced = TAILQ_HEAD_INITIALIZER(unreferenced);
 static uint64_t unreferenced_bytes;
 static bool misfit;
+static struct replace_hooks hooks;
 
 static void tidy(void);
 static struct timer tidying = {.fire = tidy};
@@ -35,8 +36,9 @@ static bool in_use(void *context, uint32_t index)
     return slot->filling || slot->readers || buffer_refs_hold(index);
 }
 
-void replace_start(void)
+void replace_start(struct replace_hooks upward)
 {
+    hooks = upward;
     policies = or_fail(cache_new(&(struct cache_options){.in_use = in_use}));
 }
 
@@ -56,7 +58,7 @@ void replace_refer(struct slot *slot)
     if (slot->managed) {
         COUNT(BLOCK_HITS)++;
         cache_touch(policies, buffers_index(slot));
-    } else if (!iol_fault("alloc") && file_policy_of(slot->file) &&
+    } else if (!iol_fault("alloc") && hooks.assign(slot->file) &&
                cache_insert(policies, key_of(slot), buffers_index(slot))) {
         COUNT(BLOCK_MISSES)++;
         leave_unreferenced(slot);
@@ -114,7 +116,7 @@ static bool evict_unreferenced(bool even_if_expected)
 
 uint64_t replace_pin_limit(void)
 {
-    return COUNT(CACHE_LIMIT_BYTES) / PINNED_SHARE;
+    return budget_limit() / PINNED_SHARE;
 }
 
 uint32_t replace_ahead_limit(void)
@@ -131,14 +133,15 @@ bool replace_evict(const struct cache_key *incoming)
 {
     if (evict_unreferenced(unreferenced_bytes > replace_ahead_limit() * IOL_BLOCK))
         return true;
-    uint32_t victim = COUNT(PINNED_BYTES) > replace_pin_limit() ? cache_evict_pinned(policies) : CACHE_NO_SLOT;
+    uint32_t victim = files_pinned_bytes() > replace_pin_limit() ? cache_evict_pinned(policies) : CACHE_NO_SLOT;
     if (victim == CACHE_NO_SLOT)
         victim = cache_evict(policies, incoming);
     if (victim == CACHE_NO_SLOT)
         return evict_unreferenced(true);
     COUNT(EVICTIONS)++;
-    programs_prompt();
-    tier_keep(buffers_slot(victim));
+    hooks.evicted();
+    if (tier_keep(buffers_slot(victim)))
+        budget_review();
     retire(buffers_slot(victim));
     return true;
 }
@@ -192,7 +195,7 @@ static void tidy(void)
         return;
     }
     /* Pinned buffers may be holding on to a segment. */
-    misfit = COUNT(ARENA_BYTES) >= frames_allowed() * IOL_BLOCK + IOL_HUGE_PAGE;
+    misfit = frames_committed_bytes() >= frames_allowed() * IOL_BLOCK + IOL_HUGE_PAGE;
     if (misfit || buffers_in_limbo())
         loop_after(&tidying, LIMBO_POLL_MS);
 }

@@ -17,7 +17,12 @@ enum arrival {
     ARRIVAL_SPARE,      /* only if there is free room, and the first to go */
 };
 
-void replace_start(void);
+struct replace_hooks {
+    bool (*assign)(const struct file *file); /* sees that cache/ has the file's terms; false when memory runs out */
+    void (*evicted)(void);
+};
+
+void replace_start(struct replace_hooks upward);
 
 /* A new buffer to fill, evicting as needed. NULL if there is no room; see frames_coming. */
 struct slot *replace_admit(struct file *file, uint32_t block, enum arrival arrival);

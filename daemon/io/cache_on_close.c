@@ -1,7 +1,5 @@
-/*
- * Caching what a client has just written. The file is looked at a moment later, since the writer's close would
- * otherwise end the new watch at once.
- */
+#include "daemon/io/cache_on_close.h"
+
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
@@ -13,7 +11,6 @@
 #include "daemon/eviction/replace.h"
 #include "daemon/io/fill.h"
 #include "daemon/ipc/datagram.h"
-#include "daemon/module.h"
 #include "daemon/tables/handles.h"
 #include "protocol/filesystem.h"
 #include "protocol/sys.h"
@@ -106,7 +103,7 @@ static struct pending *entry_for(struct iol_packet *packet)
     return found;
 }
 
-static enum datagram_outcome written(struct client *client, struct iol_packet *packet)
+enum datagram_outcome cache_on_close_serve_written(struct client *client, struct iol_packet *packet)
 {
     (void)client;
     struct pending *entry = entry_for(packet);
@@ -115,7 +112,7 @@ static enum datagram_outcome written(struct client *client, struct iol_packet *p
     return DATAGRAM_DONE;
 }
 
-static enum datagram_outcome shared(struct client *client, struct iol_packet *packet)
+enum datagram_outcome cache_on_close_serve_share(struct client *client, struct iol_packet *packet)
 {
     (void)client;
     const struct iol_message *datagram = &packet->message;
@@ -127,11 +124,3 @@ static enum datagram_outcome shared(struct client *client, struct iol_packet *pa
             (struct share){datagram->share.generation, datagram->share.buffer, datagram->share.block};
     return DATAGRAM_DONE;
 }
-
-static void start(void)
-{
-    datagram_serve(IOL_OP_WRITTEN, written);
-    datagram_serve(IOL_OP_SHARE, shared);
-}
-
-MODULE(.start = start)

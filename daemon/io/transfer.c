@@ -6,6 +6,7 @@
 
 #include "daemon/base/counts.h"
 #include "daemon/base/reader.h"
+#include "daemon/coherence/lifecycle.h"
 #include "daemon/eviction/replace.h"
 #include "daemon/tier/recall.h"
 #include "protocol/fault.h"
@@ -72,7 +73,7 @@ static void settle_buffers(const struct transfer *transfer, bool whole)
     for (int i = 0; i < transfer->reading.count; i++) {
         /* Declining drops all of the file's buffers, these among them. */
         if (!whole && transfer->slots[i]->file)
-            files_decline(transfer->slots[i]->file, IOL_FALLBACK_UNREADABLE, UNREADABLE_MS);
+            lifecycle_decline(transfer->slots[i]->file, IOL_FALLBACK_UNREADABLE, UNREADABLE_MS);
         buffers_filled(transfer->slots[i]);
     }
 }

@@ -1,4 +1,5 @@
-/* Write-behind: writing out clients' journals on time, for a reader, or after the writer's death. */
+#include "daemon/io/write_behind.h"
+
 #include <errno.h>
 #include <fcntl.h>
 #include <string.h>
@@ -10,8 +11,8 @@
 #include "daemon/arena/memory.h"
 #include "daemon/base/counts.h"
 #include "daemon/base/loop.h"
+#include "daemon/coherence/lifecycle.h"
 #include "daemon/ipc/datagram.h"
-#include "daemon/module.h"
 #include "daemon/tables/files.h"
 #include "protocol/filesystem.h"
 #include "protocol/journal.h"
@@ -39,11 +40,16 @@ static struct waiter {
     uint32_t ticket;
 } waiters[MOST_WAITERS];
 
-static uint32_t waiter_count;
+static uint32_t journal_count, waiter_count;
 static char last_error[512];
 
 static void flush_all(void);
 static struct timer flushing = {.fire = flush_all};
+
+uint32_t write_behind_journals(void)
+{
+    return journal_count;
+}
 
 static bool writer_halted(void *context)
 {
@@ -80,9 +86,9 @@ static void retire(struct entry *entry)
     close(entry->journal_fd);
     close(entry->fd);
     entry->file->state = IOL_FILE_DECLINED;
-    files_decline(entry->file, IOL_FALLBACK_CHANGING, 0);
+    lifecycle_decline(entry->file, IOL_FALLBACK_CHANGING, 0);
     entry->file = NULL;
-    tables.header->behind_files = --COUNT(JOURNALS);
+    tables.header->behind_files = --journal_count;
     answer_waiters(entry);
 }
 
@@ -116,7 +122,7 @@ static struct entry *entry_of(const struct file *file)
     return NULL;
 }
 
-static enum datagram_outcome end_journal(struct client *client, struct iol_packet *packet)
+enum datagram_outcome write_behind_serve_flush(struct client *client, struct iol_packet *packet)
 {
     struct file *file = files_find(packet->message.identity.device, packet->message.identity.inode);
     struct entry *entry = file ? entry_of(file) : NULL;
@@ -154,10 +160,10 @@ static struct file *file_to_write(int offered)
     if (getrlimit(RLIMIT_FSIZE, &limit) || limit.rlim_cur != RLIM_INFINITY || iol_fstat(offered, &status) ||
         !S_ISREG(status.st_mode) || status.st_nlink == 0 || (filesystem != IOL_FS_DISK && filesystem != IOL_FS_OPAQUE))
         return NULL;
-    return files_get(status.st_dev, status.st_ino);
+    return lifecycle_get(status.st_dev, status.st_ino);
 }
 
-static enum datagram_outcome begin_journal(struct client *client, struct iol_packet *packet)
+enum datagram_outcome write_behind_serve_begin(struct client *client, struct iol_packet *packet)
 {
     struct file *file = file_to_write(packet->fds[0]);
     struct entry *entry = entry_of(NULL);
@@ -178,21 +184,15 @@ static enum datagram_outcome begin_journal(struct client *client, struct iol_pac
     /* In another pid namespace, the writer's thread id would name a stranger. */
     entry->ending = entry->journal->writer_pid != client->pid;
     file->state = IOL_FILE_WRITE_BEHIND;
-    files_decline(file, IOL_FALLBACK_WRITE_BEHIND, 0);
-    tables.header->behind_files = ++COUNT(JOURNALS);
+    lifecycle_decline(file, IOL_FALLBACK_WRITE_BEHIND, 0);
+    tables.header->behind_files = ++journal_count;
     entry->journal->accepted = !entry->ending;
     flush(entry);
     return DATAGRAM_DONE;
 }
 
-static void start(void)
-{
-    datagram_serve(IOL_OP_WRITE_BEHIND_BEGIN, begin_journal);
-    datagram_serve(IOL_OP_WRITE_BEHIND_FLUSH, end_journal);
-}
-
 /* Asking is how `iol run` has its job's killed writers finished before it returns. */
-static void report(json_t *status)
+void write_behind_report(json_t *status)
 {
     for (struct entry *entry = entries; entry < entries + MOST_JOURNALS; entry++)
         if (entry->file && clients_let_go(entry->journal_fd))
@@ -200,15 +200,13 @@ static void report(json_t *status)
     json_object_set_new(status, "last_write_error", *last_error ? escape_json(last_error) : json_null());
 }
 
-static void stop(void)
+void write_behind_stop(void)
 {
     for (struct entry *entry = entries; entry < entries + MOST_JOURNALS; entry++)
         entry->ending = true;
     flush_all();
-    for (int tries = 0; COUNT(JOURNALS) && tries < RETRIES_AT_STOP; tries++) {
+    for (int tries = 0; journal_count && tries < RETRIES_AT_STOP; tries++) {
         usleep(RETRY_MS * 1000);
         flush_all();
     }
 }
-
-MODULE(.start = start, .report = report, .stop = stop)

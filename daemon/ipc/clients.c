@@ -13,9 +13,6 @@
 #include "daemon/arena/memory.h"
 #include "daemon/base/counts.h"
 #include "daemon/base/loop.h"
-#include "daemon/ipc/control.h"
-#include "daemon/managers/references.h"
-#include "daemon/tables/buffer_refs.h"
 #include "protocol/fault.h"
 #include "protocol/sys.h"
 
@@ -30,8 +27,15 @@
 
 static struct client table[IOL_MAX_CLIENTS];
 static LIST_HEAD(, client) live, spare;
-static uint32_t most, never_used;
+static uint32_t most, never_used, attached;
+static uint64_t last_serial;
+static struct client_hooks hooks;
 static struct timer sweeping = {.fire = clients_sweep};
+
+uint32_t clients_count(void)
+{
+    return attached;
+}
 
 struct client *clients_first(void)
 {
@@ -103,14 +107,14 @@ void clients_add_counters(uint64_t *sums)
 
 static void dismiss(struct client *client)
 {
-    references_finish(client);
+    hooks.ending(client);
     add_counters(client, counts);
     LIST_REMOVE(client, link);
     munmap(client->page, sizeof *client->page);
     close(client->page_fd);
     client->id = 0;
     LIST_INSERT_HEAD(&spare, client, link);
-    COUNT(CLIENTS)--;
+    attached--;
 }
 
 void clients_sweep(void)
@@ -120,12 +124,12 @@ void clients_sweep(void)
         if (clients_let_go(client->page_fd))
             dismiss(client);
     }
-    buffer_refs_scan();
+    hooks.swept();
     if (clients_first())
         loop_after(&sweeping, SWEEP_MS);
 }
 
-static struct client *enrol(struct iol_client_shm *page, int page_fd, int pid)
+struct client *clients_enrol(struct iol_client_shm *page, int page_fd, int pid, uint32_t pin_limit)
 {
     struct client *client = LIST_FIRST(&spare);
     if (client)
@@ -133,14 +137,15 @@ static struct client *enrol(struct iol_client_shm *page, int page_fd, int pid)
     else
         client = &table[never_used++];
     /* The instance keeps a datagram that was meant for an earlier daemon from naming a client of this one. */
-    uint64_t serial = (tables.header->instance >> 16) + ++COUNT(CLIENTS_SEEN);
+    uint64_t serial = (tables.header->instance >> 16) + ++last_serial;
     *client = (struct client){.id = serial * IOL_MAX_CLIENTS + (client - table),
                               .page = page,
                               .page_fd = page_fd,
                               .pid = pid,
-                              .pin_limit = buffer_refs_per_client()};
+                              .pin_limit = pin_limit};
     LIST_INSERT_HEAD(&live, client, link);
-    COUNT(CLIENTS)++;
+    attached++;
+    COUNT(CLIENTS_SEEN)++;
     loop_after(&sweeping, SWEEP_MS);
     return client;
 }
@@ -151,11 +156,11 @@ static bool has_room_for(int pid)
     uint32_t own = 0;
     for (const struct client *client = clients_first(); client && pid; client = clients_next(client))
         own += client->pid == pid;
-    return own < MOST_PER_PROCESS && COUNT(CLIENTS) < most;
+    return own < MOST_PER_PROCESS && attached < most;
 }
 
 /* A sweep takes a system call for each client, so a flood of greetings must not cause one each. */
-static bool make_room_for(int pid)
+bool clients_make_room(int pid)
 {
     static uint64_t next_sweep_ms;
     if (has_room_for(pid))
@@ -167,29 +172,8 @@ static bool make_room_for(int pid)
     return has_room_for(pid);
 }
 
-static void hello(const struct call *call)
-{
-    bool room = make_room_for(call->pid);
-    void *page = NULL;
-    int page_fd = room ? clients_map_memory(call->packet->fds[0], sizeof(struct iol_client_shm), &page) : -1;
-    if (page_fd < 0) {
-        COUNT(CLIENTS_REFUSED)++;
-        control_refuse(call->connection, room ? EINVAL : EUSERS, "%s",
-                       room ? "the client's page cannot be mapped" : "there are too many clients");
-        return;
-    }
-    struct client *client = enrol(page, page_fd, call->pid);
-    struct iol_message reply = {.op = IOL_OP_HELLO};
-    reply.welcome.client = client->id;
-    reply.welcome.instance = tables.header->instance;
-    reply.welcome.map_bytes = memory_bytes();
-    reply.welcome.pin_limit = client->pin_limit;
-    references_begin(client, call->packet->text, &reply);
-    control_reply(call->connection, reply, &(struct iol_payload){.fd_count = 1, .fds = {memory_client_fd()}});
-}
-
-void clients_start(uint32_t descriptors)
+void clients_start(uint32_t descriptors, struct client_hooks upward)
 {
     most = descriptors < IOL_MAX_CLIENTS ? descriptors : IOL_MAX_CLIENTS;
-    control_serve(IOL_OP_HELLO, hello);
+    hooks = upward;
 }

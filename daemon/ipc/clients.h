@@ -21,9 +21,19 @@ struct client {
     LIST_ENTRY(client) link;
 };
 
-/* `descriptors` is how many the clients may take up. */
-void clients_start(uint32_t descriptors);
+struct client_hooks {
+    void (*ending)(struct client *client); /* while its page is still mapped */
+    void (*swept)(void);
+};
 
+/* `descriptors` is how many the clients may take up. */
+void clients_start(uint32_t descriptors, struct client_hooks upward);
+
+/* True if the process may attach, and clients_enrol may then be called. */
+bool clients_make_room(int pid);
+struct client *clients_enrol(struct iol_client_shm *page, int page_fd, int pid, uint32_t pin_limit);
+
+uint32_t clients_count(void);
 struct client *clients_first(void);
 struct client *clients_next(const struct client *client);
 struct client *clients_find(uint64_t id);

@@ -27,15 +27,10 @@ struct connection {
 
 static struct connection table[MOST_CONNECTIONS];
 static TAILQ_HEAD(, connection) by_age = TAILQ_HEAD_INITIALIZER(by_age), spare = TAILQ_HEAD_INITIALIZER(spare);
-static void (*handlers[IOL_OPS])(const struct call *call);
+static const struct handler *handlers;
 static uint32_t most, never_used, holders;
 static uint64_t last_serial, last_request_ms;
 static int listener;
-
-void control_serve(enum iol_op op, void (*handler)(const struct call *call))
-{
-    handlers[op] = handler;
-}
 
 static struct connection *find(uint64_t id)
 {
@@ -104,11 +99,11 @@ static void receive(struct reaction *self)
     int error = id ? iol_receive(connection->fd, &packet) : -EAGAIN;
     if (error == -EAGAIN)
         return;
-    if (!error && packet.message.op < IOL_OPS && handlers[packet.message.op]) {
+    if (!error && packet.message.op < IOL_OPS && handlers[packet.message.op].control) {
         last_request_ms = loop_now_ms();
         TAILQ_REMOVE(&by_age, connection, link);
         TAILQ_INSERT_TAIL(&by_age, connection, link);
-        handlers[packet.message.op](&(struct call){id, connection->pid, &packet});
+        handlers[packet.message.op].control(&(struct call){id, connection->pid, &packet});
         iol_packet_close(&packet);
         return;
     }
@@ -158,7 +153,7 @@ static void accept_some(struct reaction *self)
     }
 }
 
-static void hold(const struct call *call)
+void control_serve_hold(const struct call *call)
 {
     struct connection *connection = find(call->connection);
     holders += !connection->holds;
@@ -171,12 +166,12 @@ uint64_t control_last_wanted_ms(void)
     return holders ? loop_now_ms() : last_request_ms;
 }
 
-void control_start(uint32_t descriptors)
+void control_start(uint32_t descriptors, const struct handler by_op[IOL_OPS])
 {
     static struct reaction on_connection = {accept_some};
     most = descriptors < 1 ? 1 : descriptors < MOST_CONNECTIONS ? descriptors : MOST_CONNECTIONS;
     last_request_ms = loop_now_ms();
-    control_serve(IOL_OP_HOLD, hold);
+    handlers = by_op;
     listener = runtime_dir_bind(IOL_CONTROL_SOCKET, SOCK_SEQPACKET);
     if (listen(listener, SOMAXCONN) || !loop_watch(listener, &on_connection))
         fail("cannot listen in IOL_DIR '%s': %s", runtime_dir_path, strerror(errno));

@@ -1,21 +1,13 @@
-/* The control socket: connections, and which function serves each request. */
+/* The control socket: owns the listener and its connections, and hands each request to its handler. */
 #ifndef DAEMON_IPC_CONTROL_H
 #define DAEMON_IPC_CONTROL_H
 
 #include <jansson.h>
 
-#include "protocol/message.h"
-
-struct call {
-    uint64_t connection; /* for the reply, which may come later; it is dropped if the caller has gone */
-    int pid;
-    struct iol_packet *packet; /* its descriptors are closed afterwards, unless they are set to -1 */
-};
-
-void control_serve(enum iol_op op, void (*handler)(const struct call *call));
+#include "daemon/ipc/handler.h"
 
 /* `descriptors` is how many the connections may take up. */
-void control_start(uint32_t descriptors);
+void control_start(uint32_t descriptors, const struct handler by_op[IOL_OPS]);
 
 void control_reply(uint64_t connection, struct iol_message message, const struct iol_payload *payload);
 __attribute__((format(printf, 3, 4))) void control_refuse(uint64_t connection, int error, const char *format, ...);
@@ -26,5 +18,7 @@ void control_reply_printed(uint64_t connection, bool (*print)(FILE *to, void *co
 
 /* When the last request came, or now if a connection holds the daemon. */
 uint64_t control_last_wanted_ms(void);
+
+void control_serve_hold(const struct call *call);
 
 #endif

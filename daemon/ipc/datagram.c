@@ -13,24 +13,19 @@
 
 #define DATAGRAMS_AT_ONCE 32
 
-static enum datagram_outcome (*handlers[IOL_OPS])(struct client *client, struct iol_packet *packet);
+static const struct handler *handlers;
 static int datagrams;
 static uid_t owner;
-
-void datagram_serve(enum iol_op op, enum datagram_outcome (*handler)(struct client *client, struct iol_packet *packet))
-{
-    handlers[op] = handler;
-}
 
 static void dispatch(struct iol_packet *packet)
 {
     const struct iol_message *datagram = &packet->message;
-    if ((uid_t)packet->uid != owner || datagram->op >= IOL_OPS || !handlers[datagram->op]) {
+    if ((uid_t)packet->uid != owner || datagram->op >= IOL_OPS || !handlers[datagram->op].datagram) {
         COUNT(BAD_MESSAGES)++;
         return;
     }
     struct client *client = clients_find(datagram->client);
-    if (client && handlers[datagram->op](client, packet) == DATAGRAM_DONE)
+    if (client && handlers[datagram->op].datagram(client, packet) == DATAGRAM_DONE)
         clients_answer(datagram->client, datagram->ticket);
 }
 
@@ -55,9 +50,10 @@ static void datagram_waiting(struct reaction *self)
     datagram_receive();
 }
 
-void datagram_start(void)
+void datagram_start(const struct handler by_op[IOL_OPS])
 {
     static struct reaction on_datagram = {datagram_waiting};
+    handlers = by_op;
     owner = getuid();
     datagrams = runtime_dir_bind(IOL_DATAGRAM_SOCKET, SOCK_DGRAM);
     if (setsockopt(datagrams, SOL_SOCKET, SO_PASSCRED, &(int){1}, sizeof(int)) || !loop_watch(datagrams, &on_datagram))

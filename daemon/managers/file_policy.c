@@ -3,9 +3,8 @@
 #include "cache/grow.h"
 #include "daemon/base/counts.h"
 #include "daemon/eviction/replace.h"
-#include "daemon/managers/plans.h"
+#include "daemon/managers/plan_labels.h"
 #include "daemon/managers/rulebook.h"
-#include "daemon/managers/tracing.h"
 
 static struct file_policy *file_policies;
 static uint32_t capacity;
@@ -23,6 +22,16 @@ struct file_policy *file_policy_of(const struct file *file)
     if (!file_policies[id].manager)
         file_policy_release(file);
     return &file_policies[id];
+}
+
+struct file_policy *file_policy_find(const struct file *file)
+{
+    return existing(files_id(file));
+}
+
+bool file_policy_assign(const struct file *file)
+{
+    return file_policy_of(file) != NULL;
 }
 
 static const struct cache_policy *policy_for(const struct file_policy *file_policy, const struct rule *rule)
@@ -47,7 +56,7 @@ void file_policy_settle(const struct file *file)
     if (!file_policy->rival) {
         terms.manager = file_policy->manager->core;
         terms.priority = file_policy->priority;
-        terms.label = file_policy->policy == &policy_plan ? plans_label(file_policy->manager, file) : 0;
+        terms.label = file_policy->policy == &policy_plan ? plan_labels_find(file_policy->manager, file) : 0;
     }
     /* cache/ then holds nothing that keeps the manager from being removed. */
     if (!cache_assign(policies, files_id(file), terms))
@@ -161,15 +170,6 @@ void file_policy_rules_changed(void)
         else
             file_policy_settle(files_at(id));
     }
-}
-
-void file_policy_reset(const struct file *file)
-{
-    struct file_policy *file_policy = existing(files_id(file));
-    if (file_policy && file_policy->traced)
-        tracing_changed(file);
-    if (file_policy)
-        file_policy->traced = false;
 }
 
 void file_policy_forget(const struct file *file)

@@ -23,6 +23,10 @@ struct file_policy {
 
 /* Settles a file that is new. NULL when memory runs out. */
 struct file_policy *file_policy_of(const struct file *file);
+bool file_policy_assign(const struct file *file);
+
+/* NULL for a file that has not been settled. */
+struct file_policy *file_policy_find(const struct file *file);
 
 /* Before a client's reference reaches the policies. */
 void file_policy_refer(const struct client *client, const struct file *file);
@@ -39,8 +43,7 @@ void file_policy_settle(const struct file *file);
 void file_policy_suspend(struct manager *manager, bool suspended);
 void file_policy_rules_changed(void);
 
-/* For files.c: a file is about to lose all its blocks, or its id. */
-void file_policy_reset(const struct file *file);
+/* The file is about to lose its id. */
 void file_policy_forget(const struct file *file);
 
 #endif

@@ -1,4 +1,5 @@
-/* What posix_fadvise tells the daemon. Read-ahead is the client's own affair. */
+#include "daemon/managers/hints.h"
+
 #include <fcntl.h>
 
 #include "daemon/coherence/coherence.h"
@@ -7,7 +8,7 @@
 #include "daemon/ipc/datagram.h"
 #include "daemon/managers/file_policy.h"
 #include "daemon/managers/references.h"
-#include "daemon/module.h"
+#include "daemon/managers/tracing.h"
 
 static void set_hinter(const struct file *file, struct file_policy *file_policy, uint64_t client)
 {
@@ -24,7 +25,7 @@ static void drop(const struct client *client, struct file *file, const struct fi
         return;
     uint32_t blocks = iol_blocks_in(file->size);
     if (first == 0 && count >= blocks)
-        file_policy_reset(file);
+        tracing_changed(file);
     if (count <= iol_blocks_in(file->resident_bytes)) {
         for (uint64_t block = first; block < first + count && block < blocks; block++)
             if (buffers_find(file, block))
@@ -38,7 +39,7 @@ static void drop(const struct client *client, struct file *file, const struct fi
     }
 }
 
-static enum datagram_outcome advise(struct client *client, struct iol_packet *packet)
+enum datagram_outcome hints_serve(struct client *client, struct iol_packet *packet)
 {
     uint64_t advice = packet->message.words[0];
     uint32_t first = packet->message.words[1], count = packet->message.words[2];
@@ -59,10 +60,3 @@ static enum datagram_outcome advise(struct client *client, struct iol_packet *pa
         set_hinter(file, file_policy, advice == POSIX_FADV_NOREUSE ? client->id : 0);
     return DATAGRAM_DONE;
 }
-
-static void start(void)
-{
-    datagram_serve(IOL_OP_ADVISE, advise);
-}
-
-MODULE(.start = start)

@@ -1,11 +1,11 @@
-/* The managers in `iol stat` and `iol ls`, and `iol policy abdicate`. */
+#include "daemon/managers/overview.h"
+
 #include <errno.h>
 
 #include "common/escape.h"
 #include "daemon/ipc/control.h"
 #include "daemon/managers/file_policy.h"
 #include "daemon/managers/references.h"
-#include "daemon/module.h"
 
 static json_t *describe_manager(const struct manager *manager)
 {
@@ -33,7 +33,7 @@ static void add_up_resident_bytes(void)
     }
 }
 
-static void report(json_t *status)
+void overview_report(json_t *status)
 {
     add_up_resident_bytes();
     json_t *list = json_array();
@@ -43,7 +43,7 @@ static void report(json_t *status)
     json_object_set_new(status, "managers", list);
 }
 
-static void describe(const struct file *file, json_t *entry)
+void overview_describe(const struct file *file, json_t *entry)
 {
     const struct file_policy *file_policy = file_policy_of(file);
     if (!file_policy)
@@ -54,7 +54,7 @@ static void describe(const struct file *file, json_t *entry)
     json_object_set_new(entry, "priority", json_integer(file_policy->priority));
 }
 
-static void abdicate(const struct call *call)
+void overview_serve_abdicate(const struct call *call)
 {
     const char *name = call->packet->text;
     references_drain();
@@ -72,11 +72,3 @@ static void abdicate(const struct call *call)
         control_reply(call->connection, (struct iol_message){.op = IOL_OP_ABDICATE}, NULL);
     }
 }
-
-static void start(void)
-{
-    registry_start();
-    control_serve(IOL_OP_ABDICATE, abdicate);
-}
-
-MODULE(.start = start, .report = report, .describe = describe)

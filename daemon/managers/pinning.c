@@ -1,13 +1,12 @@
-/* Serving `iol pin` and `iol unpin`. */
+#include "daemon/managers/pinning.h"
+
 #include <errno.h>
 
 #include "cache/manager.h"
 #include "common/size.h"
-#include "daemon/base/counts.h"
 #include "daemon/coherence/coherence.h"
 #include "daemon/eviction/replace.h"
 #include "daemon/ipc/control.h"
-#include "daemon/module.h"
 #include "protocol/managers.h"
 #include "protocol/sys.h"
 
@@ -17,15 +16,14 @@ static bool set_pinned(struct file *file, bool pinned)
         return true;
     if (!cache_pin(policies, files_id(file), pinned))
         return false;
-    file->pinned = pinned;
-    COUNT(PINNED_BYTES) += pinned ? file->resident_bytes : -file->resident_bytes;
+    files_set_pinned(file, pinned);
     return true;
 }
 
 static void pin(const struct call *call)
 {
     struct file *file = coherence_offer(call->packet->fds[0], true);
-    uint64_t others = COUNT(PINNED_BYTES) - (file && file->pinned ? file->resident_bytes : 0);
+    uint64_t others = files_pinned_bytes() - (file && file->pinned ? file->resident_bytes : 0);
     if (!file || file->state != IOL_FILE_READY) {
         enum iol_counter reason = file ? file->reason : IOL_FALLBACK_FULL;
         control_refuse(call->connection, reason == IOL_FALLBACK_CHANGING ? EAGAIN : EINVAL, "%s",
@@ -40,7 +38,7 @@ static void pin(const struct call *call)
     }
 }
 
-static void serve(const struct call *call)
+void pinning_serve(const struct call *call)
 {
     struct stat status;
     if (call->packet->message.words[0]) {
@@ -53,20 +51,7 @@ static void serve(const struct call *call)
     control_reply(call->connection, (struct iol_message){.op = IOL_OP_PIN}, NULL);
 }
 
-static void report(json_t *status)
-{
-    (void)status;
-    COUNT(PIN_LIMIT_BYTES) = replace_pin_limit();
-}
-
-static void describe(const struct file *file, json_t *entry)
+void pinning_describe(const struct file *file, json_t *entry)
 {
     json_object_set_new(entry, "pinned", json_boolean(file->pinned));
 }
-
-static void start(void)
-{
-    control_serve(IOL_OP_PIN, serve);
-}
-
-MODULE(.start = start, .report = report, .describe = describe)

@@ -9,39 +9,17 @@
 #include "cache/plan.h"
 #include "daemon/ipc/control.h"
 #include "daemon/managers/file_policy.h"
-#include "daemon/module.h"
-
-struct planned_file {
-    struct iol_wire_file identity;
-    uint32_t label;
-};
-
-static int compare(const void *a, const void *b)
-{
-    return memcmp(a, b, sizeof(struct iol_wire_file));
-}
-
-uint32_t plans_label(const struct manager *manager, const struct file *file)
-{
-    struct iol_wire_file wanted = {file->device, file->inode};
-    const struct planned_file *found =
-        manager->planned ? bsearch(&wanted, manager->planned, manager->planned_count, sizeof *found, compare) : NULL;
-    return found ? found->label : 0;
-}
+#include "daemon/managers/plan_labels.h"
 
 static int install(struct manager *manager, const struct iol_wire_file *files, uint32_t file_count, uint32_t step_count)
 {
-    struct planned_file *planned = calloc(file_count, sizeof *planned);
+    struct planned_file *planned = plan_labels_new(files, file_count);
     struct cache_plan *plan = planned ? cache_plan_new((const void *)(files + file_count), step_count) : NULL;
     if (!plan) {
         int error = errno;
         free(planned);
         return error;
     }
-    for (uint32_t i = 0; i < file_count; i++)
-        planned[i] = (struct planned_file){files[i], i + 1};
-    qsort(planned, file_count, sizeof *planned, compare);
-
     file_policy_suspend(manager, true);
     cache_manager_set_plan(manager->core, plan);
     free(manager->planned);
@@ -77,7 +55,7 @@ static int take(const struct iol_packet *packet)
     return error;
 }
 
-static void serve(const struct call *call)
+void plans_serve(const struct call *call)
 {
     int error = take(call->packet);
     if (error)
@@ -86,10 +64,3 @@ static void serve(const struct call *call)
     else
         control_reply(call->connection, (struct iol_message){.op = IOL_OP_PLAN}, NULL);
 }
-
-static void start(void)
-{
-    control_serve(IOL_OP_PLAN, serve);
-}
-
-MODULE(.start = start)

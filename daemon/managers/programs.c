@@ -15,7 +15,6 @@
 #include "daemon/ipc/control.h"
 #include "daemon/managers/file_policy.h"
 #include "daemon/managers/references.h"
-#include "daemon/module.h"
 
 #define MOST_PROGRAMS 64
 #define ANSWER_WITHIN_MS 1000
@@ -191,7 +190,7 @@ static int enrol(struct program *program, const struct iol_packet *packet)
     return 0;
 }
 
-static void begin(const struct call *call)
+void programs_serve_begin(const struct call *call)
 {
     struct program *program = programs;
     while (program < programs + MOST_PROGRAMS && program->job)
@@ -239,7 +238,7 @@ static int claim_file(struct program *program, const struct file *file, uint32_t
     return 0;
 }
 
-static void claim(const struct call *call)
+void programs_serve_claim(const struct call *call)
 {
     uint32_t number = 0;
     struct program *program = caller(call);
@@ -247,7 +246,7 @@ static void claim(const struct call *call)
     reply(call, error, number);
 }
 
-static void release(const struct call *call)
+void programs_serve_release(const struct call *call)
 {
     struct program *program = caller(call);
     uint64_t number = call->packet->message.words[1];
@@ -262,12 +261,3 @@ static void release(const struct call *call)
     program->files[number] = (struct iol_wire_file){0};
     reply(call, 0, 0);
 }
-
-static void start(void)
-{
-    control_serve(IOL_OP_PROGRAM, begin);
-    control_serve(IOL_OP_CLAIM, claim);
-    control_serve(IOL_OP_RELEASE, release);
-}
-
-MODULE(.start = start)

@@ -5,7 +5,13 @@
 #ifndef DAEMON_MANAGERS_PROGRAMS_H
 #define DAEMON_MANAGERS_PROGRAMS_H
 
+#include "daemon/ipc/handler.h"
+
 /* After an eviction. */
 void programs_prompt(void);
+
+void programs_serve_begin(const struct call *call);
+void programs_serve_claim(const struct call *call);
+void programs_serve_release(const struct call *call);
 
 #endif

@@ -7,18 +7,17 @@
 #include "common/fail.h"
 #include "daemon/base/counts.h"
 #include "daemon/ipc/control.h"
-#include "daemon/managers/file_policy.h"
-#include "daemon/module.h"
 #include "protocol/sys.h"
 
 static struct rules rules;
 static char *rules_file, error[TEXT_ERROR_SIZE];
 static struct stat last_seen;
+static void (*announce_change)(void);
 
 static void load(void)
 {
     if (rules_load(&rules, rules_file, error))
-        file_policy_rules_changed();
+        announce_change();
     else
         complain("%s; the old rules stay in force", error);
     COUNT(RULES) = rules.count;
@@ -45,7 +44,7 @@ const struct rule *rulebook_match(const char *path)
 }
 
 /* With a path, that file has just been written, and is the one to follow from now on. */
-static void serve(const struct call *call)
+void rulebook_serve(const struct call *call)
 {
     char *path = *call->packet->text == '/' ? strdup(call->packet->text) : NULL;
     if (path) {
@@ -61,17 +60,15 @@ static void serve(const struct call *call)
     control_reply_json(call->connection, json_pack("{s:o}", "rules", list));
 }
 
-static void report(json_t *status)
+void rulebook_report(json_t *status)
 {
     rulebook_refresh();
     json_object_set_new(status, "rules_error", *error ? escape_json(error) : json_null());
 }
 
-static void start(void)
+void rulebook_start(void (*changed)(void))
 {
+    announce_change = changed;
     rules_file = rules_path();
     rulebook_refresh();
-    control_serve(IOL_OP_RULES, serve);
 }
-
-MODULE(.start = start, .report = report)

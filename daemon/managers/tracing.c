@@ -15,10 +15,7 @@
 #include "daemon/base/loop.h"
 #include "daemon/eviction/replace.h"
 #include "daemon/ipc/control.h"
-#include "daemon/ipc/datagram.h"
 #include "daemon/managers/file_policy.h"
-#include "daemon/managers/references.h"
-#include "daemon/module.h"
 #include "protocol/sys.h"
 
 #define MOST_TRACES 16
@@ -99,6 +96,10 @@ void tracing_refer(const struct job *job, const struct file *file, uint32_t bloc
 
 void tracing_changed(const struct file *file)
 {
+    struct file_policy *file_policy = file_policy_find(file);
+    if (!file_policy || !file_policy->traced)
+        return;
+    file_policy->traced = false;
     char *names = names_for(default_manager.name, file);
     for (struct recording *recording = recordings; recording < recordings + MOST_TRACES; recording++)
         if (recording->id && !recording->error)
@@ -122,7 +123,7 @@ static void lifeline_stirred(struct reaction *self)
         finish(recording);
 }
 
-static void begin(const struct call *call)
+void tracing_serve_begin(const struct call *call)
 {
     int *fds = call->packet->fds;
     uint64_t id = call->packet->message.words[0];
@@ -151,11 +152,9 @@ static void begin(const struct call *call)
     control_reply(call->connection, (struct iol_message){.op = IOL_OP_TRACE_BEGIN}, NULL);
 }
 
-static void end(const struct call *call)
+void tracing_serve_end(const struct call *call)
 {
     uint64_t id = call->packet->message.words[0];
-    datagram_receive();
-    references_drain();
     struct recording *recording = id ? find(id) : NULL;
     if (recording)
         finish(recording);
@@ -167,11 +166,3 @@ static void end(const struct call *call)
         control_reply(call->connection, (struct iol_message){.op = IOL_OP_TRACE_END, .words = {recording->references}},
                       NULL);
 }
-
-static void start(void)
-{
-    control_serve(IOL_OP_TRACE_BEGIN, begin);
-    control_serve(IOL_OP_TRACE_END, end);
-}
-
-MODULE(.start = start)

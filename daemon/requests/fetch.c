@@ -1,11 +1,11 @@
-/* What a reading client asks for: a file's record, its blocks, and a quiet doorbell. */
+#include "daemon/requests/fetch.h"
+
 #include "daemon/arena/memory.h"
 #include "daemon/coherence/coherence.h"
 #include "daemon/coherence/doorbell.h"
 #include "daemon/io/fill.h"
 #include "daemon/ipc/datagram.h"
 #include "daemon/managers/references.h"
-#include "daemon/module.h"
 #include "daemon/tables/handles.h"
 
 /* Those of a small file that is taken whole. */
@@ -46,7 +46,7 @@ static void queue(const struct client *client, struct file *file, const struct i
                  &(struct fill_waiter){answer, client->id, 0});
 }
 
-static enum datagram_outcome fetch(struct client *client, struct iol_packet *packet)
+enum datagram_outcome fetch_serve(struct client *client, struct iol_packet *packet)
 {
     const struct iol_message *datagram = &packet->message;
     struct file *file =
@@ -70,18 +70,10 @@ static enum datagram_outcome fetch(struct client *client, struct iol_packet *pac
     return DATAGRAM_ANSWERED_LATER;
 }
 
-static enum datagram_outcome drain(struct client *client, struct iol_packet *packet)
+enum datagram_outcome fetch_serve_drain(struct client *client, struct iol_packet *packet)
 {
     (void)client, (void)packet;
     doorbell_catch_up();
     references_drain();
     return DATAGRAM_DONE;
 }
-
-static void start(void)
-{
-    datagram_serve(IOL_OP_FETCH, fetch);
-    datagram_serve(IOL_OP_DRAIN, drain);
-}
-
-MODULE(.start = start)

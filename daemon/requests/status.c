@@ -1,23 +1,31 @@
-/* Serving `iol stat` and `iol ls`. */
+#include "daemon/requests/status.h"
+
 #include <unistd.h>
 
 #include "common/escape.h"
+#include "daemon/arena/frames.h"
 #include "daemon/arena/memory.h"
 #include "daemon/base/counts.h"
 #include "daemon/base/loop.h"
 #include "daemon/base/reader.h"
 #include "daemon/base/runtime_dir.h"
 #include "daemon/base/settings.h"
+#include "daemon/base/watch.h"
 #include "daemon/coherence/doorbell.h"
+#include "daemon/eviction/budget.h"
 #include "daemon/eviction/replace.h"
 #include "daemon/io/fill.h"
+#include "daemon/io/write_behind.h"
 #include "daemon/ipc/clients.h"
 #include "daemon/ipc/control.h"
 #include "daemon/ipc/datagram.h"
+#include "daemon/managers/overview.h"
+#include "daemon/managers/pinning.h"
 #include "daemon/managers/references.h"
-#include "daemon/module.h"
-
-uint64_t counts[IOL_COUNTERS];
+#include "daemon/managers/rulebook.h"
+#include "daemon/sizing/sizing.h"
+#include "daemon/tables/handles.h"
+#include "daemon/tier/batches.h"
 
 static uint64_t started_ms;
 
@@ -32,7 +40,23 @@ static void catch_up(void)
         continue;
 }
 
-static void status(const struct call *call)
+void status_read_gauges(void)
+{
+    COUNT(CACHE_LIMIT_BYTES) = budget_limit();
+    COUNT(CACHE_BYTES) = buffers_occupied_bytes();
+    COUNT(ARENA_BYTES) = frames_committed_bytes();
+    COUNT(TIER_BYTES) = batches_memory_bytes();
+    COUNT(SPILL_BYTES) = batches_spilled_bytes();
+    COUNT(PINNED_BYTES) = files_pinned_bytes();
+    COUNT(PIN_LIMIT_BYTES) = replace_pin_limit();
+    COUNT(FILES) = files_count();
+    COUNT(OPEN_FILES) = handles_count();
+    COUNT(WATCHES) = watch_count();
+    COUNT(CLIENTS) = clients_count();
+    COUNT(JOURNALS) = write_behind_journals();
+}
+
+void status_serve(const struct call *call)
 {
     catch_up();
     json_t *answer =
@@ -41,9 +65,11 @@ static void status(const struct call *call)
                   (json_int_t)(loop_now_ms() - started_ms) / 1000, "coherence",
                   settings.coherence_open ? "open" : "strict", "huge_pages", !IOL_LOAD(tables.header->small_pages),
                   "doorbell", doorbell_works(), "io_uring", reader_uses_uring(), "filling", !fill_idle());
-    for (const struct module *module = modules; module; module = module->next)
-        if (module->report)
-            module->report(answer);
+    sizing_report(answer);
+    rulebook_report(answer);
+    overview_report(answer);
+    write_behind_report(answer);
+    status_read_gauges();
 
     uint64_t live[IOL_COUNTERS] = {0};
     clients_add_counters(live);
@@ -74,9 +100,8 @@ static bool print_files(FILE *to, void *context)
             json_pack("{s:o, s:I, s:I, s:s, s:I, s:I}", "path", escape_json(file->path ? file->path : ""), "size",
                       (json_int_t)file->size, "resident_bytes", (json_int_t)file->resident_bytes, "coherence",
                       coherence_of(file), "device", (json_int_t)file->device, "inode", (json_int_t)file->inode);
-        for (const struct module *module = modules; module; module = module->next)
-            if (module->describe)
-                module->describe(file, entry);
+        pinning_describe(file, entry);
+        overview_describe(file, entry);
         printed = entry && fputs(separator, to) >= 0 && json_dumpf(entry, to, JSON_COMPACT) == 0;
         json_decref(entry);
         separator = ",";
@@ -84,17 +109,13 @@ static bool print_files(FILE *to, void *context)
     return printed && fputs("]}", to) >= 0;
 }
 
-static void list(const struct call *call)
+void status_serve_list(const struct call *call)
 {
     catch_up();
     control_reply_printed(call->connection, print_files, NULL);
 }
 
-static void start(void)
+void status_start(void)
 {
     started_ms = loop_now_ms();
-    control_serve(IOL_OP_STATUS, status);
-    control_serve(IOL_OP_LIST, list);
 }
-
-MODULE(.start = start)

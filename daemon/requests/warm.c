@@ -1,12 +1,13 @@
-/* Serving `iol warm` and `iol evict`. */
+#include "daemon/requests/warm.h"
+
 #include <errno.h>
 
 #include "daemon/coherence/coherence.h"
+#include "daemon/coherence/lifecycle.h"
 #include "daemon/eviction/replace.h"
 #include "daemon/io/fill.h"
 #include "daemon/ipc/control.h"
 #include "daemon/managers/references.h"
-#include "daemon/module.h"
 #include "protocol/sys.h"
 
 static void answer(const struct fill_waiter *waiter, uint32_t resident)
@@ -14,7 +15,7 @@ static void answer(const struct fill_waiter *waiter, uint32_t resident)
     control_reply(waiter->who, (struct iol_message){.op = IOL_OP_WARM, .range.count = resident}, NULL);
 }
 
-static void warm(const struct call *call)
+void warm_serve(const struct call *call)
 {
     const struct iol_message *request = &call->packet->message;
     struct file *file = coherence_offer(call->packet->fds[0], true);
@@ -28,23 +29,15 @@ static void warm(const struct call *call)
                    iol_counter_table[reason].help);
 }
 
-static void evict(const struct call *call)
+void warm_serve_evict(const struct call *call)
 {
     struct stat status;
     references_drain();
     struct file *file = iol_fstat(call->packet->fds[0], &status) ? NULL : files_find(status.st_dev, status.st_ino);
     struct iol_message reply = {.op = IOL_OP_EVICT, .range.count = file ? iol_blocks_in(file->resident_bytes) : 0};
     if (file)
-        files_remove(file);
+        lifecycle_remove(file);
     while (buffers_reclaim())
         continue;
     control_reply(call->connection, reply, NULL);
 }
-
-static void start(void)
-{
-    control_serve(IOL_OP_WARM, warm);
-    control_serve(IOL_OP_EVICT, evict);
-}
-
-MODULE(.start = start)

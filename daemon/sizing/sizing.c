@@ -1,13 +1,15 @@
-/* The dynamic size: takes readings, and applies what the controller makes of them. */
+#include "daemon/sizing/sizing.h"
+
 #include <stdlib.h>
 
 #include "common/fail.h"
+#include "daemon/arena/frames.h"
 #include "daemon/base/counts.h"
 #include "daemon/base/loop.h"
 #include "daemon/base/settings.h"
 #include "daemon/eviction/budget.h"
-#include "daemon/module.h"
 #include "daemon/sizing/readings.h"
+#include "daemon/tier/batches.h"
 #include "protocol/layout.h"
 
 #define LEAST_LIMIT ((uint64_t)8 << 20)
@@ -38,7 +40,7 @@ static const struct cgroup *own_cgroup(void)
 
 static void review(void)
 {
-    struct readings now = {.now_ms = loop_now_ms(), .held = COUNT(ARENA_BYTES) + COUNT(TIER_BYTES)};
+    struct readings now = {.now_ms = loop_now_ms(), .held = frames_committed_bytes() + batches_memory_bytes()};
     loop_after(&reviewing, now.held >= WORTH_WATCHING ? WATCHFUL_MS : RELAXED_MS);
     if (!readings_take(root, own_cgroup(), &now))
         return;
@@ -53,7 +55,7 @@ static void review(void)
     controller = next;
 }
 
-static void start(void)
+void sizing_start(void)
 {
     if (!settings.dynamic)
         return;
@@ -63,12 +65,10 @@ static void start(void)
         fail("%s/proc/meminfo does not say how much memory is available; give --cache-size", root);
 }
 
-static void report(json_t *status)
+void sizing_report(json_t *status)
 {
     json_object_set_new(status, "sizing",
                         json_string(!settings.dynamic      ? "fixed"
                                     : controller.throttled ? "throttled"
                                                            : "growing"));
 }
-
-MODULE(.start = start, .report = report)

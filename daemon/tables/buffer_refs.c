@@ -5,7 +5,6 @@
 #include "daemon/arena/slab.h"
 #include "daemon/base/counts.h"
 #include "daemon/ipc/clients.h"
-#include "daemon/tables/buffers.h"
 
 static uint32_t *last_seen; /* by buffer: the scan that found it pinned */
 static uint32_t scan = 1;
@@ -20,7 +19,7 @@ uint32_t buffer_refs_per_client(void)
     return frames_allowed() / 4 < IOL_MAX_PINS ? frames_allowed() / 4 : IOL_MAX_PINS;
 }
 
-void buffer_refs_scan(void)
+void buffer_refs_scan(uint32_t peak)
 {
     uint64_t pinned = 0, bytes = 0;
     scan = scan % UINT32_MAX + 1;
@@ -28,11 +27,11 @@ void buffer_refs_scan(void)
         uint32_t high = IOL_ACQUIRE(client->page->pins_high);
         for (uint32_t i = 0; i < high && i < client->pin_limit; i++) {
             uint32_t buffer = IOL_ACQUIRE(client->page->pins[i]);
-            if (!buffer || buffer >= buffers_peak() || last_seen[buffer] == scan)
+            if (!buffer || buffer >= peak || last_seen[buffer] == scan)
                 continue;
             last_seen[buffer] = scan;
             pinned++;
-            bytes += slab_cost(buffers_length(buffers_slot(buffer)));
+            bytes += slab_cost(IOL_LOAD(tables.buffers[buffer].length));
         }
     }
     COUNT(PINNED_BUFFERS) = pinned;

@@ -7,8 +7,8 @@
 
 void buffer_refs_start(void);
 
-/* Reads every client's table. */
-void buffer_refs_scan(void);
+/* Reads every client's table. No buffer has an index of `peak` or more. */
+void buffer_refs_scan(uint32_t peak);
 
 /* As of the last scan. */
 bool buffer_refs_hold(uint32_t buffer);

@@ -5,7 +5,6 @@
 #include "common/fail.h"
 #include "daemon/arena/memory.h"
 #include "daemon/arena/slab.h"
-#include "daemon/base/counts.h"
 #include "daemon/tables/buffer_refs.h"
 
 #define FIRST_BUCKETS ((uint32_t)(IOL_HUGE_PAGE / sizeof(uint32_t)))
@@ -16,7 +15,7 @@ static struct slot *slots;
 static uint32_t *chunk_owners; /* by page: one of the buffers that use the chunk */
 static struct slot_queue limbo = TAILQ_HEAD_INITIALIZER(limbo), spare = TAILQ_HEAD_INITIALIZER(spare);
 static uint32_t never_used = 1;
-static uint64_t last_generation;
+static uint64_t last_generation, occupied_bytes;
 static size_t table_committed, buckets_committed;
 
 uint32_t buffers_index(const struct slot *slot)
@@ -52,6 +51,11 @@ char *buffers_bytes(const struct slot *slot)
 uint32_t buffers_peak(void)
 {
     return never_used;
+}
+
+uint64_t buffers_occupied_bytes(void)
+{
+    return occupied_bytes;
 }
 
 void buffers_start(void)
@@ -130,7 +134,7 @@ struct slot *buffers_add(struct file *file, uint32_t block, uint32_t page)
 {
     struct slot *slot = enter(file, block, page);
     chunk_owners[page] = buffers_index(slot);
-    COUNT(CACHE_BYTES) += slab_cost(buffers_length(slot));
+    occupied_bytes += slab_cost(buffers_length(slot));
     return slot;
 }
 
@@ -175,13 +179,18 @@ static void release(struct slot *slot)
         before = slots[before].next_sharer;
     if (&slots[before] == slot) {
         slab_free(page);
-        COUNT(CACHE_BYTES) -= slab_cost(buffers_length(slot));
+        occupied_bytes -= slab_cost(buffers_length(slot));
     } else {
         slots[before].next_sharer = slot->next_sharer;
         chunk_owners[page] = before;
     }
     TAILQ_REMOVE(&limbo, slot, queue);
     TAILQ_INSERT_HEAD(&spare, slot, queue);
+}
+
+void buffers_scan_refs(void)
+{
+    buffer_refs_scan(never_used);
 }
 
 struct revocation {
@@ -198,7 +207,7 @@ static void revoke_batch(struct revocation *batch, int count)
     for (int i = 0; i < count; i++)
         batch[i].generation = atomic_exchange(&shared(batch[i].slot)->generation, 0);
     atomic_thread_fence(memory_order_seq_cst);
-    buffer_refs_scan();
+    buffers_scan_refs();
 }
 
 static void reinstate(const struct revocation *revocation)

@@ -48,11 +48,17 @@ void buffers_filled(struct slot *slot);
 /* Only for replace_drop, which keeps the policies in step. */
 void buffers_retire(struct slot *slot);
 
+/* Brings buffer_refs_hold up to date. */
+void buffers_scan_refs(void);
+
 /* Frees what it can of limbo. True if that was anything. */
 bool buffers_reclaim(void);
 bool buffers_in_limbo(void);
 
 /* For slab_start. */
 bool buffers_move(uint32_t from, uint32_t to);
+
+/* Of all chunks in use, limbo included. */
+uint64_t buffers_occupied_bytes(void);
 
 #endif

@@ -3,33 +3,21 @@
 #include <stdlib.h>
 
 #include "daemon/arena/memory.h"
-#include "daemon/base/counts.h"
 #include "daemon/base/loop.h"
-#include "daemon/base/watch.h"
-#include "daemon/eviction/budget.h"
-#include "daemon/eviction/replace.h"
-#include "daemon/managers/file_policy.h"
-#include "daemon/tables/handles.h"
-#include "daemon/tier/tier.h"
-#include "protocol/sys.h"
-
-#define FEWEST_FILES 8192
-#define EVICTIONS_FOR_AN_ENTRY 64
-#define EMPTY_LIFE_MS 600000
 
 TAILQ_HEAD(file_queue, file);
 
 static struct file *files;
 static struct file_queue empty = TAILQ_HEAD_INITIALIZER(empty), unused = TAILQ_HEAD_INITIALIZER(unused);
 static uint32_t never_used = 1;
-static uint64_t last_data_version;
+static uint32_t in_use;
+static uint64_t pinned_bytes;
 static size_t committed;
+static void (*announce_empty)(void);
 
-static void expire(void);
-static struct timer expiry = {.fire = expire};
-
-void files_start(void)
+void files_start(void (*emptied)(void))
 {
+    announce_empty = emptied;
     files = memory_table(IOL_MAX_FILES, sizeof *files);
     memory_extend(tables.files, &committed, 1);
 }
@@ -37,6 +25,11 @@ void files_start(void)
 uint32_t files_id(const struct file *file)
 {
     return file - files;
+}
+
+uint32_t files_count(void)
+{
+    return in_use;
 }
 
 uint32_t files_peak(void)
@@ -98,82 +91,68 @@ static void queue_as_empty(struct file *file, bool is_empty)
         return;
     TAILQ_INSERT_TAIL(&empty, file, queue);
     file->since_ms = loop_now_ms();
-    loop_after(&expiry, EMPTY_LIFE_MS);
+    announce_empty();
 }
 
 void files_gain(struct file *file, uint32_t bytes)
 {
     file->resident_bytes += bytes;
-    COUNT(PINNED_BYTES) += file->pinned ? bytes : 0;
+    pinned_bytes += file->pinned ? bytes : 0;
     queue_as_empty(file, false);
 }
 
 void files_lose(struct file *file, uint32_t bytes)
 {
     file->resident_bytes -= bytes;
-    COUNT(PINNED_BYTES) -= file->pinned ? bytes : 0;
+    pinned_bytes -= file->pinned ? bytes : 0;
     if (!file->resident_bytes)
         queue_as_empty(file, true);
 }
 
-bool files_remove_empty(uint64_t ms)
+void files_set_pinned(struct file *file, bool pinned)
 {
-    struct file *file = TAILQ_FIRST(&empty);
-    while (file && file->state == IOL_FILE_WRITE_BEHIND)
-        file = TAILQ_NEXT(file, queue);
-    if (!file || loop_now_ms() - file->since_ms < ms)
-        return false;
-    files_remove(file);
-    return true;
+    pinned_bytes -= file->pinned ? file->resident_bytes : 0;
+    file->pinned = pinned;
+    pinned_bytes += file->pinned ? file->resident_bytes : 0;
 }
 
-static void expire(void)
+uint64_t files_pinned_bytes(void)
 {
-    /* A file is not empty while the compressed tier has blocks of it. */
-    for (struct file *file = TAILQ_FIRST(&empty), *next; file && loop_now_ms() - file->since_ms >= EMPTY_LIFE_MS;
-         file = next) {
-        next = TAILQ_NEXT(file, queue);
-        if (tier_knows(file))
-            queue_as_empty(file, true);
-    }
-    while (files_remove_empty(EMPTY_LIFE_MS))
-        continue;
-    if (!TAILQ_EMPTY(&empty))
-        loop_after(&expiry, EMPTY_LIFE_MS);
+    return pinned_bytes;
 }
 
-/* As many as the cache could hold if each were one page. */
-static bool may_add(void)
+struct file *files_longest_empty(void)
 {
-    uint64_t most = COUNT(CACHE_LIMIT_BYTES) / IOL_PAGE;
-    if (COUNT(FILES) >= (most > FEWEST_FILES ? most : FEWEST_FILES))
-        return false;
+    return TAILQ_FIRST(&empty);
+}
+
+void files_requeue(struct file *file)
+{
+    queue_as_empty(file, true);
+}
+
+bool files_available(void)
+{
     return !TAILQ_EMPTY(&unused) || (never_used < IOL_MAX_FILES &&
                                      memory_extend(tables.files, &committed, (never_used + 1) * sizeof *tables.files));
 }
 
 static struct file *unused_entry(void)
 {
-    if (may_add() && TAILQ_EMPTY(&unused)) {
-        struct file *file = &files[never_used++];
-        /* A client may hold a seq from an earlier daemon. */
-        file->serial = tables.header->instance >> (IOL_FILE_BITS + 1);
-        budget_review();
+    struct file *file = TAILQ_FIRST(&unused);
+    if (file) {
+        TAILQ_REMOVE(&unused, file, queue);
         return file;
     }
-    for (int evicted = 0; !may_add() && !files_remove_empty(0); evicted++)
-        if (evicted == EVICTIONS_FOR_AN_ENTRY || !replace_evict(NULL))
-            return NULL;
-    struct file *file = TAILQ_FIRST(&unused);
-    TAILQ_REMOVE(&unused, file, queue);
+    file = &files[never_used++];
+    /* A client may hold a seq from an earlier daemon. */
+    file->serial = tables.header->instance >> (IOL_FILE_BITS + 1);
     return file;
 }
 
-struct file *files_get(uint64_t device, uint64_t inode)
+struct file *files_add(uint64_t device, uint64_t inode)
 {
-    struct file *file = files_find(device, inode);
-    if (file || !(file = unused_entry()))
-        return file;
+    struct file *file = unused_entry();
     *file = (struct file){.device = device,
                           .inode = inode,
                           .state = IOL_FILE_DECLINED,
@@ -184,50 +163,22 @@ struct file *files_get(uint64_t device, uint64_t inode)
     _Atomic uint32_t *bucket = bucket_of(device, inode);
     IOL_RELEASE(tables.files[files_id(file)].next, IOL_LOAD(*bucket));
     IOL_RELEASE(*bucket, files_id(file));
-    COUNT(FILES)++;
+    in_use++;
     return file;
 }
 
-void files_reset(struct file *file, bool cacheable)
+void files_erase(struct file *file)
 {
-    file_policy_reset(file);
-    while (!LIST_EMPTY(&file->slots))
-        replace_drop(LIST_FIRST(&file->slots));
-    file->data_version = cacheable ? ++last_data_version : 0;
-    file->data_version_serial = file->serial + 1;
-    file->fragile = false;
-}
-
-void files_decline(struct file *file, enum iol_counter reason, uint32_t ms)
-{
-    files_reset(file, false);
-    if (file->state != IOL_FILE_WRITE_BEHIND)
-        file->state = IOL_FILE_DECLINED;
-    file->reason = reason;
-    file->retry_ms = ms ? iol_now_ms() + ms : 0;
-    /* The record goes first: it must never say "watched" without the watch. */
-    files_publish(file);
-    watch_remove(file);
-    handles_detach(file);
-}
-
-void files_remove(struct file *file)
-{
-    files_decline(file, IOL_FALLBACK_CHANGING, 0);
-    if (file->state == IOL_FILE_WRITE_BEHIND)
-        return;
     _Atomic uint32_t *link = bucket_of(file->device, file->inode);
     while (IOL_LOAD(*link) != files_id(file))
         link = &tables.files[IOL_LOAD(*link)].next;
     IOL_RELEASE(*link, IOL_LOAD(tables.files[files_id(file)].next));
 
-    file_policy_forget(file);
-    cache_forget_file(policies, files_id(file));
     queue_as_empty(file, false);
     free(file->path);
     *file = (struct file){.serial = file->serial};
     TAILQ_INSERT_HEAD(&unused, file, queue);
-    COUNT(FILES)--;
+    in_use--;
 }
 
 uint32_t files_block_length(const struct file *file, uint32_t block)

@@ -1,9 +1,10 @@
-/* The files that the daemon knows, and their records in the shared table. */
+/* Owns the table of files: their entries, their shared records and hash chains, and the queue of the empty ones. */
 #ifndef DAEMON_TABLES_FILES_H
 #define DAEMON_TABLES_FILES_H
 
 #include <sys/queue.h>
 
+#include "daemon/base/watch.h"
 #include "protocol/counters.h"
 #include "protocol/layout.h"
 
@@ -21,8 +22,7 @@ struct file {
     uint64_t serial, data_version_serial; /* the upper part of its seq: now, and when the data version was new */
     uint64_t since_ms;                    /* when it last became ready, or lost its last block */
     uint32_t backoff_ms;
-    int watch; /* 0 for none */
-    struct file *next_watched;
+    struct watch watch;
     struct handle *handle;
     char *path; /* as it was when last offered */
 
@@ -33,8 +33,10 @@ struct file {
     bool pinned; /* by `iol pin` */
 };
 
-void files_start(void);
+/* `emptied` is called whenever a file joins the queue of those without blocks. */
+void files_start(void (*emptied)(void));
 
+uint32_t files_count(void);
 uint32_t files_id(const struct file *file);
 
 /* Every id in use is below this. files_at gives NULL for one that is not. */
@@ -46,21 +48,22 @@ struct file *files_find(uint64_t device, uint64_t inode);
 /* The file that a client means by a seq or by its bits in `mask`, if its data version is still what it was then. */
 struct file *files_with_seq(uint64_t seq, uint64_t mask);
 
-/* Finds it, or adds it as declined. NULL if there is no room. */
-struct file *files_get(uint64_t device, uint64_t inode);
+/* For coherence/lifecycle.c. files_add relies on files_available, and its file is declined. */
+bool files_available(void);
+struct file *files_add(uint64_t device, uint64_t inode);
+void files_erase(struct file *file);
 
 /* Gives the record a new seq, which ends every client's binding to the old one. */
 void files_publish(struct file *file);
 
-/* Drops its blocks and begins a new data version, or with `cacheable` false, none. The caller publishes. */
-void files_reset(struct file *file, bool cacheable);
+/* The head of the queue of files without blocks, or NULL. files_requeue sends one to its end. */
+struct file *files_longest_empty(void);
+void files_requeue(struct file *file);
 
-/* Drops everything, and tells clients to use the kernel for a while. */
-void files_decline(struct file *file, enum iol_counter reason, uint32_t ms);
-void files_remove(struct file *file);
+void files_set_pinned(struct file *file, bool pinned);
 
-/* Removes the file that has been without blocks the longest, if that is at least `ms`. */
-bool files_remove_empty(uint64_t ms);
+/* The resident bytes of all pinned files. */
+uint64_t files_pinned_bytes(void);
 
 uint32_t files_block_length(const struct file *file, uint32_t block);
 

@@ -6,7 +6,6 @@
 #include <unistd.h>
 
 #include "daemon/arena/memory.h"
-#include "daemon/base/counts.h"
 #include "daemon/base/loop.h"
 #include "protocol/fault.h"
 #include "protocol/message.h"
@@ -16,7 +15,7 @@
 #define FIXED_DESCRIPTORS 24
 
 static TAILQ_HEAD(, handle) attached = TAILQ_HEAD_INITIALIZER(attached);
-static uint32_t most;
+static uint32_t most, open_count;
 
 static void close_idle(void);
 static struct timer closing = {.fire = close_idle};
@@ -42,7 +41,7 @@ void handles_release(struct handle *handle)
     if (handle->direct_fd > 0)
         close(handle->direct_fd);
     free(handle);
-    COUNT(OPEN_FILES)--;
+    open_count--;
 }
 
 void handles_detach(struct file *file)
@@ -93,7 +92,7 @@ bool handles_attach(struct file *file, int offered)
         renew(file->handle);
         return true;
     }
-    if (COUNT(OPEN_FILES) >= most && !TAILQ_EMPTY(&attached))
+    if (open_count >= most && !TAILQ_EMPTY(&attached))
         handles_detach(TAILQ_FIRST(&attached)->file);
     struct handle *handle = iol_fault("alloc") ? NULL : malloc(sizeof *handle);
     int fd = handle ? open_for_reading(offered, 0) : -1;
@@ -105,7 +104,7 @@ bool handles_attach(struct file *file, int offered)
     TAILQ_INSERT_TAIL(&attached, handle, link);
     file->handle = handle;
     IOL_STORE(tables.files[files_id(file)].has_descriptor, true);
-    COUNT(OPEN_FILES)++;
+    open_count++;
     loop_after(&closing, IDLE_MS);
     return true;
 }
@@ -119,9 +118,14 @@ struct handle *handles_hold(struct file *file)
     return file->handle;
 }
 
+uint32_t handles_count(void)
+{
+    return open_count;
+}
+
 bool handles_scarce(void)
 {
-    return COUNT(OPEN_FILES) > most;
+    return open_count > most;
 }
 
 int handles_direct(struct handle *handle)

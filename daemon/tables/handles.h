@@ -28,4 +28,6 @@ bool handles_scarce(void);
 
 int handles_direct(struct handle *handle);
 
+uint32_t handles_count(void);
+
 #endif

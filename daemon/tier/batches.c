@@ -32,10 +32,21 @@ static char *spare; /* the first touch of new memory is slow */
 static size_t batch_size;
 static uint32_t allocated, writing;
 static uint64_t last_number, dropped, allowed, allowed_ever, spill_allowed, resume_ms;
+static uint64_t charged_bytes, spilled_bytes;
 
-static void publish(void)
+static void recharge(void)
 {
-    COUNT(TIER_BYTES) = allocated * batch_size + index_bytes();
+    charged_bytes = allocated * batch_size + index_bytes();
+}
+
+uint64_t batches_memory_bytes(void)
+{
+    return charged_bytes;
+}
+
+uint64_t batches_spilled_bytes(void)
+{
+    return spilled_bytes;
 }
 
 char *batches_allocate(void)
@@ -95,7 +106,7 @@ static void discard_oldest(struct batch_queue *queue)
     }
     if (batch->spilled) {
         spill_remove(batch->number);
-        COUNT(SPILL_BYTES) -= size_on_disk(batch);
+        spilled_bytes -= size_on_disk(batch);
     }
     TAILQ_REMOVE(&queue->batches, batch, link);
     queue->count--;
@@ -116,13 +127,13 @@ static bool start_writing(struct batch *batch)
     if (writing == MOST_WRITING || loop_now_ms() < resume_ms)
         return false;
     size_t size = size_on_disk(batch);
-    while (COUNT(SPILL_BYTES) + size > spill_allowed && on_disk.count)
+    while (spilled_bytes + size > spill_allowed && on_disk.count)
         discard_oldest(&on_disk);
     memset(batch->bytes + batch->used, 0, size - batch->used);
-    if (COUNT(SPILL_BYTES) + size > spill_allowed ||
+    if (spilled_bytes + size > spill_allowed ||
         !spill_write((struct spill_write){batch->number, batch->bytes, size, batch, 0}))
         return false;
-    COUNT(SPILL_BYTES) += size;
+    spilled_bytes += size;
     writing++;
     move(batch, NULL);
     return true;
@@ -156,7 +167,7 @@ static void fit(void)
         else
             break;
     }
-    publish();
+    recharge();
 }
 
 static void written(const struct spill_write *write)
@@ -170,7 +181,7 @@ static void written(const struct spill_write *write)
             complain("cannot write to the spill in '%s': %s", settings.spill, strerror(write->error));
         last_error = write->error;
         COUNT(SPILL_WRITE_ERRORS)++;
-        COUNT(SPILL_BYTES) -= write->size;
+        spilled_bytes -= write->size;
         resume_ms = loop_now_ms() + PAUSE_AFTER_ERROR_MS;
         /* On a full disk, the next can then take its place. */
         if (on_disk.count)

@@ -40,4 +40,9 @@ char *batches_allocate(void);
 void batches_release(char *bytes);
 void batches_take_back(struct batch *batch, char *bytes);
 
+/* Batches and index, as of the last time that they were fitted to the allowance. */
+uint64_t batches_memory_bytes(void);
+
+uint64_t batches_spilled_bytes(void);
+
 #endif

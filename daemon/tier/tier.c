@@ -5,8 +5,6 @@
 #include "daemon/arena/slab.h"
 #include "daemon/base/counts.h"
 #include "daemon/base/settings.h"
-#include "daemon/eviction/budget.h"
-#include "daemon/module.h"
 #include "daemon/tier/spill.h"
 #include "daemon/tier/split.h"
 
@@ -95,13 +93,13 @@ static struct entry *compress(const struct slot *slot, struct history *history)
 static struct split_event event_for(const struct slot *slot)
 {
     return (struct split_event){
-        .limit = limit, .tier_bytes = COUNT(TIER_BYTES), .length = slab_cost(buffers_length(slot))};
+        .limit = limit, .tier_bytes = batches_memory_bytes(), .length = slab_cost(buffers_length(slot))};
 }
 
-void tier_keep(const struct slot *slot)
+bool tier_keep(const struct slot *slot)
 {
     if (!histories || slot->filling || frames_used() > frames_allowed() + HURRIED_FRAMES)
-        return;
+        return false;
     uint64_t data_version = slot->file->data_version;
     struct history *history = &histories[files_id(slot->file)];
     if (history->data_version != data_version)
@@ -122,7 +120,7 @@ void tier_keep(const struct slot *slot)
         share = split_pass_over(share, &event);
         apply_split();
     }
-    budget_review();
+    return true;
 }
 
 void tier_record_miss(const struct slot *slot)
@@ -154,7 +152,7 @@ bool tier_restore(const struct slot *slot)
     return true;
 }
 
-static void start(void)
+void tier_start(void)
 {
     if (!settings.compress)
         return;
@@ -163,10 +161,8 @@ static void start(void)
     apply_split();
 }
 
-static void stop(void)
+void tier_stop(void)
 {
     if (settings.spill)
         spill_stop();
 }
-
-MODULE(.start = start, .stop = stop)

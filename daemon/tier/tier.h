@@ -13,8 +13,8 @@
 /* Follows the cache's limit. */
 void tier_set_limit(uint64_t bytes);
 
-/* Offers a block that is about to be evicted. */
-void tier_keep(const struct slot *slot);
+/* Offers a block that is about to be evicted. True if the tier's size may have changed. */
+bool tier_keep(const struct slot *slot);
 
 /* True if it may hold blocks of the file as it is now. */
 bool tier_knows(const struct file *file);
@@ -35,5 +35,8 @@ void tier_record_miss(const struct slot *slot);
 bool tier_restore(const struct slot *slot);
 
 struct record_name tier_name(const struct slot *slot);
+
+void tier_start(void);
+void tier_stop(void);
 
 #endif

@@ -12,6 +12,8 @@
 
 #include "daemon/arena/memory.h"
 #include "daemon/base/counts.h"
+#include "daemon/coherence/lifecycle.h"
+#include "daemon/requests/status.h"
 #include "daemon/tables/files.h"
 #include "fuzz/fuzz.h"
 #include "fuzz/host.h"
@@ -261,6 +263,7 @@ static const char *what_is_left(void)
 {
     static const enum iol_counter gauges[] = {IOL_COUNT_CLIENTS,    IOL_COUNT_JOURNALS, IOL_COUNT_PINNED_BUFFERS,
                                               IOL_COUNT_OPEN_FILES, IOL_COUNT_WATCHES,  IOL_COUNT_CACHE_BYTES};
+    status_read_gauges();
     for (size_t i = 0; i < sizeof gauges / sizeof *gauges; i++)
         if (counts[gauges[i]])
             return iol_counter_table[gauges[i]].key;
@@ -280,7 +283,7 @@ static void clear_away(void)
         host_pass_time(1000);
         for (uint32_t id = 1; id < files_peak(); id++)
             if (files_at(id))
-                files_remove(files_at(id));
+                lifecycle_remove(files_at(id));
     }
     for (int i = 0; i < FILES; i++)
         REQUIRE(ftruncate(files[i], (off_t)file_sizes[i]) == 0);

@@ -1,0 +1,10 @@
+/* What a reading client asks for: a file's record, its blocks, and a quiet doorbell. */
+#ifndef DAEMON_REQUESTS_FETCH_H
+#define DAEMON_REQUESTS_FETCH_H
+
+#include "daemon/ipc/handler.h"
+
+enum datagram_outcome fetch_serve(struct client *client, struct iol_packet *packet);
+enum datagram_outcome fetch_serve_drain(struct client *client, struct iol_packet *packet);
+
+#endif
