@@ -125,10 +125,10 @@ static int judge(const struct iol_message *message, long length, bool cut)
 }
 
 /* Returns the length of the text. */
-__attribute__((nonnull(2))) static int receive(int socket, struct iol_message *message, char *text,
+__attribute__((nonnull(2))) static int receive(int socket, struct iol_message *message, char *text, size_t room,
                                                int fds[IOL_MESSAGE_FDS], int *uid)
 {
-    struct iovec parts[] = {{message, sizeof *message}, {text, text ? IOL_MAX_TEXT : 0}};
+    struct iovec parts[] = {{message, sizeof *message}, {text, room}};
     union control control = {.bytes = {0}};
     struct msghdr header = {.msg_iov = parts, .msg_iovlen = 2, .msg_control = &control};
     header.msg_controllen = sizeof control;
@@ -139,7 +139,7 @@ __attribute__((nonnull(2))) static int receive(int socket, struct iol_message *m
     if (length < 0)
         return (int)length;
     *uid = open_payload(&control, header.msg_controllen, fds);
-    int error = judge(message, length, text && header.msg_flags & MSG_TRUNC);
+    int error = judge(message, length, room == IOL_MAX_TEXT && header.msg_flags & MSG_TRUNC);
     if (error)
         close_all(fds);
     return error ? error : (int)(length - sizeof *message);
@@ -147,7 +147,7 @@ __attribute__((nonnull(2))) static int receive(int socket, struct iol_message *m
 
 int iol_receive(int socket, struct iol_packet *packet)
 {
-    int length = receive(socket, &packet->message, packet->text, packet->fds, &packet->uid);
+    int length = receive(socket, &packet->message, packet->text, IOL_MAX_TEXT, packet->fds, &packet->uid);
     packet->text_length = length < 0 ? 0 : length;
     packet->text[packet->text_length] = '\0';
     return length < 0 ? length : 0;
@@ -156,7 +156,14 @@ int iol_receive(int socket, struct iol_packet *packet)
 int iol_receive_brief(int socket, struct iol_message *message, int fds[IOL_MESSAGE_FDS])
 {
     int uid;
-    return receive(socket, message, NULL, fds, &uid);
+    return receive(socket, message, NULL, 0, fds, &uid);
+}
+
+int iol_receive_text(int socket, struct iol_message *message, int fds[IOL_MESSAGE_FDS], char *text, size_t size)
+{
+    int uid, length = receive(socket, message, text, size - 1, fds, &uid);
+    text[length < 0 ? 0 : length] = '\0';
+    return length < 0 ? length : 0;
 }
 
 void iol_packet_close(struct iol_packet *packet)

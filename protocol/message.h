@@ -28,6 +28,15 @@ enum iol_op {
     IOL_OP_EVICT, /* a file */
     IOL_OP_HOLD,  /* keeps a daemon from leaving as idle while the connection lasts */
 
+    /* On the control socket, for stable trees. Each has `stable`; a question's text is a path, a 0, and the trees. */
+    IOL_OP_NAMES = 16, /* reply: the table of names, and the daemon's inotify descriptor if there is no doorbell */
+    IOL_OP_STABLE_JOB, /* text: IOL_JOB, a 0, and the trees. Starts to prefetch what `stable.profiles` used before */
+    IOL_OP_RESOLVE,    /* a question. Reply, once the table can answer it: `resolved`; text: the copy's path */
+    IOL_OP_LET_GO,     /* a question. Reply: once the daemon does not have that file open, nor will soon */
+    IOL_OP_REFRESH,    /* a question. Reply: once all that is known under the path has been checked again */
+    IOL_OP_STORED,     /* text: a path. Reply: a memfd of JSON, with the copies under it */
+    IOL_OP_UNSTORE,    /* text: a path. Removes the copies and forgets the names under it */
+
     /* On the datagram socket. */
     IOL_OP_FETCH = 32,         /* `fetch`, with the file if the daemon may lack it */
     IOL_OP_DRAIN,              /* asks the daemon to catch up with the doorbell and the client's ring */
@@ -70,6 +79,17 @@ struct iol_message {
         struct {
             uint64_t device, inode;
         } identity;
+        struct {
+            int64_t began_ns, since_ns; /* the job's */
+            uint64_t view;              /* iol_stable_view */
+            uint64_t profiles[2];       /* hashes of the command, and of its program alone */
+            uint32_t wants;
+        } stable;
+        struct {
+            uint32_t outcome, flags;
+            uint64_t device, inode, size;
+            int64_t mtime_ns, ctime_ns;
+        } resolved;
         uint64_t words[6];
     };
 };
@@ -104,6 +124,9 @@ void iol_packet_close(struct iol_packet *packet);
 
 /* The same for a small stack: any text is dropped. */
 int iol_receive_brief(int socket, struct iol_message *message, int fds[IOL_MESSAGE_FDS]);
+
+/* And for a reply whose text is cut to fit `size`, with its terminator. */
+int iol_receive_text(int socket, struct iol_message *message, int fds[IOL_MESSAGE_FDS], char *text, size_t size);
 
 /* The process at the other end, or -EPERM if it belongs to another user. 0 if it is in another pid namespace. */
 int iol_peer(int socket);

@@ -1,0 +1,134 @@
+/*
+ * The table of names: what the daemon knows of stable trees, and of the directories and links on the way to them. It is
+ * a sparse memfd of its own, which only processes with a stable tree map, read-only.
+ *
+ *   header     one seqlock for all that follows
+ *   buckets    hash of (parent, name) -> entry; the used part doubles as the table grows
+ *   entries    struct iol_name; 0 is "none" and 1 is "/"
+ *   heap       names, link targets and listings, in granules of 16 bytes
+ *
+ * A reader may meet anything while the daemon writes, so every index is masked and every walk is bounded. What it has
+ * read counts only if the seqlock has not moved.
+ */
+#ifndef PROTOCOL_NAMES_H
+#define PROTOCOL_NAMES_H
+
+#include "protocol/stable.h"
+
+#define IOL_NAME_BITS 22
+#define IOL_MAX_NAMES (1U << IOL_NAME_BITS)
+#define IOL_ROOT_NAME 1
+
+#define IOL_GRANULE ((size_t)16)
+#define IOL_GRANULES (1U << 25)
+#define IOL_MAX_LISTING ((size_t)128 << 20)
+
+/* A larger file is not fetched while its reader waits. */
+#define IOL_SMALL_COPY (256 << 10)
+
+/* What statx says, less what only devices have. */
+struct iol_attributes {
+    uint64_t inode, size, blocks;
+    int64_t atime_ns, mtime_ns, ctime_ns, btime_ns;
+    uint32_t device, mount_id; /* the major number is above the low 20 bits */
+    uint32_t uid, gid, links, block_size;
+    uint32_t flags, flags_mask;
+    uint16_t mode, mask; /* a mode of 0 is a name that is missing */
+};
+
+enum iol_name_flag {
+    IOL_NAME_ANCHORED = 1 << 0, /* on the way to a tree, and watched for being moved or replaced */
+    IOL_NAME_WATCHED = 1 << 1,  /* a directory, or a file with several links, of which any change rings the doorbell */
+    IOL_NAME_UNSERVED = 1 << 2, /* on a local filesystem, or neither a file, a directory nor a link */
+    IOL_NAME_RESHAPED = 1 << 3, /* a directory that has gained or lost a name since its attributes were read */
+    IOL_NAME_EXHAUSTIVE = 1 << 4, /* a name that its listing lacks is missing, unless it begins with a dot */
+    IOL_NAME_EXECUTABLE = 1 << 5, /* its copy may be mapped with PROT_EXEC */
+    IOL_NAME_RACY = 1 << 6,       /* its copy is good only until the next check */
+    IOL_NAME_OPENED = 1 << 7,     /* a large file without a copy, of whose open the daemon has heard since the check */
+};
+
+/* Before any check. It lies before every job's `since_ns`. */
+#define IOL_NEVER INT64_MIN
+
+struct iol_name {
+    uint32_t next, parent;
+    uint32_t name;       /* in the heap */
+    uint32_t data;       /* in the heap, or 0: the struct iol_blob of a link's target or a directory's listing */
+    uint32_t generation; /* changes when the entry comes to mean another file */
+    uint32_t changes;    /* counts those made on this machine */
+    uint32_t retry_ms;   /* until then, what the entry lacks is left to the mount */
+    uint8_t name_length, flags;
+    uint8_t granted, denied; /* of R_OK, W_OK and X_OK */
+    int64_t checked_ns;      /* when the last check began, on iol_boot_ns's clock */
+    union {
+        int64_t listed_ns; /* the same for a directory's listing */
+        uint64_t copy;     /* a file's, in the store; 0 for none */
+    };
+    struct iol_attributes attributes;
+};
+
+struct iol_blob {
+    uint32_t length;
+    char bytes[];
+};
+
+/* A listing is these, in the mount's own order. */
+struct __attribute__((packed)) iol_listed {
+    uint64_t inode;
+    uint8_t type, length;
+    char name[]; /* without a terminator */
+};
+
+struct iol_names {
+    _Atomic uint64_t seq; /* odd while the daemon writes */
+    uint64_t instance;    /* as in struct iol_header */
+    uint32_t bucket_mask;
+    uint32_t unexamined;              /* new names that may be links to files which are known under another */
+    char store[IOL_STABLE_PATH - 32]; /* the directory of the copies; "" if there is none */
+
+    _Alignas(64) uint32_t buckets[IOL_MAX_NAMES];
+    struct iol_name entries[IOL_MAX_NAMES];
+    char heap[IOL_GRANULES * IOL_GRANULE + IOL_MAX_LISTING + IOL_GRANULE]; /* a torn length stays inside */
+};
+
+_Static_assert(sizeof(struct iol_name) == 144, "most of what a name costs");
+
+static inline const struct iol_name *iol_name_at(const struct iol_names *names, uint32_t index)
+{
+    return &names->entries[index % IOL_MAX_NAMES];
+}
+
+static inline const void *iol_heap_at(const struct iol_names *names, uint32_t granule)
+{
+    return names->heap + granule % IOL_GRANULES * IOL_GRANULE;
+}
+
+static inline uint64_t iol_names_begin(const struct iol_names *names)
+{
+    return IOL_ACQUIRE(names->seq);
+}
+
+/* Pairs with the fences in the daemon's table_lock and table_unlock. */
+static inline bool iol_names_held(const struct iol_names *names, uint64_t seq)
+{
+    atomic_thread_fence(memory_order_acquire);
+    return !(seq & 1) && IOL_LOAD(names->seq) == seq;
+}
+
+uint32_t iol_name_hash(uint32_t parent, const char *name, size_t length);
+
+/* 0 if the table lacks it. */
+uint32_t iol_name_find(const struct iol_names *names, uint32_t parent, const char *name, size_t length);
+
+/* Writes an entry's canonical path so that it ends just before `end`. Returns its start, or NULL if that is before
+ * `limit`. */
+char *iol_name_prepend_path(const struct iol_names *names, uint32_t index, const char *limit, char *end);
+
+/* The same from the start of `path`, with a terminator. */
+bool iol_name_path(const struct iol_names *names, uint32_t index, char path[IOL_STABLE_PATH]);
+
+void iol_copy_path(const struct iol_names *names, uint64_t copy, char path[IOL_STABLE_PATH]);
+
+uint64_t iol_device_of(const struct iol_attributes *attributes);
+
+#endif

@@ -1,0 +1,126 @@
+#include "protocol/stable.h"
+
+#include <fcntl.h>
+#include <string.h>
+
+#include "protocol/sys.h"
+
+/* With more groups than this, only their number counts towards the view. */
+#define MOST_GROUPS 256
+
+/* Moves `*text` past the number. -1 if there is none, or it is too large. */
+static int64_t take_number(const char **text)
+{
+    int64_t number = **text >= '0' && **text <= '9' ? 0 : -1;
+    for (; number >= 0 && **text >= '0' && **text <= '9'; ++*text)
+        if (__builtin_mul_overflow(number, 10, &number) || __builtin_add_overflow(number, **text - '0', &number))
+            return -1;
+    return number;
+}
+
+bool iol_stable_job_read(struct iol_stable_job *job, const char *trees, const char *times)
+{
+    if (!trees || !*trees || strlen(trees) >= sizeof job->trees)
+        return false;
+    stpcpy(job->trees, trees);
+    int64_t now = iol_boot_ns(), began = times ? take_number(&times) : -1;
+    int64_t max_age = began >= 0 && *times++ == ' ' ? take_number(&times) : -1;
+    /* A time that is still to come was noted on another machine, as when a scheduler copies the environment. */
+    job->began_ns = max_age >= 0 && began <= now ? began : now;
+    job->since_ns = job->began_ns - (max_age > 0 ? max_age : 0);
+    return true;
+}
+
+/* Past any slashes and "." components. `end` is the character that ends the text, besides a 0. */
+static const char *next_component(const char *text, char end)
+{
+    while (*text == '/' || (*text == '.' && (text[1] == '/' || text[1] == end || !text[1])))
+        text++;
+    return text;
+}
+
+static const char *after_tree(const char *tree, const char *path)
+{
+    if (*tree != '/')
+        return NULL;
+    for (;;) {
+        tree = next_component(tree, ':');
+        if (!*tree || *tree == ':')
+            return path;
+        path = next_component(path, '\0');
+        for (; *tree && *tree != ':' && *tree != '/'; tree++, path++)
+            if (*tree != *path)
+                return NULL;
+        if (*path && *path != '/')
+            return NULL;
+    }
+}
+
+const char *iol_stable_match(const char *trees, const char *path)
+{
+    const char *rest = NULL;
+    for (const char *tree = trees; *tree && *path == '/';) {
+        const char *after = after_tree(tree, path);
+        if (after && (!rest || after < rest))
+            rest = after;
+        while (*tree && *tree++ != ':')
+            continue;
+    }
+    return rest;
+}
+
+bool iol_stable_join(char joined[IOL_STABLE_PATH], const char *directory, const char *path)
+{
+    size_t length = strlen(directory);
+    for (; path[0] == '.' && path[1] == '.' && path[2] == '/'; path += 3)
+        while (length && directory[--length] != '/')
+            continue;
+    length -= length && directory[length - 1] == '/';
+    if (length + 1 + strlen(path) >= IOL_STABLE_PATH)
+        return false;
+    if (joined != directory)
+        memcpy(joined, directory, length);
+    joined[length] = '/';
+    stpcpy(joined + length + 1, path);
+    return true;
+}
+
+int64_t iol_boot_ns(void)
+{
+    struct timespec now = {0};
+    clock_gettime(CLOCK_BOOTTIME, &now);
+    return iol_nanoseconds(now);
+}
+
+static uint64_t mixed(uint64_t hash, uint64_t word)
+{
+    hash = (hash ^ word) * IOL_HASH_MULTIPLIER;
+    return hash ^ hash >> 32;
+}
+
+uint64_t iol_stable_credentials(void)
+{
+    uint32_t groups[MOST_GROUPS] = {0};
+    long count = IOL_SYS(getgroups, MOST_GROUPS, groups);
+    uint64_t hash = mixed(mixed(1, IOL_SYS(geteuid, 0)), IOL_SYS(getegid, 0));
+    for (long i = 0; i < count; i++)
+        hash = mixed(hash, groups[i]);
+    return mixed(hash, count < 0 ? IOL_SYS(getgroups, 0, NULL) : count);
+}
+
+uint64_t iol_stable_view(void)
+{
+    struct {
+        uint32_t version;
+        int pid;
+    } caller = {0x20080522, 0};
+    uint32_t capabilities[6] = {0};
+    struct stat mounts = {0}, root = {0};
+    /* access(2) goes by the real ids and everything else by the effective, so they must not differ. */
+    if (IOL_SYS(newfstatat, AT_FDCWD, "/proc/thread-self/ns/mnt", &mounts, 0) ||
+        IOL_SYS(newfstatat, AT_FDCWD, "/", &root, 0) || IOL_SYS(capget, &caller, capabilities) ||
+        IOL_SYS(getuid, 0) != IOL_SYS(geteuid, 0) || IOL_SYS(getgid, 0) != IOL_SYS(getegid, 0))
+        return 0;
+    uint64_t hash = mixed(mixed(iol_stable_credentials(), mounts.st_ino), capabilities[0]);
+    return mixed(mixed(hash, root.st_dev), root.st_ino) | 1;
+}

@@ -1,0 +1,77 @@
+/*
+ * Stable trees, as a job states them and asks about them. The table that answers is in protocol/names.h.
+ *
+ *   IOL_STABLE       the trees: absolute paths, separated by colons. A tree may be listed under several spellings
+ *   IOL_STABLE_JOB   "BEGAN MAX_AGE", in nanoseconds on iol_boot_ns's clock. Without it, each process is a job
+ */
+#ifndef PROTOCOL_STABLE_H
+#define PROTOCOL_STABLE_H
+
+#include "protocol/message.h"
+
+#define IOL_STABLE_VARIABLE "IOL_STABLE"
+#define IOL_STABLE_JOB_VARIABLE "IOL_STABLE_JOB"
+
+/* With their terminators. A longer path goes to the mount, and a longer list of trees is refused. */
+#define IOL_STABLE_PATH 1024
+#define IOL_STABLE_TREES 4096
+
+/* What a caller needs to know of a path, besides its attributes. */
+enum iol_want {
+    IOL_WANT_NOFOLLOW = 1 << 0, /* of a final symbolic link itself */
+    IOL_WANT_LISTING = 1 << 1,
+    IOL_WANT_COPY = 1 << 2,    /* a small file is fetched while the caller waits; a large one is left on the mount */
+    IOL_WANT_WHOLE = 1 << 3,   /* with COPY: a large file is mapped or much read, so fetch it for the next time */
+    IOL_WANT_EXECUTE = 1 << 4, /* these three are access(2)'s X_OK, W_OK and R_OK, shifted */
+    IOL_WANT_WRITE = 1 << 5,
+    IOL_WANT_READ = 1 << 6,
+    IOL_WANT_WAIT = 1 << 7,    /* with WHOLE: the answer waits for the copy, however long that takes */
+    IOL_WANT_PASSAGE = 1 << 8, /* not the attributes after all, which spares a watch or a check of the last name */
+    IOL_WANTS = (1 << 9) - 1
+};
+#define IOL_WANT_ACCESS_SHIFT 4
+#define IOL_WANT_ACCESS (IOL_WANT_EXECUTE | IOL_WANT_WRITE | IOL_WANT_READ)
+
+enum iol_outcome {
+    IOL_PATH_OUTSIDE, /* not in a stable tree: ask the kernel */
+    IOL_PATH_MOUNT,   /* in one, but only the mount can answer: ask the kernel, and count it */
+    IOL_PATH_MISSING, /* ENOENT */
+    IOL_PATH_FOUND,   /* with IOL_WANT_COPY, a file that has no copy is still found */
+    IOL_PATH_UNKNOWN, /* the table lacks something that the daemon can find out; never in a reply */
+};
+
+/* In `resolved.flags` of a reply. */
+#define IOL_RESOLVED_EXECUTABLE 1 /* the tree's mount and the store's both allow PROT_EXEC */
+#define IOL_RESOLVED_RACY 2       /* the original may have changed since it was copied, and kept its times */
+
+struct iol_stable_job {
+    int64_t began_ns; /* also names the job */
+    int64_t since_ns; /* a check that began at or after this will do */
+    char trees[IOL_STABLE_TREES];
+};
+
+/* From the two variables, of which the second may be NULL. False if they name no tree, or too many. */
+bool iol_stable_job_read(struct iol_stable_job *job, const char *trees, const char *times);
+
+/* What follows a tree's spelling in an absolute path, or NULL if it begins with none. Compares text only. */
+const char *iol_stable_match(const char *trees, const char *path);
+
+/*
+ * Writes `directory`/`path`, where `directory` is canonical, as from getcwd, and may be `joined` itself. Leading dots
+ * of `path` are resolved, which is exact for such a directory. False if it does not fit.
+ */
+bool iol_stable_join(char joined[IOL_STABLE_PATH], const char *directory, const char *path);
+
+/* CLOCK_BOOTTIME, which neither steps nor stops. */
+int64_t iol_boot_ns(void);
+
+/*
+ * A hash of all that decides where this thread's paths lead and what it may open: its mount namespace, root, user and
+ * groups. The daemon can look at the mount on behalf of those whose view is its own. 0 if it cannot be told.
+ */
+uint64_t iol_stable_view(void);
+
+/* The part of that which outlasts a reboot: the user and the groups. */
+uint64_t iol_stable_credentials(void);
+
+#endif

@@ -1,0 +1,212 @@
+#include "protocol/walk.h"
+
+#include <limits.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "protocol/sys.h"
+
+/* The kernel's limit. Past it, as for every error but a missing name, the kernel gives its own answer. */
+#define MOST_LINKS 40
+
+/* A step returns this to go on. */
+#define ONWARD IOL_PATH_FOUND
+
+static const struct iol_name *here(const struct iol_walk *walk)
+{
+    return iol_name_at(walk->names, walk->at);
+}
+
+static size_t remaining(const struct iol_walk *walk)
+{
+    return walk->text + sizeof walk->text - 1 - walk->rest;
+}
+
+static enum iol_outcome lacking(struct iol_walk *walk, enum iol_need need)
+{
+    uint32_t retry_ms = here(walk)->retry_ms;
+    walk->need = need;
+    return retry_ms && !iol_time_reached(iol_now_ms(), retry_ms) ? IOL_PATH_MOUNT : IOL_PATH_UNKNOWN;
+}
+
+static enum iol_outcome start_over(struct iol_walk *walk)
+{
+    const char *after_tree = iol_stable_match(walk->trees, walk->rest);
+    if (!after_tree)
+        return walk->at ? IOL_PATH_MOUNT : IOL_PATH_OUTSIDE;
+    walk->inside = remaining(walk) - (after_tree - walk->rest);
+    walk->depth = -1;
+    walk->at = IOL_ROOT_NAME;
+    return ONWARD;
+}
+
+/* A watch on its directory tells of a change to a file, unless that is made through another of the file's names. */
+static bool needs_own_watch(const struct iol_attributes *attributes)
+{
+    return S_ISDIR(attributes->mode) || (S_ISREG(attributes->mode) && attributes->links > 1);
+}
+
+static enum iol_outcome require_check(struct iol_walk *walk, uint8_t watch)
+{
+    const struct iol_name *entry = here(walk);
+    bool watched = watch == IOL_NAME_ANCHORED ? entry->flags & (IOL_NAME_ANCHORED | IOL_NAME_WATCHED)
+                   : watch
+                       ? entry->flags & (IOL_NAME_WATCHED | IOL_NAME_UNSERVED) || !needs_own_watch(&entry->attributes)
+                       : true;
+    walk->watch = watch;
+    return entry->checked_ns >= walk->since_ns && watched ? ONWARD : lacking(walk, IOL_NEED_CHECK);
+}
+
+static enum iol_outcome require_access(struct iol_walk *walk, uint8_t access)
+{
+    const struct iol_name *entry = here(walk);
+    walk->access = access & ~entry->granted;
+    return !walk->access ? ONWARD : entry->denied & access ? IOL_PATH_MOUNT : lacking(walk, IOL_NEED_ACCESS);
+}
+
+static enum iol_outcome enter_tree(struct iol_walk *walk)
+{
+    walk->depth = 0;
+    enum iol_outcome outcome = require_check(walk, IOL_NAME_WATCHED);
+    return outcome == ONWARD && !S_ISDIR(here(walk)->attributes.mode) ? IOL_PATH_MOUNT : outcome;
+}
+
+static enum iol_outcome go_up(struct iol_walk *walk)
+{
+    if (walk->at != IOL_ROOT_NAME)
+        walk->at = here(walk)->parent;
+    if (walk->depth != 0) {
+        walk->depth -= walk->depth > 0;
+        return ONWARD;
+    }
+    walk->rest = iol_name_prepend_path(walk->names, walk->at, walk->text, walk->rest);
+    return walk->rest && walk->links++ < MOST_LINKS ? start_over(walk) : IOL_PATH_MOUNT;
+}
+
+static enum iol_outcome follow_link(struct iol_walk *walk)
+{
+    const struct iol_name *link = here(walk);
+    const struct iol_blob *target = iol_heap_at(walk->names, link->data);
+    size_t length = *(const volatile uint32_t *)&target->length;
+    if (!link->data || !length || length > (size_t)(walk->rest - walk->text) || walk->links++ == MOST_LINKS)
+        return IOL_PATH_MOUNT;
+    walk->rest -= length;
+    memcpy(walk->rest, target->bytes, length);
+    if (*walk->rest == '/' && walk->depth >= 0)
+        return start_over(walk);
+    walk->at = *walk->rest == '/' ? IOL_ROOT_NAME : link->parent;
+    return ONWARD;
+}
+
+/* Filesystems hide names such as .snapshot and .zfs from their listings. */
+static enum iol_outcome without_entry(struct iol_walk *walk)
+{
+    const struct iol_name *directory = here(walk);
+    if (walk->depth >= 0 && directory->flags & IOL_NAME_EXHAUSTIVE && directory->listed_ns >= walk->since_ns &&
+        directory->granted & X_OK && *walk->name != '.')
+        return IOL_PATH_MISSING;
+    walk->need = IOL_NEED_ENTRY;
+    return IOL_PATH_UNKNOWN;
+}
+
+static enum iol_outcome go_down(struct iol_walk *walk)
+{
+    if (walk->name_length > NAME_MAX)
+        return IOL_PATH_MOUNT;
+    uint32_t index = iol_name_find(walk->names, walk->at, walk->name, walk->name_length);
+    if (!index)
+        return without_entry(walk);
+    walk->at = index;
+    bool more = *walk->rest, in_passing = !more && walk->wants & IOL_WANT_PASSAGE && !(walk->wants & IOL_WANT_LISTING);
+    enum iol_outcome outcome = require_check(walk, walk->depth < 0 ? IOL_NAME_ANCHORED
+                                                   : in_passing    ? 0
+                                                                   : IOL_NAME_WATCHED);
+    if (outcome != ONWARD)
+        return outcome;
+
+    unsigned mode = here(walk)->attributes.mode;
+    if (!mode)
+        return walk->depth < 0 ? IOL_PATH_MOUNT : IOL_PATH_MISSING;
+    if (S_ISLNK(mode) && (more || !(walk->wants & IOL_WANT_NOFOLLOW)))
+        return follow_link(walk);
+    if (!S_ISDIR(mode) && (more || walk->depth < 0))
+        return IOL_PATH_MOUNT;
+    walk->depth += walk->depth >= 0;
+    return ONWARD;
+}
+
+static enum iol_outcome step(struct iol_walk *walk)
+{
+    while (*walk->rest == '/')
+        walk->rest++;
+    walk->name = walk->rest;
+    while (*walk->rest && *walk->rest != '/')
+        walk->rest++;
+    walk->name_length = walk->rest - walk->name;
+    if (!walk->name_length)
+        return ONWARD;
+    if (walk->name_length > 2 || walk->name[0] != '.' || walk->name[walk->name_length - 1] != '.')
+        return go_down(walk);
+    enum iol_outcome outcome = require_access(walk, X_OK);
+    return outcome == ONWARD && walk->name_length == 2 ? go_up(walk) : outcome;
+}
+
+static enum iol_outcome finish_file(struct iol_walk *walk)
+{
+    const struct iol_name *file = here(walk);
+    if (walk->names->unexamined && !walk->examined && !(file->flags & IOL_NAME_WATCHED))
+        return lacking(walk, IOL_NEED_EXAMINED);
+    if (!(walk->wants & IOL_WANT_COPY) || file->copy ||
+        (file->flags & IOL_NAME_OPENED && !(walk->wants & IOL_WANT_WHOLE)))
+        return IOL_PATH_FOUND;
+    return lacking(walk, IOL_NEED_COPY) == IOL_PATH_UNKNOWN ? IOL_PATH_UNKNOWN : IOL_PATH_FOUND;
+}
+
+static enum iol_outcome finish_directory(struct iol_walk *walk)
+{
+    const struct iol_name *directory = here(walk);
+    walk->watch = IOL_NAME_WATCHED;
+    if (walk->wants & IOL_WANT_LISTING && directory->listed_ns < walk->since_ns)
+        return lacking(walk, IOL_NEED_LISTING);
+    if (directory->flags & IOL_NAME_RESHAPED && !(walk->wants & IOL_WANT_PASSAGE))
+        return lacking(walk, IOL_NEED_CHECK);
+    return IOL_PATH_FOUND;
+}
+
+static enum iol_outcome finish(struct iol_walk *walk)
+{
+    const struct iol_name *entry = here(walk);
+    uint8_t access = (walk->wants & IOL_WANT_ACCESS) >> IOL_WANT_ACCESS_SHIFT;
+    if (entry->flags & IOL_NAME_UNSERVED)
+        return IOL_PATH_MOUNT;
+    /* One refusal settles it, and the caller sees that in the entry. */
+    enum iol_outcome outcome = entry->denied & access ? ONWARD : require_access(walk, access);
+    if (outcome != ONWARD)
+        return outcome;
+    if (S_ISREG(entry->attributes.mode))
+        return finish_file(walk);
+    return S_ISDIR(entry->attributes.mode) ? finish_directory(walk) : IOL_PATH_FOUND;
+}
+
+enum iol_outcome iol_walk(struct iol_walk *walk, const char *path)
+{
+    size_t size = strlen(path) + 1;
+    walk->at = 0;
+    walk->links = 0;
+    if (size > sizeof walk->text)
+        return IOL_PATH_MOUNT;
+    walk->rest = memcpy(walk->text + sizeof walk->text - size, path, size);
+
+    enum iol_outcome outcome = start_over(walk);
+    while (outcome == ONWARD) {
+        if (walk->depth < 0 && remaining(walk) <= walk->inside)
+            outcome = enter_tree(walk);
+        else if (!*walk->rest)
+            return walk->depth < 0 ? IOL_PATH_MOUNT : finish(walk);
+        else if (walk->depth >= 0 && here(walk)->flags & IOL_NAME_UNSERVED)
+            return IOL_PATH_MOUNT;
+        else
+            outcome = step(walk);
+    }
+    return outcome;
+}

@@ -1,0 +1,48 @@
+/*
+ * Resolving a path in the table of names as the kernel would: one component at a time, through links and "..". A
+ * client walks to answer a call. The daemon walks the same way to see what it must find out first.
+ */
+#ifndef PROTOCOL_WALK_H
+#define PROTOCOL_WALK_H
+
+#include "protocol/names.h"
+
+/* What stopped a walk with IOL_PATH_UNKNOWN. */
+enum iol_need {
+    IOL_NEED_ENTRY,   /* the directory `at` has no entry for `name` */
+    IOL_NEED_CHECK,   /* of `at`, with the watch in `watch` */
+    IOL_NEED_ACCESS,  /* whether `at` allows `access` */
+    IOL_NEED_LISTING, /* of `at` */
+    IOL_NEED_COPY,    /* of `at` */
+    IOL_NEED_EXAMINED /* the table has unexamined names */
+};
+
+struct iol_walk {
+    /* Given. */
+    const struct iol_names *names;
+    const char *trees;
+    int64_t since_ns;
+    unsigned wants;
+    bool examined; /* the daemon has examined the new names since the call began */
+
+    /* Found. `at` is the last entry reached, whatever the outcome. */
+    uint32_t at;
+    enum iol_need need;
+    uint8_t watch; /* IOL_NAME_ANCHORED, IOL_NAME_WATCHED or 0 */
+    uint8_t access;
+    const char *name;
+    size_t name_length;
+
+    /* The walk's own. What remains of the path is at the end of `text`, so that a link's target can be put before it.
+     */
+    char *rest;
+    size_t inside; /* the tree begins when no more than this remains */
+    int depth;     /* below the tree's top; -1 on the way to it */
+    int links;
+    char text[IOL_STABLE_PATH];
+};
+
+/* `path` is absolute. */
+enum iol_outcome iol_walk(struct iol_walk *walk, const char *path);
+
+#endif
