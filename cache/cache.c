@@ -11,6 +11,7 @@
 #include <stdlib.h>
 
 #include "cache/grow.h"
+#include "cache/manager.h"
 #include "cache/pool.h"
 
 #define GLOBAL(cache) CHAIN((cache)->blocks, global)
@@ -41,20 +42,6 @@ void cache_free(struct cache *cache)
     free(cache);
 }
 
-struct cache_file *cache_file(struct cache *cache, uint32_t id)
-{
-    if (!GROW(cache->files, cache->file_capacity, id))
-        return NULL;
-    struct cache_file *file = &cache->files[id];
-    if (!file->pool) {
-        cache->last_serial = cache->last_serial % UINT32_MAX + 1;
-        *file = (struct cache_file){.pool = &cache->unmanaged, .serial = cache->last_serial};
-        cache->unmanaged.files++;
-        cache->own.stats.files++;
-    }
-    return file;
-}
-
 void cache_forget_file(struct cache *cache, uint32_t id)
 {
     if (id >= cache->file_capacity || !cache->files[id].pool)
@@ -81,13 +68,6 @@ static uint32_t placeholder_find(const struct cache *cache, const struct cache_k
     if (!key || key->file >= cache->file_capacity || !cache->files[key->file].pool)
         return CACHE_NO_SLOT;
     return map_get(&cache->placeholders, name_of(cache, *key));
-}
-
-void placeholder_drop(struct cache *cache, uint32_t slot)
-{
-    if (cache->blocks[slot].stands_for)
-        map_remove(&cache->placeholders, cache->blocks[slot].stands_for);
-    cache->blocks[slot].stands_for = 0;
 }
 
 /* The room for a block was found without its place-holder, so that position pays at the next eviction. */

@@ -10,26 +10,7 @@
 #ifndef CACHE_CACHE_H
 #define CACHE_CACHE_H
 
-#include <stdbool.h>
-#include <stdint.h>
-
-#define CACHE_NO_SLOT UINT32_MAX
-#define CACHE_NEVER UINT64_MAX
-
-struct cache_key {
-    uint32_t file, block;
-};
-
-struct cache_options {
-    /* True for a block in use outside the cache, which is chosen only when nothing else can be. May be NULL. */
-    bool (*in_use)(void *context, uint32_t slot);
-    void *context;
-    bool without_placeholders;
-    /* When the block in a slot will next be referenced, or CACHE_NEVER. Only a simulator knows; may be NULL. */
-    uint64_t (*next_use)(void *context, uint32_t slot);
-};
-
-struct cache;
+#include "cache/types.h"
 
 struct cache *cache_new(const struct cache_options *options);
 void cache_free(struct cache *cache);
@@ -44,10 +25,15 @@ void cache_expect(struct cache *cache, uint32_t slot);
 /* Chooses a victim and removes it. `incoming` is the block that needs the room, or NULL when the cache shrinks. */
 uint32_t cache_evict(struct cache *cache, const struct cache_key *incoming);
 
+/* Like cache_evict, for when pinned files have outgrown their share. What they had first stays. */
+uint32_t cache_evict_pinned(struct cache *cache);
+
 /* Removes a block for a reason other than replacement, such as a change to its file. */
 void cache_remove(struct cache *cache, uint32_t slot);
 
 /* Forgets all history of a file that has no resident blocks, so that its id can name another. */
 void cache_forget_file(struct cache *cache, uint32_t file);
+
+struct cache_key cache_key_of(const struct cache *cache, uint32_t slot);
 
 #endif

@@ -37,42 +37,6 @@ void cache_manager_set_plan(struct cache_manager *manager, struct cache_plan *pl
     manager->plan = plan;
 }
 
-static struct pool *pool_acquire(struct cache_manager *manager, const struct cache_policy *policy, int priority)
-{
-    struct pool **link = &manager->pools;
-    while (*link && (*link)->priority <= priority && ((*link)->priority != priority || (*link)->policy != policy))
-        link = &(*link)->next;
-    struct pool *pool = *link;
-    if (!pool || pool->priority != priority) {
-        if (!(pool = calloc(1, sizeof *pool + policy->state_size)))
-            return NULL;
-        *pool = (struct pool){.cache = manager->cache,
-                              .manager = manager,
-                              .policy = policy,
-                              .next = *link,
-                              .priority = priority,
-                              .state = pool + 1};
-        *link = pool;
-    }
-    pool->files++;
-    manager->stats.files++;
-    return pool;
-}
-
-void pool_release(struct pool *pool)
-{
-    pool->manager->stats.files--;
-    if (--pool->files)
-        return;
-    struct pool **link = &pool->manager->pools;
-    while (*link != pool)
-        link = &(*link)->next;
-    *link = pool->next;
-    if (pool->policy->finish)
-        pool->policy->finish(pool);
-    free(pool);
-}
-
 static void move_blocks(struct cache *cache, const struct cache_file *file, struct pool *pool)
 {
     for (uint32_t slot = list_oldest(&file->blocks); slot != LIST_END; slot = cache->blocks[slot].siblings.newer) {
@@ -118,6 +82,22 @@ bool cache_pin(struct cache *cache, uint32_t id, bool pinned)
         move_blocks(cache, file, pinned ? &cache->pinned : file->pool);
     }
     return file != NULL;
+}
+
+void cache_offer(struct cache *cache, uint32_t slot)
+{
+    struct block *block = &cache->blocks[slot];
+    if (block->offered || block->pool->manager == &cache->own)
+        return;
+    block->offered = true;
+    list_push(&block->pool->manager->offers, CHAIN(cache->blocks, offers), slot);
+    block->pool->manager->stats.offered++;
+}
+
+void cache_withdraw_offers(struct cache_manager *manager)
+{
+    while (manager->offers.count)
+        pool_withdraw_offer(manager->cache, manager->offers.oldest);
 }
 
 uint32_t cache_oldest(const struct cache_manager *manager)

@@ -5,8 +5,8 @@
 #ifndef CACHE_MANAGER_H
 #define CACHE_MANAGER_H
 
-#include "cache/cache.h"
 #include "cache/policy_table.h"
+#include "cache/types.h"
 
 struct cache_manager;
 struct cache_plan;
@@ -16,13 +16,6 @@ struct cache_terms {
     const struct cache_policy *policy;
     int priority;
     uint32_t label; /* the file's number in the manager's plan, or 0 */
-};
-
-struct cache_manager_stats {
-    uint64_t references, misses;
-    uint64_t consulted, overruled;
-    uint64_t mistakes; /* misses that found a place-holder, and so would have been hits under LRU */
-    uint32_t files, blocks, offered;
 };
 
 /* NULL when memory runs out. cache_free frees the managers that are left. */
@@ -42,9 +35,6 @@ bool cache_assign(struct cache *cache, uint32_t file, struct cache_terms terms);
 /* A pinned file's blocks leave only when there are no others. */
 bool cache_pin(struct cache *cache, uint32_t file, bool pinned);
 
-/* Like cache_evict, for when pinned files have outgrown their share. What they had first stays. */
-uint32_t cache_evict_pinned(struct cache *cache);
-
 /* Names a block as its manager's next victim, after those already named. A reference takes the offer back. */
 void cache_offer(struct cache *cache, uint32_t slot);
 void cache_withdraw_offers(struct cache_manager *manager);
@@ -52,6 +42,7 @@ void cache_withdraw_offers(struct cache_manager *manager);
 /* The manager's least recently used block, or CACHE_NO_SLOT. */
 uint32_t cache_oldest(const struct cache_manager *manager);
 
-struct cache_key cache_key_of(const struct cache *cache, uint32_t slot);
+/* For cache.c: the block that the candidate's manager gives up. */
+uint32_t manager_choose(struct cache *cache, uint32_t candidate);
 
 #endif

@@ -1,5 +1,9 @@
-/* A block's membership of a pool. */
+/* Pools, and the files and blocks that belong to them. */
 #include "cache/pool.h"
+
+#include <stdlib.h>
+
+#include "cache/grow.h"
 
 static uint32_t first_idle(const struct cache *cache, uint32_t slot, struct chain chain, bool towards_newer)
 {
@@ -33,7 +37,7 @@ void pool_join(struct pool *pool, uint32_t slot)
     pool->manager->stats.blocks++;
 }
 
-static void withdraw_offer(struct cache *cache, uint32_t slot)
+void pool_withdraw_offer(struct cache *cache, uint32_t slot)
 {
     struct block *block = &cache->blocks[slot];
     if (!block->offered)
@@ -48,7 +52,7 @@ void pool_touch(struct cache *cache, uint32_t slot)
     struct pool *pool = cache->blocks[slot].pool;
     pool->clock++;
     pool->manager->stats.references++;
-    withdraw_offer(cache, slot);
+    pool_withdraw_offer(cache, slot);
     if (pool->policy->touch)
         pool->policy->touch(pool, slot);
     cache->blocks[slot].used = pool->clock;
@@ -58,25 +62,66 @@ void pool_touch(struct cache *cache, uint32_t slot)
 void pool_leave(struct cache *cache, uint32_t slot, bool replaced)
 {
     struct pool *pool = cache->blocks[slot].pool;
-    withdraw_offer(cache, slot);
+    pool_withdraw_offer(cache, slot);
     if (pool->policy->remove)
         pool->policy->remove(pool, slot, replaced);
     list_remove(&pool->recency, CHAIN(cache->blocks, recency), slot);
     pool->manager->stats.blocks--;
 }
 
-void cache_offer(struct cache *cache, uint32_t slot)
+struct pool *pool_acquire(struct cache_manager *manager, const struct cache_policy *policy, int priority)
 {
-    struct block *block = &cache->blocks[slot];
-    if (block->offered || block->pool->manager == &cache->own)
-        return;
-    block->offered = true;
-    list_push(&block->pool->manager->offers, CHAIN(cache->blocks, offers), slot);
-    block->pool->manager->stats.offered++;
+    struct pool **link = &manager->pools;
+    while (*link && (*link)->priority <= priority && ((*link)->priority != priority || (*link)->policy != policy))
+        link = &(*link)->next;
+    struct pool *pool = *link;
+    if (!pool || pool->priority != priority) {
+        if (!(pool = calloc(1, sizeof *pool + policy->state_size)))
+            return NULL;
+        *pool = (struct pool){.cache = manager->cache,
+                              .manager = manager,
+                              .policy = policy,
+                              .next = *link,
+                              .priority = priority,
+                              .state = pool + 1};
+        *link = pool;
+    }
+    pool->files++;
+    manager->stats.files++;
+    return pool;
 }
 
-void cache_withdraw_offers(struct cache_manager *manager)
+void pool_release(struct pool *pool)
 {
-    while (manager->offers.count)
-        withdraw_offer(manager->cache, manager->offers.oldest);
+    pool->manager->stats.files--;
+    if (--pool->files)
+        return;
+    struct pool **link = &pool->manager->pools;
+    while (*link != pool)
+        link = &(*link)->next;
+    *link = pool->next;
+    if (pool->policy->finish)
+        pool->policy->finish(pool);
+    free(pool);
+}
+
+struct cache_file *cache_file(struct cache *cache, uint32_t id)
+{
+    if (!GROW(cache->files, cache->file_capacity, id))
+        return NULL;
+    struct cache_file *file = &cache->files[id];
+    if (!file->pool) {
+        cache->last_serial = cache->last_serial % UINT32_MAX + 1;
+        *file = (struct cache_file){.pool = &cache->unmanaged, .serial = cache->last_serial};
+        cache->unmanaged.files++;
+        cache->own.stats.files++;
+    }
+    return file;
+}
+
+void placeholder_drop(struct cache *cache, uint32_t slot)
+{
+    if (cache->blocks[slot].stands_for)
+        map_remove(&cache->placeholders, cache->blocks[slot].stands_for);
+    cache->blocks[slot].stands_for = 0;
 }

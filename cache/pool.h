@@ -12,8 +12,9 @@
 #define CACHE_POOL_H
 
 #include "cache/list.h"
-#include "cache/manager.h"
 #include "cache/map.h"
+#include "cache/policy_table.h"
+#include "cache/types.h"
 
 /* How many blocks in use a policy passes over before it gives up, which keeps a choice to constant time. */
 #define POOL_MAX_TRIES 64
@@ -103,12 +104,13 @@ struct cache_file *cache_file(struct cache *cache, uint32_t file);
 void pool_join(struct pool *pool, uint32_t slot);
 void pool_touch(struct cache *cache, uint32_t slot);
 void pool_leave(struct cache *cache, uint32_t slot, bool replaced);
+void pool_withdraw_offer(struct cache *cache, uint32_t slot);
+
+/* The manager's pool of that policy and priority, with one more file in its count. NULL when memory runs out. */
+struct pool *pool_acquire(struct cache_manager *manager, const struct cache_policy *policy, int priority);
 
 /* Takes one file from the pool's count, and frees the pool with its last. */
 void pool_release(struct pool *pool);
-
-/* The block that the candidate's manager gives up. */
-uint32_t manager_choose(struct cache *cache, uint32_t candidate);
 
 void placeholder_drop(struct cache *cache, uint32_t slot);
 

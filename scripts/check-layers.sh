@@ -5,7 +5,7 @@ set -u
 
 # From the bottom. A directory may include itself and those before it; the files in daemon/ itself are above all.
 LAYERS='base arena ipc tables tier eviction coherence io sizing managers stable requests'
-ACYCLIC='daemon'
+ACYCLIC='daemon cache libiol'
 
 cd "${1:-.}" || exit
 

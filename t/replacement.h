@@ -5,6 +5,8 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "cache/cache.h"
+#include "cache/manager.h"
 #include "cache/pool.h"
 #include "t/tap.h"
 

@@ -1,6 +1,5 @@
 #include "daemon/eviction/replace.h"
 
-#include "cache/manager.h"
 #include "common/fail.h"
 #include "daemon/arena/frames.h"
 #include "daemon/arena/slab.h"
