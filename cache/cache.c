@@ -8,6 +8,7 @@
  */
 #include "cache/cache.h"
 
+#include <assert.h>
 #include <stdlib.h>
 
 #include "cache/grow.h"
@@ -87,6 +88,7 @@ bool cache_insert(struct cache *cache, struct cache_key key, uint32_t slot)
     struct cache_file *file = cache_file(cache, key.file);
     if (!file || !GROW(cache->blocks, cache->block_capacity, slot))
         return false;
+    assert(!cache->blocks[slot].pool);
     placeholder_settle(cache, key);
     cache->blocks[slot] = (struct block){.name = name_of(cache, key), .file = key.file};
     list_push(&file->blocks, CHAIN(cache->blocks, siblings), slot);
@@ -100,6 +102,7 @@ bool cache_insert(struct cache *cache, struct cache_key key, uint32_t slot)
 
 void cache_touch(struct cache *cache, uint32_t slot)
 {
+    assert(slot < cache->block_capacity && cache->blocks[slot].pool);
     placeholder_drop(cache, slot);
     if (cache->blocks[slot].pool != &cache->pinned)
         list_renew(&cache->global, GLOBAL(cache), slot);
@@ -115,12 +118,14 @@ void cache_expect(struct cache *cache, uint32_t slot)
 
 static uint32_t discard(struct cache *cache, uint32_t slot, bool replaced)
 {
+    assert(slot < cache->block_capacity && cache->blocks[slot].pool);
     struct block *block = &cache->blocks[slot];
     placeholder_drop(cache, slot);
     if (block->pool != &cache->pinned)
         list_remove(&cache->global, GLOBAL(cache), slot);
     pool_leave(cache, slot, replaced);
     list_remove(&cache->files[block->file].blocks, CHAIN(cache->blocks, siblings), slot);
+    block->pool = NULL;
     return slot;
 }
 
@@ -144,6 +149,7 @@ static void take_position(struct cache *cache, uint32_t candidate, uint32_t vict
 
 static uint32_t replace(struct cache *cache, uint32_t candidate, uint32_t victim)
 {
+    assert(cache->blocks[victim].pool && cache->blocks[victim].pool->manager == cache->blocks[candidate].pool->manager);
     struct cache_manager_stats *stats = &cache->blocks[candidate].pool->manager->stats;
     stats->consulted++;
     if (victim != candidate) {

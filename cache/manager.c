@@ -1,6 +1,7 @@
 /* Managers, their pools, and which pool a file is in. */
 #include "cache/manager.h"
 
+#include <assert.h>
 #include <stdlib.h>
 
 #include "cache/plan.h"
@@ -18,6 +19,7 @@ struct cache_manager *cache_manager_new(struct cache *cache)
 
 void cache_manager_free(struct cache_manager *manager)
 {
+    assert(!manager->stats.files && !manager->stats.blocks);
     struct cache_manager **link = &manager->cache->managers;
     while (*link != manager)
         link = &(*link)->next;

@@ -1,6 +1,7 @@
 /* Pools, and the files and blocks that belong to them. */
 #include "cache/pool.h"
 
+#include <assert.h>
 #include <stdlib.h>
 
 #include "cache/grow.h"
@@ -93,9 +94,11 @@ struct pool *pool_acquire(struct cache_manager *manager, const struct cache_poli
 
 void pool_release(struct pool *pool)
 {
+    assert(pool->files > 0);
     pool->manager->stats.files--;
     if (--pool->files)
         return;
+    assert(!pool->recency.count);
     struct pool **link = &pool->manager->pools;
     while (*link != pool)
         link = &(*link)->next;

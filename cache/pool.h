@@ -21,10 +21,10 @@
 
 struct block {
     struct link global, recency; /* in the cache's list, and in the pool's */
-    struct pool *pool;
-    uint64_t used;       /* the pool's clock at the last reference */
-    uint64_t stands_for; /* the place-holder: the name of the block that global LRU would have here, or 0 */
-    uint64_t name;       /* like the key, but never 0, and not used again when the file's id is */
+    struct pool *pool;           /* NULL unless it is resident */
+    uint64_t used;               /* the pool's clock at the last reference */
+    uint64_t stands_for;         /* the place-holder: the name of the block that global LRU would have here, or 0 */
+    uint64_t name;               /* like the key, but never 0, and not used again when the file's id is */
     uint32_t file;
     bool offered;
     struct link siblings, offers;

@@ -19,6 +19,7 @@
 #include "daemon/coherence/markers.h"
 #include "daemon/eviction/budget.h"
 #include "daemon/eviction/replace.h"
+#include "daemon/invariants.h"
 #include "daemon/io/fill.h"
 #include "daemon/io/write_behind.h"
 #include "daemon/ipc/clients.h"
@@ -76,6 +77,7 @@ static void start_all(void)
     rulebook_start(file_policy_rules_changed);
     registry_start();
     status_start();
+    invariants_start();
     datagram_start(request_table);
     control_start(descriptors / 2, request_table);
     loop_after(&reviewing, REVIEW_MS);

@@ -24,4 +24,5 @@ sanitized-base:
 
 check-address check-thread: check-%: sanitized-base
 	@$(MAKE) -s -j$(JOBS) BUILD=$(SANITIZED)/$* CFLAGS='-O1 -g $(SANITIZE_$*)' $(addprefix $(SANITIZED)/$*/,$(REPLACED))
-	@t/sanitized.sh $(abspath $(SANITIZED)) $* '$(REPLACED)' $(SANITIZED_TESTS) $(UNIT_TESTS:$(BUILD)/%=$(SANITIZED)/undefined/%)
+	@IOL_CHECK_MS=50 t/sanitized.sh $(abspath $(SANITIZED)) $* '$(REPLACED)' \
+		$(SANITIZED_TESTS) $(UNIT_TESTS:$(BUILD)/%=$(SANITIZED)/undefined/%)

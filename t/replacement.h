@@ -6,6 +6,7 @@
 #include <string.h>
 
 #include "cache/cache.h"
+#include "cache/check.h"
 #include "cache/manager.h"
 #include "cache/pool.h"
 #include "t/tap.h"
@@ -61,6 +62,7 @@ static inline struct rig *rig_new(uint32_t size, bool without_placeholders)
 
 static inline void rig_free(struct rig *rig)
 {
+    cache_check(rig->cache);
     cache_free(rig->cache);
     map_free(&rig->slots);
     free(rig);

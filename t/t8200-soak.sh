@@ -5,6 +5,7 @@
 kills=${SOAK_KILLS:-120}
 seed=${SOAK_SEED:-1}
 options=(--cache-size 4M)
+export IOL_CHECK_MS=5
 
 # The daemon's tables and its heap keep the pages that they have touched.
 HEAP_SLACK_KIB=1024

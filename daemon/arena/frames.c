@@ -1,5 +1,7 @@
 #include "daemon/arena/frames.h"
 
+#include <assert.h>
+
 #include "daemon/arena/grower.h"
 #include "daemon/base/loop.h"
 
@@ -70,6 +72,7 @@ static void record_backing(uint32_t index, enum backing backing)
 
 static void grown(char *address, enum backing backing)
 {
+    assert(ordered > 0);
     uint32_t index = (address - tables.arena) / IOL_HUGE_PAGE;
     ordered--;
     if (backing == BACKING_NONE)
@@ -114,6 +117,12 @@ uint32_t frames_used(void)
     return used;
 }
 
+bool frames_is_taken(uint32_t frame)
+{
+    uint32_t index = frame / SEGMENT_FRAMES;
+    return index < segment_count && segments[index].backing && !(segments[index].free & 1U << frame % SEGMENT_FRAMES);
+}
+
 uint32_t frames_take(bool moving)
 {
     if (used >= allowed && !moving)
@@ -134,6 +143,7 @@ uint32_t frames_take(bool moving)
 
 void frames_give(uint32_t frame)
 {
+    assert(frames_is_taken(frame));
     uint32_t index = frame / SEGMENT_FRAMES;
     segments[index].free |= 1U << frame % SEGMENT_FRAMES;
     if (index < lowest_free)
@@ -164,4 +174,25 @@ bool frames_trim(void (*vacate)(uint32_t frame))
         }
     }
     return trim_cursor > segments_allowed();
+}
+
+uint32_t frames_check(void)
+{
+    uint32_t taken = 0, on_order = 0, end = 0, by_backing[BACKING_HUGE + 1] = {0};
+    for (uint32_t index = 0; index < segment_count; index++) {
+        const struct segment *segment = &segments[index];
+        assert(segment->backing || !segment->free);
+        assert(index >= lowest_free || !segment->free);
+        by_backing[segment->backing]++;
+        on_order += segment->ordered;
+        if (segment->backing) {
+            taken += SEGMENT_FRAMES - __builtin_popcount(segment->free);
+            end = (index + 1) * SEGMENT_FRAMES;
+        }
+    }
+    assert(taken == used);
+    assert(on_order == ordered);
+    for (int backing = BACKING_NONE; backing <= BACKING_HUGE; backing++)
+        assert(by_backing[backing] == backed[backing]);
+    return end;
 }

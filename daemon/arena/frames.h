@@ -1,6 +1,6 @@
 /*
- * The arena as frames of one block each. The lowest free frame is used first, so that the top is what a shrinking
- * arena must vacate. Memory is committed a little ahead of need.
+ * Owns the arena's segments, as frames of one block each. The lowest free frame is used first, so that the top is what
+ * a shrinking arena must vacate. Memory is committed a little ahead of need.
  */
 #ifndef DAEMON_ARENA_FRAMES_H
 #define DAEMON_ARENA_FRAMES_H
@@ -20,6 +20,7 @@ uint32_t frames_used(void);
 /* A frame that is `moving` there may go beyond the allowance, since another is about to be freed. */
 uint32_t frames_take(bool moving);
 void frames_give(uint32_t frame);
+bool frames_is_taken(uint32_t frame);
 
 /* True if a frame will be free soon without anything being evicted. */
 bool frames_coming(void);
@@ -31,5 +32,8 @@ bool frames_coming(void);
 bool frames_trim(void (*vacate)(uint32_t frame));
 
 uint64_t frames_committed_bytes(void);
+
+/* Asserts that the free maps and the totals agree. No frame at or above the result is taken. */
+uint32_t frames_check(void);
 
 #endif

@@ -1,5 +1,6 @@
 #include "daemon/arena/slab.h"
 
+#include <assert.h>
 #include <sys/queue.h>
 
 #include "daemon/arena/frames.h"
@@ -102,11 +103,22 @@ static uint32_t take(uint32_t pages, bool moving)
 
 uint32_t slab_alloc(uint32_t length)
 {
+    assert(length <= IOL_BLOCK);
     return take(pages_for(length), false);
+}
+
+bool slab_is_taken(uint32_t page)
+{
+    if (!frames_is_taken(page / FRAME_PAGES))
+        return false;
+    const struct frame *frame = &frames[page / FRAME_PAGES];
+    uint32_t within = page % FRAME_PAGES;
+    return frame->pages && within % frame->pages == 0 && frame->taken & 1U << within / frame->pages;
 }
 
 void slab_free(uint32_t page)
 {
+    assert(slab_is_taken(page));
     struct frame *frame = &frames[page / FRAME_PAGES];
     unlist(frame);
     frame->taken &= ~(1U << page % FRAME_PAGES / frame->pages);
@@ -134,4 +146,35 @@ bool slab_compact(void)
         if (classes[pages].free >= FRAME_PAGES / pages)
             slab_vacate(TAILQ_FIRST(&classes[pages].open) - frames);
     return frames_used() < before;
+}
+
+/* Returns how many frames the class lists. */
+static uint32_t check_class(uint32_t pages)
+{
+    uint32_t listed = 0, room = 0;
+    for (const struct frame *frame = TAILQ_FIRST(&classes[pages].open); frame; frame = TAILQ_NEXT(frame, link)) {
+        assert(frames_is_taken(frame - frames));
+        assert(frame->listed && frame->pages == pages && room_in(frame) > 0);
+        listed++;
+        assert(listed <= frames_used());
+        room += room_in(frame);
+    }
+    assert(room == classes[pages].free);
+    return listed;
+}
+
+uint64_t slab_check(void)
+{
+    uint64_t bytes = 0;
+    uint32_t marked = 0, listed = 0, end = frames_check();
+    for (uint32_t index = 0; index < end; index++) {
+        const struct frame *frame = &frames[index];
+        assert(frames_is_taken(index) == (frame->taken != 0));
+        marked += frame->listed;
+        bytes += (uint64_t)__builtin_popcount(frame->taken) * frame->pages * IOL_PAGE;
+    }
+    for (uint32_t pages = 1; pages <= FRAME_PAGES; pages++)
+        listed += check_class(pages);
+    assert(listed == marked);
+    return bytes;
 }

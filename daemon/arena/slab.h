@@ -1,4 +1,7 @@
-/* Room for one buffer: a whole frame, or for a small file or a tail, a share of one. A chunk is named by its page. */
+/*
+ * Owns the size classes and their free lists. A buffer gets a chunk: a whole frame, or for a small file or a tail, a
+ * share of one. A chunk is named by its first page.
+ */
 #ifndef DAEMON_ARENA_SLAB_H
 #define DAEMON_ARENA_SLAB_H
 
@@ -11,6 +14,7 @@ void slab_start(uint64_t arena_bytes, bool (*move)(uint32_t from, uint32_t to));
 
 uint32_t slab_alloc(uint32_t length);
 void slab_free(uint32_t page);
+bool slab_is_taken(uint32_t page);
 
 /* The memory that a chunk of this length occupies. */
 uint32_t slab_cost(uint32_t length);
@@ -23,5 +27,8 @@ bool slab_compact(void);
 
 /* Moves what can be moved out of a frame. */
 void slab_vacate(uint32_t frame);
+
+/* Asserts that the free lists agree with the frames. Returns the bytes of all chunks that are taken. */
+uint64_t slab_check(void);
 
 #endif

@@ -1,5 +1,8 @@
 #include "daemon/eviction/replace.h"
 
+#include <assert.h>
+
+#include "cache/check.h"
 #include "common/fail.h"
 #include "daemon/arena/frames.h"
 #include "daemon/arena/slab.h"
@@ -48,12 +51,14 @@ static struct cache_key key_of(const struct slot *slot)
 
 static void leave_unreferenced(struct slot *slot)
 {
+    assert(!slot->managed && unreferenced_bytes >= buffers_length(slot));
     TAILQ_REMOVE(&unreferenced, slot, queue);
     unreferenced_bytes -= buffers_length(slot);
 }
 
 void replace_refer(struct slot *slot)
 {
+    assert(slot->file);
     if (slot->managed) {
         COUNT(BLOCK_HITS)++;
         cache_touch(policies, buffers_index(slot));
@@ -74,6 +79,7 @@ void replace_warm(struct slot *slot)
 
 void replace_adopt(struct slot *slot, enum arrival arrival)
 {
+    assert(slot->file && !slot->managed);
     slot->since_ms = loop_now_ms() - (arrival == ARRIVAL_SPARE ? EXPECTED_WITHIN_MS : 0);
     unreferenced_bytes += buffers_length(slot);
     if (arrival == ARRIVAL_SPARE)
@@ -203,4 +209,27 @@ void replace_fit(void)
 {
     misfit = true;
     loop_after(&tidying, 0);
+}
+
+void replace_check(void)
+{
+    uint32_t managed = 0, unmanaged = 0, queued = 0, resident = cache_check(policies);
+    for (uint32_t index = 1; index < buffers_peak(); index++) {
+        const struct slot *slot = buffers_slot(index);
+        if (slot->file && slot->managed) {
+            struct cache_key key = cache_key_of(policies, index);
+            assert(key.file == files_id(slot->file) && key.block == buffers_block(slot));
+            managed++;
+        } else if (slot->file) {
+            unmanaged++;
+        }
+    }
+    uint64_t bytes = 0;
+    for (const struct slot *slot = TAILQ_FIRST(&unreferenced); slot; slot = TAILQ_NEXT(slot, queue)) {
+        queued++;
+        assert(slot->file && !slot->managed && queued <= unmanaged);
+        bytes += buffers_length(slot);
+    }
+    assert(managed == resident && queued == unmanaged);
+    assert(bytes == unreferenced_bytes);
 }

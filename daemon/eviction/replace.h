@@ -1,5 +1,5 @@
 /*
- * Finding room, and telling cache/ what is resident. A block joins cache/ at its first reference. Until then it is
+ * Finds room, and owns the instance of cache/. A block joins cache/ at its first reference. Until then it is
  * "unreferenced": read ahead, or just written. Those have a bounded share, so they cannot flush what a policy keeps.
  */
 #ifndef DAEMON_EVICTION_REPLACE_H
@@ -46,5 +46,8 @@ bool replace_evict(const struct cache_key *incoming);
 
 /* Evicts down to the frames allowed, and returns the rest of the arena to the kernel, a little at a time. */
 void replace_fit(void);
+
+/* Asserts that each resident block is either unreferenced or known to cache/, and checks that too. */
+void replace_check(void);
 
 #endif

@@ -1,5 +1,6 @@
 #include "daemon/tables/buffers.h"
 
+#include <assert.h>
 #include <string.h>
 
 #include "common/fail.h"
@@ -117,6 +118,8 @@ bool buffers_available(void)
 
 static struct slot *enter(struct file *file, uint32_t block, uint32_t page)
 {
+    assert(!TAILQ_EMPTY(&spare));
+    assert(file->data_version && block < iol_blocks_in(file->size));
     struct slot *slot = TAILQ_FIRST(&spare);
     TAILQ_REMOVE(&spare, slot, queue);
     *slot = (struct slot){.file = file, .next_sharer = buffers_index(slot), .readers = slot->readers, .filling = true};
@@ -153,6 +156,7 @@ struct slot *buffers_share(struct file *file, uint32_t block, struct slot *origi
 
 void buffers_filled(struct slot *slot)
 {
+    assert(slot->filling);
     slot->filling = false;
     if (slot->file)
         IOL_RELEASE(shared(slot)->generation, ++last_generation);
@@ -160,6 +164,7 @@ void buffers_filled(struct slot *slot)
 
 void buffers_retire(struct slot *slot)
 {
+    assert(slot->file);
     _Atomic uint32_t *link = bucket_of(slot->file->data_version, buffers_block(slot));
     while (IOL_LOAD(*link) != buffers_index(slot))
         link = &tables.buffers[IOL_LOAD(*link)].next;
@@ -174,6 +179,7 @@ void buffers_retire(struct slot *slot)
 
 static void release(struct slot *slot)
 {
+    assert(!slot->file && !slot->filling && !IOL_LOAD(shared(slot)->generation));
     uint32_t page = IOL_LOAD(shared(slot)->page), before = slot->next_sharer;
     while (&slots[slots[before].next_sharer] != slot)
         before = slots[before].next_sharer;
@@ -269,4 +275,79 @@ bool buffers_move(uint32_t from, uint32_t to)
     }
     chunk_owners[to] = buffers_index(owner);
     return !pinned;
+}
+
+/* What buffers_check finds. */
+struct census {
+    uint32_t buffers;
+    uint64_t chunk_bytes;
+};
+
+static void count_buffer(struct census *census)
+{
+    census->buffers++;
+    assert(census->buffers < never_used);
+}
+
+/* A chunk is counted with its owner. */
+static void check_chunk(const struct slot *slot, struct census *census)
+{
+    uint32_t page = IOL_LOAD(shared(slot)->page), sharers = 0, owners = 0;
+    assert(slab_is_taken(page));
+    const struct slot *sharer = slot;
+    do {
+        sharers++;
+        assert(sharers <= MOST_SHARERS && IOL_LOAD(shared(sharer)->page) == page);
+        owners += chunk_owners[page] == buffers_index(sharer);
+        sharer = &slots[sharer->next_sharer];
+    } while (sharer != slot);
+    assert(owners == 1);
+    if (chunk_owners[page] == buffers_index(slot))
+        census->chunk_bytes += slab_cost(buffers_length(slot));
+}
+
+static void check_chain(const struct slot *slot)
+{
+    _Atomic uint32_t *bucket = bucket_of(slot->file->data_version, buffers_block(slot));
+    uint32_t steps = 0;
+    for (uint32_t i = IOL_LOAD(*bucket); i; i = IOL_LOAD(tables.buffers[i].next)) {
+        steps++;
+        assert(i < never_used && steps < never_used && slots[i].file);
+        assert(bucket_of(slots[i].file->data_version, buffers_block(&slots[i])) == bucket);
+    }
+    assert(buffers_find(slot->file, buffers_block(slot)) == slot);
+}
+
+static void check_file(const struct file *file, struct census *census)
+{
+    uint64_t bytes = 0;
+    for (const struct slot *slot = LIST_FIRST(&file->slots); slot; slot = LIST_NEXT(slot, siblings)) {
+        count_buffer(census);
+        assert(slot->file == file && buffers_length(slot) == files_block_length(file, buffers_block(slot)));
+        assert(slot->filling == !IOL_LOAD(shared(slot)->generation));
+        check_chain(slot);
+        check_chunk(slot, census);
+        bytes += buffers_length(slot);
+    }
+    assert(bytes == file->resident_bytes);
+}
+
+void buffers_check(void)
+{
+    struct census census = {0};
+    uint64_t taken_bytes = slab_check();
+    for (uint32_t id = 1; id < files_peak(); id++)
+        if (files_at(id))
+            check_file(files_at(id), &census);
+    for (const struct slot *slot = TAILQ_FIRST(&limbo); slot; slot = TAILQ_NEXT(slot, queue)) {
+        count_buffer(&census);
+        assert(!slot->file && !IOL_LOAD(shared(slot)->data_version));
+        check_chunk(slot, &census);
+    }
+    for (const struct slot *slot = TAILQ_FIRST(&spare); slot; slot = TAILQ_NEXT(slot, queue)) {
+        count_buffer(&census);
+        assert(!slot->file && !IOL_LOAD(shared(slot)->generation));
+    }
+    assert(census.buffers == never_used - 1);
+    assert(census.chunk_bytes == occupied_bytes && occupied_bytes == taken_bytes);
 }

@@ -1,6 +1,6 @@
 /*
- * The table of buffers and its index. A buffer is in the index from the moment its fill is planned, but readers see
- * it only once it has a generation. A retired one waits in limbo until no fill and no pin is using its bytes.
+ * Owns the table of buffers and its index. A buffer is in the index from the moment its fill is planned, but readers
+ * see it only once it has a generation. A retired one waits in limbo until no fill and no pin is using its bytes.
  */
 #ifndef DAEMON_TABLES_BUFFERS_H
 #define DAEMON_TABLES_BUFFERS_H
@@ -60,5 +60,8 @@ bool buffers_move(uint32_t from, uint32_t to);
 
 /* Of all chunks in use, limbo included. */
 uint64_t buffers_occupied_bytes(void);
+
+/* Asserts that each buffer is a file's, in limbo or free, and that chains, chunks and byte totals agree. */
+void buffers_check(void);
 
 #endif

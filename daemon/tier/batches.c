@@ -1,5 +1,6 @@
 #include "daemon/tier/batches.h"
 
+#include <assert.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
@@ -115,6 +116,7 @@ static void discard_oldest(struct batch_queue *queue)
 
 static void leave_memory(struct batch *batch)
 {
+    assert(batch->bytes);
     batches_release(batch->bytes);
     batch->bytes = NULL;
     batch->dropped_at = dropped;
@@ -172,6 +174,7 @@ static void fit(void)
 
 static void written(const struct spill_write *write)
 {
+    assert(writing > 0);
     static int last_error;
     struct batch *batch = write->context;
     writing--;
@@ -218,6 +221,7 @@ static bool begin_batch(void)
 
 struct entry *batches_append(uint64_t data_version, uint32_t block, const char *record, size_t size)
 {
+    assert(size <= batch_size);
     if ((!open_batch || open_batch->used + size > batch_size) && !begin_batch())
         return NULL;
     struct batch *batch = open_batch;
@@ -266,4 +270,30 @@ void batches_start(void)
         return;
     uint64_t half_free = spill_start(settings.spill, written) / 2;
     spill_allowed = settings.spill_bytes ? settings.spill_bytes : half_free < DEFAULT_SPILL ? half_free : DEFAULT_SPILL;
+}
+
+/* Returns the bytes that the queue's batches take in the spill. */
+static uint64_t check_queue(const struct batch_queue *queue)
+{
+    uint32_t count = 0;
+    uint64_t bytes = 0;
+    for (const struct batch *batch = TAILQ_FIRST(&queue->batches); batch; batch = TAILQ_NEXT(batch, link)) {
+        count++;
+        assert(batch->queue == queue && count <= queue->count);
+        assert((batch->bytes != NULL) == (queue == &in_memory) && batch->used <= batch_size);
+        for (const struct entry *entry = LIST_FIRST(&batch->entries); entry; entry = LIST_NEXT(entry, siblings)) {
+            assert(entry->batch == batch && entry->offset + entry->size <= batch->used);
+            assert(index_find(entry->data_version, entry->block) == entry);
+        }
+        bytes += batch->spilled ? size_on_disk(batch) : 0;
+    }
+    assert(count == queue->count);
+    return bytes;
+}
+
+void batches_check(void)
+{
+    uint64_t bytes = check_queue(&in_memory) + check_queue(&on_disk) + check_queue(&remembered);
+    assert(bytes <= spilled_bytes && spilled_bytes <= bytes + writing * batch_size);
+    assert(in_memory.count + writing <= allocated);
 }

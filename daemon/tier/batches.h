@@ -1,6 +1,7 @@
 /*
- * Records packed end to end in batches. The least recently used batch leaves memory first: for the spill if there is
- * one, else to be remembered for a while without its bytes, which tells whether a larger tier would have paid.
+ * Owns the tier's memory: records packed end to end in batches. The least recently used batch leaves memory first: for
+ * the spill if there is one, else to be remembered for a while without its bytes, which tells whether a larger tier
+ * would have paid.
  */
 #ifndef DAEMON_TIER_BATCHES_H
 #define DAEMON_TIER_BATCHES_H
@@ -44,5 +45,8 @@ void batches_take_back(struct batch *batch, char *bytes);
 uint64_t batches_memory_bytes(void);
 
 uint64_t batches_spilled_bytes(void);
+
+/* Asserts that the queues, the index and the totals agree. */
+void batches_check(void);
 
 #endif

@@ -13,6 +13,7 @@
 #include "daemon/arena/memory.h"
 #include "daemon/base/counts.h"
 #include "daemon/coherence/lifecycle.h"
+#include "daemon/invariants.h"
 #include "daemon/requests/status.h"
 #include "daemon/tables/files.h"
 #include "fuzz/fuzz.h"
@@ -303,10 +304,13 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         if (!actor->control)
             arrive(actor);
         steps[choice / ACTORS % (sizeof steps / sizeof *steps)](actor, &input);
+        invariants_check();
     }
     host_pass_time(100);
     for (int i = 0; i < FILES; i++)
         host_compare(files[i]);
+    invariants_check();
     clear_away();
+    invariants_check();
     return 0;
 }
