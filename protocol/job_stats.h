@@ -1,6 +1,6 @@
 /*
  * Job statistics: what a job did to each file, for its report. When IOL_LEDGER names a directory, each process keeps
- * its counts in files that it maps there, so they outlive a kill and need no daemon. A stats file file is a header and
+ * its counts in files that it maps there, so they outlive a kill and need no daemon. A stats file is a header and
  * then per-file records, each followed by its path; one is added for each description of a regular file that the
  * process uses.
  */
