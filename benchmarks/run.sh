@@ -102,7 +102,7 @@ run_row() (
     set -e
     mkdir "$WORK/row"
     cd "$WORK/row"
-    export IOL_DIR=$WORK/row/.iol XDG_CONFIG_HOME=$WORK/row/.config
+    export IOL_DIR=$WORK/row/.iol IOL_STORE=$WORK/row/.store XDG_CONFIG_HOME=$WORK/row/.config
     trap end_row EXIT
     trap 'exit 130' INT TERM
     "row_$ROW"

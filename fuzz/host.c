@@ -61,6 +61,7 @@ void host_start(char **arguments)
         while (arguments[count])
             count++;
         setenv("IOL_DIR", fuzz_path("iol"), true);
+        setenv("IOL_STORE", fuzz_path("store"), true);
         daemon_main(count, arguments);
     }
     sigemptyset(&none);

@@ -25,11 +25,13 @@ static inline void require(bool holds, const char *condition, int line)
     _exit(99);
 }
 
-/* Run by prove, a test must not find the user's own daemon. A shell test that has started one says so. */
+/* Run by prove, a test must not find the user's own daemon or store. A shell test that has its own says so. */
 static inline void choose_daemon(int argc)
 {
-    if (argc < 2)
-        setenv("IOL_DIR", "/nonexistent", 1);
+    if (argc >= 2)
+        return;
+    setenv("IOL_DIR", "/nonexistent", 1);
+    setenv("IOL_STORE", "/nonexistent/store", 1);
 }
 
 static inline struct iol_agg *new_agg(void)

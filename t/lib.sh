@@ -1,13 +1,18 @@
 # shellcheck shell=bash
 # Sourced by every shell test. It gives the test a scratch directory as its home and working directory, its own
-# IOL_DIR, and TAP output, and stops the test's daemon at exit.
+# IOL_DIR and IOL_STORE, and TAP output, and stops the test's daemon at exit.
 
 set -u
 SOURCE=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 BUILD=${IOL_BUILD:-$SOURCE/build}
 SCRATCH=$(mktemp -d "${TMPDIR:-/var/tmp}/iol-test.XXXXXX")
 export SOURCE BUILD SHIM=$BUILD/lib/libiol-shim.so
-export HOME=$SCRATCH XDG_CONFIG_HOME=$SCRATCH/config IOL_DIR=$SCRATCH/iol LC_ALL=C
+# Where the scratch directory is on a network filesystem, IOL_TEST_LOCAL names a local place for the daemon's files.
+LOCAL_SCRATCH=$SCRATCH
+if [ -n "${IOL_TEST_LOCAL-}" ] && [ "${SCRATCH%/*}" != "$IOL_TEST_LOCAL" ]; then
+    LOCAL_SCRATCH=$(mktemp -d "$IOL_TEST_LOCAL/iol-test.XXXXXX")
+fi
+export HOME=$SCRATCH XDG_CONFIG_HOME=$SCRATCH/config IOL_DIR=$LOCAL_SCRATCH/iol IOL_STORE=$LOCAL_SCRATCH/store LC_ALL=C
 export PATH=$BUILD/bin:$BUILD/t/helpers:$PATH
 unset MAKEFLAGS MAKELEVEL MFLAGS
 cd "$SCRATCH" || exit 1
@@ -17,7 +22,7 @@ daemon_pid=
 
 clean_up() {
     stop_daemon
-    cd / && chmod -R u+rwX "$SCRATCH" && rm -rf "$SCRATCH"
+    cd / && chmod -R u+rwX "$SCRATCH" && rm -rf "$SCRATCH" "$LOCAL_SCRATCH"
 }
 trap clean_up EXIT
 trap 'exit 1' INT TERM
@@ -109,11 +114,25 @@ raises() {
     before=$(counter "$key") && "$@" && counter_is "$key" -ge $((before + least))
 }
 
-# same SCRIPT: sh gives the same output and status with and without IO-Lite.
-same() {
+# runs_alike SCRIPT: sh gives the same output and status with and without IO-Lite. That alone proves little.
+runs_alike() {
     { sh -c "$1" 2>&1; echo "status $?"; } >"$SCRATCH/.plain"
     { iol run -- sh -c "$1" 2>&1; echo "status $?"; } >"$SCRATCH/.shimmed"
     cmp "$SCRATCH/.plain" "$SCRATCH/.shimmed" || { diff -a "$SCRATCH/.plain" "$SCRATCH/.shimmed" | head; return 1; }
+}
+
+# same SCRIPT: it succeeds both ways with the same output, and no part of it lacked its program or its file, or crashed.
+same() {
+    runs_alike "$1" || return
+    [[ $(tail -c 9 "$SCRATCH/.plain") = "status 0" ]] || { tail -n 5 "$SCRATCH/.plain"; return 1; }
+    ! grep -aE '^sh: [0-9]+: |: No such file or directory$|^(Segmentation fault|Aborted|Bus error)' "$SCRATCH/.plain"
+}
+
+# same_failure PATTERN SCRIPT: it fails both ways with the same output, which matches the pattern.
+same_failure() {
+    runs_alike "$2" || return
+    tail -n 5 "$SCRATCH/.plain"
+    [[ $(tail -c 9 "$SCRATCH/.plain") != "status 0" ]] && grep -aqE -- "$1" "$SCRATCH/.plain"
 }
 
 # same_with_hits SCRIPT: and the cache served some of it.

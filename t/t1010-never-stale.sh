@@ -3,35 +3,52 @@
 # shellcheck disable=SC2016 # the scripts are for other shells
 . "$(dirname "$0")/lib.sh"
 
-# rounds COUNT SIGNAL: the daemon gets the signal once the files are cached.
+if [ -n "${LONG-}" ]; then
+    running=100000 stopped=100000 killed=1000
+elif [ -n "${IOL_TEST_GUEST-}" ]; then
+    running=2000 stopped=300 killed=8
+else
+    running=20000 stopped=2000 killed=16
+fi
+mkdir files
+
+# rounds LEAST FIRST LAST [MODE...]: none is stale, and at least so many began on a hit.
 rounds() {
-    local reader status=0
-    rm -rf files to from && mkdir files && mkfifo to from || return
-    iol run -- stale-rounds "$1" files <to >from &
-    reader=$!
-    exec 8>to
-    read -r _ <from && counter_is hit_calls -gt 0 && kill "-$2" "$daemon_pid" || status=1
-    exec 8>&-
-    wait $reader && return $status
+    local hits
+    hits=$(iol run -- stale-rounds files "${@:2}") && holds "$hits" -ge "$1"
 }
 
-# Without this, a file that changes so often would soon not be cached at all.
-IOL_FAULTS=backoff start_daemon --cache-size 16M
-check "100,000 overwrites, appends, truncations and pairs of writers, daemon running" rounds 100000 CONT
-check "and most of them struck a cached file" counter_is invalidations -gt 50000
+# Without this fault, a file that changes so often would soon not be cached at all.
+start_eager_daemon() {
+    IOL_FAULTS=backoff${1:+,$1} start_daemon --cache-size 16M
+}
 
+stopped_rounds() {
+    rounds $(($1 * 9 / 10)) 1 "$1" stop "$daemon_pid"
+}
+
+# Eight rounds in a row make each kind of change, from here and from another process.
+killed_rounds() {
+    local round
+    for round in $(seq "$1"); do
+        start_eager_daemon "${2-}"
+        rounds 1 "$round" "$round" kill "$daemon_pid" || return
+    done
+}
+
+start_eager_daemon
+check "$running overwrites, appends, truncations and pairs of writers, each after a hit" rounds $running 1 $running wait
+check "$stopped with the daemon stopped between the hit and the change" stopped_rounds $stopped
+check "$killed with it killed there" killed_rounds $killed
 start_daemon --cache-size 16M
-check "100,000 with the daemon stopped" rounds 100000 STOP
-start_daemon --cache-size 16M
-check "100,000 with the daemon killed" rounds 100000 KILL
-start_daemon --cache-size 16M
-check "with the usual back-off" rounds 10000 CONT
-IOL_FAULTS=uring start_daemon --cache-size 16M
-check "with no doorbell" rounds 10000 CONT
-IOL_FAULTS=uring start_daemon --cache-size 16M
-check "with no doorbell and the daemon stopped" rounds 10000 STOP
-IOL_FAULTS=watch start_daemon --cache-size 16M
-check "with no watches" rounds 10000 CONT
+check "with the usual back-off" rounds 1000 1 1000 wait
+check "and with no wait, so that changes race with fills" rounds 0 1 $running
+start_eager_daemon uring
+check "with no doorbell" rounds $stopped 1 $stopped wait
+check "with no doorbell and the daemon stopped" stopped_rounds $((stopped / 4))
+check "with no doorbell and the daemon killed" killed_rounds 8 uring
+start_eager_daemon watch
+check "with no watches" rounds $stopped 1 $stopped wait
 
 start_daemon --cache-size 16M
 make_text file 200K
@@ -54,9 +71,9 @@ make_text log 100K
 iol warm log
 invalidations=$(counter invalidations)
 iol run -- sh -c 'while test ! -e enough; do echo more >>log; read -r _ <log; done' &
-logger=$!
+logger=$! many=$((running * 50))
 check "a log is busy" eventually counter_is invalidations -gt "$invalidations"
-check "and takes no hits from another file" raises hit_calls 990000 reads 1000000 LINE
+check "and takes no hits from another file" raises hit_calls $((many * 99 / 100)) reads $many LINE
 touch enough
 wait $logger
 done_testing

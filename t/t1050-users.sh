@@ -21,7 +21,7 @@ cp -R "$BUILD"/lib/. copy/lib
 make_text home/own 1M
 make_text secret 1M
 chmod -R a+rX . && chmod 600 secret && chown -R 60001 home
-export PATH=$SCRATCH/copy/bin:$PATH IOL_DIR=$SCRATCH/home/iol
+export PATH=$SCRATCH/copy/bin:$PATH IOL_DIR=$SCRATCH/home/iol IOL_STORE=$SCRATCH/home/store
 trap 'as 60001 iol daemon stop >/dev/null; clean_up' EXIT
 
 their() {

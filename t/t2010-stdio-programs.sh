@@ -46,8 +46,8 @@ check "and that is the whole file" cmp f <(iol run -- sh -c '{ sed 1q; cat; } <f
 check "a shell, sed and head share one offset" same_with_hits "{ read x; sed 700q; head -n 1; sed 2q; } <f"
 check "a pipe" same "cat f | sed -n 9000p"
 check "a file in /proc" same "sed -n 1p /proc/self/status"
-check "a directory" same "sed p .; cut -c1 ."
-check "a full device" same "sed p f >/dev/full"
+check "a directory" same_failure "Is a directory" "sed p .; cut -c1 ."
+check "a full device" same_failure "No space left" "sed p f >/dev/full"
 check "sed -i" same "cp f g; sed -n 1p g; sed -i s/line/LINE/ g; sed -n '1p;\$p' g"
 check "stdbuf" all_hits "stdbuf -i 16K -oL cut -c 1-9 f"
 

@@ -26,7 +26,7 @@ mv stand-ins/note-hits wrapped/bin/iol
 # Each recipe has a directory of its own, and must leave no daemon.
 follow() (
     mkdir "$1.d" && cd "$1.d" || exit
-    export IOL_DIR=$PWD/iol PATH=$SCRATCH/wrapped/bin:$SCRATCH/stand-ins:$PATH
+    export IOL_DIR=$PWD/iol IOL_STORE=$PWD/.store PATH=$SCRATCH/wrapped/bin:$SCRATCH/stand-ins:$PATH
     bash -e -o pipefail "$1" </dev/null 2>&1 | cat
     status=${PIPESTATUS[0]}
     "$BUILD/bin/iol" daemon stop >/dev/null 2>&1

@@ -82,7 +82,7 @@ use() (
     local home=$SCRATCH/home-${1//\//-} prefix=$SCRATCH/$1
     mkdir "$home" && cd "$home" || exit
     [ "$(id -u)" != 0 ] || chown nobody .
-    "${as_user[@]}" env -i HOME="$home" IOL_DIR="$home/iol" PATH="$prefix/bin:/usr/bin:/bin" \
+    "${as_user[@]}" env -i HOME="$home" IOL_DIR="$home/iol" IOL_STORE="$home/store" PATH="$prefix/bin:/usr/bin:/bin" \
         PKG_CONFIG_PATH="$prefix/lib/pkgconfig" bash -ex "$SCRATCH/use" "$prefix"
 )
 check "an ordinary user gets hits and builds programs from a prefix" use prefix

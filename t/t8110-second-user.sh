@@ -15,7 +15,7 @@ as_nobody() {
 make_text first 1M
 make_text second 1M
 chmod 755 . && mkdir -m 1777 common
-export IOL_DIR=$SCRATCH/common/iol
+export IOL_DIR=$SCRATCH/common/iol IOL_STORE=$SCRATCH/common/store
 
 # plant DIRECTORY: nobody listens there on both sockets, until `uproot` prints how many messages came.
 plant() {

@@ -39,9 +39,13 @@ dismiss() {
     wait
 }
 
-# at_scale CLIENTS FILES: sets `kib`, the daemon's memory beside its arena, and `seconds`.
+kib_beside_arena() {
+    echo $(($(daemon_kib VmRSS) - $(counter arena_bytes) / 1024))
+}
+
+# at_scale CLIENTS FILES: sets `kib`, what the work added to the daemon's memory beside its arena, and `seconds`.
 at_scale() {
-    local mib=$(($2 * 4200 / 100000)) began
+    local mib=$(($2 * 4200 / 100000)) began idle
     perl -e 'mkdir "tree"; for $i (0 .. $ARGV[0] - 1) { mkdir "tree/" . $i / 1000 unless $i % 1000;
             open F, ">", sprintf("tree/%d/%d", $i / 1000, $i); print F "file $i\n" x (1 + $i % 300) }
         open F, ">", "large"; for $i (0 .. $ARGV[1] - 1) { seek F, $i << 20, 0; print F "part $i" }' "$2" $mib
@@ -49,6 +53,7 @@ at_scale() {
     crowd "$1" "$2" $mib && dismiss
     mv sums expected
     start_resting_daemon --cache-size $cache
+    idle=$(kib_beside_arena)
     began=$EPOCHREALTIME
     check "$2 files and one of $mib MiB come in" iol warm tree large
     crowd "$1" "$2" $mib iol run --
@@ -56,10 +61,10 @@ at_scale() {
     check "$1 clients get the right bytes" cmp expected sums
     check "all at once, and from the cache" \
         stat_shows ".clients >= $1 and .files > $2 and .hit_bytes > $(((mib - 1) << 20)) and .hit_calls > $2"
-    kib=$(($(daemon_kib VmRSS) - $(counter arena_bytes) / 1024))
+    kib=$(($(kib_beside_arena) - idle))
     dismiss
     check "and leave nothing behind" eventually at_rest "$holdings"
-    echo "# $1 clients, $2 files: $seconds s, and $kib KiB beside the arena"
+    echo "# $1 clients, $2 files: $seconds s, and $kib KiB more beside the arena"
 }
 
 at_scale $((clients / 10)) $((files / 10))
