@@ -9,7 +9,7 @@
 
 struct iol_window *iol_window_open(int fd)
 {
-    if (!iol_fd_source(fd))
+    if (!iol_fd_admitted_source(fd))
         return NULL;
     int saved_errno = errno;
     struct iol_window *window = malloc(sizeof *window);
@@ -67,7 +67,7 @@ static void count_slice(struct iol_view *view, int fd, off_t offset, size_t want
 ssize_t iol_window_slide(struct iol_window *window, int fd, size_t length, const char **data)
 {
     struct iol_view *view = &window->view;
-    struct iol_source *source = iol_fd_source(fd);
+    struct iol_source *source = iol_fd_admitted_source(fd);
     off_t offset = source && length <= IOL_BLOCK ? iol_fd_offset(fd) : -1;
     if (offset < 0 || !(view_answers(view, source, offset) || move_view(window, source, fd, offset, length)))
         return IOL_PASS;

@@ -27,6 +27,9 @@ static uint64_t end_of(struct advice advice, const struct iol_source *source)
 /* A file that the daemon does not know needs no message, so dropping each file after use stays cheap. */
 static bool find(const struct iol_source *source, struct iol_record *record)
 {
+    const struct iol_bulletin *bulletin = iol_session_bulletin();
+    if (bulletin && !IOL_LOAD(bulletin->listings[iol_listing_slot(source->device, source->inode)]))
+        return false;
     struct iol_session *session = iol_session();
     return session && iol_find_file(&session->tables, source->device, source->inode, record) &&
            record->state == IOL_FILE_READY;
@@ -37,11 +40,11 @@ static bool bring_in(struct advice advice, struct iol_source *source)
 {
     struct iol_request request = {.source = source, .fd = advice.fd, .offset = advice.offset};
     uint32_t first = advice.offset >> IOL_BLOCK_SHIFT, end = iol_blocks_in(end_of(advice, source));
-    struct iol_session *session = iol_session();
     struct iol_record record;
-    if (!session || first >= end)
+    if (first >= end)
         return false;
-    if (find(source, &record) && iol_has_block(&session->tables, record.version.data_version, first) &&
+    struct iol_session *session = find(source, &record) ? iol_session() : NULL;
+    if (session && iol_has_block(&session->tables, record.version.data_version, first) &&
         iol_has_block(&session->tables, record.version.data_version, end - 1))
         return true;
     return !iol_in_page_cache(&request) && tell_daemon(advice, first, end);
@@ -86,6 +89,5 @@ static bool take_hint(int fd, off_t offset, off_t length, int kind)
     }
 
 ADVISING(posix_fadvise)
-#ifdef __GLIBC__
+#undef posix_fadvise64
 ADVISING(posix_fadvise64)
-#endif

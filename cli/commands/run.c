@@ -23,6 +23,7 @@ static const char usage[] =
     "usage: iol run [OPTION]... [--] COMMAND...\n\n"
     "Runs a command, and all that it starts, on the cache. Starts a daemon if none runs; that one leaves after ten\n"
     "idle minutes.\n\n"
+    "  --admit WHAT     earned (the default): only data whose hits would repay caching it; or all that is read\n"
     "  --policy P       how the job's files are replaced: " CACHE_POLICY_NAMES "\n"
     "  --plan FILE      the order of files and blocks for the policy 'plan'; by default the command's own files\n"
     "  --manager NAME   manage them together with those of other jobs that give this name\n"
@@ -39,11 +40,15 @@ struct request {
 
 static struct request read_options(int argc, char **argv)
 {
-    static const struct option options[] = {
-        {"write", required_argument, NULL, 'w'},   {"report", optional_argument, NULL, 'r'},
-        {"policy", required_argument, NULL, 'p'},  {"plan", required_argument, NULL, 'l'},
-        {"manager", required_argument, NULL, 'm'}, {"priority", required_argument, NULL, 'n'},
-        {"trace", required_argument, NULL, 't'},   {0}};
+    static const struct option options[] = {{"write", required_argument, NULL, 'w'},
+                                            {"report", optional_argument, NULL, 'r'},
+                                            {"policy", required_argument, NULL, 'p'},
+                                            {"plan", required_argument, NULL, 'l'},
+                                            {"manager", required_argument, NULL, 'm'},
+                                            {"priority", required_argument, NULL, 'n'},
+                                            {"trace", required_argument, NULL, 't'},
+                                            {"admit", required_argument, NULL, 'a'},
+                                            {0}};
     struct request request = {0};
     for (int option; (option = command_option_before(argc, argv, options)) != -1;) {
         if (option == 'r') {
@@ -54,6 +59,10 @@ static struct request read_options(int argc, char **argv)
             if (!request.writes_behind && strcasecmp(optarg, "through") != 0)
                 fail_usage("--write: '%s' is neither through nor behind", optarg);
             setenv("IOL_WRITE", request.writes_behind ? "behind" : "through", true);
+        } else if (option == 'a') {
+            if (strcasecmp(optarg, "earned") != 0 && strcasecmp(optarg, "all") != 0)
+                fail_usage("--admit: '%s' is neither earned nor all", optarg);
+            setenv("IOL_ADMIT", optarg, true);
         } else if (option == 'p') {
             request.job.policy = optarg;
         } else if (option == 'l') {

@@ -117,7 +117,8 @@ static void flush_writers(struct iol_session *session, const struct iol_source *
 
 void iol_source_await_writes(struct iol_source *source)
 {
-    struct iol_session *session = iol_session();
+    bool must_ask = !iol_session_bulletin() || iol_session_knows_of_journals();
+    struct iol_session *session = must_ask ? iol_session() : NULL;
     struct iol_record record;
     if (session && IOL_ACQUIRE(session->tables.header->behind_files) &&
         iol_find_file(&session->tables, source->device, source->inode, &record) &&

@@ -9,7 +9,7 @@
 #include "libiol/session/job_stats.h"
 #include "libiol/session/session.h"
 
-/* A file that got at least this much is offered to the cache when its writer closes it. */
+/* Where all is admitted, a file that got at least this much is offered to the cache when its writer closes it. */
 #define WORTH_READING_BACK IOL_BLOCK
 
 /* Counts forks in its upper half, and those under way in its lower. */
@@ -135,7 +135,7 @@ static int finish_writing(int fd)
     iol_write_behind_flush_all();
     if (IOL_LOAD(description->writer))
         iol_write_behind_leave(description);
-    if (IOL_LOAD(description->written) >= WORTH_READING_BACK && description->references == 1)
+    if (iol_admits_all && IOL_LOAD(description->written) >= WORTH_READING_BACK && description->references == 1)
         offer_written(fd);
     return iol_write_behind_take_error(description);
 }

@@ -87,6 +87,7 @@ void iol_fd_streams_hooked(void);
  * changes it from `from` to `to` if it still is that; neither makes a system call in the usual case.
  */
 struct iol_source *iol_fd_source(int fd);
+struct iol_source *iol_fd_admitted_source(int fd); /* NULL also while its reads are left to the kernel */
 off_t iol_fd_offset(int fd);
 bool iol_fd_move(int fd, off_t from, off_t to);
 

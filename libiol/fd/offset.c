@@ -9,11 +9,21 @@
 /* Every cacheable filesystem lets a file reach this, so a seek below it cannot fail. */
 #define ALWAYS_SEEKABLE 0x7fffffffLL
 
-void iol_give_back(struct iol_description *description, int fd)
+/* The position, with another thread's mark taken off, so that it does not take the offset back from under this one. */
+static int64_t contested_position(struct iol_description *description)
 {
     int64_t position = description->position;
-    while (position >= 0 && !(position & IOL_AHEAD))
+    while (position < IOL_IN_KERNEL && position != iol_own_mark())
         if (atomic_compare_exchange_weak(&description->position, &position, IOL_IN_KERNEL))
+            return IOL_IN_KERNEL;
+    return position;
+}
+
+void iol_give_back(struct iol_description *description, int fd)
+{
+    int64_t position;
+    while ((position = contested_position(description)) >= 0 && !(position & IOL_AHEAD))
+        if (atomic_compare_exchange_weak(&description->position, &position, iol_own_mark()))
             return;
     if (position < 0)
         return;
@@ -24,34 +34,33 @@ void iol_give_back(struct iol_description *description, int fd)
         holder = 0;
         IOL_SYS(sched_yield, 0);
     }
-    position = description->position;
-    while (position >= 0) {
+    while ((position = contested_position(description)) >= 0) {
         IOL_SYS(lseek, fd, position >> 1, SEEK_SET);
-        if (atomic_compare_exchange_strong(&description->position, &position, IOL_IN_KERNEL))
+        if (atomic_compare_exchange_strong(&description->position, &position, iol_own_mark()))
             break;
     }
     description->giver = holder;
 }
 
-/* With other threads about, one of them could be in a call that moves the kernel's offset. */
-static bool may_take_back(const struct iol_description *description)
+/* Another thread that has used the kernel's offset could still be in a call that moves it. */
+static bool may_take_back(const struct iol_description *description, int64_t position)
 {
-    return !IOL_LOAD(description->shared) && iol_single_threaded();
+    return position < 0 && !description->shared && (position == iol_own_mark() || iol_single_threaded());
 }
 
-static void take_back(struct iol_description *description, off_t offset)
+/* A signal handler may have taken it first and read on, or another thread may have come to use it. */
+static void take_back(struct iol_description *description, int64_t in_kernel, off_t offset)
 {
-    /* A signal handler may have taken it first, and read on. */
-    int64_t in_kernel = IOL_IN_KERNEL;
     if (offset >= 0 && offset < (off_t)IOL_MAX_FILE_BYTES)
         atomic_compare_exchange_strong(&description->position, &in_kernel, offset << 1);
 }
 
 int64_t iol_position(struct iol_description *description, int fd)
 {
-    if (IOL_LOAD(description->position) < 0 && may_take_back(description))
-        take_back(description, IOL_SYS(lseek, fd, 0, SEEK_CUR));
-    return IOL_LOAD(description->position);
+    int64_t position = description->position;
+    if (may_take_back(description, position))
+        take_back(description, position, IOL_SYS(lseek, fd, 0, SEEK_CUR));
+    return contested_position(description);
 }
 
 static off_t seek_privately(struct iol_description *description, off_t offset, int whence)
@@ -76,6 +85,12 @@ off_t iol_fd_seek(int fd, off_t offset, int whence)
     struct iol_description *description = iol_table_get(fd);
     if (!description)
         return IOL_PASS;
+    if (IOL_LOAD(description->usage.admission) == IOL_NOT_ADMITTED && !iol_write_behind_asked_for) {
+        if (whence != SEEK_SET && whence != SEEK_CUR && description != &iol_foreign)
+            iol_fd_await_writes(fd);
+        iol_fd_settle(fd);
+        return IOL_PASS;
+    }
     if (IOL_ACQUIRE(description->kind) == IOL_UNSEEN)
         iol_describe(fd);
     enum iol_kind kind = IOL_ACQUIRE(description->kind);
@@ -93,13 +108,14 @@ off_t iol_fd_seek(int fd, off_t offset, int whence)
         return IOL_PASS;
     if (whence != SEEK_SET && whence != SEEK_CUR)
         iol_source_await_writes(&description->source);
+    int64_t position = description->position;
     result = IOL_SYS(lseek, fd, offset, whence);
     /* The size moves before the daemon hears of the write. */
     if (whence == SEEK_END && result >= 0 && (uint64_t)result - offset != IOL_LOAD(description->source.size))
         iol_source_doubt(&description->source);
     IOL_STORE(description->guess, result < 0 ? -1 : result);
-    if (may_take_back(description))
-        take_back(description, result);
+    if (may_take_back(description, position))
+        take_back(description, position, result);
     return result;
 }
 

@@ -4,6 +4,7 @@
 #include <limits.h>
 #include <unistd.h>
 
+#include "libiol/fd/admission.h"
 #include "libiol/fd/fd.h"
 #include "libiol/fd/table.h"
 #include "libiol/fd/write_behind.h"
@@ -134,9 +135,7 @@ static inline ssize_t read_at_own_offset(struct read *read)
 {
     struct iol_description *description = read->description;
     int64_t position = IOL_LOAD(description->position);
-    if (position < 0)
-        position = iol_position(description, read->fd);
-    while (position >= 0) {
+    while (position >= 0 || (position = iol_position(description, read->fd)) >= 0) {
         ssize_t result = read_at(read, position >> 1);
         if (result <= 0 ||
             atomic_compare_exchange_strong(&description->position, &position, (position + 2 * result) | IOL_AHEAD))
@@ -165,13 +164,27 @@ static ssize_t pass_on(struct read *read, off_t offset)
     return IOL_PASS;
 }
 
+/* The description, if the read is admitted. Otherwise NULL, and the caller makes the real call. */
+__attribute__((always_inline)) static inline struct iol_description *admitted(int fd, size_t length, off_t offset)
+{
+    struct iol_description *description = iol_table_get(fd);
+    if (!description)
+        description = iol_describe(fd);
+    if (!description || description == &iol_foreign)
+        return NULL;
+    if (iol_admits(description, fd, length, offset))
+        return description;
+    if (offset == IOL_AT_OFFSET && (!iol_given_back(description) || IOL_LOAD(description->guess) >= 0))
+        iol_fd_settle(fd);
+    iol_count(IOL_FALLBACK_NOT_ADMITTED, 1);
+    return NULL;
+}
+
 /* A length of 0 marks arguments that only the kernel should judge. */
 __attribute__((always_inline)) static inline ssize_t dispatch(struct read *read, off_t offset)
 {
-    struct iol_description *description = iol_table_get(read->fd);
-    if (description == &iol_foreign)
-        return IOL_PASS;
-    if (!description || IOL_ACQUIRE(description->kind) != IOL_CACHED)
+    struct iol_description *description = read->description;
+    if (IOL_ACQUIRE(description->kind) != IOL_CACHED)
         description = iol_describe(read->fd);
     read->description = description;
     if (IOL_LOAD(iol_writers_active) && description)
@@ -200,11 +213,19 @@ __attribute__((always_inline)) static inline ssize_t dispatch(struct read *read,
     return result;
 }
 
-ssize_t iol_fd_read(int fd, void *buffer, size_t length, off_t offset)
+/* Apart, so that a read which is left to the kernel builds no stack frame for it. */
+__attribute__((noinline)) static ssize_t read_admitted(int fd, void *buffer, size_t length, off_t offset,
+                                                       struct iol_description *description)
 {
     struct iovec part = {buffer, length};
-    struct read read = {.fd = fd, .parts = &part, .count = 1, .length = plausible(buffer, length) ? length : 0};
+    struct read read = {description, fd, &part, .count = 1, .length = plausible(buffer, length) ? length : 0};
     return dispatch(&read, offset);
+}
+
+ssize_t iol_fd_read(int fd, void *buffer, size_t length, off_t offset)
+{
+    struct iol_description *description = admitted(fd, length, offset);
+    return description ? read_admitted(fd, buffer, length, offset, description) : IOL_PASS;
 }
 
 static size_t total_length(const struct iovec *parts, int count)
@@ -224,7 +245,8 @@ ssize_t iol_fd_readv(int fd, const struct iovec *parts, int count, off_t offset)
 {
     struct read read = {.fd = fd, .parts = parts, .count = count};
     read.length = iol_describe(fd) ? total_length(parts, count) : 0;
-    return dispatch(&read, offset);
+    read.description = admitted(fd, read.length, offset);
+    return read.description ? dispatch(&read, offset) : IOL_PASS;
 }
 
 struct iol_source *iol_fd_source(int fd)
@@ -232,6 +254,13 @@ struct iol_source *iol_fd_source(int fd)
     struct iol_description *description = iol_describe(fd);
     iol_write_behind_flush_all();
     return description && IOL_LOAD(description->kind) == IOL_CACHED ? &description->source : NULL;
+}
+
+struct iol_source *iol_fd_admitted_source(int fd)
+{
+    struct iol_description *description = iol_table_get(fd);
+    bool is_admitted = description ? IOL_LOAD(description->usage.admission) != IOL_NOT_ADMITTED : iol_admits_all;
+    return is_admitted ? iol_fd_source(fd) : NULL;
 }
 
 struct iol_file_stats *iol_fd_file_stats(int fd)
@@ -248,6 +277,8 @@ void iol_fd_reading(int fd)
 
 void iol_fd_await_writes(int fd)
 {
+    if (!iol_table_usable() || (!iol_admits_all && iol_session_bulletin() && iol_write_behind_absent()))
+        return;
     struct iol_description *description = iol_describe(fd);
     iol_write_behind_flush_all();
     if (description && (IOL_LOAD(description->kind) == IOL_CACHED || description->reason == IOL_FALLBACK_FLAGS))

@@ -13,6 +13,7 @@ static _Atomic int table_end;
 struct iol_row *_Atomic iol_rows[IOL_TABLE_ROWS];
 struct iol_description iol_foreign = {.position = IOL_IN_KERNEL, .kind = IOL_FOREIGN, .shared = true};
 atomic_bool iol_table_on;
+bool iol_admits_all;
 IOL_THREAD_LOCAL bool iol_borrowed_memory;
 
 static struct iol_row *row_for(int fd)
@@ -56,6 +57,7 @@ struct iol_description *iol_description_new(int fd, int flags)
         IOL_STORE(description->writer, NULL);
         IOL_STORE(description->excluded, false);
         IOL_STORE(description->giver, 0); /* it may be a thread that a fork left behind */
+        description->usage = (struct iol_usage){.admission = iol_admits_all ? IOL_ADMITTED : IOL_NOT_ADMITTED};
         description->file_stats = NULL;
         description->flags = flags;
         return description;

@@ -21,9 +21,27 @@ enum iol_kind {
     IOL_FOREIGN,  /* anything else */
 };
 
-/* A position is an offset shifted left by one, with IOL_AHEAD if the kernel has not been told; or IOL_IN_KERNEL. */
+/*
+ * A position is an offset shifted left by one, with IOL_AHEAD if the kernel has not been told. While the kernel has
+ * the offset it is negative: the mark of the only thread that has used it there, or else IOL_IN_KERNEL.
+ */
 #define IOL_AHEAD 1
 #define IOL_IN_KERNEL (-1)
+
+enum iol_admission {
+    IOL_NOT_ADMITTED,
+    IOL_ADMITTED_ON_MERIT, /* until this process writes through the description */
+    IOL_ADMITTED,
+};
+
+/* What a description has asked of the kernel while it was not admitted; see admission.h. */
+struct iol_usage {
+    _Atomic uint8_t admission;
+    atomic_bool wrote; /* since the last review */
+    _Atomic uint32_t reads, reviewed_reads, review_reads;
+    _Atomic uint64_t bytes, review_bytes;
+    _Atomic uint64_t displacement; /* the offset less `bytes`, at the last review */
+};
 
 struct iol_writer;
 
@@ -35,6 +53,7 @@ struct iol_description {
     atomic_bool shared; /* something besides this table can use the kernel's offset */
     _Atomic uint32_t references;
     struct iol_file_stats *file_stats;
+    struct iol_usage usage;
     struct iol_source source;
 
     int flags;
@@ -56,6 +75,7 @@ struct iol_row {
 extern struct iol_row *_Atomic iol_rows[IOL_TABLE_ROWS];
 extern struct iol_description iol_foreign; /* stands for every descriptor known not to be a regular file */
 extern atomic_bool iol_table_on;
+extern bool iol_admits_all; /* each description is admitted from the start */
 
 /* Set in the child of a vfork, whose descriptors are its own while its memory is its parent's. */
 extern IOL_THREAD_LOCAL bool iol_borrowed_memory;
@@ -95,7 +115,23 @@ void iol_table_examined(int fd, const struct stat *status);
 /* Tells the kernel the offset, and stops keeping it. */
 void iol_give_back(struct iol_description *description, int fd);
 
-/* The position, taking the offset back from the kernel if nothing else can be using it. */
+/* This thread's mark, in a position. */
+static inline int64_t iol_own_mark(void)
+{
+    return -(int64_t)((uintptr_t)&iol_borrowed_memory >> 1) - 2;
+}
+
+/* True if this thread may use the kernel's offset without iol_give_back. */
+static inline bool iol_given_back(struct iol_description *description)
+{
+    int64_t position = IOL_LOAD(description->position);
+    return position == IOL_IN_KERNEL || position == iol_own_mark();
+}
+
+/*
+ * The position, taking the offset back from the kernel if nothing else can be using it. If it is negative, the caller
+ * may use the kernel's.
+ */
 int64_t iol_position(struct iol_description *description, int fd);
 
 #endif

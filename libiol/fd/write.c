@@ -1,4 +1,5 @@
 /* Writes through a descriptor. They reach the kernel, and the doorbell keeps the cache coherent with them. */
+#include "libiol/fd/admission.h"
 #include "libiol/fd/fd.h"
 #include "libiol/fd/table.h"
 #include "libiol/fd/write_behind.h"
@@ -48,7 +49,8 @@ ssize_t iol_fd_write(int fd, const void *buffer, size_t length, off_t offset)
         return IOL_PASS;
     if (description) {
         iol_add(&description->written, length);
-        if (iol_write_behind_absent() && IOL_LOAD(description->position) < 0 && IOL_LOAD(description->guess) < 0) {
+        iol_admission_note_write(description);
+        if (iol_write_behind_absent() && iol_given_back(description) && IOL_LOAD(description->guess) < 0) {
             iol_source_suspect_all();
             return IOL_PASS;
         }

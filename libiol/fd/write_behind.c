@@ -57,10 +57,10 @@ void iol_write_behind_end_file(uint64_t device, uint64_t inode)
     }
 }
 
-/* The processes of a job that writes behind attach just to ask; any other asks only if it is attached already. */
+/* The processes of a job that writes behind attach just to ask; any other only if it has heard of a journal. */
 static struct iol_session *session_with_journals(void)
 {
-    struct iol_session *session = iol_write_behind_asked_for ? iol_session() : IOL_ACQUIRE(iol_current_session);
+    struct iol_session *session = iol_write_behind_absent() ? NULL : iol_session();
     return session && IOL_ACQUIRE(session->tables.header->behind_files) ? session : NULL;
 }
 

@@ -11,8 +11,7 @@ extern __attribute__((visibility("hidden"))) bool iol_write_behind_asked_for;
 /* True in the usual case that this process holds no writes back, and knows of none that does. */
 static inline bool iol_write_behind_absent(void)
 {
-    const struct iol_session *session = IOL_ACQUIRE(iol_current_session);
-    return !iol_write_behind_asked_for && !(session && IOL_ACQUIRE(session->tables.header->behind_files));
+    return !iol_write_behind_asked_for && !iol_session_knows_of_journals();
 }
 
 /* IOL_PASS unless the write was made, or an earlier one's error is due. */

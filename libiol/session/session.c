@@ -145,7 +145,7 @@ static void after_fork_in_child(void)
 }
 
 /* Not at the first attach, which may happen in a signal handler or inside malloc. */
-__attribute__((constructor)) static void set_fork_handlers(void)
+__attribute__((constructor(101))) static void set_fork_handlers(void)
 {
     fork_handlers_set = pthread_atfork(iol_session_before_fork, after_fork_in_parent, after_fork_in_child) == 0;
 }
@@ -212,6 +212,7 @@ static void detach_mapping(struct iol_mapping *mapping, bool unmap)
 void iol_session_detach(bool for_good, bool unmap)
 {
     detaches++;
+    iol_bulletin_forget();
     iol_session_end(for_good);
     unmap = unmap && iol_single_threaded();
     for (struct iol_mapping *mapping = mappings; mapping < mappings + mappings_used; mapping++) {

@@ -8,6 +8,7 @@
 #ifndef LIBIOL_SESSION_SESSION_H
 #define LIBIOL_SESSION_SESSION_H
 
+#include "libiol/session/bulletin.h"
 #include "libiol/session/state.h"
 #include "libiol/threads.h"
 #include "protocol/client_shm.h"
@@ -38,6 +39,19 @@ bool iol_session_forking(void);
 
 /* The daemon's directory, or NULL if the environment names none that fits. */
 const char *iol_session_runtime_dir(void);
+
+/* The daemon's bulletin, without attaching; NULL if there is none. */
+static inline struct iol_bulletin *iol_session_bulletin(void)
+{
+    return iol_bulletin_in(iol_session_runtime_dir());
+}
+
+/* True if the session or the bulletin, whichever the process has, tells of writes that are held back. */
+static inline bool iol_session_knows_of_journals(void)
+{
+    const struct iol_session *session = IOL_ACQUIRE(iol_current_session);
+    return (session && IOL_ACQUIRE(session->tables.header->behind_files)) || iol_bulletin_alerts() & IOL_ALERT_JOURNALS;
+}
 
 /* Sends a datagram, with a handle of `fd` unless that is -1. With `wait`, returns when the daemon has answered. */
 bool iol_session_send(struct iol_session *session, struct iol_message message, int fd, bool wait);

@@ -1,0 +1,108 @@
+#include "daemon/base/bulletin.h"
+
+#include <assert.h>
+#include <errno.h>
+#include <fcntl.h>
+#include <string.h>
+#include <sys/mman.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "common/fail.h"
+#include "daemon/base/runtime_dir.h"
+
+#define FREE_ATTACHES 8
+
+static struct iol_bulletin *bulletin;
+static int bulletin_fd;
+static uint32_t listed[IOL_LISTINGS][IOL_LISTING_KINDS]; /* how many files of each kind share a listing */
+
+/* A store into a hole on a full filesystem would be a SIGBUS, here or in a client, so zeros are written. */
+static bool fill_with_zeros(void)
+{
+    static const char zeros[IOL_PAGE];
+    for (size_t at = 0; at < IOL_BULLETIN_BYTES; at += sizeof zeros)
+        if (pwrite(bulletin_fd, zeros, sizeof zeros, (off_t)at) != sizeof zeros)
+            return false;
+    return true;
+}
+
+void bulletin_start(void)
+{
+    bulletin_fd = openat(runtime_dir_fd, IOL_BULLETIN_NAME, O_RDWR | O_CREAT | O_NOFOLLOW | O_CLOEXEC, 0600);
+    bulletin = bulletin_fd >= 0 && fill_with_zeros()
+                   ? mmap(NULL, IOL_BULLETIN_BYTES, PROT_READ | PROT_WRITE, MAP_SHARED, bulletin_fd, 0)
+                   : MAP_FAILED;
+    if (bulletin == MAP_FAILED)
+        fail("cannot make '%s' in IOL_DIR '%s': %s", IOL_BULLETIN_NAME, runtime_dir_path, strerror(errno));
+}
+
+void bulletin_stop(void)
+{
+    bulletin->alerts = IOL_ALERT_CLOSED;
+}
+
+bool bulletin_intact(void)
+{
+    struct stat status;
+    return fstat(bulletin_fd, &status) == 0 && status.st_nlink > 0;
+}
+
+void bulletin_show_journals(bool any)
+{
+    bulletin->alerts = any ? IOL_ALERT_JOURNALS : 0;
+}
+
+void bulletin_relist(uint64_t device, uint64_t inode, enum iol_listing from, enum iol_listing to)
+{
+    uint32_t slot = iol_listing_slot(device, inode), *counts = listed[slot];
+    assert(from == IOL_UNLISTED || counts[from]);
+    counts[from] -= from != IOL_UNLISTED;
+    counts[to] += to != IOL_UNLISTED;
+    enum iol_listing highest = IOL_LISTING_KINDS - 1;
+    while (highest != IOL_UNLISTED && !counts[highest])
+        highest--;
+    IOL_STORE(bulletin->listings[slot], highest);
+}
+
+void bulletin_grant_attaches(void)
+{
+    if (IOL_LOAD(bulletin->free_attaches) != FREE_ATTACHES)
+        IOL_STORE(bulletin->free_attaches, FREE_ATTACHES);
+}
+
+void bulletin_clear_rules(void)
+{
+    bulletin->stem_count = 0;
+}
+
+/* The longest run of plain characters. What follows a bracket is passed over, since it takes parsing to tell. */
+static const char *longest_stem(const char *glob, size_t *length)
+{
+    const char *longest = glob;
+    *length = 0;
+    for (const char *run = glob; *run && *run != '['; run += *run && *run != '[') {
+        size_t plain = strcspn(run, "*?[\\");
+        if (plain > *length) {
+            longest = run;
+            *length = plain;
+        }
+        run += plain;
+    }
+    return longest;
+}
+
+void bulletin_add_rule(const char *glob)
+{
+    size_t length;
+    const char *stem = longest_stem(glob, &length);
+    uint32_t count = bulletin->stem_count;
+    /* With no room left, an empty stem stands for every rule. */
+    if (count >= IOL_RULE_STEMS) {
+        bulletin->stems[0][0] = '\0';
+        return;
+    }
+    memset(bulletin->stems[count], 0, IOL_RULE_STEM_BYTES);
+    memcpy(bulletin->stems[count], stem, length < IOL_RULE_STEM_BYTES ? length : IOL_RULE_STEM_BYTES);
+    bulletin->stem_count = count + 1;
+}

@@ -1,0 +1,52 @@
+/*
+ * The bulletin: what a process needs to know before it attaches. It is a small file in the daemon's directory, which
+ * costs a twentieth as much to map as attaching does. Each daemon takes over the file of the one before, and none
+ * ever shortens it.
+ *
+ * Only `alerts` bears on what a read returns. The rest are hints: if wrong, they cost speed.
+ */
+#ifndef PROTOCOL_BULLETIN_H
+#define PROTOCOL_BULLETIN_H
+
+#include "protocol/layout.h"
+
+/* The number is the format's version. */
+#define IOL_BULLETIN_NAME "bulletin-1"
+
+#define IOL_ALERT_JOURNALS 1U /* some process holds writes back */
+#define IOL_ALERT_CLOSED 2U   /* the daemon has left, and the next may have another file */
+
+#define IOL_LISTINGS 32768
+#define IOL_RULE_STEMS 32
+#define IOL_RULE_STEM_BYTES 120
+#define IOL_DEMAND_SLOTS 256
+#define IOL_LARGEST_PAGE 65536
+
+/* What the cache has of a file. Files with the same hash share a listing, which shows the highest. */
+enum iol_listing {
+    IOL_UNLISTED,
+    IOL_LISTED_CACHED,
+    IOL_LISTED_WARMED, /* by `iol warm` or `iol pin` */
+    IOL_LISTING_KINDS
+};
+
+struct iol_bulletin {
+    /* Written by the daemon. */
+    _Atomic uint32_t alerts;
+    _Atomic uint32_t stem_count;
+    char stems[IOL_RULE_STEMS][IOL_RULE_STEM_BYTES]; /* a path that matches a rule contains one of these */
+    _Atomic uint8_t listings[IOL_LISTINGS];
+
+    /* Written by clients too. One that may not write gets a private copy of this page, and still sees the others. */
+    _Alignas(IOL_LARGEST_PAGE) _Atomic int32_t free_attaches; /* how many more may attach for any warmed byte */
+    _Atomic uint64_t demand[IOL_DEMAND_SLOTS];                /* a hash of a file's version, and its small reads */
+};
+
+#define IOL_BULLETIN_BYTES (offsetof(struct iol_bulletin, demand) + IOL_DEMAND_SLOTS * sizeof(uint64_t))
+
+static inline uint32_t iol_listing_slot(uint64_t device, uint64_t inode)
+{
+    return iol_identity_hash(device, inode) % IOL_LISTINGS;
+}
+
+#endif
