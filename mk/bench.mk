@@ -1,6 +1,6 @@
 # Benchmarks. ONLY names suites and rows, as in `make bench ONLY='main/wc stdio'`; QUICK=1 picks the quick form.
 
-BENCH_PACKAGES += hyperfine jq sqlite3 mawk xz-utils
+BENCH_PACKAGES += hyperfine jq sqlite3 mawk xz-utils git sshfs fuse3 openssh-sftp-server
 PROFILE_PACKAGES := google-perftools libgoogle-perftools4 binutils
 REPORT_PACKAGES := gnuplot-nox
 TEST_PACKAGES += fio $(BENCH_PACKAGES) $(PROFILE_PACKAGES) $(REPORT_PACKAGES)

@@ -29,7 +29,7 @@ backdate() {
 # Byte code is valid only while its source keeps its time.
 build_python() {
     local packages=/usr/lib/python3/dist-packages
-    [[ -d $packages/pandas && -d $packages/scipy ]] || refuse "python3-pandas and python3-scipy are not installed"
+    "$SOURCE/scripts/install-packages.sh" python3-pandas python3-scipy >&2
     mkdir "$1"
     cp -RLp "$packages"/{pandas,scipy,numpy,dateutil,pytz,six.py} "$1"
     /usr/bin/python3 -m compileall -q "$1" >&2
