@@ -1,0 +1,48 @@
+/*
+ * Threads for calls that may block, so that the event loop never does. Each mount has a lane of its own, and one that
+ * hangs holds up no other. A lane starts threads as it needs them, and they end when they have been idle for a while.
+ */
+#ifndef DAEMON_BASE_LANE_H
+#define DAEMON_BASE_LANE_H
+
+#include <stdbool.h>
+#include <sys/queue.h>
+
+/* A task starts only when none of a more urgent kind could. */
+enum urgency {
+    URGENCY_DEMAND, /* a program waits for it */
+    URGENCY_AHEAD,  /* a program is expected to; these leave a quarter of the threads for demands */
+    URGENCY_BULK,   /* a long transfer; two at a time */
+    URGENCIES
+};
+
+struct task {
+    void (*run)(struct task *task);  /* on a thread: it may touch only the task */
+    void (*done)(struct task *task); /* afterwards, in the event loop; it may free the task */
+
+    /* The lane's own. */
+    struct lane *lane;
+    enum urgency urgency;
+    bool queued, has_run;
+    TAILQ_ENTRY(task) link;
+};
+
+/* NULL without memory. A lane is never freed. With one thread, tasks of one urgency run in order. */
+struct lane *lane_new(unsigned most_threads);
+
+/* `done` is never called from inside this. */
+void lane_submit(struct lane *lane, struct task *task, enum urgency urgency);
+
+/* Makes a task that has not started a demand. */
+void lane_hurry(struct task *task);
+
+/* True if the task had not started, and now never will; `done` is not called. */
+bool lane_withdraw(struct task *task);
+
+/* Blocks the event loop, so it is only for a daemon that is stopping. False if the task has not run by then. */
+bool lane_await(struct task *task, unsigned seconds);
+
+/* From `run`, in a long task: whether a demand is queued or running in its lane, to which it should give way. */
+bool lane_has_demand(const struct task *task);
+
+#endif
