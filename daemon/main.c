@@ -35,6 +35,7 @@
 #include "daemon/sizing/sizing.h"
 #include "daemon/tables/buffer_refs.h"
 #include "daemon/tables/handles.h"
+#include "daemon/tier/store.h"
 #include "daemon/tier/tier.h"
 
 #define REVIEW_MS 1000
@@ -72,6 +73,7 @@ static void start_all(void)
     budget_start(settings.cache_bytes, replace_fit);
     uint32_t descriptors = handles_start();
     clients_start(descriptors / 2, (struct client_hooks){.ending = references_finish, .swept = buffers_scan_refs});
+    store_start(settings.store_bytes, budget_review);
     tier_start();
     sizing_start();
     rulebook_start(file_policy_rules_changed);
@@ -86,6 +88,7 @@ static void start_all(void)
 static void stop_all(void)
 {
     tier_stop();
+    store_stop();
     write_behind_stop();
     memory_abandon();
     runtime_dir_leave();

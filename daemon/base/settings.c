@@ -84,6 +84,9 @@ static void take_option(int option)
     case 'R':
         settings.spill_reads_batch = is_second("--spill-reads", optarg, "block", "batch");
         break;
+    case 'S':
+        settings.store_bytes = any_size("--store-size", optarg, 0);
+        break;
     case 'c':
         settings.coherence_open = is_second("--coherence", optarg, "strict", "open");
         break;
@@ -97,17 +100,25 @@ static void take_option(int option)
 
 void settings_read(int argc, char **argv)
 {
-    static const struct option options[] = {
-        {"cache-size", required_argument, NULL, 's'}, {"keep-free", required_argument, NULL, 'k'},
-        {"compress", no_argument, NULL, 'z'},         {"spill", required_argument, NULL, 'd'},
-        {"spill-size", required_argument, NULL, 'D'}, {"spill-reads", required_argument, NULL, 'R'},
-        {"coherence", required_argument, NULL, 'c'},  {"idle-exit", required_argument, NULL, 'i'},
-        {"ready-fd", required_argument, NULL, 'r'},   {0}};
+    static const struct option options[] = {{"cache-size", required_argument, NULL, 's'},
+                                            {"keep-free", required_argument, NULL, 'k'},
+                                            {"compress", no_argument, NULL, 'z'},
+                                            {"spill", required_argument, NULL, 'd'},
+                                            {"spill-size", required_argument, NULL, 'D'},
+                                            {"spill-reads", required_argument, NULL, 'R'},
+                                            {"coherence", required_argument, NULL, 'c'},
+                                            {"idle-exit", required_argument, NULL, 'i'},
+                                            {"ready-fd", required_argument, NULL, 'r'},
+                                            {"store-size", required_argument, NULL, 'S'},
+                                            {0}};
     for (int option; (option = option_next(argc, argv, options, usage, false)) != -1;)
         take_option(option);
     if (optind < argc)
         fail_usage("unexpected argument '%s'", argv[optind]);
 
+    const char *store_size = getenv("IOL_STORE_SIZE");
+    if (!settings.store_bytes && store_size && *store_size)
+        settings.store_bytes = any_size("IOL_STORE_SIZE", store_size, 0);
     settings.dynamic = !settings.cache_bytes;
     if (settings.dynamic)
         settings.cache_bytes = machine_memory() / 4 * 3;

@@ -13,6 +13,7 @@ struct settings {
     const char *spill;    /* NULL for none */
     uint64_t spill_bytes; /* 0 for the default */
     bool spill_reads_batch;
+    uint64_t store_bytes; /* 0 for the default */
     bool coherence_open;
     unsigned idle_seconds; /* 0 to stay */
     int ready_fd;          /* -1 in the foreground */

@@ -3,12 +3,16 @@
 #include "daemon/arena/frames.h"
 #include "daemon/arena/memory.h"
 #include "daemon/tables/buffers.h"
+#include "daemon/tier/store.h"
 #include "daemon/tier/tier.h"
 
 /* Estimates of all the tables' entries, here and in cache/. They matter only when files are very many and small. */
 #define BYTES_PER_FILE 448
 #define BYTES_PER_BUFFER 256
 #define FREE_BOOKKEEPING (4 << 20)
+
+/* A store on tmpfs may take half of what the limit has over this. */
+#define LEAST_BESIDE_STORE (4 << 20)
 
 #define WINDOWS_PER_CACHE 32
 #define LARGEST_WINDOW 256
@@ -32,6 +36,9 @@ uint64_t budget_overhead(void)
 void budget_review(void)
 {
     uint64_t bytes = limit - budget_overhead();
+    uint64_t most_for_store = bytes > LEAST_BESIDE_STORE ? (bytes - LEAST_BESIDE_STORE) / 2 : 0;
+    store_allow_memory(most_for_store);
+    bytes -= store_memory_bytes() < most_for_store ? store_memory_bytes() : most_for_store;
     tier_set_limit(bytes);
     /* Batches on their way to the spill can outlast a fall in the limit. */
     uint64_t most_for_tier = bytes - bytes / 8;

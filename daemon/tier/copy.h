@@ -1,0 +1,48 @@
+/* A copy in the store: what names it, and the sum that vouches for its bytes. */
+#ifndef DAEMON_TIER_COPY_H
+#define DAEMON_TIER_COPY_H
+
+#include <sys/stat.h>
+
+#include "cache/policy_table.h"
+
+struct copy {
+    uint64_t id;      /* names its file, and is never 0 or used again */
+    uint64_t key;     /* store_key of the original */
+    uint64_t version; /* store_version of the original as it was read */
+    uint64_t size;
+    int64_t fetched_ns; /* on iol_boot_ns's clock, before the original was opened; 0 if by an earlier daemon */
+    bool racy;          /* the original might since have changed within its timestamps' tick, and so kept its version */
+    bool verified;      /* this daemon has written it or checked its sum, and hears if anything touches it */
+    uint32_t owner;     /* the caller's own; 0 at first */
+};
+
+/* How a copy is replaced. */
+struct store_terms {
+    const char *manager;               /* "" for the default */
+    const struct cache_policy *policy; /* NULL for the default */
+    int priority;
+};
+
+/* `origin` is the mount's source and the path within it, which stay the same across mounts and reboots. */
+uint64_t store_key(const char *origin);
+
+/* Size, mtime, ctime, mode and owner; not the device or inode, which a remount may change. Any thread may call it. */
+uint64_t store_version(const struct stat *status);
+
+/* Stands for this process's user and groups. */
+uint64_t store_credentials(void);
+
+uint64_t store_hash(const void *bytes, size_t length, uint64_t seed);
+
+/* A sum covers the key, the version and `racy` too, so that no damage to the index can pass a copy off as another. */
+struct copy_sum;
+
+/* NULL without memory. */
+struct copy_sum *copy_sum_begin(void);
+void copy_sum_add(struct copy_sum *sum, const void *bytes, size_t length);
+
+/* Frees it. */
+uint64_t copy_sum_end(struct copy_sum *sum, const struct copy *copy);
+
+#endif

@@ -1,0 +1,41 @@
+/* The store's answers from memory. store_state.c opens it, store_transfer.c fills it, store_query.c asks its index. */
+#include "daemon/tier/store.h"
+
+#include "daemon/tier/store_order.h"
+#include "daemon/tier/store_slot.h"
+#include "daemon/tier/store_table.h"
+
+const char *store_directory(void)
+{
+    return store_state_slot() ? store_state_slot()->copies_path : NULL;
+}
+
+bool store_executable(void)
+{
+    return store_state_slot() && store_state_slot()->executable;
+}
+
+struct copy *store_find(uint64_t key)
+{
+    return (struct copy *)store_table_find(key);
+}
+
+void store_touch(struct copy *copy, const struct store_terms *terms)
+{
+    store_table_touch((struct store_entry *)copy, store_order_class(terms));
+}
+
+void store_remove(struct copy *copy)
+{
+    store_table_drop((struct store_entry *)copy, false);
+}
+
+uint64_t store_largest(void)
+{
+    return store_table_largest();
+}
+
+uint64_t store_free_bytes(void)
+{
+    return store_table_free_bytes();
+}

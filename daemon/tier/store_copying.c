@@ -1,0 +1,236 @@
+#include "daemon/tier/store_copying.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <sys/sysmacros.h>
+#include <time.h>
+#include <unistd.h>
+
+#include "daemon/tier/disk.h"
+#include "protocol/fault.h"
+#include "protocol/filesystem.h"
+#include "protocol/sys.h"
+
+#define READ_FLAGS (O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_NOCTTY | O_CLOEXEC)
+#define MS 1000000LL
+
+/* The kernel cuts one piece of advice to the mount's own read-ahead, which is seldom less than this. */
+#define CHUNK (128 << 10)
+
+/* What is asked for ahead keeps the link busy, but a demand has to queue behind it. */
+#define WINDOW (2 << 20)
+
+/* Demands without a pause slow a transfer down to a chunk in this time, but do not stop it. */
+#define LONGEST_YIELD_MS 8
+
+#define CLOCK_SKEW_MS 3000
+
+static int64_t now_ns(clockid_t clock)
+{
+    struct timespec now;
+    clock_gettime(clock, &now);
+    return iol_nanoseconds(now);
+}
+
+static struct timespec time_of(struct statx_timestamp time)
+{
+    return (struct timespec){time.tv_sec, time.tv_nsec};
+}
+
+/* fstat would answer from the mount's cache of attributes. */
+static int fresh_status(int fd, struct stat *status)
+{
+    struct statx fresh;
+    if (statx(fd, "", AT_EMPTY_PATH | AT_STATX_FORCE_SYNC, STATX_BASIC_STATS, &fresh))
+        return (errno == ENOSYS || errno == EPERM) && fstat(fd, status) == 0 ? 0 : errno;
+    *status = (struct stat){.st_dev = makedev(fresh.stx_dev_major, fresh.stx_dev_minor),
+                            .st_ino = fresh.stx_ino,
+                            .st_mode = fresh.stx_mode,
+                            .st_nlink = fresh.stx_nlink,
+                            .st_uid = fresh.stx_uid,
+                            .st_gid = fresh.stx_gid,
+                            .st_size = (off_t)fresh.stx_size,
+                            .st_blksize = fresh.stx_blksize,
+                            .st_blocks = (blkcnt_t)fresh.stx_blocks,
+                            .st_atim = time_of(fresh.stx_atime),
+                            .st_mtim = time_of(fresh.stx_mtime),
+                            .st_ctim = time_of(fresh.stx_ctime)};
+    return 0;
+}
+
+static int store_error(struct copying *copying, int error)
+{
+    copying->store_at_fault = true;
+    return error;
+}
+
+static bool must_yield(const struct copying *copying)
+{
+    return !copying->hurried && !copying->cancelled && lane_has_demand(&copying->task);
+}
+
+/* Returns whether it had to. */
+static bool yield_to_demands(const struct copying *copying)
+{
+    int waited = 0;
+    for (; waited < LONGEST_YIELD_MS && must_yield(copying); waited++)
+        nanosleep(&(struct timespec){.tv_nsec = MS}, NULL);
+    return waited;
+}
+
+static int write_all(int fd, const char *bytes, size_t length)
+{
+    if (iol_fault("store-full"))
+        return ENOSPC;
+    for (ssize_t written; length; bytes += written, length -= written)
+        if ((written = write(fd, bytes, length)) <= 0)
+            return written ? errno : ENOSPC;
+    return 0;
+}
+
+/*
+ * Reads exactly the copy's size, and writes it to `to` unless that is -1. The last read asks for a byte too many, which
+ * finds a longer file without a request of its own.
+ */
+static int pump(struct copying *copying, int from, int to, struct copy_sum *sum)
+{
+    char buffer[CHUNK + 1];
+    uint64_t size = copying->copy.size, offset = 0, asked = 0;
+    do {
+        bool yielded = to >= 0 && offset >= WINDOW && yield_to_demands(copying);
+        if (copying->cancelled)
+            return ECANCELED;
+        for (; to >= 0 && asked < size && asked < offset + (yielded ? CHUNK : WINDOW); asked += CHUNK)
+            posix_fadvise(from, (off_t)asked, CHUNK, POSIX_FADV_WILLNEED);
+        ssize_t length = pread(from, buffer, size - offset > CHUNK ? CHUNK : size - offset + 1, (off_t)offset);
+        if (length < 0)
+            return errno;
+        if ((uint64_t)length > size - offset || (!length && size))
+            return EAGAIN;
+        copy_sum_add(sum, buffer, length);
+        int error = to < 0 ? 0 : write_all(to, buffer, length);
+        if (error)
+            return store_error(copying, error);
+        offset += length;
+    } while (offset < size);
+    return 0;
+}
+
+static int pump_and_sum(struct copying *copying, int from, int to, uint64_t *result)
+{
+    struct copy_sum *sum = copy_sum_begin();
+    if (!sum)
+        return ENOMEM;
+    int error = pump(copying, from, to, sum);
+    *result = copy_sum_end(sum, &copying->copy);
+    return error;
+}
+
+static bool is_later(struct timespec time, int64_t ns)
+{
+    return time.tv_sec > ns / (1000 * MS) || (time.tv_sec == ns / (1000 * MS) && time.tv_nsec > ns % (1000 * MS));
+}
+
+/*
+ * A second change within the tick of the first keeps the version. That tick is surely over if the times are old by our
+ * clock, or, whatever the server's clock says, if we saw this version a whole tick before we opened the file.
+ */
+static void judge_times(struct copying *copying, int64_t opened_real_ns)
+{
+    const struct stat *status = &copying->status;
+    bool coarse = !status->st_mtim.tv_nsec && !status->st_ctim.tv_nsec;
+    int64_t tick = (coarse ? IOL_COARSE_CTIME_TICK_MS : IOL_CTIME_TICK_MS) * MS;
+    int64_t settled = opened_real_ns - tick - CLOCK_SKEW_MS * MS;
+    if (copying->known_version != copying->copy.version)
+        copying->version_ns = now_ns(CLOCK_BOOTTIME);
+    copying->copy.racy = (is_later(status->st_mtim, settled) || is_later(status->st_ctim, settled)) &&
+                         copying->copy.fetched_ns - copying->version_ns < tick;
+}
+
+static int fill(struct copying *copying, int original, int fd)
+{
+    struct stat after = {0};
+    int error = pump_and_sum(copying, original, fd, &copying->sum);
+    if (error || (error = fresh_status(original, &after)))
+        return error;
+    return store_version(&after) == copying->copy.version ? 0 : EAGAIN;
+}
+
+/* It is linked in, not renamed, since the watch on the copies must hear of a rename and need not of a new name. */
+static int make_copy(struct copying *copying, int original)
+{
+    const struct store_slot *slot = copying->slot;
+    struct disk_name name = disk_name("", copying->copy.id);
+    mode_t mode = copying->status.st_mode & 0111 ? 0500 : 0400;
+    int fd = openat(slot->incoming_fd, name.text, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, mode);
+    if (fd < 0)
+        return store_error(copying, errno);
+    int error = fill(copying, original, fd);
+    if (close(fd) && !error)
+        error = store_error(copying, errno);
+    if (!error && linkat(slot->incoming_fd, name.text, slot->copies_fd, name.text, 0))
+        error = store_error(copying, errno);
+    unlinkat(slot->incoming_fd, name.text, 0);
+    return error;
+}
+
+static int fetch_open_file(struct copying *copying, int original, int64_t opened_real_ns)
+{
+    int error = fresh_status(original, &copying->status);
+    if (error)
+        return error;
+    if (!S_ISREG(copying->status.st_mode))
+        return EAGAIN;
+    if ((uint64_t)copying->status.st_size > copying->largest)
+        return ENOSPC;
+    copying->copy.size = copying->status.st_size;
+    copying->copy.version = store_version(&copying->status);
+    judge_times(copying, opened_real_ns);
+    return make_copy(copying, original);
+}
+
+void store_copying_fetch(struct task *task)
+{
+    struct copying *copying = (struct copying *)task;
+    int64_t opened_real_ns = now_ns(CLOCK_REALTIME);
+    copying->copy.fetched_ns = now_ns(CLOCK_BOOTTIME);
+    if (copying->cancelled) {
+        copying->error = ECANCELED;
+        return;
+    }
+    int original = open(copying->path, READ_FLAGS);
+    copying->error = original < 0 ? errno : fetch_open_file(copying, original, opened_real_ns);
+    iol_close(original);
+}
+
+/* A write through a second name would escape the watch on the directory. */
+static int check_open_copy(struct copying *copying, int fd)
+{
+    struct stat status;
+    uint64_t sum = 0;
+    if (fstat(fd, &status) || !S_ISREG(status.st_mode) || status.st_uid != geteuid() || status.st_nlink != 1 ||
+        (uint64_t)status.st_size != copying->copy.size)
+        return EIO;
+    int error = pump_and_sum(copying, fd, -1, &sum);
+    return error ? error : sum == copying->sum ? 0 : EIO;
+}
+
+static int check_copy(struct copying *copying)
+{
+    int fd = openat(copying->slot->copies_fd, disk_name("", copying->copy.id).text, READ_FLAGS);
+    int error = fd < 0 ? errno : check_open_copy(copying, fd);
+    iol_close(fd);
+    bool says_nothing = !error || error == ECANCELED || error == ENOMEM || error == EMFILE || error == ENFILE;
+    return says_nothing ? error : store_error(copying, EIO);
+}
+
+void store_copying_check(struct task *task)
+{
+    struct copying *copying = (struct copying *)task;
+    copying->error = copying->cancelled ? ECANCELED : check_copy(copying);
+    if (copying->error || !copying->must_open_original)
+        return;
+    int original = open(copying->path, READ_FLAGS);
+    copying->error = original < 0 ? errno : 0;
+    iol_close(original);
+}

@@ -1,0 +1,37 @@
+/* The part of a transfer that blocks: reading an original into a new copy, or checking an old copy. For a mount's lane.
+ */
+#ifndef DAEMON_TIER_STORE_COPYING_H
+#define DAEMON_TIER_STORE_COPYING_H
+
+#include <stdatomic.h>
+
+#include "daemon/base/lane.h"
+#include "daemon/tier/copy.h"
+#include "daemon/tier/store_slot.h"
+
+struct copying {
+    struct task task;
+    struct store_slot *slot;
+    const char *path;
+    atomic_bool hurried, cancelled;
+
+    /* A fetch is given the id and the key, and fills in the rest. A check is given all. */
+    struct copy copy;
+    uint64_t sum;
+    int error;
+    bool store_at_fault; /* the error is not the mount's */
+
+    /* A fetch's own. */
+    uint64_t largest;
+    uint64_t known_version; /* of the copy that it replaces, which the original had at `version_ns`; or 0 */
+    int64_t version_ns;     /* afterwards, the same for the new copy */
+    struct stat status;
+
+    /* A check's own. */
+    bool must_open_original;
+};
+
+void store_copying_fetch(struct task *task);
+void store_copying_check(struct task *task);
+
+#endif

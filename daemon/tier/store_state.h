@@ -1,0 +1,45 @@
+/* Opening the store, keeping its limit, and making it anew when it is gone. For the event loop. */
+#ifndef DAEMON_TIER_STORE_STATE_H
+#define DAEMON_TIER_STORE_STATE_H
+
+#include <jansson.h>
+
+#include "daemon/tier/copy.h"
+
+struct store_events {
+    /* The store has opened, has been made anew, or has proved unusable. store_directory may have changed. */
+    void (*opened)(void);
+    /* A copy is about to be freed. If `damaged`, its file was written to, and those who have it open must let go. */
+    void (*lost)(struct copy *copy, bool damaged);
+};
+
+/*
+ * Begins to open the store, unless that has been done. Nothing touches the disk before this. Call it for each job: a
+ * store that has just been removed is then made anew at once.
+ */
+void store_open(const struct store_events *events);
+bool store_is_opening(void);
+
+/*
+ * `bytes` is the most that the store may hold, or 0 for the default. It does not touch the disk. `resized` is
+ * called when store_memory_bytes has changed.
+ */
+void store_start(uint64_t bytes, void (*resized)(void));
+void store_report(json_t *status);
+
+/* Waits until the index has all that has happened. */
+void store_stop(void);
+
+/* On tmpfs the store is memory: this is how much it may take, and how much it has. Elsewhere it has none. */
+void store_allow_memory(uint64_t bytes);
+uint64_t store_memory_bytes(void);
+
+/* The rest is for the store's own files. */
+
+/* NULL while there is no usable store. */
+struct store_slot *store_state_slot(void);
+
+/* A copy could not be written, for this errno value. */
+void store_state_write_failed(int error);
+
+#endif
