@@ -1,0 +1,108 @@
+#include "audit/library.h"
+
+#include <string.h>
+
+#include "audit/copy.h"
+#include "audit/loaded.h"
+#include "audit/search.h"
+
+/* Opening it fails with ENOENT. NULL would leave an older errno, on which the loader may give up its search. */
+#define NO_FILE ""
+
+/* The name last chosen for. The loader's lock guards it, and a thread's stack may be small. */
+static struct {
+    char absolute[IOL_STABLE_PATH];
+    char name[IOL_STABLE_PATH], padded[IOL_STABLE_PATH];
+    struct answer answer;
+    struct file_id copy;
+    bool is_copy;
+} chosen;
+
+/* Only the first namespace is searched for what is loaded, so originals alone are safe once there is another. */
+static bool has_namespaces;
+
+/*
+ * The loader makes an object's name and origin from the path that we return, if it was asked for by a path. Leading
+ * slashes make both long enough to be overwritten.
+ */
+static const char *padded_copy(const char *name)
+{
+    size_t needed = strlen(chosen.absolute), length = strlen(chosen.answer.copy);
+    size_t padding = needed > length ? needed - length : 0;
+    memset(chosen.padded, '/', padding);
+    stpcpy(chosen.padded + padding, chosen.answer.copy);
+    stpcpy(chosen.name, name);
+    return chosen.padded;
+}
+
+static const char *choose_found(const char *name, bool is_path)
+{
+    const struct answer *answer = &chosen.answer;
+    bool usable = !strchr(answer->copy, '$') && copy_is_library(answer, &chosen.copy);
+    struct link_map *twin = loaded_find(answer, usable ? &chosen.copy : NULL);
+    /* A path becomes one more name of a library that is already loaded, and there is then no hook to correct it. */
+    if (!usable || (twin && is_path)) {
+        loaded_expect(name, twin);
+        return name;
+    }
+    if (twin)
+        loaded_pose(twin, chosen.copy);
+    chosen.is_copy = !twin;
+    return is_path ? padded_copy(name) : answer->copy;
+}
+
+static bool is_in_tree(const char *name)
+{
+    return !has_namespaces && loaded_has_room() && trees_absolute(chosen.absolute, name) &&
+           trees_hold(chosen.absolute) && link_map_understood();
+}
+
+const char *library_choose(char *name, unsigned stage)
+{
+    bool is_path = stage == LA_SER_ORIG;
+    search_mend(name, !is_path);
+    loaded_settle();
+    chosen.is_copy = false;
+    if (is_path)
+        trees_forget_view();
+    /* The loader has yet to search for the one, and to expand the other. */
+    if (is_path && (!strchr(name, '/') || strchr(name, '$')))
+        return name;
+
+    if (is_in_tree(name)) {
+        bool is_searched = !is_path && stage != LA_SER_CONFIG && *name == '/';
+        if (is_searched && search_skips_directory(name))
+            return NO_FILE;
+        enum iol_outcome outcome = trees_ask(chosen.absolute, IOL_WANT_COPY | IOL_WANT_WHOLE, &chosen.answer);
+        if (outcome == IOL_PATH_FOUND)
+            return choose_found(name, is_path);
+        if (outcome == IOL_PATH_MISSING && is_searched)
+            search_skip_file(name);
+        /* A missing path is left to fail by itself, since the loader's message holds the name that it opened. */
+        if (outcome == IOL_PATH_MISSING && !is_path)
+            return NO_FILE;
+    }
+    loaded_expect(name, NULL);
+    return name;
+}
+
+static void restore_names(struct link_map *map)
+{
+    char *origin = link_map_origin(map), *slash = strrchr(chosen.absolute, '/');
+    stpcpy(map->l_name, chosen.name);
+    slash[slash == chosen.absolute] = '\0';
+    if (origin != (char *)-1)
+        stpcpy(origin, chosen.absolute);
+}
+
+void library_mapped(struct link_map *map, Lmid_t namespace)
+{
+    has_namespaces |= namespace != LM_ID_BASE;
+    if (!chosen.is_copy)
+        return;
+    chosen.is_copy = false;
+    if (!strcmp(map->l_name, chosen.padded))
+        restore_names(map);
+    if (!memcmp(link_map_file_id(map), &chosen.copy, sizeof chosen.copy))
+        loaded_add_copy(map, &chosen.answer);
+}

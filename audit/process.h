@@ -1,0 +1,22 @@
+/* The process as the kernel started it. All but the page size hold only until its program runs and may change them. */
+#ifndef AUDIT_PROCESS_H
+#define AUDIT_PROCESS_H
+
+#include <stdint.h>
+
+#define AUDIT_VARIABLE "LD_AUDIT"
+#define OWN_PROGRAM "/proc/self/exe"
+
+void process_start(char **given_arguments, char **given_environment);
+
+/* NULL if it is not set. */
+char *process_variable(const char *name);
+
+/* As getauxval. */
+uintptr_t process_auxiliary(uintptr_t type);
+uintptr_t process_page_size(void);
+
+/* Starts the same program again, unaudited. Only for a time when none of its code has run. Returns if it cannot. */
+void process_restart(void);
+
+#endif

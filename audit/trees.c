@@ -1,0 +1,80 @@
+#include "audit/trees.h"
+
+#include <stdatomic.h>
+#include <string.h>
+
+#include "audit/process.h"
+#include "libiol/names/ask.h"
+#include "protocol/runtime_dir.h"
+#include "protocol/sys.h"
+
+#define SHIM_NAME "libiol-shim.so"
+#define STDIO_PREFIX "libstdio-iol.so"
+#define STOOD_DOWN_SYMBOL "iol_stood_down"
+
+static struct iol_stable_job job;
+static char runtime_dir[IOL_MAX_DIRECTORY];
+static uint64_t view;
+static const atomic_bool *stood_down;
+
+bool trees_start(void)
+{
+    const char *trees = process_variable(IOL_STABLE_VARIABLE);
+    return trees && iol_stable_job_read(&job, trees, process_variable(IOL_STABLE_JOB_VARIABLE)) &&
+           iol_runtime_dir_name(runtime_dir);
+}
+
+void trees_find_shim(const struct link_map *map)
+{
+    const char *slash = strrchr(map->l_name, '/'), *name = slash ? slash + 1 : map->l_name;
+    if (!stood_down && (!strcmp(name, SHIM_NAME) || !strncmp(name, STDIO_PREFIX, strlen(STDIO_PREFIX))))
+        stood_down = link_map_symbol(map, STOOD_DOWN_SYMBOL);
+}
+
+void trees_forget_view(void)
+{
+    view = 0;
+}
+
+bool trees_absolute(char absolute[IOL_STABLE_PATH], const char *path)
+{
+    char *end = absolute;
+    if (*path != '/') {
+        *absolute = '\0';
+        if (IOL_SYS(getcwd, absolute, IOL_STABLE_PATH - 1) < 0 || *absolute != '/')
+            return false;
+        end = absolute[1] ? stpcpy(absolute + strlen(absolute), "/") : absolute + 1;
+    }
+    if (end - absolute + strlen(path) >= IOL_STABLE_PATH)
+        return false;
+    stpcpy(end, path);
+    return true;
+}
+
+bool trees_hold(const char *path)
+{
+    return !(stood_down && *stood_down) && iol_stable_match(job.trees, path);
+}
+
+static bool ask_daemon(const char *path, unsigned wants, struct iol_message *reply, char *copy)
+{
+    if (!view && iol_runtime_dir_check(runtime_dir) == 0)
+        view = iol_stable_view();
+    struct iol_stable_question question = {.job = &job, .path = path, .wants = wants, .view = view};
+    return view && iol_stable_ask(runtime_dir, IOL_OP_RESOLVE, &question, reply, copy);
+}
+
+enum iol_outcome trees_ask(const char *path, unsigned wants, struct answer *answer)
+{
+    struct iol_message reply;
+    if (!ask_daemon(path, wants, &reply, answer->copy))
+        return IOL_PATH_MOUNT;
+    answer->id = (struct file_id){reply.resolved.device, reply.resolved.inode};
+    answer->size = reply.resolved.size;
+    answer->mtime_ns = reply.resolved.mtime_ns;
+    answer->ctime_ns = reply.resolved.ctime_ns;
+    answer->racy = reply.resolved.flags & IOL_RESOLVED_RACY;
+    if (!(reply.resolved.flags & IOL_RESOLVED_EXECUTABLE))
+        *answer->copy = '\0';
+    return reply.resolved.outcome;
+}

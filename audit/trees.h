@@ -1,0 +1,36 @@
+/* What the daemon knows of paths in the job's stable trees. */
+#ifndef AUDIT_TREES_H
+#define AUDIT_TREES_H
+
+#include <link.h>
+
+#include "audit/link_map.h"
+#include "protocol/stable.h"
+
+struct answer {
+    struct file_id id; /* of the original, as are the next three */
+    uint64_t size;
+    int64_t mtime_ns, ctime_ns;
+    bool racy;
+    char copy[IOL_STABLE_PATH]; /* "" unless there is one that may be mapped executable */
+};
+
+/* Reads the environment. False if it names no tree. */
+bool trees_start(void);
+
+/* Looks in an object for the shim, which knows when the process has confined itself and may no longer ask. */
+void trees_find_shim(const struct link_map *map);
+
+/* The process may have changed its user or its root since the last question. */
+void trees_forget_view(void);
+
+/* The absolute form of a path, as the loader would make it. False if it does not fit. */
+bool trees_absolute(char absolute[IOL_STABLE_PATH], const char *path);
+
+/* Whether asking about an absolute path is worth while. Makes no system call. */
+bool trees_hold(const char *path);
+
+/* For a path that they hold. `answer` is filled if it is found. */
+enum iol_outcome trees_ask(const char *path, unsigned wants, struct answer *answer);
+
+#endif
