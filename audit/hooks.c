@@ -28,8 +28,8 @@ __attribute__((constructor)) static void start(int count, char **arguments, char
     /* Another auditor, or whoever reads the loader's own account, is to see the files that the program names. */
     const char *auditors = process_variable(AUDIT_VARIABLE);
     is_alone = auditors && !strchr(auditors, ':');
-    is_active = is_alone && !process_variable("LD_DEBUG") && !process_variable("LD_TRACE_LOADED_OBJECTS") &&
-                !process_variable("IOL_OFF") && trees_start();
+    is_active =
+        is_alone && !process_variable("LD_DEBUG") && !process_variable("LD_TRACE_LOADED_OBJECTS") && trees_start();
 }
 
 HOOK unsigned la_version(unsigned version)

@@ -94,6 +94,8 @@ static bool is_running(const char *path)
 /* By the path that started it, from which the process has its name. */
 static void repeat_exec(const char *path, char **unaudited)
 {
+    if (!path)
+        return;
     if (is_running(path)) {
         IOL_SYS(execve, path, arguments, unaudited);
         return;

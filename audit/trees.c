@@ -9,7 +9,6 @@
 #include "protocol/sys.h"
 
 #define SHIM_NAME "libiol-shim.so"
-#define STDIO_PREFIX "libstdio-iol.so"
 #define STOOD_DOWN_SYMBOL "iol_stood_down"
 
 static struct iol_stable_job job;
@@ -17,17 +16,26 @@ static char runtime_dir[IOL_MAX_DIRECTORY];
 static uint64_t view;
 static const atomic_bool *stood_down;
 
+/* Whoever takes the shim out of the environment means the program to run without IO-Lite. */
+static bool is_shimmed(void)
+{
+    for (const char *rest = process_variable("LD_PRELOAD"); rest && *rest; rest++)
+        if (!strncmp(rest, SHIM_NAME, strlen(SHIM_NAME)))
+            return !process_variable("IOL_OFF");
+    return false;
+}
+
 bool trees_start(void)
 {
     const char *trees = process_variable(IOL_STABLE_VARIABLE);
-    return trees && iol_stable_job_read(&job, trees, process_variable(IOL_STABLE_JOB_VARIABLE)) &&
+    return trees && is_shimmed() && iol_stable_job_read(&job, trees, process_variable(IOL_STABLE_JOB_VARIABLE)) &&
            iol_runtime_dir_name(runtime_dir);
 }
 
 void trees_find_shim(const struct link_map *map)
 {
     const char *slash = strrchr(map->l_name, '/'), *name = slash ? slash + 1 : map->l_name;
-    if (!stood_down && (!strcmp(name, SHIM_NAME) || !strncmp(name, STDIO_PREFIX, strlen(STDIO_PREFIX))))
+    if (!stood_down && !strcmp(name, SHIM_NAME))
         stood_down = link_map_symbol(map, STOOD_DOWN_SYMBOL);
 }
 

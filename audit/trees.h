@@ -15,7 +15,7 @@ struct answer {
     char copy[IOL_STABLE_PATH]; /* "" unless there is one that may be mapped executable */
 };
 
-/* Reads the environment. False if it names no tree. */
+/* Reads the environment. False if it names no tree, or does not preload the shim. */
 bool trees_start(void);
 
 /* Looks in an object for the shim, which knows when the process has confined itself and may no longer ask. */
