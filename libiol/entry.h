@@ -26,6 +26,7 @@
 
 #else
 
+/* Never NULL: where libc lacks the function, it gives a stand-in. */
 void *iol_find_next(void *_Atomic *cache, const char *name);
 
 static inline void *iol_next(void *_Atomic *cache, const char *name)
@@ -34,9 +35,10 @@ static inline void *iol_next(void *_Atomic *cache, const char *name)
     return function ? function : iol_find_next(cache, name);
 }
 
+/* The section tells entry points from other functions; see shim/route.c. */
 #define ENTRY(type, name, ...)                                                                                         \
     static void *_Atomic iol_next_##name __attribute__((unused));                                                      \
-    IOL_EXPORT type iol_entry_##name(__VA_ARGS__) __asm__(#name);                                                      \
+    IOL_EXPORT type iol_entry_##name(__VA_ARGS__) __asm__(#name) __attribute__((section("iol_entries")));              \
     type iol_entry_##name(__VA_ARGS__)
 #define REAL(name) ((__typeof__(&iol_entry_##name))iol_next(&iol_next_##name, #name))
 

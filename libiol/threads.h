@@ -2,24 +2,28 @@
 #ifndef LIBIOL_THREADS_H
 #define LIBIOL_THREADS_H
 
+#include <pthread.h>
 #include <stdatomic.h>
 #include <stdbool.h>
 #include <stdint.h>
 
-#ifdef __GLIBC__
-#include <sys/single_threaded.h>
-#endif
+/* glibc before 2.32 lacks the first, and before 2.34 has the second only with libpthread. See mk/shim.mk. */
+extern __attribute__((weak, visibility("default"))) char __libc_single_threaded;
+#pragma weak pthread_testcancel
 
 #define IOL_THREAD_LOCAL __thread __attribute__((tls_model("initial-exec")))
 
-/* musl does not say, so there the answer is always no. */
+/* musl and older glibc do not say, so there the answer is always no. */
 static inline bool iol_single_threaded(void)
 {
-#ifdef __GLIBC__
-    return __libc_single_threaded;
-#else
-    return false;
-#endif
+    return &__libc_single_threaded && __libc_single_threaded;
+}
+
+/* A read or a write is a cancellation point, also when it never reaches the kernel. */
+static inline void iol_allow_cancellation(void)
+{
+    if (!iol_single_threaded() && pthread_testcancel)
+        pthread_testcancel();
 }
 
 /* Returns the value before. Either way it is one instruction, so a signal handler cannot split it. */

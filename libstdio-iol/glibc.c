@@ -5,7 +5,6 @@
  * stream is shifted onto the window's slice. glibc's seeking, pushback and scanning then find what they expect.
  */
 #include <link.h>
-#include <pthread.h>
 #include <string.h>
 #include <sys/mman.h>
 #include <unistd.h>
@@ -141,8 +140,8 @@ static ssize_t read_hook(FILE *stream, void *buffer, ssize_t length)
 {
     if (is_libcs_own(stream))
         return _IO_file_read(stream, buffer, length);
-    if (!iol_single_threaded() && !(stream->_flags2 & NEVER_CANCELLED))
-        pthread_testcancel();
+    if (!(stream->_flags2 & NEVER_CANCELLED))
+        iol_allow_cancellation();
     struct iol_window *window = open_window(stream);
     if (!window)
         return read_by_copy(stream, buffer, length);

@@ -2,7 +2,6 @@
  * Start-up, and the functions in which libc opens, replaces or closes a descriptor by itself. These keep the
  * descriptor table true even where the streams are left alone.
  */
-#include <dlfcn.h>
 #include <fcntl.h>
 #include <stdio_ext.h>
 
@@ -15,25 +14,11 @@
 
 bool iol_streams_hooked;
 
-/*
- * False in a copy that comes after libc in the lookup order, as one that only a plug-in or another library needs.
- * It would see the streams' reads, and never a descriptor call.
- */
-static bool precedes_libc(void)
-{
-#ifdef IOL_WRAP
-    return true;
-#else
-    static void *_Atomic next;
-    return iol_find_next(&next, "getchar_unlocked") && next != dlsym(RTLD_DEFAULT, "getchar_unlocked");
-#endif
-}
-
 /* After the descriptor table's own start-up. */
 __attribute__((constructor(200))) static void start(void)
 {
     int saved_errno = errno;
-    if (iol_interposing() && !iol_fault("stdio-layout") && precedes_libc() && iol_adapter_start()) {
+    if (iol_interposing() && !iol_fault("stdio-layout") && iol_adapter_start()) {
         iol_streams_hooked = true;
         iol_fd_streams_hooked();
     }
@@ -124,9 +109,7 @@ static FILE *reopened(FILE *stream, const char *path, const char *mode, unsigned
     }
 
 OPENERS()
-#ifdef __GLIBC__
 OPENERS(64)
-#endif
 
 ENTRY(FILE *, fdopen, int fd, const char *mode)
 {

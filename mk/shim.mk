@@ -11,14 +11,21 @@ MUSL_ENTRY_SOURCES := $(ENTRY_SOURCES) libstdio-iol/musl.c libstdio-iol/musl_pus
 
 musl_objects = $(patsubst %.c,$(MUSL)/obj/%.o,$(1))
 
-PRODUCTS += $(BUILD)/lib/libiol-shim.so $(MUSL)/lib/libiol-shim.so $(BUILD)/lib/iol/preload/libiol-shim.so
+PRODUCTS += $(BUILD)/lib/libiol-shim.so $(MUSL)/lib/libiol-shim.so $(BUILD)/lib/iol/preload/i686/libiol-shim.so
 
 $(MUSL)/obj/%.o: %.c
 	@mkdir -p $(@D)
 	$(MUSL_CC) $(COMPILE_FLAGS) -c $< -o $@
 
+# A program may bring its own glibc, as old as 2.28, whose loader refuses a library that names a newer version even
+# for a weak reference. So these lose their versions, which an empty one after the @ asks of the linker.
+NEWER_THAN_OLDEST_GLIBC := __libc_single_threaded __x86_get_cpuid_feature_leaf pthread_testcancel
+$(BUILD)/obj/libiol-shim.o: $(call objects,$(SHIM_SOURCES))
+	$(LD) -r $^ -o $@
+	$(OBJCOPY) $(foreach name,$(NEWER_THAN_OLDEST_GLIBC),--redefine-sym $(name)=$(name)@ --weaken-symbol $(name)@) $@
+
 # Every process maps it, so it has as few segments as can be.
-$(BUILD)/lib/libiol-shim.so: $(call objects,$(SHIM_SOURCES))
+$(BUILD)/lib/libiol-shim.so: $(BUILD)/obj/libiol-shim.o
 	@mkdir -p $(@D)
 	$(LINK) -shared -Wl,-z,defs,-z,noseparate-code $^ -o $@
 
@@ -26,5 +33,5 @@ $(MUSL)/lib/libiol-shim.so: $(call musl_objects,$(MUSL_ENTRY_SOURCES) $(CLIENT_S
 	@mkdir -p $(@D)
 	$(MUSL_LINK) -shared -Wl,-z,defs $^ -o $@
 
-$(BUILD)/lib/iol/preload/libiol-shim.so: | $(BUILD)/lib/libiol-shim.so
+$(BUILD)/lib/iol/preload/i686/libiol-shim.so: | $(BUILD)/lib/libiol-shim.so
 	scripts/link-shims.sh $(BUILD)/lib ../musl/lib

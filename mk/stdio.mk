@@ -5,7 +5,7 @@ OBJCOPY ?= objcopy
 NM ?= nm
 STDIO_SONAME := libstdio-iol.so.1
 STDIO_SOURCES := $(SHIM_SOURCES) libstdio-iol/borrow.c
-STATIC_SOURCES := libstdio-iol/borrow.c libstdio-iol/elf_note.c
+STATIC_SOURCES := libstdio-iol/borrow.c libstdio-iol/elf_note.c libstdio-iol/static_references.c
 
 STDIO_SHARED := $(BUILD)/bin/iol-cc $(BUILD)/lib/libstdio-iol.so
 STDIO_STATIC := $(BUILD)/bin/iol-cc $(BUILD)/lib/libstdio-iol-wrap.a $(BUILD)/lib/libstdio-iol.wrap
@@ -48,11 +48,11 @@ $(BUILD)/lib/libstdio-iol.a: $(call objects,$(STDIO_SOURCES) libstdio-iol/static
 
 $(BUILD)/lib/libstdio-iol-wrap.a: $(call objects,$(CLIENT_SOURCES) $(STATIC_SOURCES)) \
 		$(patsubst %.c,$(BUILD)/wrap/%.o,$(ENTRY_SOURCES) libstdio-iol/glibc.c)
-	$(archive_as_one_object)
+	$(call archive_as_one_object,$$(scripts/unwrap-absent.sh $@.o $(CC)))
 
 $(MUSL)/lib/libstdio-iol.a: $(call musl_objects,$(CLIENT_SOURCES) $(STATIC_SOURCES)) \
 		$(patsubst %.c,$(MUSL)/wrap/%.o,$(MUSL_ENTRY_SOURCES))
-	$(archive_as_one_object)
+	$(call archive_as_one_object,$$(scripts/unwrap-absent.sh $@.o $(MUSL_CC)))
 
 list_wrapped = $(NM) -gj --defined-only $< | sed -n 's/^__wrap_/-Wl,--wrap=/p' >$@
 

@@ -18,5 +18,19 @@ for platform in x86_64 haswell xeon_phi; do
 done
 link "\${PLATFORM}" "../../../$2"
 
+# stub BITS MACHINE FLAGS PLATFORM...: a loader for another processor finds an empty library, and has no complaint.
+stub() {
+    bits=$1 machine=$2 flags=$3
+    shift 3
+    for platform; do
+        mkdir -p "$directory/$platform"
+        "${0%/*}/empty-library.sh" "$bits" "$machine" "$flags" >"$directory/$platform/libiol-shim.so"
+    done
+}
+
+stub 32 3 0 i586 i686
+stub 32 40 $((5 << 24)) v7l v8l
+stub 64 183 0 aarch64
+
 # For a script or makefile that evaluates LD_PRELOAD, and so replaces the token with nothing.
 link . ../..

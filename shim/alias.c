@@ -5,6 +5,7 @@
 #include "libiol/entry.h"
 #include "libiol/fd/fd.h"
 #include "shim/control.h"
+#include "shim/environment.h"
 #include "shim/process.h"
 
 #if defined(__GLIBC__) && !defined(IOL_WRAP)
@@ -34,7 +35,7 @@ ENTRY(int, __dup2, int from, int to)
 
 ENTRY(void *, _IO_popen, const char *command, const char *mode)
 {
-    shim_mark_environment();
+    shim_prepare_own_environment();
     return SHARING_OFFSETS(REAL(_IO_popen)(command, mode));
 }
 

@@ -5,6 +5,7 @@
 #include "libiol/entry.h"
 #include "libiol/fd/fd.h"
 #include "libiol/fd/write_behind.h"
+#include "libiol/pointer.h"
 #include "shim/sandbox.h"
 
 /* The first fields of the kernel's io_uring_params and iocb, which musl's headers lack. */
@@ -23,7 +24,7 @@ struct kernel_request {
 #define REQUEST_WRITE_PARTS 8
 
 /* A ring may read or write at any descriptor's offset, so from now on the kernel keeps them all. */
-static void expect_ring(void)
+void shim_expect_ring(void)
 {
     iol_write_behind_stop();
     iol_fd_share_always();
@@ -32,8 +33,8 @@ static void expect_ring(void)
 /* A ring that the kernel polls is how libuv opens and closes files, which would leave the table describing others. */
 void shim_before_ring(const void *parameters)
 {
-    expect_ring();
-    if ((uintptr_t)parameters >= IOL_PAGE &&
+    shim_expect_ring();
+    if (iol_interposing() && iol_readable(NULL, parameters, sizeof(struct ring_parameters)) &&
         ((const struct ring_parameters *)parameters)->flags & RING_POLLED_BY_KERNEL)
         shim_turn_off();
 }
@@ -44,15 +45,18 @@ extern IOL_EXPORT __attribute__((weak)) int io_uring_submit(void *ring);
 __attribute__((constructor(102))) static void look_for_liburing(void)
 {
     if (io_uring_submit)
-        expect_ring();
+        shim_expect_ring();
 }
 
 /* A write by kernel AIO raises no inotify event. */
 void shim_before_submitting(long count, const void *requests)
 {
     const struct kernel_request *const *list = requests;
+    struct iol_checked_pages checked = {0};
     iol_write_behind_flush_all();
-    for (long i = 0; (uintptr_t)list >= IOL_PAGE && i < count && (uintptr_t)list[i] >= IOL_PAGE; i++) {
+    for (long i = 0; i < count; i++) {
+        if (!iol_readable(&checked, list + i, sizeof(void *)) || !iol_readable(&checked, list[i], sizeof **list))
+            return;
         iol_write_behind_await_fd((int)list[i]->fd);
         if (list[i]->operation == REQUEST_WRITE || list[i]->operation == REQUEST_WRITE_PARTS)
             iol_fd_exclude((int)list[i]->fd);
@@ -88,6 +92,9 @@ static void before_request(const struct aiocb *request)
     }
 
 POSIX_AIO_FAMILY()
-#ifdef __GLIBC__
+
+/* musl's headers may define these as the plain names. */
+#undef aio_read64
+#undef aio_write64
+#undef aio_fsync64
 POSIX_AIO_FAMILY(64)
-#endif

@@ -2,7 +2,9 @@
 #include "shim/control.h"
 
 #include <fcntl.h>
+#include <limits.h>
 #include <stdarg.h>
+#include <stddef.h>
 #include <string.h>
 #include <sys/ioctl.h>
 #include <sys/mman.h>
@@ -11,7 +13,9 @@
 #include "libiol/entry.h"
 #include "libiol/fd/fd.h"
 #include "libiol/fd/write_behind.h"
+#include "libiol/pointer.h"
 #include "protocol/sys.h"
+#include "shim/program.h"
 #include "shim/start.h"
 #include "shim/watch.h"
 
@@ -35,9 +39,12 @@ void shim_before_fcntl(int fd, int command, const void *argument)
     /* With O_APPEND set, a journal would be written out at the end and not at its offsets. */
     if (is_lock_command(command) || command == F_SETFL)
         iol_write_behind_flush_all();
-    if (is_lock_command(command) && (uintptr_t)argument >= IOL_PAGE &&
+    if (is_lock_command(command) && iol_interposing() &&
+        iol_readable(NULL, argument, offsetof(struct flock, l_start)) &&
         ((const struct flock *)argument)->l_whence != SEEK_SET)
         iol_fd_settle(fd);
+    if (command == F_SETLK || command == F_SETLKW)
+        shim_before_posix_lock();
     if (command == F_NOTIFY)
         shim_before_watching((uintptr_t)argument & DN_MODIFY);
     if (command == F_SETLEASE && (int)(intptr_t)argument != F_UNLCK)
@@ -60,6 +67,7 @@ void shim_after_fcntl(int fd, int command, long argument, long result)
     ENTRY(int, lockf##suffix, int fd, int command, off_t length)                                                       \
     {                                                                                                                  \
         iol_write_behind_flush_all();                                                                                  \
+        shim_before_posix_lock();                                                                                      \
         iol_fd_changing(fd);                                                                                           \
         int result = REAL(lockf##suffix)(fd, command, length);                                                         \
         iol_source_suspect_all();                                                                                      \
@@ -68,7 +76,7 @@ void shim_after_fcntl(int fd, int command, long argument, long result)
     ENTRY(void *, mmap##suffix, void *address, size_t length, int protection, int flags, int fd, off_t offset)         \
     {                                                                                                                  \
         shim_before_mapping(flags, fd);                                                                                \
-        return MMAP(suffix)(address, length, protection, flags, fd, offset);                                           \
+        return REAL(mmap##suffix)(address, length, protection, flags, fd, offset);                                     \
     }
 
 #define FCNTL(name)                                                                                                    \
@@ -91,15 +99,6 @@ void shim_before_mapping(int flags, int fd)
         iol_fd_mapping(fd);
     }
 }
-
-/* Allocators map memory before anything is ready, and looking up the next mmap could call them back. */
-static void *map_directly(void *address, size_t length, int protection, int flags, int fd, off_t offset)
-{
-    long result = IOL_SYS(mmap, address, length, protection, flags, fd, offset);
-    return (void *)(iol_sys_failed(result) ? iol_result(result) : result);
-}
-
-#define MMAP(suffix) (iol_interposing() || fd >= 0 ? REAL(mmap##suffix) : map_directly)
 
 CONTROL_FAMILY()
 CONTROL_FAMILY(64)
@@ -136,9 +135,10 @@ ENTRY(int, ioctl, int fd, unsigned long request, ...)
     return REAL(ioctl)(fd, request, argument);
 }
 
-void shim_before_sending(const struct msghdr *message)
+static void share_descriptors_in(const struct msghdr *message, struct iol_checked_pages *checked)
 {
-    if ((uintptr_t)message < IOL_PAGE || (uintptr_t)message->msg_control < IOL_PAGE)
+    if ((size_t)message->msg_controllen > INT_MAX ||
+        !iol_readable(checked, message->msg_control, message->msg_controllen))
         return;
     const char *control = message->msg_control;
     struct cmsghdr item;
@@ -156,6 +156,12 @@ void shim_before_sending(const struct msghdr *message)
     }
 }
 
+void shim_before_sending(const struct msghdr *message)
+{
+    if (iol_interposing() && iol_readable(NULL, message, sizeof *message))
+        share_descriptors_in(message, NULL);
+}
+
 ENTRY(ssize_t, sendmsg, int socket, const struct msghdr *message, int flags)
 {
     shim_before_sending(message);
@@ -164,8 +170,12 @@ ENTRY(ssize_t, sendmsg, int socket, const struct msghdr *message, int flags)
 
 void shim_before_sending_many(const struct mmsghdr *messages, unsigned count)
 {
-    for (unsigned i = 0; messages && i < count && i < UIO_MAXIOV; i++)
-        shim_before_sending(&messages[i].msg_hdr);
+    struct iol_checked_pages checked = {0};
+    for (unsigned i = 0; i < count && i < UIO_MAXIOV && iol_interposing(); i++) {
+        if (!iol_readable(&checked, messages + i, sizeof messages->msg_hdr))
+            return;
+        share_descriptors_in(&messages[i].msg_hdr, &checked);
+    }
 }
 
 ENTRY(int, sendmmsg, int socket, struct mmsghdr *messages, unsigned count, int flags)

@@ -25,8 +25,6 @@ void shim_before_close_range(unsigned first, unsigned last, int flags)
         iol_fd_closing_range(first, last);
 }
 
-#ifdef __GLIBC__
-
 ENTRY(int, close_range, unsigned first, unsigned last, int flags)
 {
     shim_before_close_range(first, last, flags);
@@ -38,8 +36,6 @@ ENTRY(void, closefrom, int first)
     iol_fd_closing_range(first < 0 ? 0 : first, -1U);
     REAL(closefrom)(first);
 }
-
-#endif
 
 ENTRY(int, dup, int fd)
 {

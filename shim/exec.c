@@ -1,36 +1,13 @@
 /* The exec and spawn families: the next program must find every offset in the kernel. */
-#include <alloca.h>
+#include <fcntl.h>
 #include <spawn.h>
 #include <stdarg.h>
-#include <string.h>
 #include <unistd.h>
 
 #include "libiol/entry.h"
 #include "libiol/threads.h"
+#include "shim/environment.h"
 #include "shim/process.h"
-
-static size_t count_words(char *const *words)
-{
-    size_t count = 0;
-    while (words && words[count])
-        count++;
-    return count;
-}
-
-static char *const *mark_sandboxed(char **room, char *const *environment)
-{
-    size_t count = count_words(environment);
-    if (count)
-        memcpy(room, environment, count * sizeof *room);
-    room[count] = SANDBOXED_VARIABLE "=" SANDBOXED_VALUE;
-    room[count + 1] = NULL;
-    return room;
-}
-
-/* On the stack, since this may be the child of a vfork. */
-#define NEXT_ENVIRONMENT(environment)                                                                                  \
-    (shim_stood_down() ? mark_sandboxed(alloca((count_words(environment) + 2) * sizeof(char *)), environment)          \
-                       : (environment))
 
 /* In a static musl program, the child of posix_spawn comes through execve below, on its parent's memory. */
 static IOL_THREAD_LOCAL bool spawning;
@@ -45,25 +22,24 @@ ENTRY(int, execve, const char *path, char *const *arguments, char *const *enviro
 {
     if (spawning)
         return REAL(execve)(path, arguments, environment);
-    return SHARING_OFFSETS(REAL(execve)(path, arguments, NEXT_ENVIRONMENT(environment)));
+    return SHARING_OFFSETS(REAL(execve)(path, arguments, NEXT_ENVIRONMENT(environment, AT_FDCWD, path, false)));
 }
 
 ENTRY(int, execvpe, const char *file, char *const *arguments, char *const *environment)
 {
-    return SHARING_OFFSETS(REAL(execvpe)(file, arguments, NEXT_ENVIRONMENT(environment)));
+    return SHARING_OFFSETS(REAL(execvpe)(file, arguments, NEXT_ENVIRONMENT(environment, AT_FDCWD, file, true)));
 }
 
 ENTRY(int, fexecve, int fd, char *const *arguments, char *const *environment)
 {
-    return SHARING_OFFSETS(REAL(fexecve)(fd, arguments, NEXT_ENVIRONMENT(environment)));
+    return SHARING_OFFSETS(REAL(fexecve)(fd, arguments, NEXT_ENVIRONMENT(environment, fd, "", false)));
 }
 
-#ifdef __GLIBC__
 ENTRY(int, execveat, int dirfd, const char *path, char *const *arguments, char *const *environment, int flags)
 {
-    return SHARING_OFFSETS(REAL(execveat)(dirfd, path, arguments, NEXT_ENVIRONMENT(environment), flags));
+    return SHARING_OFFSETS(
+        REAL(execveat)(dirfd, path, arguments, NEXT_ENVIRONMENT(environment, dirfd, path, false), flags));
 }
-#endif
 
 ENTRY(int, execv, const char *path, char *const *arguments)
 {
@@ -107,19 +83,16 @@ EXEC_LIST(execl, iol_entry_execve, false)
 EXEC_LIST(execle, iol_entry_execve, true)
 EXEC_LIST(execlp, iol_entry_execvpe, false)
 
-#define SPAWN(name)                                                                                                    \
+#define SPAWN(name, searched)                                                                                          \
     ENTRY(int, name, pid_t *child, const char *path, const posix_spawn_file_actions_t *actions,                        \
           const posix_spawnattr_t *attributes, char *const *arguments, char *const *environment)                       \
     {                                                                                                                  \
         spawning = true;                                                                                               \
-        return spawned(                                                                                                \
-            SHARING_OFFSETS(REAL(name)(child, path, actions, attributes, arguments, NEXT_ENVIRONMENT(environment))));  \
+        return spawned(SHARING_OFFSETS(REAL(name)(child, path, actions, attributes, arguments,                         \
+                                                  NEXT_ENVIRONMENT(environment, AT_FDCWD, path, searched))));          \
     }
 
-SPAWN(posix_spawn)
-SPAWN(posix_spawnp)
-
-#if __GLIBC__ == 2 && __GLIBC_MINOR__ >= 39
-SPAWN(pidfd_spawn)
-SPAWN(pidfd_spawnp)
-#endif
+SPAWN(posix_spawn, false)
+SPAWN(posix_spawnp, true)
+SPAWN(pidfd_spawn, false)
+SPAWN(pidfd_spawnp, true)

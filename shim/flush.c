@@ -22,10 +22,8 @@ AFTER_OWN_WRITES(int, renameat, (from_dirfd, from, to_dirfd, to), int from_dirfd
 AFTER_OWN_WRITES(int, link, (from, to), const char *from, const char *to)
 AFTER_OWN_WRITES(int, linkat, (from_dirfd, from, to_dirfd, to, flags), int from_dirfd, const char *from, int to_dirfd,
                  const char *to, int flags)
-#ifdef __GLIBC__
 AFTER_OWN_WRITES(int, renameat2, (from_dirfd, from, to_dirfd, to, flags), int from_dirfd, const char *from,
                  int to_dirfd, const char *to, unsigned flags)
-#endif
 
 /* Removing a lock file or a rollback journal says that the writes before it have been made. */
 AFTER_OWN_WRITES(int, unlink, (path), const char *path)

@@ -39,8 +39,6 @@ ENTRY(pid_t, forkpty, int *master, char *name, const void *settings, const void 
     return child;
 }
 
-#ifdef __GLIBC__
-
 #define USING_OFFSET(type, name, arguments, ...)                                                                       \
     ENTRY(type, name, __VA_ARGS__)                                                                                     \
     {                                                                                                                  \
@@ -49,14 +47,12 @@ ENTRY(pid_t, forkpty, int *master, char *name, const void *settings, const void 
         return REAL(name) arguments;                                                                                   \
     }
 
+#ifdef __GLIBC__
 USING_OFFSET(void, backtrace_symbols_fd, (frames, count, fd), void *const *frames, int count, int fd)
 #ifndef IOL_WRAP
 USING_OFFSET(void, __backtrace_symbols_fd, (frames, count, fd), void *const *frames, int count, int fd)
 #endif
+#endif
 
-#if __GLIBC_PREREQ(2, 36)
 /* The process may be this one. */
 USING_OFFSET(int, pidfd_getfd, (process, fd, flags), int process, int fd, unsigned flags)
-#endif
-
-#endif

@@ -2,14 +2,16 @@
 
 #include "libiol/entry.h"
 #include "libiol/fd/write_behind.h"
+#include "libiol/pointer.h"
 #include "libiol/session/session.h"
 #include "protocol/sys.h"
 
 /* The next read attaches again if the new limit leaves room. */
 void shim_before_limiting(int pid, int resource, const struct rlimit *limit)
 {
-    if ((resource != RLIMIT_AS && resource != RLIMIT_FSIZE) || (uintptr_t)limit < IOL_PAGE ||
-        limit->rlim_cur == RLIM_INFINITY || !iol_interposing() || (pid && pid != IOL_SYS(getpid, 0)))
+    if ((resource != RLIMIT_AS && resource != RLIMIT_FSIZE) || !iol_interposing() ||
+        !iol_readable(NULL, limit, sizeof *limit) || limit->rlim_cur == RLIM_INFINITY ||
+        (pid && pid != IOL_SYS(getpid, 0)))
         return;
     iol_write_behind_stop();
     if (resource == RLIMIT_AS)

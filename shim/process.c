@@ -10,23 +10,24 @@
 #include "libiol/fd/table.h"
 #include "libiol/session/session.h"
 #include "protocol/sys.h"
+#include "shim/environment.h"
 #include "shim/process.h"
 
 ENTRY(int, system, const char *command)
 {
-    shim_mark_environment();
+    shim_prepare_own_environment();
     return SHARING_OFFSETS(REAL(system)(command));
 }
 
 ENTRY(FILE *, popen, const char *command, const char *mode)
 {
-    shim_mark_environment();
+    shim_prepare_own_environment();
     return SHARING_OFFSETS(REAL(popen)(command, mode));
 }
 
 ENTRY(int, wordexp, const char *words, wordexp_t *result, int flags)
 {
-    shim_mark_environment();
+    shim_prepare_own_environment();
     return SHARING_OFFSETS(REAL(wordexp)(words, result, flags));
 }
 
@@ -42,7 +43,6 @@ void shim_after_bare_fork(bool in_child)
     iol_fd_after_fork(in_child);
 }
 
-#ifdef __GLIBC__
 ENTRY(pid_t, _Fork, void)
 {
     shim_before_bare_fork();
@@ -50,7 +50,6 @@ ENTRY(pid_t, _Fork, void)
     shim_after_bare_fork(child == 0);
     return child;
 }
-#endif
 
 struct clone_start {
     int (*function)(void *);
@@ -137,7 +136,7 @@ __attribute__((used)) static pid_t after_vfork(long result, bool was_borrowed)
 
 /* The child overwrites this frame, so the return address waits in a register that the system call keeps. */
 _Static_assert(SYS_vfork == 58, "the number below");
-__asm__(".text\n"
+__asm__(".pushsection iol_entries, \"ax\", @progbits\n"
         ".globl " VFORK "\n"
         ".type " VFORK ", @function\n" VFORK ":\n"
         "    mov shim_next_vfork(%rip), %rax\n"
@@ -154,7 +153,8 @@ __asm__(".text\n"
         "    push %rdx\n"
         "    mov %rax, %rdi\n"
         "    jmp after_vfork\n"
-        ".size " VFORK ", . - " VFORK "\n");
+        ".size " VFORK ", . - " VFORK "\n"
+        ".popsection\n");
 
 #if defined(__GLIBC__) && !defined(IOL_WRAP)
 __asm__(".globl __vfork\n"

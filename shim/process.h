@@ -14,8 +14,8 @@
     })
 
 /*
- * Set only where another copy of this code follows and is the active one, as in a relinked program under `iol run`.
- * The entry points that otherwise make their system call themselves then go through that copy.
+ * Set only where another copy of this code follows and is the active one, as in a relinked program under `iol run`,
+ * and under a checker. The entry points that otherwise make their system call themselves then go through the next.
  */
 #pragma GCC visibility push(hidden)
 extern void *shim_next_vfork;

@@ -2,18 +2,19 @@
 #include "shim/sandbox.h"
 
 #include <stdarg.h>
-#include <stdlib.h>
 #include <sys/prctl.h>
 
 #include "libiol/entry.h"
 #include "libiol/fd/fd.h"
 #include "libiol/fd/table.h"
 #include "libiol/fd/write_behind.h"
+#include "libiol/pointer.h"
 #include "libiol/session/session.h"
+#include "shim/environment.h"
 
 #define SECCOMP_FILTER_MODE 2
 
-static atomic_bool turned_off, stood_down;
+static atomic_bool turned_off, stood_down, filter_inherited;
 
 void shim_turn_off(void)
 {
@@ -34,6 +35,9 @@ bool shim_turned_off(void)
 
 void shim_stand_down(void)
 {
+    if (!shim_filtered())
+        shim_look_ahead();
+    iol_trust_pointers();
     stood_down = true;
     shim_turn_off();
 }
@@ -43,10 +47,16 @@ bool shim_stood_down(void)
     return stood_down;
 }
 
-void shim_mark_environment(void)
+void shim_inherit_filter(void)
 {
-    if (stood_down)
-        setenv(SANDBOXED_VARIABLE, SANDBOXED_VALUE, false);
+    shim_assume_in_reach(true);
+    iol_trust_pointers();
+    filter_inherited = true;
+}
+
+bool shim_filtered(void)
+{
+    return stood_down || filter_inherited;
 }
 
 /* A null filter only asks whether the kernel has seccomp. */
@@ -76,6 +86,7 @@ void shim_before_identity_change(void)
 /* The next read attaches again, if the daemon's directory still belongs to the process's user. */
 void shim_identity_changed(void)
 {
+    shim_assume_in_reach(false);
     if (iol_table_usable())
         iol_session_detach(false, false);
 }

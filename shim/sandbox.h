@@ -16,8 +16,11 @@ bool shim_turned_off(void);
 void shim_stand_down(void);
 bool shim_stood_down(void);
 
-/* Before libc starts a program with the environment as it stands. */
-void shim_mark_environment(void);
+/* For a filter that an earlier program installed. */
+void shim_inherit_filter(void);
+
+/* Whether the process has a filter of either origin. */
+bool shim_filtered(void);
 
 /* For the arguments of prctl. */
 void shim_before_prctl(long option, long mode, long filter);

@@ -3,6 +3,7 @@
 
 #include <pthread.h>
 #include <stdlib.h>
+#include <string.h>
 
 #include "libiol/entry.h"
 #include "libiol/fd/fd.h"
@@ -12,6 +13,14 @@
 #include "protocol/fault.h"
 #include "shim/next.h"
 #include "shim/sandbox.h"
+#include "shim/tools.h"
+
+static atomic_bool started;
+
+bool shim_started(void)
+{
+    return IOL_LOAD(started);
+}
 
 bool iol_interposing(void)
 {
@@ -28,14 +37,21 @@ static void after_fork_in_child(void)
     iol_fd_after_fork(true);
 }
 
+static bool may_interpose(void)
+{
+    const char *off = getenv(SANDBOXED_VARIABLE);
+    if (off && strcmp(off, SANDBOXED_VALUE) == 0)
+        shim_inherit_filter();
+    return shim_is_last_before_libc() && !shim_make_way_for_tools() && !off && !shim_turned_off();
+}
+
 /* The environment is read now, because the program may clear it. */
 void shim_start(void)
 {
-    static atomic_bool started;
     if (IOL_LOAD(started) || atomic_exchange(&started, true))
         return;
     int saved = errno;
-    if (shim_is_last_before_libc() && !getenv(SANDBOXED_VARIABLE) && !shim_turned_off()) {
+    if (may_interpose()) {
         iol_session_runtime_dir();
         iol_job_stats_wanted();
         iol_table_on =

@@ -7,6 +7,7 @@
 #include "libiol/fd/fd.h"
 #include "libiol/fd/table.h"
 #include "libiol/fd/write_behind.h"
+#include "shim/statx.h"
 
 /* Only the answer says which file was meant, so the call is made again if another process was writing that one. */
 static bool was_behind(const struct stat *status)
@@ -49,8 +50,11 @@ static bool was_behind(const struct stat *status)
 
 STAT_FAMILY()
 
-#ifdef __GLIBC__
-
+/* musl's headers may define these as the plain names. */
+#undef stat64
+#undef lstat64
+#undef fstat64
+#undef fstatat64
 STAT_FAMILY(64)
 
 ENTRY(int, statx, int dirfd, const char *path, int flags, unsigned mask, struct statx *status)
@@ -81,6 +85,4 @@ ENTRY(int, statx, int dirfd, const char *path, int flags, unsigned mask, struct 
 
 OLD_STAT_FAMILY()
 OLD_STAT_FAMILY(64)
-#endif
-
 #endif

@@ -1,13 +1,16 @@
 /* syscall(): the same bookkeeping as the named functions, though its reads always go to the kernel. */
+#include <fcntl.h>
 #include <sched.h>
 #include <stdarg.h>
 
 #include "libiol/entry.h"
 #include "libiol/fd/fd.h"
 #include "libiol/fd/write_behind.h"
+#include "libiol/pointer.h"
 #include "protocol/sys.h"
 #include "shim/async.h"
 #include "shim/control.h"
+#include "shim/environment.h"
 #include "shim/limit.h"
 #include "shim/process.h"
 #include "shim/watch.h"
@@ -97,6 +100,7 @@ static void before_call(long number, const long *word)
         break;
     case SYS_landlock_restrict_self:
         shim_stand_down();
+        shim_assume_in_reach(false); /* only opening the file would tell */
         break;
     case SYS_mmap:
         shim_before_mapping((int)word[3], (int)word[4]);
@@ -155,7 +159,7 @@ static long make_process(long number, const long *word)
     unsigned long flags = 0;
     if (number == SYS_clone)
         flags = word[0];
-    else if (number == SYS_clone3 && (unsigned long)word[0] >= IOL_PAGE)
+    else if (number == SYS_clone3 && iol_interposing() && iol_readable(NULL, (const void *)word[0], sizeof flags))
         flags = *(const unsigned long *)word[0];
     if (shim_clone_splits_table(flags))
         shim_turn_off();
@@ -163,6 +167,15 @@ static long make_process(long number, const long *word)
     long result = call(number, word);
     shim_after_bare_fork(result == 0);
     return result;
+}
+
+static long replace_process(long number, long *word)
+{
+    bool at = number == SYS_execveat;
+    long *environment = &word[2 + at];
+    *environment = (long)NEXT_ENVIRONMENT((char *const *)*environment, at ? (int)word[0] : AT_FDCWD,
+                                          (const char *)word[at], false);
+    return SHARING_OFFSETS(call(number, word));
 }
 
 /* As in libc, the last word comes from the caller's stack whether or not it was given. */
@@ -188,7 +201,7 @@ ENTRY(long, syscall, long number, ...)
     if (number == SYS_fork || number == SYS_clone || number == SYS_clone3)
         result = make_process(number, word);
     else if (number == SYS_execve || number == SYS_execveat)
-        result = SHARING_OFFSETS(call(number, word));
+        result = replace_process(number, word);
     else
         result = call(number, word);
     if (late_error || iol_sys_failed(result))

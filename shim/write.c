@@ -105,8 +105,6 @@ ENTRY(int, dprintf, int fd, const char *format, ...)
     return result;
 }
 
-#ifdef __GLIBC__
-
 #define FLAGGED_WRITE(name)                                                                                            \
     ENTRY(ssize_t, name, int fd, const struct iovec *parts, int count, off_t offset, int flags)                        \
     {                                                                                                                  \
@@ -116,6 +114,8 @@ ENTRY(int, dprintf, int fd, const char *format, ...)
 
 FLAGGED_WRITE(pwritev2)
 FLAGGED_WRITE(pwritev64v2)
+
+#ifdef __GLIBC__
 
 ENTRY(int, __vdprintf_chk, int fd, int level, const char *format, va_list arguments)
 {

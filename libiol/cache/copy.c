@@ -5,6 +5,7 @@
 
 #if __has_include(<sys/platform/x86.h>) && defined(__GLIBC__)
 #include <sys/platform/x86.h>
+#pragma weak __x86_get_cpuid_feature_leaf /* since glibc 2.33 */
 #endif
 
 #define STRIDE 128
@@ -41,7 +42,7 @@ static bool has_avx2(void)
 #ifdef CPU_FEATURE_ACTIVE
     static _Atomic int answer;
     if (!atomic_load_explicit(&answer, memory_order_relaxed))
-        answer = CPU_FEATURE_ACTIVE(AVX2) ? 1 : -1;
+        answer = __x86_get_cpuid_feature_leaf && CPU_FEATURE_ACTIVE(AVX2) ? 1 : -1;
     return atomic_load_explicit(&answer, memory_order_relaxed) > 0;
 #else
     return false;

@@ -1,7 +1,6 @@
 #include "libiol/fd/write_behind.h"
 
 #include <fcntl.h>
-#include <pthread.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/resource.h>
@@ -179,8 +178,7 @@ ssize_t iol_write_behind_write(struct iol_description *description, int fd, cons
     if (!may_wait(description, buffer, length, offset) || iol_describe(fd) != description ||
         (IOL_LOAD(description->kind) == IOL_UNCACHED && description->reason != IOL_FALLBACK_FLAGS))
         return IOL_PASS;
-    if (!iol_single_threaded())
-        pthread_testcancel();
+    iol_allow_cancellation();
 
     /* Even before there is a journal the offset stays here, since with threads it could not be taken back. */
     off_t place = offset == IOL_AT_OFFSET ? claim_offset(description, fd, length) : offset;

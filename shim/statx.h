@@ -1,0 +1,30 @@
+/* The kernel's struct statx, for a libc whose headers lack it. */
+#ifndef SHIM_STATX_H
+#define SHIM_STATX_H
+
+#include <stdint.h>
+#include <sys/stat.h>
+
+#ifndef STATX_TYPE
+
+struct statx_timestamp {
+    int64_t tv_sec;
+    uint32_t tv_nsec, unused;
+};
+
+struct statx {
+    uint32_t stx_mask, stx_blksize;
+    uint64_t stx_attributes;
+    uint32_t stx_nlink, stx_uid, stx_gid;
+    uint16_t stx_mode, unused;
+    uint64_t stx_ino, stx_size, stx_blocks, stx_attributes_mask;
+    struct statx_timestamp stx_atime, stx_btime, stx_ctime, stx_mtime;
+    uint32_t stx_rdev_major, stx_rdev_minor, stx_dev_major, stx_dev_minor;
+    uint64_t newer_fields[14];
+};
+
+#endif
+
+_Static_assert(sizeof(struct statx) == 256, "as in the kernel");
+
+#endif
