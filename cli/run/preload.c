@@ -11,6 +11,7 @@
 #include "common/runtime_dir.h"
 
 #define SHIM_NAME "libiol-shim.so"
+#define AUDITOR_NAME "libiol-audit.so"
 
 /* LD_PRELOAD has no way to quote these. */
 #define UNQUOTABLE " :$"
@@ -37,35 +38,51 @@ static char *quotable(char *path, const char *directory)
     return link;
 }
 
-/* The name that leads each libc's loader to its own shim; see scripts/link-shims.sh. Failing that, glibc's shim. */
-static char *loadable_shim(const char *directory)
+/* The name that leads each loader to its own build of a library; see scripts/link-shims.sh. Failing that, glibc's. */
+static char *loadable(const char *name, const char *directory)
 {
-    char *shim = command_sibling("lib/" SHIM_NAME), *links = command_sibling("lib/iol/preload");
-    if (access(shim, R_OK))
-        fail("cannot read '%s': %s", shim, strerror(errno));
-    if (access(links, X_OK)) {
+    char *lib = command_sibling("lib"), *library = joined(lib, '/', name);
+    char *links = joined(lib, '/', "iol/preload"), *link = joined(links, '/', name);
+    if (access(library, R_OK))
+        fail("cannot read '%s': %s", library, strerror(errno));
+    bool has_links = access(link, R_OK) == 0;
+    free(link);
+    free(lib);
+    if (!has_links) {
         free(links);
-        return quotable(shim, directory);
+        return quotable(library, directory);
     }
-    free(shim);
+    free(library);
     links = quotable(links, directory);
-    shim = joined(links, '/', "${PLATFORM}/" SHIM_NAME);
+    char *platform = joined(links, '/', "${PLATFORM}");
+    library = joined(platform, '/', name);
+    free(platform);
     free(links);
-    return shim;
+    return library;
 }
 
-void preload_arrange(void)
+/* Last, because sanitizers insist on being first, and other interposers should see the program's own calls. */
+static void append_library(const char *variable, const char *name)
 {
     char directory[IOL_MAX_DIRECTORY];
     runtime_dir_find(directory, true);
     setenv("IOL_DIR", directory, true);
 
-    /* Last, because sanitizers insist on being first, and other interposers should see the program's own calls. */
-    const char *others = getenv("LD_PRELOAD");
-    char *shim = loadable_shim(directory);
-    char *list = others && *others ? joined(others, ':', shim) : or_fail(strdup(shim));
-    if (!others || !strstr(others, SHIM_NAME))
-        setenv("LD_PRELOAD", list, true);
+    const char *others = getenv(variable);
+    char *library = loadable(name, directory);
+    char *list = others && *others ? joined(others, ':', library) : or_fail(strdup(library));
+    if (!others || !strstr(others, name))
+        setenv(variable, list, true);
     free(list);
-    free(shim);
+    free(library);
+}
+
+void preload_arrange(void)
+{
+    append_library("LD_PRELOAD", SHIM_NAME);
+}
+
+void preload_add_auditor(void)
+{
+    append_library("LD_AUDIT", AUDITOR_NAME);
 }
