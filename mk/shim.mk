@@ -33,5 +33,5 @@ $(MUSL)/lib/libiol-shim.so: $(call musl_objects,$(MUSL_ENTRY_SOURCES) $(CLIENT_S
 	@mkdir -p $(@D)
 	$(MUSL_LINK) -shared -Wl,-z,defs $^ -o $@
 
-$(BUILD)/lib/iol/preload/i686/libiol-shim.so: | $(BUILD)/lib/libiol-shim.so
+$(BUILD)/lib/iol/preload/i686/libiol-shim.so: scripts/link-shims.sh scripts/empty-library.sh | $(BUILD)/lib/libiol-shim.so
 	scripts/link-shims.sh $(BUILD)/lib ../musl/lib

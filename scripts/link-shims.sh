@@ -4,33 +4,38 @@
 #
 # Each libc's loader dies on the other's shim, and a job may mix the two. So `iol run` preloads
 # iol/preload/${PLATFORM}/libiol-shim.so: glibc's loader replaces the token, and musl's takes it as a directory's name.
+# The audit module is named in the same way, and musl's loader ignores it.
 set -eu
 directory=$1/iol/preload
 
-# link SUBDIRECTORY TARGET
+# link SUBDIRECTORY TARGET [LIBRARY]
 link() {
     mkdir -p "$directory/$1"
-    ln -sfn "$2/libiol-shim.so" "$directory/$1/libiol-shim.so"
+    ln -sfn "$2/${3-libiol-shim.so}" "$directory/$1/${3-libiol-shim.so}"
 }
 
 for platform in x86_64 haswell xeon_phi; do
     link "$platform" ../../..
+    link "$platform" ../../.. libiol-audit.so
 done
 link "\${PLATFORM}" "../../../$2"
 
-# stub BITS MACHINE FLAGS PLATFORM...: a loader for another processor finds an empty library, and has no complaint.
+# stub BITS MACHINE FLAGS CODE PLATFORM...: a loader for another processor finds an empty library, and has no complaint.
+# It also finds an audit module that declines: CODE returns 0.
 stub() {
-    bits=$1 machine=$2 flags=$3
-    shift 3
+    bits=$1 machine=$2 flags=$3 code=$4
+    shift 4
     for platform; do
         mkdir -p "$directory/$platform"
         "${0%/*}/empty-library.sh" "$bits" "$machine" "$flags" >"$directory/$platform/libiol-shim.so"
+        "${0%/*}/empty-library.sh" "$bits" "$machine" "$flags" la_version "$code" >"$directory/$platform/libiol-audit.so"
     done
 }
 
-stub 32 3 0 i586 i686
-stub 32 40 $((5 << 24)) v7l v8l
-stub 64 183 0 aarch64
+stub 32 3 0 0x00c3c031 i586 i686                       # xor %eax, %eax; ret
+stub 32 40 $((5 << 24)) "0xe3a00000 0xe12fff1e" v7l v8l # mov r0, #0; bx lr
+stub 64 183 0 "0x52800000 0xd65f03c0" aarch64           # mov w0, #0; ret
 
 # For a script or makefile that evaluates LD_PRELOAD, and so replaces the token with nothing.
 link . ../..
+link . ../.. libiol-audit.so

@@ -16,6 +16,8 @@
 
 #define PRELOAD "LD_PRELOAD="
 #define SEPARATORS ": "
+#define AUDIT "LD_AUDIT="
+#define AUDITOR_FILE_NAME "libiol-audit.so"
 
 /* See scripts/link-shims.sh. With it, every loader finds a library that it can load. */
 #define PLATFORM_TOKEN "${PLATFORM}/"
@@ -34,23 +36,33 @@ static bool ends_with(struct item item, const char *end)
     return item.length >= length && memcmp(item.start + item.length - length, end, length) == 0;
 }
 
-/* The first mention of the shim in a list; of length 0 if there is none. */
-static struct item find_shim(const char *list)
+/* The first mention of a library in a list; of length 0 if there is none. */
+static struct item find_library(const char *list, const char *name)
 {
+    size_t length = strlen(name);
     while (list && *list) {
         struct item item = {list, strcspn(list, SEPARATORS)};
-        if (ends_with(item, "/" SHIM_FILE_NAME) ||
-            (item.length == strlen(SHIM_FILE_NAME) && ends_with(item, SHIM_FILE_NAME)))
+        if (ends_with(item, name) && (item.length == length || list[item.length - length - 1] == '/'))
             return item;
         list += item.length + (list[item.length] != '\0');
     }
     return (struct item){0};
 }
 
-/* Takes the shim out of a list, with one of the separators beside it. */
-static void cut_shim(char *list)
+static struct item find_shim(const char *list)
 {
-    for (struct item item; (item = find_shim(list)).length;) {
+    return find_library(list, SHIM_FILE_NAME);
+}
+
+static bool names_auditor(const char *variable)
+{
+    return find_library(shim_after_prefix(variable, AUDIT), AUDITOR_FILE_NAME).length;
+}
+
+/* Takes a library out of a list, with one of the separators beside it. */
+static void cut_library(char *list, const char *name)
+{
+    for (struct item item; (item = find_library(list, name)).length;) {
         char *start = list + (item.start - list), *end = start + item.length;
         if (*end)
             end++;
@@ -61,17 +73,19 @@ static void cut_shim(char *list)
 }
 
 /*
- * The one place where a program loses the shim. Returns `variable` itself, a shorter copy at `*room`, which then moves
- * past it, or NULL if nothing is left. The room must hold every variable whose name begins with LD_.
+ * The one place where a program loses the shim, and the audit module with it. Returns `variable` itself, a shorter copy
+ * at `*room`, which then moves past it, or NULL if nothing is left. The room must hold every variable whose name begins
+ * with LD_.
  */
 static char *drop_shim(char *variable, char **room)
 {
-    if (!find_shim(shim_after_prefix(variable, PRELOAD)).length)
+    bool is_audit = names_auditor(variable);
+    if (!is_audit && !find_shim(shim_after_prefix(variable, PRELOAD)).length)
         return variable;
-    char *copy = *room;
+    char *copy = *room, *list = copy + strlen(is_audit ? AUDIT : PRELOAD);
     *room = stpcpy(copy, variable) + 1;
-    cut_shim(copy + strlen(PRELOAD));
-    return copy[strlen(PRELOAD)] ? copy : NULL;
+    cut_library(list, is_audit ? AUDITOR_FILE_NAME : SHIM_FILE_NAME);
+    return *list ? copy : NULL;
 }
 
 static bool suits_every_loader(struct item shim)
@@ -122,6 +136,7 @@ struct shim_environment shim_plan_environment(struct shim_program program, char 
     struct iol_checked_pages checked = {0};
     struct item shim = {0};
     size_t text_bytes = 0;
+    bool is_audited = false;
     for (; given; plan.count++) {
         if (!iol_readable(&checked, given + plan.count, sizeof *given))
             return unchanged;
@@ -130,12 +145,16 @@ struct shim_environment shim_plan_environment(struct shim_program program, char 
             break;
         if (!iol_string_readable(&checked, variable))
             return unchanged;
-        if (shim_after_prefix(variable, "LD_"))
+        if (shim_after_prefix(variable, "LD_")) {
             text_bytes += strlen(variable) + 1;
+            is_audited |= names_auditor(variable);
+        }
         if (!shim.length)
             shim = find_shim(shim_after_prefix(variable, PRELOAD));
     }
-    plan.drops_shim = shim.length && iol_string_readable(&checked, program.path) && !can_load(program, shim);
+    /* A program that has taken the shim out itself does not know of the audit module. */
+    plan.drops_shim =
+        shim.length ? iol_string_readable(&checked, program.path) && !can_load(program, shim) : is_audited;
     plan.marks_sandboxed = shim_stood_down();
     if (plan.drops_shim || plan.marks_sandboxed)
         plan.room = (plan.count + 2) * sizeof *given + text_bytes;

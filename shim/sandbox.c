@@ -16,6 +16,9 @@
 
 static atomic_bool turned_off, stood_down, filter_inherited;
 
+/* For the audit module, which shares nothing else with the shim; see audit/trees.c. */
+IOL_EXPORT atomic_bool iol_stood_down;
+
 void shim_turn_off(void)
 {
     if (!iol_borrowed_memory)
@@ -39,6 +42,7 @@ void shim_stand_down(void)
         shim_look_ahead();
     iol_trust_pointers();
     stood_down = true;
+    iol_stood_down = true;
     shim_turn_off();
 }
 
