@@ -6,6 +6,7 @@
 #include "daemon/base/loop.h"
 #include "daemon/eviction/replace.h"
 #include "daemon/tier/batches.h"
+#include "daemon/tier/store_table.h"
 
 #define LONGEST_INTERVAL_MS 3600000
 
@@ -19,6 +20,7 @@ void invariants_check(void)
     buffers_check();
     replace_check();
     batches_check();
+    store_table_check();
 }
 
 static void check_on_time(void)

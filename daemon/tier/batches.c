@@ -18,7 +18,6 @@
 #define BATCHES_PER_CACHE 64
 #define MOST_WRITING 4
 #define INDEX_SHARE 8 /* of the most that the tier may take */
-#define DEFAULT_SPILL ((uint64_t)4 << 30)
 #define PAUSE_AFTER_ERROR_MS 1000
 
 /* Oldest first. */
@@ -266,10 +265,8 @@ void batches_start(void)
     for (batch_size = LARGEST_BATCH; batch_size > SMALLEST_BATCH; batch_size /= 2)
         if (batch_size * BATCHES_PER_CACHE <= settings.cache_bytes)
             break;
-    if (!settings.spill)
-        return;
-    uint64_t half_free = spill_start(settings.spill, written) / 2;
-    spill_allowed = settings.spill_bytes ? settings.spill_bytes : half_free < DEFAULT_SPILL ? half_free : DEFAULT_SPILL;
+    if (settings.spill)
+        spill_allowed = spill_start(settings.spill, settings.spill_bytes, written);
 }
 
 /* Returns the bytes that the queue's batches take in the spill. */

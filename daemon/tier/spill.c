@@ -1,77 +1,48 @@
 #include "daemon/tier/spill.h"
 
-#include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
-#include <inttypes.h>
-#include <pthread.h>
-#include <stdio.h>
+#include <stdatomic.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/file.h>
 #include <sys/stat.h>
-#include <sys/statvfs.h>
+#include <time.h>
 #include <unistd.h>
 
 #include "common/fail.h"
 #include "daemon/arena/memory.h"
-#include "daemon/base/loop.h"
+#include "daemon/tier/disk.h"
+#include "daemon/tier/store.h"
 #include "protocol/fault.h"
 
 #define DIRECTORY_PREFIX "iol-spill-"
 #define BATCH_PREFIX "batch-"
-#define DIRECTORY_FLAGS (O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC)
+#define DEFAULT_SIZE (4ULL << 30)
 
 /* A directory is empty for a moment before its daemon has locked it. */
 #define EMPTY_DIRECTORY_SECONDS 60
 
-struct name {
-    char text[32];
+/* One without bytes is for a removal. */
+struct order {
+    struct task task;
+    struct spill_write write;
 };
 
-static int parent_fd, directory_fd, orders[2], results[2];
-static struct name directory_name;
-static pthread_mutex_t working = PTHREAD_MUTEX_INITIALIZER;
+static int parent_fd, directory_fd;
+static struct disk_name directory_name;
+static atomic_bool stopping;
 static void (*report)(const struct spill_write *write);
 
-static struct name name_of(const char *prefix, uint64_t number)
+static void remove_if_abandoned(int parent, const char *name, void *context)
 {
-    struct name name;
-    snprintf(name.text, sizeof name.text, "%s%016" PRIx64, prefix, number);
-    return name;
-}
-
-/* Calls `visit` for the entries that are named as name_of names them, and says how many there were. */
-static int visit_named(int dirfd, const char *prefix, void (*visit)(int dirfd, const char *name))
-{
-    int fd = openat(dirfd, ".", DIRECTORY_FLAGS), count = 0;
-    DIR *listing = fd < 0 ? NULL : fdopendir(fd);
-    if (!listing)
-        return 0;
-    for (const struct dirent *entry; (entry = readdir(listing));) {
-        if (!strncmp(entry->d_name, prefix, strlen(prefix)) &&
-            !strcmp(entry->d_name, name_of(prefix, strtoull(entry->d_name + strlen(prefix), NULL, 16)).text)) {
-            visit(dirfd, entry->d_name);
-            count++;
-        }
-    }
-    closedir(listing);
-    return count;
-}
-
-static void remove_file(int dirfd, const char *name)
-{
-    unlinkat(dirfd, name, 0);
-}
-
-static void remove_if_abandoned(int parent, const char *name)
-{
+    (void)context;
     struct stat status;
-    int fd = openat(parent, name, DIRECTORY_FLAGS);
+    int fd = disk_open_private(parent, name, false);
     if (fd < 0)
         return;
-    if (fstat(fd, &status) == 0 && status.st_uid == geteuid() && flock(fd, LOCK_EX | LOCK_NB) == 0 &&
-        (visit_named(fd, BATCH_PREFIX, remove_file) || time(NULL) - status.st_mtime > EMPTY_DIRECTORY_SECONDS))
+    if (fstat(fd, &status) == 0 && flock(fd, LOCK_EX | LOCK_NB) == 0 &&
+        (disk_empty(fd, BATCH_PREFIX) || time(NULL) - status.st_mtime > EMPTY_DIRECTORY_SECONDS))
         unlinkat(parent, name, AT_REMOVEDIR);
     close(fd);
 }
@@ -80,10 +51,15 @@ static void remove_if_abandoned(int parent, const char *name)
 static int open_batch(uint64_t number, int flags)
 {
     int fd =
-        openat(directory_fd, name_of(BATCH_PREFIX, number).text, flags | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC, 0600);
+        openat(directory_fd, disk_name(BATCH_PREFIX, number).text, flags | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC, 0600);
     if (fd >= 0 && (iol_fault("direct") || fcntl(fd, F_SETFL, O_DIRECT)))
         fcntl(fd, F_SETFL, 0);
     return fd;
+}
+
+static void remove_batch(uint64_t number)
+{
+    unlinkat(directory_fd, disk_name(BATCH_PREFIX, number).text, 0);
 }
 
 int spill_open(uint64_t number)
@@ -115,75 +91,75 @@ static int write_batch(const struct spill_write *order)
         error = errno;
     spill_close(fd);
     if (error)
-        remove_file(directory_fd, name_of(BATCH_PREFIX, order->number).text);
+        remove_batch(order->number);
     return error;
 }
 
-/* An order without bytes is for a removal. */
-static void *work(void *unused)
+static void carry_out(struct task *task)
 {
-    struct spill_write order;
-    while (read(orders[0], &order, sizeof order) == sizeof order) {
-        pthread_mutex_lock(&working);
-        if (order.bytes)
-            order.error = write_batch(&order);
-        else
-            remove_file(directory_fd, name_of(BATCH_PREFIX, order.number).text);
-        pthread_mutex_unlock(&working);
-        if (order.bytes && write(results[1], &order, sizeof order) != sizeof order)
-            break;
-    }
-    return unused;
+    struct spill_write *write = &((struct order *)task)->write;
+    if (!write->bytes)
+        remove_batch(write->number);
+    else if (!stopping)
+        write->error = write_batch(write);
 }
 
-static void collect(struct reaction *self)
+static void carried_out(struct task *task)
 {
-    (void)self;
-    for (struct spill_write done; read(results[0], &done, sizeof done) == sizeof done;)
-        report(&done);
+    struct order *order = (struct order *)task;
+    if (order->write.bytes)
+        report(&order->write);
+    free(order);
 }
 
 bool spill_write(struct spill_write request)
 {
-    return write(orders[1], &request, sizeof request) == sizeof request;
+    struct order *order = malloc(sizeof *order);
+    if (!order)
+        return false;
+    *order = (struct order){{.run = carry_out, .done = carried_out}, request};
+    disk_submit(&order->task);
+    return true;
 }
 
 void spill_remove(uint64_t number)
 {
     if (!spill_write((struct spill_write){.number = number}))
-        remove_file(directory_fd, name_of(BATCH_PREFIX, number).text);
+        remove_batch(number);
 }
 
 static bool make_directory(const char *parent)
 {
-    if ((mkdir(parent, 0700) && errno != EEXIST) || (parent_fd = open(parent, DIRECTORY_FLAGS & ~O_NOFOLLOW)) < 0)
+    if ((mkdir(parent, 0700) && errno != EEXIST) || (parent_fd = open(parent, O_RDONLY | O_DIRECTORY | O_CLOEXEC)) < 0)
         return false;
-    visit_named(parent_fd, DIRECTORY_PREFIX, remove_if_abandoned);
-    directory_name = name_of(DIRECTORY_PREFIX, tables.header->instance);
-    if (mkdirat(parent_fd, directory_name.text, 0700) ||
-        (directory_fd = openat(parent_fd, directory_name.text, DIRECTORY_FLAGS)) < 0)
+    disk_visit(parent_fd, DIRECTORY_PREFIX, remove_if_abandoned, NULL);
+    directory_name = disk_name(DIRECTORY_PREFIX, tables.header->instance);
+    if ((directory_fd = disk_open_private(parent_fd, directory_name.text, true)) < 0)
         return false;
     flock(directory_fd, LOCK_EX);
     return true;
 }
 
-uint64_t spill_start(const char *parent, void (*written)(const struct spill_write *write))
+uint64_t spill_start(const char *parent, uint64_t size, void (*written)(const struct spill_write *write))
 {
-    static struct reaction on_result = {collect};
-    struct statvfs space;
-    if (!make_directory(parent) || fstatvfs(directory_fd, &space))
+    if (!make_directory(parent) || !disk_start())
         fail("--spill: cannot use '%s': %s", parent, strerror(errno));
     report = written;
-    if (pipe2(orders, O_CLOEXEC) || pipe2(results, O_CLOEXEC) || fcntl(orders[1], F_SETFL, O_NONBLOCK) ||
-        fcntl(results[0], F_SETFL, O_NONBLOCK) || !loop_watch(results[0], &on_result) || !loop_spawn(work))
-        fail("cannot start a thread: %s", strerror(errno));
-    return (uint64_t)space.f_bavail * space.f_frsize;
+    uint64_t half_free = disk_free_bytes(directory_fd) / 2;
+    return store_set_aside(size ? size : half_free < DEFAULT_SIZE ? half_free : DEFAULT_SIZE);
 }
 
-/* The lock is kept, so that the thread makes no more files. */
+static void remove_directory(struct task *task)
+{
+    (void)task;
+    disk_empty(directory_fd, BATCH_PREFIX);
+    unlinkat(parent_fd, directory_name.text, AT_REMOVEDIR);
+}
+
 void spill_stop(void)
 {
-    pthread_mutex_lock(&working);
-    visit_named(directory_fd, BATCH_PREFIX, remove_file);
-    unlinkat(parent_fd, directory_name.text, AT_REMOVEDIR);
+    static struct task removing = {.run = remove_directory};
+    stopping = true;
+    disk_submit(&removing);
+    lane_await(&removing, DISK_STOP_SECONDS);
 }

@@ -1,6 +1,7 @@
 /*
- * The spill: a private directory with one file for each batch. A thread writes and removes them. Since no file is read
- * before it is complete or written afterwards, a read never meets a lock that a write holds.
+ * The spill: the part of the store that holds the compressed tier's batches, one file each, and ends with the daemon.
+ * The disk's lane writes and removes them. Since no file is read before it is complete or written afterwards, a read
+ * never meets a lock that a write holds.
  */
 #ifndef DAEMON_TIER_SPILL_H
 #define DAEMON_TIER_SPILL_H
@@ -17,11 +18,11 @@ struct spill_write {
     int error;
 };
 
-/* Fails with one line. `written` runs in the event loop. Returns the free space there. */
-uint64_t spill_start(const char *parent, void (*written)(const struct spill_write *write));
+/* Fails with one line. `written` runs in the event loop. `size` is 0 for the default. Returns its limit. */
+uint64_t spill_start(const char *parent, uint64_t size, void (*written)(const struct spill_write *write));
 void spill_stop(void);
 
-/* False if the thread is too far behind. */
+/* False without memory. */
 bool spill_write(struct spill_write request);
 void spill_remove(uint64_t number);
 

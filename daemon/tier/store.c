@@ -22,7 +22,7 @@ struct copy *store_find(uint64_t key)
 
 void store_touch(struct copy *copy, const struct store_terms *terms)
 {
-    store_table_touch((struct store_entry *)copy, store_order_class(terms));
+    store_table_touch((struct store_entry *)copy, store_order_group(terms));
 }
 
 void store_remove(struct copy *copy)

@@ -1,60 +1,61 @@
 #include "daemon/tier/store_order.h"
 
+#include <assert.h>
 #include <stdlib.h>
 #include <string.h>
 
+#include "cache/check.h"
 #include "cache/manager.h"
 #include "cache/map.h"
 
-#define MOST_CLASSES 256
-#define DEFAULT_CLASS 0
+#define MOST_GROUPS 256
+#define DEFAULT_GROUP 0
 
-static struct class
-{
+static struct group {
     char *manager_name;
     struct cache_terms terms;
-} classes[MOST_CLASSES];
+} groups[MOST_GROUPS];
 
-static uint32_t class_count;
+static uint32_t group_count;
 static struct cache *cache;
 
 /* The block numbers in use, which must differ even where two keys end alike. */
 static struct map numbers;
 
-static bool add_class(const char *manager_name, struct cache_terms terms)
+static bool add_group(const char *manager_name, struct cache_terms terms)
 {
-    if (class_count == MOST_CLASSES || (!terms.manager && !(terms.manager = cache_manager_new(cache))))
+    if (group_count == MOST_GROUPS || (!terms.manager && !(terms.manager = cache_manager_new(cache))))
         return false;
     char *name = strdup(manager_name);
     if (!name)
         return false;
-    cache_assign(cache, class_count, terms);
-    classes[class_count++] = (struct class){name, terms};
+    cache_assign(cache, group_count, terms);
+    groups[group_count++] = (struct group){name, terms};
     return true;
 }
 
 static bool start(void)
 {
-    return class_count || ((cache || (cache = cache_new(&(struct cache_options){0}))) &&
-                           add_class("", (struct cache_terms){.policy = &policy_auto}));
+    return group_count || ((cache || (cache = cache_new(&(struct cache_options){0}))) &&
+                           add_group("", (struct cache_terms){.policy = &policy_auto}));
 }
 
-uint32_t store_order_class(const struct store_terms *terms)
+uint32_t store_order_group(const struct store_terms *terms)
 {
     if (!terms || !start())
-        return DEFAULT_CLASS;
+        return DEFAULT_GROUP;
     const char *name = terms->manager ? terms->manager : "";
     /* A plan speaks of blocks, not of whole files. */
     bool applies = terms->policy && terms->policy != &policy_plan && !terms->policy->needs_future;
     struct cache_terms wanted = {.policy = applies ? terms->policy : &policy_auto, .priority = terms->priority};
-    for (uint32_t class = 0; class < class_count; class ++) {
-        if (strcmp(classes[class].manager_name, name) != 0)
+    for (uint32_t group = 0; group < group_count; group++) {
+        if (strcmp(groups[group].manager_name, name) != 0)
             continue;
-        wanted.manager = classes[class].terms.manager;
-        if (classes[class].terms.policy == wanted.policy && classes[class].terms.priority == wanted.priority)
-            return class;
+        wanted.manager = groups[group].terms.manager;
+        if (groups[group].terms.policy == wanted.policy && groups[group].terms.priority == wanted.priority)
+            return group;
     }
-    return add_class(name, wanted) ? class_count - 1 : DEFAULT_CLASS;
+    return add_group(name, wanted) ? group_count - 1 : DEFAULT_GROUP;
 }
 
 static uint64_t map_key(uint32_t number)
@@ -62,17 +63,17 @@ static uint64_t map_key(uint32_t number)
     return (uint64_t)number + 1;
 }
 
-static struct cache_key name_for(uint64_t key, uint32_t class)
+static struct cache_key name_for(uint64_t key, uint32_t group)
 {
     uint32_t number = (uint32_t)key;
     while (map_get(&numbers, map_key(number)) != MAP_ABSENT)
         number++;
-    return (struct cache_key){class, number};
+    return (struct cache_key){group, number};
 }
 
-bool store_order_insert(uint32_t slot, uint64_t key, uint32_t class)
+bool store_order_insert(uint32_t slot, uint64_t key, uint32_t group)
 {
-    struct cache_key name = name_for(key, class);
+    struct cache_key name = name_for(key, group);
     if (!start() || !map_put(&numbers, map_key(name.block), slot))
         return false;
     if (cache_insert(cache, name, slot))
@@ -87,28 +88,34 @@ void store_order_remove(uint32_t slot)
     cache_remove(cache, slot);
 }
 
-uint32_t store_order_class_of(uint32_t slot)
+uint32_t store_order_group_of(uint32_t slot)
 {
     return cache_key_of(cache, slot).file;
 }
 
-void store_order_touch(uint32_t slot, uint32_t class)
+void store_order_touch(uint32_t slot, uint32_t group)
 {
     struct cache_key name = cache_key_of(cache, slot);
-    if (name.file == class) {
+    if (name.file == group) {
         cache_touch(cache, slot);
         return;
     }
-    /* This needs no memory: the slot and the class both exist. */
+    /* This needs no memory: the slot and the group both exist. */
     cache_remove(cache, slot);
-    cache_insert(cache, (struct cache_key){class, name.block}, slot);
+    cache_insert(cache, (struct cache_key){group, name.block}, slot);
 }
 
-uint32_t store_order_evict(uint64_t key, uint32_t class)
+uint32_t store_order_evict(uint64_t key, uint32_t group)
 {
-    struct cache_key incoming = name_for(key, class);
+    struct cache_key incoming = name_for(key, group);
     uint32_t slot = cache ? cache_evict(cache, key ? &incoming : NULL) : CACHE_NO_SLOT;
     if (slot != CACHE_NO_SLOT)
         map_remove(&numbers, map_key(cache_key_of(cache, slot).block));
     return slot;
+}
+
+void store_order_check(uint32_t copies)
+{
+    assert(numbers.count == copies);
+    assert(cache ? cache_check(cache) == copies : !copies);
 }

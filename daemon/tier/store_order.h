@@ -9,17 +9,20 @@
 #include "daemon/tier/copy.h"
 
 /* A small number that stands for the terms. Past a limit, or for NULL, it is that of the default terms. */
-uint32_t store_order_class(const struct store_terms *terms);
+uint32_t store_order_group(const struct store_terms *terms);
 
 /* `slot` is a small dense number. False without memory. */
-bool store_order_insert(uint32_t slot, uint64_t key, uint32_t class);
+bool store_order_insert(uint32_t slot, uint64_t key, uint32_t group);
 void store_order_remove(uint32_t slot);
 
-/* Moves it if it is in another class. */
-void store_order_touch(uint32_t slot, uint32_t class);
-uint32_t store_order_class_of(uint32_t slot);
+/* Moves it if it is in another group. */
+void store_order_touch(uint32_t slot, uint32_t group);
+uint32_t store_order_group_of(uint32_t slot);
 
 /* Chooses a victim and removes it, or gives CACHE_NO_SLOT. `key` needs the room, or is 0. */
-uint32_t store_order_evict(uint64_t key, uint32_t class);
+uint32_t store_order_evict(uint64_t key, uint32_t group);
+
+/* Asserts that it has this many copies. */
+void store_order_check(uint32_t copies);
 
 #endif

@@ -35,7 +35,7 @@ static enum {
 
 static struct store_events events;
 static struct store_slot *slot;
-static uint64_t chosen_limit, space, memory_limit = UINT64_MAX, failed_ms, disturbed_ms;
+static uint64_t chosen_limit, set_aside, space, memory_limit = UINT64_MAX, failed_ms, disturbed_ms;
 
 /* A quota does not show in the free space, so after a write has failed the limit is lower for a while. */
 static uint64_t full_limit, full_until_ms;
@@ -67,7 +67,8 @@ static uint64_t least(uint64_t a, uint64_t b)
 
 static void apply_limit(void)
 {
-    uint64_t limit = chosen_limit ? least(chosen_limit, space - space / 16) : least(DEFAULT_LIMIT, space / 2);
+    uint64_t limit =
+        chosen_limit ? least(chosen_limit - set_aside, space - space / 16) : least(DEFAULT_LIMIT, space / 2);
     if (slot->in_memory)
         limit = least(limit, memory_limit);
     store_table_set_limit(loop_now_ms() < full_until_ms ? least(limit, full_limit) : limit);
@@ -280,6 +281,22 @@ void store_start(uint64_t bytes, void (*resized)(void))
     store_place_anchor();
 }
 
+uint64_t store_set_aside(uint64_t wanted)
+{
+    set_aside = chosen_limit ? least(wanted, chosen_limit / 2) : wanted;
+    return set_aside;
+}
+
+uint64_t store_bytes(uint64_t spilled)
+{
+    return store_table_bytes() + spilled;
+}
+
+uint64_t store_limit(void)
+{
+    return store_table_limit() + set_aside;
+}
+
 void store_open(const struct store_events *wanted)
 {
     if (state == UNOPENED && disk_start()) {
@@ -303,7 +320,6 @@ void store_report(json_t *status)
 {
     static const char *const names[] = {
         [UNOPENED] = "unopened", [OPENING] = "opening", [OPEN] = "open", [UNUSABLE] = "unusable"};
-    COUNT(STORE_MEMORY_BYTES) = store_memory_bytes();
     json_object_set_new(status, "store_state", json_string(names[state]));
     json_object_set_new(status, "store", escape_json(slot ? slot->path : ""));
     json_object_set_new(status, "store_problem", escape_json(state == UNUSABLE ? opening.contents.problem : ""));

@@ -25,7 +25,15 @@ bool store_is_opening(void);
  * called when store_memory_bytes has changed.
  */
 void store_start(uint64_t bytes, void (*resized)(void));
+
+/* Gives the spill its part of the limit, which is half at most of one that the user chose. Returns that part. */
+uint64_t store_set_aside(uint64_t wanted);
+
 void store_report(json_t *status);
+
+/* These two include the spill's part, which has `spilled` bytes in it. */
+uint64_t store_bytes(uint64_t spilled);
+uint64_t store_limit(void);
 
 /* Waits until the index has all that has happened. */
 void store_stop(void);

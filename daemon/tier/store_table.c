@@ -122,9 +122,9 @@ static bool fits(uint64_t charge)
     return held + reserved + charge <= limit && by_id.count + !!charge <= STORE_MOST_FILES;
 }
 
-static bool make_room(uint64_t charge, uint64_t key, uint32_t class)
+static bool make_room(uint64_t charge, uint64_t key, uint32_t group)
 {
-    for (uint32_t slot; !fits(charge) && (slot = store_order_evict(key, class)) != CACHE_NO_SLOT;) {
+    for (uint32_t slot; !fits(charge) && (slot = store_order_evict(key, group)) != CACHE_NO_SLOT;) {
         struct store_entry *victim = places[slot].entry;
         COUNT(STORE_EVICTIONS)++;
         store_changes_remove(victim->copy.id, victim->charge);
@@ -141,6 +141,11 @@ void store_table_set_limit(uint64_t bytes)
     make_room(0, 0, 0);
 }
 
+uint64_t store_table_limit(void)
+{
+    return limit;
+}
+
 uint64_t store_table_largest(void)
 {
     return limit - limit / 4;
@@ -151,11 +156,11 @@ uint64_t store_table_free_bytes(void)
     return fits(DISK_BLOCK) ? limit - held - reserved : 0;
 }
 
-struct store_entry *store_table_reserve(uint64_t key, uint64_t size, uint32_t class, bool may_evict)
+struct store_entry *store_table_reserve(uint64_t key, uint64_t size, uint32_t group, bool may_evict)
 {
     uint64_t charge = charge_for(size);
     if (size > store_table_largest() || reserved + charge > limit ||
-        !(may_evict ? make_room(charge, key, class) : fits(charge))) {
+        !(may_evict ? make_room(charge, key, group) : fits(charge))) {
         COUNT(STORE_NO_ROOM)++;
         return NULL;
     }
@@ -164,13 +169,13 @@ struct store_entry *store_table_reserve(uint64_t key, uint64_t size, uint32_t cl
     return new_entry((struct copy){.id = last_id, .key = key, .size = size});
 }
 
-static bool settle(struct store_entry *entry, uint32_t class)
+static bool settle(struct store_entry *entry, uint32_t group)
 {
     /* `lost` may start another fetch, but none can finish inside it. */
     struct store_entry *older = store_table_find(entry->copy.key);
     if (older)
         store_table_drop(older, false);
-    if (!map_put(&by_key, entry->copy.key, entry->slot) || !store_order_insert(entry->slot, entry->copy.key, class)) {
+    if (!map_put(&by_key, entry->copy.key, entry->slot) || !store_order_insert(entry->slot, entry->copy.key, group)) {
         map_remove(&by_key, entry->copy.key);
         store_table_drop(entry, false);
         return false;
@@ -181,15 +186,20 @@ static bool settle(struct store_entry *entry, uint32_t class)
     return true;
 }
 
-bool store_table_admit(struct store_entry *entry, uint32_t class, const char *origin, const char *path)
+bool store_table_admit(struct store_entry *entry, uint32_t group, const char *origin, const char *path)
 {
     const struct copy *copy = &entry->copy;
     uint64_t reservation = entry->charge;
     entry->charge = charge_for(copy->size);
     reserved += entry->charge - reservation;
     if (entry->charge > reservation)
-        make_room(0, copy->key, class);
-    if (!settle(entry, class))
+        make_room(0, copy->key, group);
+    /* The limit may have fallen meanwhile. */
+    if (held + entry->charge > limit) {
+        store_table_drop(entry, false);
+        return false;
+    }
+    if (!settle(entry, group))
         return false;
     entry->unread = true;
     entry->used = ++last_use;
@@ -212,7 +222,7 @@ void store_table_load(const struct index_row *rows, uint32_t count)
         entry->used = row->used;
         entry->other_credentials = row->credentials != credentials;
         last_use = row->used > last_use && row->used < INT64_MAX ? row->used : last_use;
-        settle(entry, store_order_class(NULL));
+        settle(entry, store_order_group(NULL));
     }
 }
 
@@ -237,11 +247,11 @@ void store_table_confirm(struct store_entry *entry, const char *path)
     store_changes_confirm(entry->copy.id, credentials, path);
 }
 
-void store_table_touch(struct store_entry *entry, uint32_t class)
+void store_table_touch(struct store_entry *entry, uint32_t group)
 {
     assert(!entry->arriving);
-    if (!entry->unread || store_order_class_of(entry->slot) != class)
-        store_order_touch(entry->slot, class);
+    if (!entry->unread || store_order_group_of(entry->slot) != group)
+        store_order_touch(entry->slot, group);
     entry->unread = false;
     entry->used = ++last_use;
     entry->use_unsaved = true;
@@ -257,4 +267,23 @@ void store_table_save_uses(void)
             entry->use_unsaved = false;
         }
     }
+}
+
+void store_table_check(void)
+{
+    uint64_t bytes[2] = {0};
+    uint32_t count[2] = {0};
+    for (uint32_t slot = 0; slot < peak; slot++) {
+        const struct store_entry *entry = places[slot].entry;
+        if (!entry)
+            continue;
+        assert(entry->slot == slot && store_table_find_id(entry->copy.id) == entry);
+        assert(entry->arriving == (store_table_find(entry->copy.key) != entry));
+        assert(entry->charge == charge_for(entry->copy.size));
+        bytes[entry->arriving] += entry->charge;
+        count[entry->arriving]++;
+    }
+    assert(bytes[false] == held && bytes[true] == reserved && held <= limit);
+    assert(count[false] == by_key.count && count[false] + count[true] == by_id.count);
+    store_order_check(by_key.count);
 }

@@ -28,6 +28,7 @@ void store_table_clear(bool damaged);
 /* Evicts down to it. */
 void store_table_set_limit(uint64_t bytes);
 uint64_t store_table_bytes(void);
+uint64_t store_table_limit(void);
 uint64_t store_table_largest(void);
 uint64_t store_table_free_bytes(void);
 
@@ -35,16 +36,19 @@ struct store_entry *store_table_find(uint64_t key);
 struct store_entry *store_table_find_id(uint64_t id);
 
 /* An arriving entry with a new id, or NULL without room or memory. */
-struct store_entry *store_table_reserve(uint64_t key, uint64_t size, uint32_t class, bool may_evict);
+struct store_entry *store_table_reserve(uint64_t key, uint64_t size, uint32_t group, bool may_evict);
 
 /* Makes it the copy with its key. If that fails it is dropped. */
-bool store_table_admit(struct store_entry *entry, uint32_t class, const char *origin, const char *path);
+bool store_table_admit(struct store_entry *entry, uint32_t group, const char *origin, const char *path);
 
 /* Frees it, and has its file and its row removed. */
 void store_table_drop(struct store_entry *entry, bool damaged);
 
 void store_table_confirm(struct store_entry *entry, const char *path);
-void store_table_touch(struct store_entry *entry, uint32_t class);
+void store_table_touch(struct store_entry *entry, uint32_t group);
 void store_table_save_uses(void);
+
+/* Asserts that the table, its sums and the order of replacement agree. */
+void store_table_check(void);
 
 #endif

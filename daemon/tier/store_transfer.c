@@ -12,7 +12,7 @@
 struct store_transfer {
     struct copying copying;
     struct store_entry *arriving; /* a fetch's */
-    uint32_t class;
+    uint32_t group;
     void (*done)(void *context, struct copy *copy, const struct stat *status, int error);
     void *context;
     const char *origin;
@@ -58,8 +58,8 @@ static int admit(const struct store_transfer *transfer)
     entry->copy.verified = true;
     entry->sum = copying->sum;
     entry->version_ns = copying->version_ns;
-    if (!store_table_admit(entry, transfer->class, transfer->origin, copying->path))
-        return ENOMEM;
+    if (!store_table_admit(entry, transfer->group, transfer->origin, copying->path))
+        return ENOSPC;
     COUNT(STORE_FETCHES)++;
     COUNT(STORE_FETCHED_BYTES) += copying->copy.size;
     COUNT(STORE_RACY_FETCHES) += copying->copy.racy;
@@ -94,8 +94,8 @@ struct store_transfer *store_fetch(const struct transfer_order *order)
         copying->known_version = older->copy.version;
         copying->version_ns = older->version_ns;
     }
-    transfer->class = store_order_class(&order->terms);
-    if (!(transfer->arriving = store_table_reserve(key, order->size, transfer->class, order->may_evict))) {
+    transfer->group = store_order_group(&order->terms);
+    if (!(transfer->arriving = store_table_reserve(key, order->size, transfer->group, order->may_evict))) {
         free_transfer(transfer);
         return NULL;
     }
