@@ -2,3 +2,11 @@
 
 PACKAGES += libsqlite3-dev libxxhash-dev
 DAEMON_LIBS += -ldl
+
+STORE_SOURCES := $(wildcard daemon/tier/store*.c) $(addprefix daemon/tier/,copy.c disk.c sqlite.c) \
+	$(addprefix daemon/base/,counts.c lane.c loop.c watch.c) $(TOOL_SOURCES)
+STORE_TESTS := $(filter $(BUILD)/t/t520%,$(UNIT_TESTS))
+$(STORE_TESTS): $(call objects,$(STORE_SOURCES))
+$(STORE_TESTS): TEST_LIBS := $(TOOL_LIBS) -ldl
+
+$(BUILD)/fuzz/store: $(call fuzz_objects,$(STORE_SOURCES))
