@@ -2,7 +2,6 @@
 
 #include <errno.h>
 #include <fcntl.h>
-#include <fnmatch.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -26,8 +25,10 @@ char *rules_path(void)
 
 void rules_free(struct rules *rules)
 {
-    for (uint32_t i = 0; i < rules->count; i++)
+    for (uint32_t i = 0; i < rules->count; i++) {
         free(rules->items[i].glob);
+        glob_free(&rules->items[i].patterns);
+    }
     free(rules->items);
     *rules = (struct rules){0};
 }
@@ -48,36 +49,65 @@ static bool parse_rule(struct rules *rules, struct text *text, char **fields, in
     const char *why;
     if (count < 2 || !*fields[0])
         return text_fail(text, "expected GLOB POLICY [PRIORITY]");
-    if (*fields[0] != '/' && *fields[0] != '*' && strchr(fields[0], '/'))
-        return text_fail(text, "a glob with a directory in it must begin with / or *, unlike '%.100s'", fields[0]);
     if (!(rule.policy = rules_policy(fields[1], &why)))
-        return text_fail(text, "policy '%.40s' %s", fields[1], why);
+        return text_fail(text, "policy '%.40s' %s%s", fields[1], why,
+                         count > 2 && cache_policy_named(fields[2]) ? "; a glob with a space in it needs quotes" : "");
     if (count > 2 && !text_signed(fields[2], CACHE_PRIORITY_LIMIT, &rule.priority))
         return text_fail(text, "priority '%.40s' is not a whole number from -%d to %d", fields[2], CACHE_PRIORITY_LIMIT,
                          CACHE_PRIORITY_LIMIT);
     if (rules->count == RULES_MAX)
         return text_fail(text, "more than the limit of %d rules", RULES_MAX);
-    if (!GROW(rules->items, rules->capacity, rules->count) || !(rule.glob = strdup(fields[0])))
-        return text_fail(text, "out of memory");
+    why = glob_compile(&rule.patterns, fields[0]);
+    if (why || !GROW(rules->items, rules->capacity, rules->count) || !(rule.glob = strdup(fields[0]))) {
+        glob_free(&rule.patterns);
+        return why ? text_fail(text, "the glob '%.100s' %s", fields[0], why) : text_fail(text, "out of memory");
+    }
     rules->items[rules->count++] = rule;
     return true;
 }
 
+static bool parse_fields(struct rules *rules, struct text *text, char **fields, int count)
+{
+    if (count < 0)
+        return false;
+    if (count >= 2 && !strcasecmp(fields[1], "policy") && !strpbrk(fields[0], "/*.") && !rules->count)
+        return true; /* a table's header */
+    if (!count || strcasecmp(fields[0], FORMAT) != 0)
+        return parse_rule(rules, text, fields, count);
+    if (count != 2 || strcmp(fields[1], VERSION) != 0)
+        return text_fail(text, "this iol reads only '" FORMAT " " VERSION "'");
+    return rules->has_version = true;
+}
+
+struct parser {
+    struct rules *rules;
+    struct text *text;
+};
+
+/* As a person types it, or else as a row of a table, where a glob may hold spaces without quotes. */
+static bool take_line(void *context, char *line)
+{
+    struct parser *parser = context;
+    struct text *text = parser->text;
+    char *fields[3], *copy = strdup(line);
+    int count = copy ? text_words(text, copy, fields, 3) : -1;
+    bool taken = parse_fields(parser->rules, text, fields, count);
+    bool is_typed = count > 1 && cache_policy_named(fields[1]);
+    free(copy);
+    if (taken)
+        return true;
+    struct text as_typed = *text;
+    taken = parse_fields(parser->rules, text, fields, text_fields(text, line, text_separator(line), fields, 3));
+    if (is_typed)
+        *text = as_typed;
+    return taken;
+}
+
 static bool parse(struct rules *rules, struct text *text)
 {
-    for (char *line; (line = text_line(text));) {
-        char *fields[3];
-        int count = text_fields(text, line, text_separator(line), fields, 3);
-        if (count < 0)
+    for (char *line; (line = text_line(text));)
+        if (!text_take_line(text, line, take_line, &(struct parser){rules, text}))
             return false;
-        if (count && !strcasecmp(fields[0], FORMAT)) {
-            if (count != 2 || strcmp(fields[1], VERSION) != 0)
-                return text_fail(text, "this iol reads only '" FORMAT " " VERSION "'");
-            rules->has_version = true;
-        } else if (!parse_rule(rules, text, fields, count)) {
-            return false;
-        }
-    }
     return true;
 }
 
@@ -104,25 +134,19 @@ bool rules_load(struct rules *rules, const char *path, char error[TEXT_ERROR_SIZ
     return good;
 }
 
-char *rules_escape(const char *path)
+bool rules_is_for(const struct rule *rule, const char *glob)
 {
-    char *glob = malloc(2 * strlen(path) + 1), *end = glob;
-    if (!glob)
-        return NULL;
-    for (; *path; *end++ = *path++)
-        if (strchr("*?[\\", *path))
-            *end++ = '\\';
-    *end = '\0';
-    return glob;
+    char *tidy = glob_tidy(glob);
+    bool same = !strcmp(rule->glob, glob) || (tidy && !strcmp(rule->patterns.items[0], tidy));
+    free(tidy);
+    return same;
 }
 
 const struct rule *rules_match(const struct rules *rules, const char *path)
 {
-    for (uint32_t i = rules->count; i--;) {
-        const char *glob = rules->items[i].glob;
-        if (fnmatch(glob, strchr(glob, '/') ? path : basename(path), FNM_LEADING_DIR) == 0)
+    for (uint32_t i = rules->count; i--;)
+        if (glob_matches(&rules->items[i].patterns, path))
             return &rules->items[i];
-    }
     return NULL;
 }
 
@@ -133,7 +157,7 @@ static bool write_changed(FILE *out, const struct rules *rules, struct text *old
     uint32_t next = 0;
     for (char *line; (line = text_raw_line(old));) {
         bool is_rule = next < rules->count && rules->items[next].line == old->line;
-        if (!is_rule || strcmp(rules->items[next].glob, change->glob) != 0)
+        if (!is_rule || !rules_is_for(&rules->items[next], change->glob))
             fprintf(out, "%s\n", line);
         next += is_rule;
     }

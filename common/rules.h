@@ -8,12 +8,14 @@
 #define COMMON_RULES_H
 
 #include "cache/policy_table.h"
+#include "common/glob.h"
 #include "common/text.h"
 
 #define RULES_MAX 1000
 
 struct rule {
-    char *glob;
+    char *glob; /* as it is written */
+    struct glob_patterns patterns;
     const struct cache_policy *policy;
     int priority;
     size_t line;
@@ -36,8 +38,8 @@ void rules_free(struct rules *rules);
 /* The policy that a rule may name. Otherwise NULL, and `why` completes "policy 'NAME' ...". */
 const struct cache_policy *rules_policy(const char *name, const char **why);
 
-/* A glob that matches this path alone. Free it; NULL without memory. */
-char *rules_escape(const char *path);
+/* Whether the rule is for this glob, however each is spelt. */
+bool rules_is_for(const struct rule *rule, const char *glob);
 
 /* The last rule that matches an absolute path, or NULL. */
 const struct rule *rules_match(const struct rules *rules, const char *path);

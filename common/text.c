@@ -14,6 +14,8 @@
 
 #define SEPARATORS ",;|\t"
 #define NO_BREAK_SPACE "\xc2\xa0"
+#define MINUS_SIGN "\xe2\x88\x92"
+#define MAX_COMMENT_MARKS 8
 #define UTF8_MARK "\xef\xbb\xbf"
 
 bool text_fail(struct text *text, const char *format, ...)
@@ -159,7 +161,7 @@ static char *before_blanks(const char *start, char *end)
     return end;
 }
 
-char *text_line(struct text *text)
+char *text_line_or_comment(struct text *text)
 {
     for (char *line; (line = text_raw_line(text));) {
         line = skip_blanks(line, 0);
@@ -168,10 +170,46 @@ char *text_line(struct text *text)
             return line;
         /* Excel reads "sep=;" as the name of the separator. */
         bool names_separator = !strncasecmp(line, "sep=", 4) && strlen(line) <= 5;
-        if (*line != '#' && line[strspn(line, SEPARATORS " \"")] && !names_separator)
+        if (line[strspn(line, SEPARATORS " \"")] && !names_separator && strncmp(line, "```", 3) != 0)
             return line;
     }
     return NULL;
+}
+
+char *text_line(struct text *text)
+{
+    char *line;
+    do
+        line = text_line_or_comment(text);
+    while (line && *line == '#');
+    return line;
+}
+
+static bool offer(char *copy, const char *line, const char *end, bool (*take)(void *, char *), void *context)
+{
+    *before_blanks(copy, mempcpy(copy, line, end - line)) = '\0';
+    return *copy && take(context, copy);
+}
+
+bool text_take_line(struct text *text, const char *line, bool (*take)(void *context, char *line), void *context)
+{
+    const char *end = line + strlen(line), *likeliest = end, *mark = line;
+    char *copy = malloc(end - line + 1);
+    if (!copy)
+        return text_fail(text, "out of memory");
+    bool taken = false;
+    for (int marks = 0; !taken && *line && marks < MAX_COMMENT_MARKS && (mark = strchr(mark + 1, '#')); marks++) {
+        if (!strchr(SEPARATORS " ", mark[-1]))
+            continue;
+        taken = offer(copy, line, mark, take, context);
+        likeliest = likeliest == end ? mark : likeliest;
+    }
+    taken = taken || offer(copy, line, end, take, context) ||
+            (likeliest != end && offer(copy, line, likeliest, take, context));
+    free(copy);
+    if (taken)
+        *text->error = '\0';
+    return taken;
 }
 
 char text_separator(const char *line)
@@ -227,6 +265,49 @@ int text_fields(struct text *text, char *line, char separator, char **fields, in
     return filled;
 }
 
+/* As unquote does, for the quotes that CSV lacks. NULL if the word has none. */
+static char *unquote_typed(char *word, char **end)
+{
+    static const char *const pairs[][2] = {{"'", "'"}, {"\u2018", "\u2019"}, {"\u201c", "\u201d"}};
+    for (size_t i = 0; i < sizeof pairs / sizeof *pairs; i++) {
+        size_t length = strlen(pairs[i][0]);
+        char *close = strncmp(word, pairs[i][0], length) ? NULL : strstr(word + length, pairs[i][1]);
+        if (close) {
+            *end = (char *)memmove(word, word + length, close - word - length) + (close - word - length);
+            return close + length;
+        }
+    }
+    return NULL;
+}
+
+/* A backslash keeps a space in the word, and braces keep their commas. */
+static char *unescape(char *word, char **end)
+{
+    bool in_braces = false;
+    for (*end = word; *word && !blank_length(word, 0) && (in_braces || !strchr(SEPARATORS, *word)); word++) {
+        word += *word == '\\' && word[1] == ' ';
+        in_braces = *word == '{' || (in_braces && *word != '}');
+        *(*end)++ = *word;
+    }
+    return word;
+}
+
+int text_words(struct text *text, char *line, char **words, int most)
+{
+    char *end, *rest = *line == '"' ? unquote(line, &end) : unquote_typed(line, &end);
+    if (!rest && *line != '"')
+        rest = unescape(line, &end);
+    if (!rest || (*rest && !blank_length(rest, 0) && !strchr(SEPARATORS, *rest)))
+        return text_fail(text, "a quote is not closed at the end of its field"), -1;
+    for (char *at = rest; *at; at++)
+        memset(at, ' ', strchr(SEPARATORS, *at) ? 1 : blank_length(at, 0));
+    rest += *rest != '\0';
+    *end = '\0';
+    words[0] = line;
+    int count = text_fields(text, rest, ' ', words + 1, most - 1);
+    return count < 0 ? count : count + 1;
+}
+
 bool text_number(const char *field, uint64_t *number)
 {
     const char *digit = field;
@@ -236,18 +317,49 @@ bool text_number(const char *field, uint64_t *number)
     return digit != field && !*digit;
 }
 
+static size_t group_mark_length(const char *at)
+{
+    static const char *const marks[] = {",", " ", "'", "_", NO_BREAK_SPACE, "\u202f"};
+    for (size_t i = 0; i < sizeof marks / sizeof *marks; i++)
+        if (!strncmp(at, marks[i], strlen(marks[i])))
+            return strlen(marks[i]);
+    return 0;
+}
+
+bool text_cell_number(const char *field, uint64_t *number)
+{
+    if (text_number(field, number))
+        return true;
+    char digits[32];
+    size_t count = strspn(field, "0123456789");
+    if (!count || count >= sizeof digits)
+        return false;
+    memcpy(digits, field, count);
+    bool may_group = count <= 3 && *field != '0';
+    field += count;
+    for (size_t mark; may_group && count + 3 < sizeof digits && (mark = group_mark_length(field)) &&
+                      strspn(field + mark, "0123456789") == 3;
+         field += mark + 3, count += 3)
+        memcpy(digits + count, field + mark, 3);
+    digits[count] = '\0';
+    size_t zeros = *field == '.' || *field == ',' ? strspn(field + 1, "0") : 0;
+    return !field[zeros && zeros != 3 ? zeros + 1 : 0] && text_number(digits, number);
+}
+
 bool text_signed(const char *field, int limit, int *number)
 {
     uint64_t size;
-    if (!text_number(field + (*field == '-' || *field == '+'), &size) || size > (uint64_t)limit)
+    size_t minus = *field == '-' ? 1 : strncmp(field, MINUS_SIGN, 3) ? 0 : 3;
+    if (!text_cell_number(field + minus + (*field == '+'), &size) || size > (uint64_t)limit)
         return false;
-    *number = *field == '-' ? -(int)size : (int)size;
+    *number = minus ? -(int)size : (int)size;
     return true;
 }
 
 char *text_quote(const char *field)
 {
-    if (*field && *field != '#' && !strpbrk(field, SEPARATORS " \"") && !strstr(field, NO_BREAK_SPACE))
+    bool begins_plainly = *field && !strchr("#'`\xe2", *field);
+    if (begins_plainly && !strpbrk(field, SEPARATORS " \"") && !strstr(field, NO_BREAK_SPACE))
         return strdup(field);
     char *quoted = malloc(2 * strlen(field) + 3), *end = quoted;
     if (!quoted)

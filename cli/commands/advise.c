@@ -30,7 +30,7 @@ static struct file_rule rule_for(const struct trace *trace, const struct advice 
 /* A trace has \xNN for a byte that could not be shown. */
 static char *glob_for(const char *name)
 {
-    char *glob = or_fail(rules_escape(name));
+    char *glob = or_fail(glob_escape(name));
     for (char *at; (at = strstr(glob, "\\\\x")) && strspn(at + 3, "0123456789abcdefABCDEF") >= 2;) {
         *at = '?';
         memmove(at + 1, at + 5, strlen(at + 5) + 1);

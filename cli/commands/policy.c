@@ -14,6 +14,7 @@
 #include "common/fail.h"
 #include "common/rules.h"
 #include "common/size.h"
+#include "common/typed_path.h"
 
 static const char usage[] =
     "usage: iol policy set GLOB POLICY [--priority N]\n"
@@ -52,41 +53,47 @@ static void lock_directory(char *path)
     }
 }
 
+/* A directory that really has such a name, as $RECYCLE.BIN does, is no shorthand. */
+static char *expand(const char *typed)
+{
+    char *glob = glob_tidy(typed);
+    if (glob)
+        return glob;
+    char *first = or_fail(strndup(typed, path_shorthand_length(typed)));
+    if (access(first, F_OK) != 0)
+        fail_usage("'%s' names no %s", first, *typed == '~' ? "user" : "variable that is set");
+    free(first);
+    return or_fail(strdup(typed));
+}
+
 /* The daemon knows files by their real paths, so the part before the first wildcard is resolved where it exists. */
 static char *absolute_glob(const char *typed)
 {
-    if (!*typed || strpbrk(typed, "\r\n"))
+    if (!*typed)
         fail_usage("a glob must not be empty or hold a line end");
-    size_t plain = strcspn(typed, "*?[\\");
+    char *glob = expand(typed);
     struct stat status;
-    bool is_directory = !typed[plain] && stat(typed, &status) == 0 && S_ISDIR(status.st_mode);
-    if (*typed == '*' || (!strchr(typed, '/') && !is_directory))
-        return or_fail(strdup(typed));
-    for (size_t cut = plain;; cut--) {
-        if (cut && typed[cut] && typed[cut] != '/')
-            continue;
-        char *start = cut ? or_fail(strndup(typed, cut)) : or_fail(strdup(*typed == '/' ? "/" : "."));
-        char *real = realpath(start, NULL);
-        free(start);
-        if (!real && cut)
-            continue;
-        if (!real)
+    bool is_directory = !strpbrk(glob, "*?[\\") && stat(glob, &status) == 0 && S_ISDIR(status.st_mode);
+    if (*glob != '*' && (strchr(glob, '/') || is_directory)) {
+        char *relative = glob;
+        if (!(glob = glob_resolve(relative)))
             fail("cannot find the working directory: %s", strerror(errno));
-        const char *rest = typed + cut + strspn(typed + cut, "/");
-        char *directory = or_fail(rules_escape(real)),
-             *glob = format_text("%s%s%s", directory, *rest && real[1] ? "/" : "", rest);
-        for (size_t length = strlen(glob); length > 1 && glob[length - 1] == '/';)
-            glob[--length] = '\0';
-        free(directory);
-        free(real);
-        return glob;
+        free(relative);
     }
+    if (strpbrk(typed, "\r\n") || strpbrk(glob, "\r\n"))
+        fail_usage("a glob must not be empty or hold a line end");
+    struct glob_patterns patterns;
+    const char *why = glob_compile(&patterns, glob);
+    if (why)
+        fail_usage("the glob '%s' %s", typed, why);
+    glob_free(&patterns);
+    return glob;
 }
 
 static bool has_glob(const struct rules *rules, const char *glob)
 {
     for (uint32_t i = 0; i < rules->count; i++)
-        if (!strcmp(rules->items[i].glob, glob))
+        if (rules_is_for(&rules->items[i], glob))
             return true;
     return false;
 }

@@ -1,5 +1,6 @@
 #include "cli/sim/trace.h"
 
+#include <ctype.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -9,7 +10,10 @@
 
 #define MAX_BYTES ((uint64_t)2 << 30)
 #define MAX_COLUMNS 32
+#define MAX_TITLE_LINES 10
 #define BATCH 32
+#define DEFAULT_MANAGER "default"
+#define UNNAMED_FILE "trace"
 #define FIRST_ALIAS (1U << 31)
 
 enum column {
@@ -29,6 +33,8 @@ struct reader {
     struct map blocks, aliases;
     uint64_t queue[BATCH];
     int queued;
+    struct names commented_out;
+    bool has_warned;
 };
 
 #define REFUSE(reader, ...) (text_fail(&(reader)->text, __VA_ARGS__), fail("%s", (reader)->text.error))
@@ -88,12 +94,34 @@ static void add_reference(struct reader *reader, struct row row)
     add_event(trace, (struct event){id, manager, (int16_t)row.priority});
 }
 
-static int split(struct reader *reader, char *line, char separator, char **fields)
+static const char *const column_names[COLUMNS] = {"manager", "file", "block", "priority", "bytes"};
+
+static int column_named(const char *name)
 {
-    int count = text_fields(&reader->text, line, separator, fields, MAX_COLUMNS);
-    if (count < 0)
-        fail("%s", reader->text.error);
-    return count;
+    for (int column = 0; column < COLUMNS; column++) {
+        size_t length = strlen(column_names[column]);
+        if (!strncasecmp(name, column_names[column], length) && (!name[length] || !strcasecmp(name + length, "s")))
+            return column;
+    }
+    return -1;
+}
+
+/* Beside a missing manager or file, an unknown column may be that one under another name, so it is not passed over. */
+static bool take_header(struct reader *reader, char **fields, int count)
+{
+    int columns[COLUMNS] = {-1, -1, -1, -1, -1};
+    bool has_unknown = false;
+    for (int field = count; field-- > 0;) {
+        int column = column_named(fields[field]);
+        if (column >= 0 && (columns[column] < 0 || !strcasecmp(fields[field], column_names[column])))
+            columns[column] = field;
+        has_unknown |= column < 0 && *fields[field];
+    }
+    if (columns[BLOCK] < 0 || (has_unknown && (columns[MANAGER] < 0 || columns[FILE_NAME] < 0)))
+        return false;
+    memcpy(reader->columns, columns, sizeof columns);
+    reader->width = count;
+    return true;
 }
 
 static void flush_plain(struct reader *reader)
@@ -113,47 +141,35 @@ static void queue_plain(struct reader *reader, uint64_t block)
 }
 
 /* A line that holds only a star parts the phases of the LIRS study's traces. */
-static void add_plain(struct reader *reader, char **fields, int count)
+static bool take_plain(void *context, char *line)
 {
+    struct reader *reader = context;
+    char *fields[MAX_COLUMNS];
     uint64_t block;
+    int count = text_fields(&reader->text, line, text_separator(line), fields, MAX_COLUMNS);
     if (count > 1)
-        REFUSE(reader, "expected one block number on each line, or the header 'manager,file,block' first");
-    if (!count || !strcmp(fields[0], "*"))
-        return;
-    if (!text_number(fields[0], &block))
-        REFUSE(reader, "'%.40s' is not a block number", fields[0]);
+        return text_fail(&reader->text,
+                         "expected one block number on each line, or the header 'manager,file,block' first");
+    if (count < 1 || !strcmp(fields[0], "*") || take_header(reader, fields, count))
+        return count >= 0;
+    if (!text_cell_number(fields[0], &block))
+        return text_fail(&reader->text, "'%.40s' is not a block number", fields[0]);
     queue_plain(reader, block);
+    return true;
 }
 
-static void read_plain(struct reader *reader, char **fields, int count)
+static void read_plain(struct reader *reader, char *line)
 {
-    names_add(&reader->trace->managers, "default");
-    add_file(reader->trace, "trace");
-    add_plain(reader, fields, count);
-    for (char *line; (line = text_line(&reader->text));) {
+    names_add(&reader->trace->managers, DEFAULT_MANAGER);
+    add_file(reader->trace, UNNAMED_FILE);
+    for (; line; line = text_line(&reader->text)) {
         uint64_t block;
         if (text_number(line, &block))
             queue_plain(reader, block);
-        else
-            add_plain(reader, fields, split(reader, line, text_separator(line), fields));
+        else if (!text_take_line(&reader->text, line, take_plain, reader))
+            fail("%s", reader->text.error);
     }
     flush_plain(reader);
-}
-
-static const char *const column_names[COLUMNS] = {"manager", "file", "block", "priority", "bytes"};
-
-static bool take_header(struct reader *reader, char **fields, int count)
-{
-    int columns[COLUMNS] = {-1, -1, -1, -1, -1};
-    for (int field = count; field--;)
-        for (int column = 0; column < COLUMNS; column++)
-            if (!strcasecmp(fields[field], column_names[column]))
-                columns[column] = field;
-    if (columns[MANAGER] < 0 || columns[FILE_NAME] < 0 || columns[BLOCK] < 0)
-        return false;
-    memcpy(reader->columns, columns, sizeof columns);
-    reader->width = count;
-    return true;
 }
 
 /* A recorded trace's lines about the cache itself. */
@@ -174,60 +190,195 @@ static bool take_cache_line(struct reader *reader, char **fields, int count)
     return true;
 }
 
-static void add_row(struct reader *reader, char **fields, int count)
-{
+struct cells {
     const char *values[COLUMNS];
+    struct row row;
+    bool is_reference;
+};
+
+static bool parse_row(struct reader *reader, char **fields, int count, struct cells *cells)
+{
+    static const char *const absent[COLUMNS] = {DEFAULT_MANAGER, UNNAMED_FILE, "", "", ""};
+    struct text *text = &reader->text;
+    const char **values = cells->values;
+    struct row *row = &cells->row;
+    *cells = (struct cells){.row.bytes = IOL_BLOCK};
+    if (count > reader->width)
+        return text_fail(text, "more fields than the header has; put quotes around a name that holds a separator");
     for (int column = 0; column < COLUMNS; column++) {
         int field = reader->columns[column];
-        values[column] = field >= 0 && field < count ? fields[field] : "";
+        values[column] = field < 0 ? absent[column] : field < count ? fields[field] : "";
+        if (column < PRIORITY && !*values[column])
+            return text_fail(text, "the %s is missing", column_names[column]);
     }
-    uint64_t block;
-    bool is_reference = text_number(values[BLOCK], &block);
-    /* Traces joined end to end repeat their first lines. */
-    if (!is_reference && (take_cache_line(reader, fields, count) || take_header(reader, fields, count)))
-        return;
-    if (count > reader->width)
-        REFUSE(reader, "more fields than the header has; put quotes around a name that holds a separator");
-    for (int column = 0; column < PRIORITY; column++)
-        if (!*values[column])
-            REFUSE(reader, "the %s is missing", column_names[column]);
-    if (!is_reference && strcasecmp(values[BLOCK], TRACE_CHANGED) != 0)
-        REFUSE(reader, "'%.40s' is not a block number", values[BLOCK]);
-    int priority = 0;
-    if (*values[PRIORITY] && !text_signed(values[PRIORITY], CACHE_PRIORITY_LIMIT, &priority))
-        REFUSE(reader, "'%.40s' is not a priority from -%d to %d", values[PRIORITY], CACHE_PRIORITY_LIMIT,
-               CACHE_PRIORITY_LIMIT);
-    uint64_t bytes = IOL_BLOCK;
-    if (*values[BYTES] && (!text_number(values[BYTES], &bytes) || !bytes || bytes > IOL_BLOCK))
-        REFUSE(reader, "'%.40s' is not a number of bytes from 1 to %zu", values[BYTES], IOL_BLOCK);
+    cells->is_reference = text_cell_number(values[BLOCK], &row->block);
+    if (!cells->is_reference && strcasecmp(values[BLOCK], TRACE_CHANGED) != 0)
+        return text_fail(text, "'%.40s' is not a block number", values[BLOCK]);
+    if (*values[PRIORITY] && !text_signed(values[PRIORITY], CACHE_PRIORITY_LIMIT, &row->priority))
+        return text_fail(text, "'%.40s' is not a priority from -%d to %d", values[PRIORITY], CACHE_PRIORITY_LIMIT,
+                         CACHE_PRIORITY_LIMIT);
+    if (*values[BYTES] && (!text_cell_number(values[BYTES], &row->bytes) || !row->bytes || row->bytes > IOL_BLOCK))
+        return text_fail(text, "'%.40s' is not a number of bytes from 1 to %zu", values[BYTES], IOL_BLOCK);
+    return true;
+}
 
-    uint32_t file = add_file(reader->trace, values[FILE_NAME]);
-    if (!is_reference) {
-        add_event(reader->trace, (struct event){.block = file, .manager = TRACE_FILE_CHANGED});
+static void add_row(struct reader *reader, struct cells *cells)
+{
+    struct row row = cells->row;
+    row.file = add_file(reader->trace, cells->values[FILE_NAME]);
+    if (!cells->is_reference) {
+        add_event(reader->trace, (struct event){.block = row.file, .manager = TRACE_FILE_CHANGED});
         return;
     }
-    uint32_t manager = names_add(&reader->trace->managers, values[MANAGER]);
-    if (manager == TRACE_MAX_MANAGERS)
+    row.manager = names_add(&reader->trace->managers, cells->values[MANAGER]);
+    if (row.manager == TRACE_MAX_MANAGERS)
         REFUSE(reader, "more than the limit of %d managers", TRACE_MAX_MANAGERS);
-    add_reference(reader, (struct row){manager, file, block, bytes, priority});
+    add_reference(reader, row);
+}
+
+static bool take_row(void *context, char *line)
+{
+    struct reader *reader = context;
+    char *fields[MAX_COLUMNS];
+    struct cells cells;
+    int count = text_fields(&reader->text, line, reader->separator, fields, MAX_COLUMNS);
+    if (count < 0)
+        return false;
+    /* Traces joined end to end repeat their first lines. */
+    if (!parse_row(reader, fields, count, &cells))
+        return take_cache_line(reader, fields, count) || take_header(reader, fields, count);
+    add_row(reader, &cells);
+    return true;
+}
+
+/* The whole line comes first, since a name in the last column may hold a #. */
+static bool take_row_with_mark(struct reader *reader, const char *line)
+{
+    char *copy = or_fail(strdup(line));
+    bool taken = take_row(reader, copy);
+    free(copy);
+    return taken || text_take_line(&reader->text, line, take_row, reader);
+}
+
+static bool begins_a_later_row(const struct reader *reader, const char *name)
+{
+    const struct text *text = &reader->text;
+    size_t length = strlen(name);
+    for (const char *at = text->next; at < text->end; at += strcspn(at, "\r\n") + 1)
+        if (!strncmp(at, name, length) && at[length] == reader->separator)
+            return true;
+    return false;
+}
+
+/* #NAME is a row that was commented out if other rows begin with NAME. Between spaces, it may also be a sentence. */
+static bool is_commented_out(struct reader *reader, const char *marked)
+{
+    const struct trace *trace = reader->trace;
+    const struct names *known = reader->columns[FILE_NAME] == 0 ? &trace->files : &trace->managers;
+    if (names_find(known, marked) != MAP_ABSENT || !marked[1])
+        return false;
+    if (names_find(&reader->commented_out, marked) == MAP_ABSENT && names_find(known, marked + 1) == MAP_ABSENT &&
+        !(reader->separator == ' ' && isalpha((unsigned char)marked[1])) && strcmp(marked + 1, DEFAULT_MANAGER) != 0 &&
+        !begins_a_later_row(reader, marked + 1))
+        return false;
+    names_add(&reader->commented_out, marked);
+    return true;
+}
+
+/* A line that begins with # and no blank, and that has all that a row needs, is a row. */
+static void take_marked_row(struct reader *reader, char *line)
+{
+    char *fields[MAX_COLUMNS];
+    struct cells cells;
+    if (line[1] == ' ' || (line[1] == '\t' && reader->separator != '\t'))
+        return;
+    int count = text_fields(&reader->text, line, reader->separator, fields, MAX_COLUMNS);
+    if (count < 1 || !parse_row(reader, fields, count, &cells))
+        return;
+    if (!is_commented_out(reader, fields[0])) {
+        add_row(reader, &cells);
+    } else if (!reader->has_warned) {
+        text_fail(&reader->text, "taken for a comment; put quotes around '%.40s' if it is a name", fields[0]);
+        complain("%s", reader->text.error);
+        reader->has_warned = true;
+    }
+}
+
+static void read_rows(struct reader *reader, char *line)
+{
+    reader->trace->names_files = reader->columns[FILE_NAME] >= 0;
+    for (; line; line = text_line_or_comment(&reader->text)) {
+        if (*line == '#')
+            take_marked_row(reader, line);
+        else if (!(strchr(line, '#') ? take_row_with_mark(reader, line) : take_row(reader, line)))
+            fail("%s", reader->text.error);
+    }
+}
+
+/* The header, or a line about the cache. */
+static bool take_opening_line(void *context, char *line)
+{
+    struct reader *reader = context;
+    char *fields[MAX_COLUMNS], separator = text_separator(line);
+    int count = text_fields(&reader->text, line, separator, fields, MAX_COLUMNS);
+    if (!take_header(reader, fields, count))
+        return take_cache_line(reader, fields, count);
+    reader->separator = separator;
+    return true;
+}
+
+/* NumPy and gnuplot write the header as a comment. A plain list of blocks may have any comment. */
+static bool is_under_commented_header(struct reader *reader, char *comment, const char *line)
+{
+    if (!comment || !strchr(line, text_separator(comment + strspn(comment, "# "))) || !line[strspn(line, "0123456789")])
+        return false;
+    char *copy = or_fail(strdup(line)), *fields[MAX_COLUMNS];
+    struct cells cells;
+    bool fits =
+        take_opening_line(reader, comment + strspn(comment, "# ")) && reader->width > 1 &&
+        parse_row(reader, fields, text_fields(&reader->text, copy, reader->separator, fields, MAX_COLUMNS), &cells);
+    free(copy);
+    reader->width = fits ? reader->width : 0;
+    return fits;
+}
+
+/* Not if it could be a reference, which would then be lost without a word. */
+static bool may_be_title(const char *line)
+{
+    const char *last = strrchr(line, text_separator(line));
+    bool ends_as_row = last && last != strchr(line, *last) && isdigit((unsigned char)last[1 + strspn(last + 1, " \"")]);
+    return *line != '*' && !isdigit((unsigned char)line[*line == '"']) && !ends_as_row;
+}
+
+/* Reads up to the first reference, and returns its line. A title is passed over only if a header follows it. */
+static char *read_opening(struct reader *reader)
+{
+    char *line, *comment = NULL, *title = NULL;
+    size_t title_line = 0;
+    for (int titles = 0; (line = text_line_or_comment(&reader->text)) && !reader->width;) {
+        if (*line == '#') {
+            comment = strcasestr(line, column_names[BLOCK]) ? line : comment;
+        } else if (!text_take_line(&reader->text, line, take_opening_line, reader)) {
+            if (is_under_commented_header(reader, comment, line) || !may_be_title(line) || ++titles > MAX_TITLE_LINES)
+                break;
+            comment = NULL;
+            title_line = title ? title_line : reader->text.line;
+            title = title ? title : line;
+        }
+    }
+    if (!title || reader->width)
+        return line;
+    reader->text.line = title_line;
+    return title;
 }
 
 static void read_lines(struct reader *reader)
 {
-    char *line, *fields[MAX_COLUMNS];
-    int count;
-    do {
-        if (!(line = text_line(&reader->text)))
-            return;
-        reader->separator = text_separator(line);
-        count = split(reader, line, reader->separator, fields);
-    } while (take_cache_line(reader, fields, count));
-
-    reader->trace->names_files = take_header(reader, fields, count);
-    if (!reader->trace->names_files)
-        read_plain(reader, fields, count);
-    while ((line = text_line(&reader->text)))
-        add_row(reader, fields, split(reader, line, reader->separator, fields));
+    char *line = read_opening(reader);
+    if (reader->width > 1)
+        read_rows(reader, line);
+    else
+        read_plain(reader, line && *line == '#' ? text_line(&reader->text) : line);
 }
 
 void trace_load(struct trace *trace, const char *path)
@@ -242,6 +393,7 @@ void trace_load(struct trace *trace, const char *path)
     text_close(&reader.text);
     map_free(&reader.blocks);
     map_free(&reader.aliases);
+    names_free(&reader.commented_out);
 }
 
 void trace_free(struct trace *trace)

@@ -7,6 +7,7 @@
 #include "common/fail.h"
 #include "daemon/base/counts.h"
 #include "daemon/ipc/control.h"
+#include "daemon/managers/rule_links.h"
 #include "protocol/sys.h"
 
 static struct rules rules;
@@ -16,10 +17,13 @@ static void (*announce_change)(void);
 
 static void load(void)
 {
-    if (rules_load(&rules, rules_file, error))
-        announce_change();
-    else
+    if (!rules_load(&rules, rules_file, error)) {
         complain("%s; the old rules stay in force", error);
+        return;
+    }
+    if (!rule_links_resolve(&rules))
+        complain("%s: a rule's filesystem does not answer, so symbolic links in rules are not followed", rules_file);
+    announce_change();
     COUNT(RULES) = rules.count;
 }
 
