@@ -24,7 +24,8 @@ static enum store_medium medium_of(int fd)
         return STORE_IN_MEMORY;
     enum iol_filesystem kind = iol_filesystem_of(fd);
     /* That fault is for the files that are read, not for their copies. */
-    return kind == IOL_FS_DISK || kind == IOL_FS_OPAQUE || iol_fault("remote") ? STORE_ON_DISK : STORE_ON_NETWORK;
+    return (kind != IOL_FS_OTHER && !iol_filesystem_is_remote(kind)) || iol_fault("remote") ? STORE_ON_DISK
+                                                                                            : STORE_ON_NETWORK;
 }
 
 /* Looks at the directory or, if it does not exist yet, at the nearest above it that does. */

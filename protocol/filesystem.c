@@ -1,9 +1,13 @@
 #include "protocol/filesystem.h"
 
 #include <errno.h>
+#include <sys/auxv.h>
+#include <sys/mman.h>
 #include <sys/statfs.h>
+#include <sys/sysmacros.h>
 #include <sys/uio.h>
 
+#include "protocol/attributes.h"
 #include "protocol/fault.h"
 #include "protocol/layout.h"
 #include "protocol/sys.h"
@@ -15,41 +19,66 @@
 #define READ_WITHOUT_WAITING 8
 
 #define KNOWN_DEVICES 16
+#define PAGES_AT_ONCE 1024
+
+#define FUSE_HANDLE_TYPE 0x81 /* XFS uses it too, but has a block device */
+#define FUSE_HANDLE_BYTES 12
+#define SHORTEST_NFS_HANDLE 20
 
 struct page_counts {
     uint64_t cached, dirty, writeback, evicted, recently_evicted;
 };
 
-enum iol_filesystem iol_filesystem_of(int fd)
+static enum iol_filesystem filesystem_by_magic(int fd)
 {
     struct statfs status = {0};
     if (IOL_SYS(fstatfs, fd, &status))
         return IOL_FS_OTHER;
     switch ((uint32_t)status.f_type) {
     case 0xef53:     /* ext2, ext3, ext4 */
-    case 0x58465342: /* XFS */
-    case 0x9123683e: /* Btrfs */
     case 0xf2f52010: /* F2FS */
     case 0x73717368: /* squashfs */
     case 0xe0f5e1e2: /* EROFS */
-        return iol_fault("remote") ? IOL_FS_REMOTE : IOL_FS_DISK;
-    case 0x01021994: /* tmpfs */
-    case 0x794c7630: /* overlayfs */
-    case 0x2fc12fc1: /* ZFS */
-        return IOL_FS_OPAQUE;
-    case 0x6969:     /* NFS */
+        return iol_fault("remote") ? IOL_FS_NETWORK : IOL_FS_DISK;
+    case 0x58465342:
+        return IOL_FS_XFS;
+    case 0x9123683e:
+        return IOL_FS_BTRFS;
+    case 0x01021994:
+        return IOL_FS_TMPFS;
+    case 0x2fc12fc1:
+        return IOL_FS_ZFS;
+    case 0x794c7630:
+        return IOL_FS_OVERLAY;
+    case 0x6969:
+        return IOL_FS_NFS;
+    case 0x65735546: /* virtiofs too */
+        return IOL_FS_FUSE;
     case 0xff534d42: /* CIFS */
     case 0xfe534d42: /* SMB2 */
-    case 0x65735546: /* FUSE, virtiofs */
     case 0x01021997: /* 9P */
     case 0x00c36400: /* Ceph */
     case 0x0bd00bd0: /* Lustre */
     case 0x47504653: /* GPFS */
     case 0x19830326: /* BeeGFS */
-        return IOL_FS_REMOTE;
+        return IOL_FS_NETWORK;
     default:
         return IOL_FS_OTHER;
     }
+}
+
+/* On FUSE and NFS, statfs would cost a round trip, or hang with the server. Their file handles give them away. */
+enum iol_filesystem iol_filesystem_of(int fd)
+{
+    struct iol_file_handle handle;
+    struct iol_attributes attributes;
+    if (!iol_file_handle_of(fd, 0, &handle))
+        return filesystem_by_magic(fd);
+    bool like_fuse = handle.type == FUSE_HANDLE_TYPE && handle.length == FUSE_HANDLE_BYTES;
+    bool like_nfs = handle.length >= SHORTEST_NFS_HANDLE && (uint32_t)handle.type == handle.length / 4;
+    if ((!like_fuse && !like_nfs) || iol_attributes_of(fd, IOL_AS_CACHED, &attributes) || major(attributes.device))
+        return filesystem_by_magic(fd);
+    return like_fuse ? IOL_FS_FUSE : IOL_FS_NFS;
 }
 
 enum iol_filesystem iol_filesystem_on(int fd, uint64_t device)
@@ -58,10 +87,17 @@ enum iol_filesystem iol_filesystem_on(int fd, uint64_t device)
     _Atomic uint64_t *memo = &known[iol_identity_hash(device, 0) % KNOWN_DEVICES];
     uint64_t entry = IOL_LOAD(*memo);
     if (!entry || entry >> 8 != device) {
-        entry = device << 8 | (iol_filesystem_of(fd) + 1);
+        entry = device << 8 | ((major(device) ? filesystem_by_magic(fd) : iol_filesystem_of(fd)) + 1);
         IOL_STORE(*memo, entry);
     }
     return (uint8_t)entry - 1;
+}
+
+bool iol_is_remote(int fd)
+{
+    struct iol_attributes attributes;
+    return iol_attributes_of(fd, IOL_AS_CACHED, &attributes) == 0 &&
+           iol_filesystem_is_remote(iol_filesystem_on(fd, attributes.device));
 }
 
 static long count_pages(int fd, uint64_t offset, uint64_t length, struct page_counts *counts)
@@ -70,16 +106,43 @@ static long count_pages(int fd, uint64_t offset, uint64_t length, struct page_co
     return iol_fault("cachestat") ? -ENOSYS : IOL_SYS(cachestat, fd, range, counts);
 }
 
+static enum iol_residency share_of(uint64_t cached, uint64_t pages)
+{
+    return cached >= pages ? IOL_RESIDENT_ALL : cached ? IOL_RESIDENT_SOME : IOL_RESIDENT_NONE;
+}
+
+/* A mapping leads to the pages of the file that lies under an overlay, where a descriptor does not. */
+static enum iol_residency residency_by_mapping(int fd, uint64_t offset, uint64_t length)
+{
+    uint64_t page = getauxval(AT_PAGESZ), start = offset / page * page, cached = 0;
+    uint64_t pages = (offset + length - start + page - 1) / page;
+    long address = IOL_SYS(mmap, NULL, pages * page, PROT_NONE, MAP_SHARED, fd, start);
+    if (iol_sys_failed(address))
+        return IOL_RESIDENT_ALL;
+    for (uint64_t done = 0; done < pages; done += PAGES_AT_ONCE) {
+        unsigned char present[PAGES_AT_ONCE] = {0};
+        uint64_t count = pages - done < PAGES_AT_ONCE ? pages - done : PAGES_AT_ONCE;
+        IOL_SYS(mincore, address + done * page, count * page, present);
+        for (uint64_t i = 0; i < count; i++)
+            cached += present[i] & 1;
+    }
+    IOL_SYS(munmap, address, pages * page);
+    return share_of(cached, pages);
+}
+
 enum iol_residency iol_residency(int fd, uint64_t offset, uint64_t length, uint64_t sample)
 {
     struct page_counts counts = {0};
     if (count_pages(fd, offset, length, &counts) == 0) {
-        uint64_t pages = (offset + length - 1) / IOL_PAGE - offset / IOL_PAGE + 1;
-        return counts.cached >= pages ? IOL_RESIDENT_ALL : counts.cached ? IOL_RESIDENT_SOME : IOL_RESIDENT_NONE;
+        if (!counts.cached && iol_filesystem_of(fd) == IOL_FS_OVERLAY)
+            return residency_by_mapping(fd, offset, length);
+        return share_of(counts.cached, (offset + length - 1) / IOL_PAGE - offset / IOL_PAGE + 1);
     }
     char byte;
     struct iovec part = {&byte, 1};
     long result = IOL_SYS(preadv2, fd, &part, 1, sample, 0, READ_WITHOUT_WAITING);
+    if (result == -EOPNOTSUPP)
+        return residency_by_mapping(fd, offset, length);
     return result == -EAGAIN ? IOL_RESIDENT_NONE : IOL_RESIDENT_ALL;
 }
 

@@ -21,7 +21,7 @@
 #include <stddef.h>
 #include <stdint.h>
 
-#define IOL_PROTOCOL 1
+#define IOL_PROTOCOL 2
 
 #define IOL_PAGE ((size_t)4096)
 #define IOL_BLOCK_SHIFT 16
@@ -85,7 +85,7 @@ struct iol_file {
     _Atomic uint8_t state, trust, reason;
     _Atomic uint8_t has_descriptor; /* a hint: the daemon can fill without being offered one */
     _Atomic uint32_t next;
-    uint32_t padding;
+    _Atomic uint32_t tag; /* see protocol/identity.h; it too changes only while `seq` is 0 */
 };
 
 /* The bytes and the fields that locate them change only while `generation` is 0, and it is never used twice. */

@@ -5,7 +5,8 @@
  *   notes     datagrams from attached clients, answered through the client's page if they carry a ticket
  *
  * A file travels as an O_PATH descriptor, which holds none of the sender's locks and can be closed without dropping
- * them. The daemon opens it for itself, under the kernel's permission check.
+ * them. The daemon opens it for itself, under the kernel's permission check. A remote file does not travel: see
+ * protocol/remote.h.
  */
 #ifndef PROTOCOL_MESSAGE_H
 #define PROTOCOL_MESSAGE_H
@@ -24,7 +25,7 @@ enum iol_op {
     IOL_OP_STATUS,    /* reply: a memfd of JSON */
     IOL_OP_LIST,      /* reply: a memfd of JSON */
     IOL_OP_STOP,
-    IOL_OP_WARM,  /* a file and `range`. Reply when it is in: `range.count` blocks are resident */
+    IOL_OP_WARM,  /* a file and `range`, or `fetch`. Reply when it is in: `range.count` blocks are resident */
     IOL_OP_EVICT, /* a file */
     IOL_OP_HOLD,  /* keeps a daemon from leaving as idle while the connection lasts */
 
@@ -44,6 +45,10 @@ enum iol_op {
     IOL_OP_SHARE,              /* a file and `share` */
     IOL_OP_WRITE_BEHIND_BEGIN, /* a file and a journal for it */
     IOL_OP_WRITE_BEHIND_FLUSH, /* `identity`: writes out the file's journal, and ends it */
+
+    /* On either; see protocol/remote.h. */
+    IOL_OP_OFFER_REMOTE = 44, /* `remote`. Reply: `fetch.seq` */
+    IOL_OP_DONATE,            /* a pipe, and `fetch` for the blocks in it. Reply: `range.count` blocks were taken */
 
     IOL_OP_MANAGERS = 64, /* those of protocol/managers.h start here */
     IOL_OPS = 96
@@ -90,6 +95,12 @@ struct iol_message {
             uint64_t device, inode, size;
             int64_t mtime_ns, ctime_ns;
         } resolved;
+        struct {
+            uint64_t device, inode, size;
+            int64_t ctime_ns;
+            uint32_t tag;
+            int32_t fd; /* in the sender */
+        } remote;
         uint64_t words[6];
     };
 };

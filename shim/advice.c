@@ -4,6 +4,7 @@
 #include "libiol/cache/miss.h"
 #include "libiol/entry.h"
 #include "libiol/fd/fd.h"
+#include "protocol/filesystem.h"
 #include "protocol/managers.h"
 
 struct advice {
@@ -11,11 +12,19 @@ struct advice {
     uint64_t offset, length;
 };
 
-static bool tell_daemon(struct advice advice, uint64_t first, uint64_t end)
+/* A remote file is named by its record, so the daemon hears nothing of one that it does not know. */
+static bool tell_daemon(struct advice advice, const struct iol_source *source, uint64_t first, uint64_t end)
 {
     struct iol_session *session = iol_session();
-    struct iol_message datagram = {.op = IOL_OP_ADVISE, .words = {advice.kind, first, end - first}};
-    return session && first < end && iol_session_send(session, datagram, advice.fd, advice.kind != POSIX_FADV_WILLNEED);
+    struct iol_record record = {0};
+    if (!session || first >= end)
+        return false;
+    bool remote = iol_filesystem_is_remote(iol_filesystem_on(advice.fd, source->device));
+    if (remote && (advice.kind == POSIX_FADV_WILLNEED ||
+                   !iol_find_file(&session->tables, source->device, source->inode, &record)))
+        return false;
+    struct iol_message datagram = {.op = IOL_OP_ADVISE, .words = {advice.kind, first, end - first, record.version.seq}};
+    return iol_session_send(session, datagram, remote ? -1 : advice.fd, advice.kind != POSIX_FADV_WILLNEED);
 }
 
 static uint64_t end_of(struct advice advice, const struct iol_source *source)
@@ -47,7 +56,7 @@ static bool bring_in(struct advice advice, struct iol_source *source)
     if (session && iol_has_block(&session->tables, record.version.data_version, first) &&
         iol_has_block(&session->tables, record.version.data_version, end - 1))
         return true;
-    return !iol_in_page_cache(&request) && tell_daemon(advice, first, end);
+    return !iol_in_page_cache(&request) && tell_daemon(advice, source, first, end);
 }
 
 /* As in the kernel, a block of which only a part is named stays. */
@@ -57,7 +66,7 @@ static void drop(struct advice advice, const struct iol_source *source)
     if (!find(source, &record))
         return;
     bool to_end = !advice.length || advice.offset + advice.length >= record.version.size;
-    tell_daemon(advice, iol_blocks_in(advice.offset),
+    tell_daemon(advice, source, iol_blocks_in(advice.offset),
                 to_end ? iol_blocks_in(record.version.size) : (advice.offset + advice.length) >> IOL_BLOCK_SHIFT);
 }
 
@@ -77,7 +86,7 @@ static bool take_hint(int fd, off_t offset, off_t length, int kind)
     else if (!single_use)
         IOL_STORE(source->order, kind);
     if ((single_use || kind == POSIX_FADV_NORMAL) && atomic_exchange(&source->single_use, single_use) != single_use)
-        tell_daemon(advice, 0, 1);
+        tell_daemon(advice, source, 0, 1);
     iol_count(IOL_COUNT_HINTS, 1);
     return done;
 }

@@ -47,7 +47,7 @@ cd mounted && cp ../original . || exit
 for case in changed_without_write mapped replaced_while_open inode_reused locks sparse; do
     raises hit_bytes 1 agrees "hazards $case" || { echo "$case"; exit 1; }
 done
-iol run -- stale-rounds 2000 . </dev/null || exit
+iol run -- stale-rounds . 0 2000 </dev/null || exit
 if [ "$1" = overlay ]; then
     # The first write copies the file up, and its open descriptors must follow.
     iol warm below

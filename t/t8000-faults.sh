@@ -34,7 +34,7 @@ in_daemon short-read:5 '.fill_errors > 0 and .hit_bytes > 0'
 in_daemon inotify '.watches_refused > 0 and .hit_bytes > 0 and (.doorbell | not)'
 in_daemon watch:2 '.watches_refused > 0 and .hit_bytes > 0'
 in_daemon overflow '.watch_overflows > 0 and .hit_bytes > 0'
-in_daemon remote '.close_to_open_files > 0 and .hit_bytes > 0'
+IOL_FAULTS=remote in_daemon remote '.close_to_open_files > 0 and .donated_bytes > 0 and .hit_bytes > 0'
 in_daemon cachestat,uring,direct,huge '.hit_bytes > 0 and (.io_uring or .huge_pages | not)'
 
 stop_daemon

@@ -7,12 +7,14 @@
 
 #include "cli/client/control.h"
 #include "cli/client/progress.h"
+#include "cli/client/warm_remote.h"
 #include "common/fail.h"
 #include "protocol/filesystem.h"
 #include "protocol/sys.h"
 
 #define BLOCKS_AT_ONCE 1024
 #define TRIES 4
+#define LONGEST_WAIT_MS (IOL_COARSE_CTIME_TICK_MS + 100)
 
 static bool refuse(const struct visit *visit, const char *why)
 {
@@ -33,28 +35,44 @@ static void let_settle(int fd, const struct stat *status)
         usleep(IOL_CTIME_TICK_MS * 1000L - age_us);
 }
 
+bool warm_pause(uint32_t *waited_ms)
+{
+    uint32_t ms = *waited_ms < IOL_CTIME_TICK_MS ? *waited_ms + 1 : IOL_CTIME_TICK_MS;
+    if (*waited_ms >= LONGEST_WAIT_MS)
+        return false;
+    usleep(ms * 1000);
+    *waited_ms += ms;
+    return true;
+}
+
+static void show_progress(uint64_t bytes, void *context)
+{
+    const struct warming *warming = context;
+    progress_show("warming", warming->files, warming->bytes + bytes);
+}
+
 static bool warm_range(const struct visit *visit, int connection, uint32_t first, uint32_t count)
 {
     struct iol_packet reply;
     struct iol_payload file = {.fd_count = 1, .fds = {visit->handle}};
     int error = 0;
-    for (int tries = 0; tries < TRIES; tries++) {
+    for (uint32_t tries = 0, waited_ms = 0;;) {
         error =
             control_call(connection, (struct iol_message){.op = IOL_OP_WARM, .range = {first, count}}, &file, &reply);
         if (error < 0)
             control_fail(error, &reply);
-        if (error ? error != EAGAIN : reply.message.range.count == count)
+        if (error ? error != EAGAIN || !warm_pause(&waited_ms) : reply.message.range.count == count || ++tries == TRIES)
             break;
-        usleep(IOL_CTIME_TICK_MS * 1000);
+        if (!error)
+            usleep(IOL_CTIME_TICK_MS * 1000);
     }
     if (error)
         return refuse(visit, reply.text);
     return reply.message.range.count == count || refuse(visit, "it keeps changing, cannot be read, or finds no room");
 }
 
-bool warm_file(const struct visit *visit, void *context)
+static bool warm_local(const struct visit *visit, struct warming *warming)
 {
-    struct warming *warming = context;
     int fd = iol_reopen(visit->handle, O_RDONLY | O_NONBLOCK);
     if (fd < 0)
         return refuse(visit, strerror(-fd));
@@ -66,7 +84,30 @@ bool warm_file(const struct visit *visit, void *context)
         if (!warm_range(visit, warming->connection, first,
                         blocks - first < BLOCKS_AT_ONCE ? blocks - first : BLOCKS_AT_ONCE))
             return false;
-        progress_show("warming", warming->files, warming->bytes + first * IOL_BLOCK);
+        show_progress(first * IOL_BLOCK, warming);
+    }
+    return true;
+}
+
+static bool is_remote(const struct visit *visit)
+{
+    return iol_filesystem_is_remote(iol_filesystem_on(visit->handle, visit->status->st_dev));
+}
+
+const char *warm_introduce(const struct visit *visit, int connection)
+{
+    return is_remote(visit) ? warm_remote_offer(visit, connection) : NULL;
+}
+
+bool warm_file(const struct visit *visit, void *context)
+{
+    struct warming *warming = context;
+    if (is_remote(visit)) {
+        const char *failure = warm_remote(visit, warming->connection, show_progress, warming);
+        if (failure)
+            return refuse(visit, failure);
+    } else if (!warm_local(visit, warming)) {
+        return false;
     }
     warming->files++;
     warming->bytes += visit->status->st_size;

@@ -14,4 +14,10 @@ struct warming {
 /* A visitor for walk, whose context is a struct warming. Complains of a file that cannot be cached. */
 bool warm_file(const struct visit *visit, void *warming);
 
+/* Before any other request about a file: a remote one must first be offered by its reader. NULL, or why not. */
+const char *warm_introduce(const struct visit *visit, int connection);
+
+/* Waits a little for a file that has just changed. False once that has gone on for too long. */
+bool warm_pause(uint32_t *waited_ms);
+
 #endif

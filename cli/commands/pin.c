@@ -1,17 +1,13 @@
 /* `iol pin` and `iol unpin`. */
 #include <errno.h>
 #include <stdlib.h>
-#include <unistd.h>
 
 #include "cli/client/control.h"
 #include "cli/client/progress.h"
 #include "cli/client/warming.h"
 #include "cli/command.h"
 #include "common/fail.h"
-#include "protocol/filesystem.h"
 #include "protocol/managers.h"
-
-#define TRIES 4
 
 static int request_pin(int connection, const struct visit *visit, bool pinned, struct iol_packet *reply)
 {
@@ -28,9 +24,16 @@ static bool pin_file(const struct visit *visit, void *context)
     struct iol_packet reply;
     if (visit->status->st_size == 0)
         return true;
-    int error, tries = 0;
-    while ((error = request_pin(warming->connection, visit, true, &reply)) == EAGAIN && ++tries < TRIES)
-        usleep(IOL_CTIME_TICK_MS * 1000);
+    const char *failure = warm_introduce(visit, warming->connection);
+    if (failure) {
+        progress_clear();
+        complain("cannot pin '%s': %s", visit->path, failure);
+        return false;
+    }
+    int error;
+    uint32_t waited_ms = 0;
+    while ((error = request_pin(warming->connection, visit, true, &reply)) == EAGAIN && warm_pause(&waited_ms))
+        continue;
     if (error) {
         progress_clear();
         /* The rest of a tree would each get the same complaint. */

@@ -70,16 +70,27 @@ static void list_watcher(struct watcher *watcher)
     watchers = watcher;
 }
 
-bool watch_add(struct watch *watch, struct watcher *watcher, int fd)
+int watch_create(const struct watcher *watcher, int fd)
 {
-    if (watch_active(watch))
-        return true;
-    if (!watcher->essential && (counted >= most_watches || iol_fault("watch")))
-        return false;
     char path[32];
     snprintf(path, sizeof path, "/proc/self/fd/%d", fd);
     /* Two identities can lead to one inode, as through a FUSE mount; an event could then reach only one of them. */
-    int descriptor = inotify_add_watch(inotify, path, watcher->mask | IN_MASK_CREATE);
+    return inotify_add_watch(inotify, path, watcher->mask | IN_MASK_CREATE);
+}
+
+void watch_discard(int descriptor)
+{
+    if (descriptor > 0 && !*link_to(descriptor))
+        inotify_rm_watch(inotify, descriptor);
+}
+
+static bool may_add(const struct watcher *watcher)
+{
+    return watcher->essential || (counted < most_watches && !iol_fault("watch"));
+}
+
+static bool enter(struct watch *watch, struct watcher *watcher, int descriptor)
+{
     if (descriptor <= 0 || *link_to(descriptor))
         return false;
     *watch = (struct watch){.descriptor = descriptor, .watcher = watcher};
@@ -87,6 +98,19 @@ bool watch_add(struct watch *watch, struct watcher *watcher, int fd)
     counted += !watcher->essential;
     list_watcher(watcher);
     return true;
+}
+
+bool watch_add(struct watch *watch, struct watcher *watcher, int fd)
+{
+    return watch_active(watch) || (may_add(watcher) && enter(watch, watcher, watch_create(watcher, fd)));
+}
+
+bool watch_adopt(struct watch *watch, struct watcher *watcher, int descriptor)
+{
+    if (!watch_active(watch) && may_add(watcher) && enter(watch, watcher, descriptor))
+        return true;
+    watch_discard(descriptor);
+    return false;
 }
 
 void watch_remove(struct watch *watch)

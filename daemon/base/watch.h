@@ -50,6 +50,14 @@ bool watch_add(struct watch *watch, struct watcher *watcher, int fd);
 void watch_remove(struct watch *watch);
 uint64_t watch_count(void);
 
+/*
+ * watch_add in two steps, for a mount that may hang: the first can run in any thread, and its result goes to one of
+ * the other two. Events that come between them are lost, so it is not for IN_ONESHOT.
+ */
+int watch_create(const struct watcher *watcher, int fd);
+bool watch_adopt(struct watch *watch, struct watcher *watcher, int descriptor);
+void watch_discard(int descriptor);
+
 /* Delivers every event that is queued. Only for doorbell_answer. */
 void watch_drain(void);
 

@@ -1,6 +1,7 @@
 #include "daemon/coherence/lifecycle.h"
 
 #include "daemon/base/loop.h"
+#include "daemon/coherence/settle.h"
 #include "daemon/eviction/budget.h"
 #include "daemon/eviction/replace.h"
 #include "daemon/tables/handles.h"
@@ -20,6 +21,7 @@ static struct timer expiry = {.fire = expire};
 void lifecycle_start(struct lifecycle_hooks upward)
 {
     hooks = upward;
+    settle_start();
 }
 
 void lifecycle_invalidate(struct file *file, bool cacheable)

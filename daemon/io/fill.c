@@ -11,6 +11,7 @@
 #include "daemon/io/transfer.h"
 #include "daemon/tier/tier.h"
 #include "protocol/fault.h"
+#include "protocol/identity.h"
 
 #define MOST_QUEUED 16384 /* of each kind */
 
@@ -76,7 +77,8 @@ void fill_request(struct file *file, enum fill_kind kind, uint32_t first, uint32
     uint32_t end = first >= blocks ? first : count < blocks - first ? first + count : blocks;
     if (!waiter && (end == first || extend_last(file, kind, first, end) || handles_scarce()))
         return;
-    bool possible = end > first && file->handle && queued[kind] < MOST_QUEUED && !iol_fault("alloc");
+    bool possible = end > first && (file->handle || file->tag & IOL_TAG_REMOTE) && queued[kind] < MOST_QUEUED &&
+                    !iol_fault("alloc");
     struct request *request = possible ? malloc(sizeof *request) : NULL;
     if (!request) {
         if (waiter)
@@ -145,7 +147,7 @@ static bool take_from_tier(struct request *request, enum fill_kind kind)
         buffers_filled(slot);
         restores_left--;
     } else {
-        transfer_begin(request->handle, &slot, 1, kind == FILL_DEMAND);
+        transfer_begin(request->handle, &slot, 1, kind == FILL_DEMAND || request->handle->fd < 0);
     }
     return true;
 }
@@ -164,6 +166,11 @@ static bool step(struct request *request, enum fill_kind kind)
         return true;
 
     enum tier_place place = tier_locate(request->file, request->next);
+    if (place == TIER_ABSENT && request->handle->fd < 0) {
+        /* Only its readers can bring in a remote file's blocks. */
+        request->end = request->next;
+        return true;
+    }
     if (place != TIER_ABSENT && !restores_left) {
         loop_after(&advancing, 0);
         return false;

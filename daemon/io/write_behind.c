@@ -157,8 +157,9 @@ static struct file *file_to_write(int offered)
     struct stat status;
     struct rlimit limit;
     enum iol_filesystem filesystem = iol_filesystem_of(offered);
-    if (getrlimit(RLIMIT_FSIZE, &limit) || limit.rlim_cur != RLIM_INFINITY || iol_fstat(offered, &status) ||
-        !S_ISREG(status.st_mode) || status.st_nlink == 0 || (filesystem != IOL_FS_DISK && filesystem != IOL_FS_OPAQUE))
+    if (filesystem == IOL_FS_OTHER || iol_filesystem_is_remote(filesystem) || getrlimit(RLIMIT_FSIZE, &limit) ||
+        limit.rlim_cur != RLIM_INFINITY || iol_fstat(offered, &status) || !S_ISREG(status.st_mode) ||
+        status.st_nlink == 0)
         return NULL;
     return lifecycle_get(status.st_dev, status.st_ino);
 }

@@ -44,7 +44,8 @@ enum datagram_outcome hints_serve(struct client *client, struct iol_packet *pack
     uint64_t advice = packet->message.words[0];
     uint32_t first = packet->message.words[1], count = packet->message.words[2];
     references_drain();
-    struct file *file = coherence_offer(packet->fds[0], false);
+    struct file *file = packet->fds[0] >= 0 ? coherence_offer(packet->fds[0], false)
+                                            : files_with_seq(packet->message.words[3], UINT64_MAX);
     if (!file || file->state != IOL_FILE_READY)
         return DATAGRAM_DONE;
     if (advice != POSIX_FADV_DONTNEED)

@@ -8,7 +8,6 @@
 #include "daemon/eviction/replace.h"
 #include "daemon/ipc/control.h"
 #include "protocol/managers.h"
-#include "protocol/sys.h"
 
 static bool set_pinned(struct file *file, bool pinned)
 {
@@ -40,12 +39,11 @@ static void pin(const struct call *call)
 
 void pinning_serve(const struct call *call)
 {
-    struct stat status;
     if (call->packet->message.words[0]) {
         pin(call);
         return;
     }
-    struct file *file = iol_fstat(call->packet->fds[0], &status) ? NULL : files_find(status.st_dev, status.st_ino);
+    struct file *file = coherence_find(call->packet->fds[0]);
     if (file)
         set_pinned(file, false);
     control_reply(call->connection, (struct iol_message){.op = IOL_OP_PIN}, NULL);

@@ -14,6 +14,7 @@
 #include "daemon/coherence/doorbell.h"
 #include "daemon/eviction/budget.h"
 #include "daemon/eviction/replace.h"
+#include "daemon/io/donations.h"
 #include "daemon/io/fill.h"
 #include "daemon/io/write_behind.h"
 #include "daemon/ipc/clients.h"
@@ -59,12 +60,12 @@ void status_read_gauges(void)
 void status_serve(const struct call *call)
 {
     catch_up();
-    json_t *answer =
-        json_pack("{s:i, s:s, s:i, s:o, s:I, s:s, s:b, s:b, s:b, s:b}", "pid", getpid(), "version", IOL_VERSION,
-                  "protocol", IOL_PROTOCOL, "folder", escape_json(runtime_dir_path), "uptime_seconds",
-                  (json_int_t)(loop_now_ms() - started_ms) / 1000, "coherence",
-                  settings.coherence_open ? "open" : "strict", "huge_pages", !IOL_LOAD(tables.header->small_pages),
-                  "doorbell", doorbell_works(), "io_uring", reader_uses_uring(), "filling", !fill_idle());
+    json_t *answer = json_pack("{s:i, s:s, s:i, s:o, s:I, s:s, s:b, s:b, s:b, s:b}", "pid", getpid(), "version",
+                               IOL_VERSION, "protocol", IOL_PROTOCOL, "folder", escape_json(runtime_dir_path),
+                               "uptime_seconds", (json_int_t)(loop_now_ms() - started_ms) / 1000, "coherence",
+                               settings.coherence_open ? "open" : "strict", "huge_pages",
+                               !IOL_LOAD(tables.header->small_pages), "doorbell", doorbell_works(), "io_uring",
+                               reader_uses_uring(), "filling", !fill_idle() || !donations_idle());
     sizing_report(answer);
     rulebook_report(answer);
     overview_report(answer);

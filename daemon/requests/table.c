@@ -15,6 +15,7 @@
 #include "daemon/managers/tracing.h"
 #include "daemon/requests/fetch.h"
 #include "daemon/requests/hello.h"
+#include "daemon/requests/remote.h"
 #include "daemon/requests/status.h"
 #include "daemon/requests/warm.h"
 
@@ -58,4 +59,7 @@ const struct handler request_table[IOL_OPS] = {
     [IOL_OP_WRITE_BEHIND_BEGIN] = {.datagram = write_behind_serve_begin},
     [IOL_OP_WRITE_BEHIND_FLUSH] = {.datagram = write_behind_serve_flush},
     [IOL_OP_ADVISE] = {.datagram = hints_serve},
+
+    [IOL_OP_OFFER_REMOTE] = {.control = remote_serve_offer_call, .datagram = remote_serve_offer},
+    [IOL_OP_DONATE] = {.control = remote_serve_donation_call, .datagram = remote_serve_donation},
 };

@@ -8,7 +8,6 @@
 #include "daemon/io/fill.h"
 #include "daemon/ipc/control.h"
 #include "daemon/managers/references.h"
-#include "protocol/sys.h"
 
 static void answer(const struct fill_waiter *waiter, uint32_t resident)
 {
@@ -18,22 +17,24 @@ static void answer(const struct fill_waiter *waiter, uint32_t resident)
 void warm_serve(const struct call *call)
 {
     const struct iol_message *request = &call->packet->message;
-    struct file *file = coherence_offer(call->packet->fds[0], true);
+    bool by_seq = call->packet->fds[0] < 0;
+    struct file *file =
+        by_seq ? files_with_seq(request->fetch.seq, UINT64_MAX) : coherence_offer(call->packet->fds[0], true);
     if (file && file->state == IOL_FILE_READY) {
-        fill_request(file, FILL_WARM, request->range.first, request->range.count,
+        fill_request(file, FILL_WARM, by_seq ? request->fetch.first : request->range.first,
+                     by_seq ? request->fetch.count : request->range.count,
                      &(struct fill_waiter){.answer = answer, .who = call->connection});
         return;
     }
-    enum iol_counter reason = file ? file->reason : IOL_FALLBACK_FULL;
+    enum iol_counter reason = file ? file->reason : by_seq ? IOL_FALLBACK_CHANGING : IOL_FALLBACK_FULL;
     control_refuse(call->connection, reason == IOL_FALLBACK_CHANGING ? EAGAIN : EINVAL, "%s",
                    iol_counter_table[reason].help);
 }
 
 void warm_serve_evict(const struct call *call)
 {
-    struct stat status;
     references_drain();
-    struct file *file = iol_fstat(call->packet->fds[0], &status) ? NULL : files_find(status.st_dev, status.st_ino);
+    struct file *file = coherence_find(call->packet->fds[0]);
     struct iol_message reply = {.op = IOL_OP_EVICT, .range.count = file ? iol_blocks_in(file->resident_bytes) : 0};
     if (file)
         lifecycle_remove(file);

@@ -75,6 +75,7 @@ void files_publish(struct file *file)
     IOL_STORE(record->size, file->size);
     IOL_STORE(record->ctime_ns, file->ctime_ns);
     IOL_STORE(record->data_version, file->data_version);
+    IOL_STORE(record->tag, file->tag);
     IOL_STORE(record->retry_ms, file->retry_ms);
     IOL_STORE(record->state, file->state);
     IOL_STORE(record->trust, file->trust);

@@ -14,11 +14,12 @@ struct file {
     uint64_t device, inode, size;
     int64_t ctime_ns;
     uint64_t data_version; /* 0 while nothing may be cached */
-    uint32_t retry_ms;
+    uint32_t tag, retry_ms;
     uint8_t state, trust, reason; /* state is 0 in an unused entry */
 
     /* A change could leave its ctime as it is, so its blocks are good only for as long as it is watched. */
     bool fragile;
+    int64_t settled_ctime_ns;             /* no write that set this ctime is still under way */
     uint64_t serial, data_version_serial; /* the upper part of its seq: now, and when the data version was new */
     uint64_t since_ms;                    /* when it last became ready, or lost its last block */
     uint32_t backoff_ms;

@@ -47,9 +47,9 @@ void handles_release(struct handle *handle)
 void handles_detach(struct file *file)
 {
     struct handle *handle = file->handle;
+    IOL_STORE(tables.files[files_id(file)].has_descriptor, false);
     if (!handle)
         return;
-    IOL_STORE(tables.files[files_id(file)].has_descriptor, false);
     TAILQ_REMOVE(&attached, handle, link);
     handle->file = NULL;
     file->handle = NULL;
@@ -111,11 +111,12 @@ bool handles_attach(struct file *file, int offered)
 
 struct handle *handles_hold(struct file *file)
 {
-    if (file->handle) {
-        renew(file->handle);
-        file->handle->references++;
-    }
-    return file->handle;
+    static struct handle none = {.fd = -1, .direct_fd = -1, .references = 1};
+    struct handle *handle = file->handle ? file->handle : &none;
+    if (file->handle)
+        renew(handle);
+    handle->references++;
+    return handle;
 }
 
 uint32_t handles_count(void)

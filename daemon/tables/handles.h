@@ -19,7 +19,7 @@ uint32_t handles_start(void);
 bool handles_attach(struct file *file, int offered);
 void handles_detach(struct file *file);
 
-/* The file's handle with a reference for the caller, or NULL. */
+/* The file's handle with a reference for the caller. A file that has none gets one whose `fd` is -1. */
 struct handle *handles_hold(struct file *file);
 void handles_release(struct handle *handle);
 

@@ -7,6 +7,7 @@
 #include "daemon/base/settings.h"
 #include "daemon/tier/spill.h"
 #include "daemon/tier/split.h"
+#include "protocol/identity.h"
 
 #define LEAST_PLAIN ((uint64_t)2 << 20)
 #define MOST_SKIPPED 255
@@ -115,6 +116,9 @@ bool tier_keep(const struct slot *slot)
     if (entry) {
         entry->evicted_at = evicted_bytes;
         history->kept_block = entry->block;
+        /* The readers of a remote file ask the daemon for a block only when it may have one. */
+        if (slot->file->tag & IOL_TAG_REMOTE)
+            IOL_STORE(tables.files[files_id(slot->file)].has_descriptor, true);
     } else {
         struct split_event event = event_for(slot);
         share = split_pass_over(share, &event);

@@ -12,6 +12,7 @@
 #include "libiol/api/aggregate.h"
 #include "libiol/api/block.h"
 #include "libiol/session/session.h"
+#include "protocol/identity.h"
 #include "protocol/sys.h"
 
 #define AT_OWN_OFFSET (-1)
@@ -27,6 +28,7 @@ struct iol_reader {
 static __thread struct {
     struct iol_reader reader;
     struct stat status;
+    uint32_t tag;
 } recent;
 
 /* Empty files are left to the kernel because those of /proc claim to be, and may not be able to seek. */
@@ -53,7 +55,13 @@ static int focus_recent(int fd)
     struct stat status;
     int error = identify(fd, &status, &recent.reader.cacheable);
     recent.reader.fd = fd;
-    if (recent.reader.cacheable && !same_version(&status, &recent.status)) {
+    if (!recent.reader.cacheable)
+        return error;
+    /* A remote file's cached attributes do not show that it has been opened again since. */
+    enum iol_filesystem filesystem = iol_filesystem_on(fd, status.st_dev);
+    uint32_t tag = iol_identity_tag(fd, filesystem);
+    if (!same_version(&status, &recent.status) || tag != recent.tag || iol_filesystem_is_remote(filesystem)) {
+        recent.tag = tag;
         iol_source_init(&recent.reader.source, &status);
         recent.status = status;
     }

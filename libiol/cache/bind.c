@@ -1,7 +1,7 @@
 /* Matching an open file with the daemon's record of it, and offering the daemon a file that it lacks. */
 #include "libiol/cache/hit.h"
 #include "libiol/cache/miss.h"
-#include "protocol/filesystem.h"
+#include "protocol/identity.h"
 #include "protocol/sys.h"
 
 /* A file up to this size is copied whole in the background, and its reader does not wait to hear of it. */
@@ -11,7 +11,6 @@
 #define FREE_OFFERS 64
 
 #define REOFFER_MS 20
-#define KNOWN_DEVICES 8
 
 _Atomic uint64_t iol_write_epoch;
 atomic_bool iol_process_watches;
@@ -20,14 +19,7 @@ static _Atomic uint32_t offers_made;
 
 bool iol_filesystem_cacheable(int fd, uint64_t device)
 {
-    static _Atomic uint64_t known[KNOWN_DEVICES]; /* the device, a bit for "known", and the answer */
-    _Atomic uint64_t *memo = &known[iol_identity_hash(device, 0) % KNOWN_DEVICES];
-    uint64_t entry = IOL_LOAD(*memo);
-    if (entry >> 1 != (device << 1 | 1)) {
-        entry = device << 2 | 2 | (iol_filesystem_of(fd) != IOL_FS_OTHER);
-        IOL_STORE(*memo, entry);
-    }
-    return entry & 1;
+    return iol_filesystem_on(fd, device) != IOL_FS_OTHER;
 }
 
 /* False if the descriptor has come to mean another file. */
@@ -49,6 +41,12 @@ static bool same_times(const struct iol_source *source, const struct iol_record 
     return IOL_LOAD(source->size) == record->version.size && IOL_LOAD(source->ctime_ns) == record->ctime_ns;
 }
 
+static bool same_file(const struct iol_request *request, const struct iol_record *record)
+{
+    return IOL_LOAD(request->source->binding) == record->version.seq ||
+           iol_identity_tag(request->fd, IOL_LOAD(request->source->filesystem)) == record->tag;
+}
+
 static bool matches(const struct iol_request *request, const struct iol_record *record)
 {
     struct iol_source *source = request->source;
@@ -56,7 +54,8 @@ static bool matches(const struct iol_request *request, const struct iol_record *
         return false;
     bool must_look = record->version.trust == IOL_TRUST_CHECKED ||
                      (record->version.trust == IOL_TRUST_OPEN && IOL_LOAD(source->write_epoch) != iol_write_epoch);
-    if ((!must_look && same_times(source, record)) || (look_again(request) && same_times(source, record)))
+    if (((!must_look && same_times(source, record)) || (look_again(request) && same_times(source, record))) &&
+        same_file(request, record))
         return true;
     IOL_STORE(source->rejected, record->version.seq);
     return false;

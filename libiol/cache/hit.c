@@ -101,6 +101,7 @@ __attribute__((noinline)) static ssize_t finish_read(struct iol_source *source, 
         return (ssize_t)done;
     }
     ssize_t rest = IOL_SYS(pread64, fd, to + done, length - done, offset + done);
+    iol_source_donate(source, fd, offset + done, rest);
     iol_count(IOL_COUNT_HIT_BYTES, done - missed);
     iol_count_fallback(*reason, (ssize_t)missed + (rest > 0 ? rest : 0));
     if (rest < 0)

@@ -130,14 +130,14 @@ static void leave_to_page_cache(const struct iol_request *request)
         iol_session_refer(request->session, IOL_REFERENCE_MISS, request->version.seq, block);
 }
 
-enum iol_counter iol_resolve(struct iol_request *request)
+enum iol_counter iol_local_resolve(struct iol_request *request)
 {
     for (int fetches = 0;; fetches++) {
         enum iol_counter reason = iol_bind_source(request);
         if (reason != IOL_SERVED)
             return reason;
         const struct iol_tables *tables = &request->session->tables;
-        /* A remote file may be longer than its size says. */
+        /* A file that is checked only at open may have grown since. */
         if (request->offset >= request->version.size)
             return request->version.trust == IOL_TRUST_OPEN ? IOL_FALLBACK_EMPTY : IOL_SERVED;
         if (request->length >= IOL_LARGE_READ && IOL_LOAD(tables->header->small_pages) && !request->waited &&

@@ -25,6 +25,9 @@ enum iol_counter iol_bind_source(struct iol_request *request);
 /* Binds, then sees to it that the request's first block is in the cache, or says why the kernel should serve it. */
 enum iol_counter iol_resolve(struct iol_request *request);
 
+/* The same for a file that is known to be local. */
+enum iol_counter iol_local_resolve(struct iol_request *request);
+
 bool iol_in_page_cache(const struct iol_request *request);
 
 /* Has the daemon read the request's first blocks from the device, and waits. */

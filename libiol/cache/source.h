@@ -15,6 +15,17 @@
 
 #define IOL_RESIDENCY_WORDS 2
 
+/* What is kept for a file on a network or FUSE mount, by remote.c and donate.c. */
+struct iol_remote {
+    _Atomic uint64_t donor_of;  /* a hash of the attributes under which it may donate, or 0 */
+    _Atomic uint64_t run_end;   /* where the present run of consecutive reads has got to */
+    _Atomic uint32_t run_block; /* its first block that is not yet donated */
+    _Atomic uint32_t batch;     /* how many to donate next */
+    _Atomic uint32_t widened;   /* a block that the kernel was asked to complete, plus one */
+    uint32_t opened_ms;         /* 0 unless this process opened it */
+    atomic_bool checked;        /* against the server, as at an open */
+};
+
 struct iol_source {
     /* The seq of the daemon's record of the file, once that was seen to match; 0 before. */
     _Atomic uint64_t binding;
@@ -30,9 +41,11 @@ struct iol_source {
     _Atomic uint64_t rejected;                      /* a seq that did not match */
     _Atomic uint64_t size;
     _Atomic int64_t ctime_ns;
-    _Atomic uint8_t deferred; /* the reason given until next_offer_ms */
-    _Atomic uint8_t order;    /* POSIX_FADV_NORMAL, _RANDOM or _SEQUENTIAL */
-    _Atomic bool single_use;  /* the daemon has heard of POSIX_FADV_NOREUSE */
+    _Atomic uint8_t deferred;   /* the reason given until next_offer_ms */
+    _Atomic uint8_t order;      /* POSIX_FADV_NORMAL, _RANDOM or _SEQUENTIAL */
+    _Atomic bool single_use;    /* the daemon has heard of POSIX_FADV_NOREUSE */
+    _Atomic uint8_t filesystem; /* enum iol_filesystem, from the first miss on */
+    struct iol_remote remote;
 
     uint32_t io_block; /* st_blksize, by which libc sizes a stream's buffer */
     uint64_t device, inode;
@@ -51,6 +64,9 @@ ssize_t iol_source_read(struct iol_source *source, int fd, void *buffer, size_t 
  */
 enum iol_counter iol_source_prepare(struct iol_source *source, int fd, uint64_t offset, size_t length, uint64_t *size);
 void iol_count_fallback(enum iol_counter reason, ssize_t result);
+
+/* After each read that the kernel served in the source's place, where the offset is known. */
+void iol_source_donate(struct iol_source *source, int fd, uint64_t offset, ssize_t result);
 
 /* Asks the processor for the bytes at `offset`, if they are cached, so that they travel while other work is done. */
 void iol_source_prefetch(const struct iol_source *source, uint64_t offset);

@@ -8,6 +8,7 @@
 #include "libiol/fd/write_behind.h"
 #include "libiol/session/job_stats.h"
 #include "libiol/session/session.h"
+#include "protocol/sys.h"
 
 /* Where all is admitted, a file that got at least this much is offered to the cache when its writer closes it. */
 #define WORTH_READING_BACK IOL_BLOCK
@@ -73,6 +74,7 @@ void iol_fd_opened(int fd, int flags, unsigned epoch)
     bool foreign = flags & O_PATH || (flags & O_TMPFILE) == O_DIRECTORY;
     struct iol_description *description = foreign ? &iol_foreign : iol_description_new(fd, flags);
     if (description && !foreign && !(flags & O_APPEND)) {
+        description->opened_ms = iol_now_ms();
         IOL_STORE(description->shared, false);
         IOL_STORE(description->position, 0);
     }

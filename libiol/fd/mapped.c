@@ -2,6 +2,8 @@
  * Stores through a mapping and writes by kernel AIO ring no doorbell, and the daemon's open would break a lease. So
  * the process marks such a file; see IOL_MAPPED_DIRECTORY.
  */
+#include "libiol/fd/mapped.h"
+
 #include <errno.h>
 #include <fcntl.h>
 #include <string.h>
@@ -13,11 +15,14 @@
 #include "libiol/fd/write_behind.h"
 #include "libiol/session/lookup.h"
 #include "libiol/session/session.h"
+#include "protocol/attributes.h"
 #include "protocol/runtime_dir.h"
 #include "protocol/sys.h"
 
 /* Each marker costs a mapping. A process with more such files than this marks them all at once. */
 #define MOST_MARKERS 4096
+
+#define LONGEST_PATH 1024
 
 static _Atomic uint64_t marked[MOST_MARKERS][2];
 static _Atomic uint32_t marked_count;
@@ -38,14 +43,19 @@ static int hold_marker(int fd)
     return (int)IOL_SYS(ftruncate, fd, 0);
 }
 
-static bool mark(const char *directory, const char *name)
+static int open_marker(const char *directory, const char *name)
 {
     char path[IOL_MAX_DIRECTORY + sizeof IOL_MAPPED_DIRECTORY + IOL_MARKER_NAME_SIZE + 2];
     stpcpy(stpcpy(stpcpy(path, directory), "/" IOL_MAPPED_DIRECTORY "/"), name);
+    return (int)IOL_SYS(openat, AT_FDCWD, path, O_RDWR | O_CREAT | O_NOFOLLOW | O_CLOEXEC, 0600);
+}
+
+static bool mark(const char *directory, const char *name)
+{
     /* The daemon removes a marker that nobody holds, and may do so just as it is opened here. */
     int error = -EAGAIN;
     for (int tries = 0; error == -EAGAIN && tries < 100; tries++) {
-        int fd = (int)IOL_SYS(openat, AT_FDCWD, path, O_RDWR | O_CREAT | O_NOFOLLOW | O_CLOEXEC, 0600);
+        int fd = open_marker(directory, name);
         error = fd < 0 ? fd : hold_marker(fd);
         iol_close(fd);
     }
@@ -60,12 +70,27 @@ static bool is_marked(const struct stat *status)
     return marked_all;
 }
 
-/* The daemon takes no file that has been deleted, but keeps one that it took before. */
-static bool could_be_cached(const struct stat *status)
+/* Only a file from O_TMPFILE can get its first name later. Until then the kernel calls it #INODE. */
+static bool may_get_name(int fd)
 {
-    struct iol_session *session = status->st_nlink ? NULL : iol_session();
+    char path[LONGEST_PATH];
+    long length = iol_path_of(fd, path, sizeof path);
+    return length <= 0 || length == sizeof path || memmem(path, length, "/#", 2);
+}
+
+/* The daemon takes no file that has no name, but keeps one that it took before it was deleted. */
+static bool could_be_cached(int fd, const struct stat *status)
+{
+    if (status->st_nlink || may_get_name(fd))
+        return true;
+    struct iol_session *session = iol_table_usable() ? iol_session() : NULL;
     struct iol_record record;
-    return status->st_nlink || (session && iol_find_file(&session->tables, status->st_dev, status->st_ino, &record));
+    return session && iol_find_file(&session->tables, status->st_dev, status->st_ino, &record);
+}
+
+static bool needs_marker(int fd, struct stat *status)
+{
+    return iol_fstat(fd, status) == 0 && S_ISREG(status->st_mode) && !is_marked(status) && could_be_cached(fd, status);
 }
 
 static bool mark_file(const char *directory, const struct stat *status)
@@ -90,8 +115,7 @@ static void exclude(int fd)
 {
     const char *directory = iol_session_runtime_dir();
     struct stat status;
-    if (!directory || iol_fstat(fd, &status) || !S_ISREG(status.st_mode) || is_marked(&status) ||
-        !could_be_cached(&status))
+    if (!directory || !needs_marker(fd, &status))
         return;
     /* A store in the mapping could tell another process of a write that has not been made, as SQLite's WAL does. */
     iol_write_behind_stop();
@@ -119,4 +143,42 @@ void iol_fd_mapping(int fd)
 {
     if (iol_table_usable() && IOL_SYS(fcntl, fd, F_GETFL) & O_RDWR)
         exclude(fd);
+}
+
+static bool may_map_writable(int fd)
+{
+    long flags = IOL_SYS(fcntl, fd, F_GETFL);
+    return flags >= 0 && flags & O_RDWR;
+}
+
+void iol_mark_mapping(int fd)
+{
+    const char *directory = iol_borrowed_memory ? NULL : iol_session_runtime_dir();
+    struct stat status;
+    if (directory && may_map_writable(fd) && needs_marker(fd, &status) && iol_runtime_dir_check(directory) == 0)
+        mark_file(directory, &status);
+}
+
+void iol_mark_open_files(void)
+{
+    for (int fd = 0; fd < iol_table_end(); fd++) {
+        const struct iol_description *description = iol_table_get(fd);
+        if (description && description->flags & O_RDWR)
+            exclude(fd);
+    }
+}
+
+/* A marker that nobody holds drops the file's blocks, and is then swept away. */
+void iol_mark_failed_change(int fd, int error)
+{
+    bool never_began = error == EBADF || error == EINVAL || error == EOPNOTSUPP || error == ESPIPE || error == ENODEV;
+    const char *directory = error && !never_began && iol_table_usable() ? iol_session_runtime_dir() : NULL;
+    struct stat status;
+    if (!directory || iol_fstat(fd, &status) || !S_ISREG(status.st_mode) || iol_runtime_dir_check(directory))
+        return;
+    char name[IOL_MARKER_NAME_SIZE];
+    iol_marker_name(name, status.st_dev, status.st_ino);
+    int marker = open_marker(directory, name);
+    IOL_SYS(ftruncate, marker, 0);
+    iol_close(marker);
 }

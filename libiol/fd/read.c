@@ -72,7 +72,11 @@ static inline ssize_t read_at(struct read *read, off_t offset)
     if (read->count == 1)
         return iol_source_read(source, read->fd, read->parts->iov_base, read->length, offset, &read->reason);
     read->reason = iol_source_prepare(source, read->fd, offset, read->length, &size);
-    return read->reason == IOL_SERVED ? read_parts(read, offset, read->length) : read_from_kernel(read, offset);
+    if (read->reason == IOL_SERVED)
+        return read_parts(read, offset, read->length);
+    ssize_t result = read_from_kernel(read, offset);
+    iol_source_donate(source, read->fd, offset, result);
+    return result;
 }
 
 /* How many bytes the cache can give at a shared offset that is probably `*guess`; 0 leaves it to the kernel. */
@@ -119,6 +123,8 @@ static ssize_t read_at_shared_offset(struct read *read)
     off_t end = claim ? IOL_SYS(lseek, read->fd, claim, SEEK_CUR) : -1;
     if (end < 0) {
         ssize_t result = read_from_kernel(read, IOL_AT_OFFSET);
+        if (guess >= 0 && read->reason == IOL_FALLBACK_REMOTE)
+            iol_source_donate(&description->source, read->fd, guess, result);
         IOL_STORE(description->guess,
                   guess >= 0 && result > 0 && read->reason != IOL_FALLBACK_EMPTY ? guess + result : -1);
         return result;

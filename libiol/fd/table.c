@@ -60,6 +60,7 @@ struct iol_description *iol_description_new(int fd, int flags)
         description->usage = (struct iol_usage){.admission = iol_admits_all ? IOL_ADMITTED : IOL_NOT_ADMITTED};
         description->file_stats = NULL;
         description->flags = flags;
+        description->opened_ms = 0;
         return description;
     }
     return NULL;
@@ -111,6 +112,7 @@ static enum iol_kind kind_of(struct iol_description *description, int fd, const 
     if (!S_ISREG(status->st_mode) || description->flags & O_PATH)
         return IOL_FOREIGN;
     iol_source_init(&description->source, status);
+    description->source.remote.opened_ms = description->opened_ms;
     description->file_stats = iol_job_stats_wanted() ? iol_job_stats_add(fd, status) : NULL;
     int access = description->flags & (O_WRONLY | O_RDWR);
     if (!iol_filesystem_cacheable(fd, status->st_dev))

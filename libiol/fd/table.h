@@ -57,6 +57,7 @@ struct iol_description {
     struct iol_source source;
 
     int flags;
+    uint32_t opened_ms; /* 0 unless this process opened it */
     atomic_bool excluded;
     _Atomic uintptr_t giver;  /* the thread that is giving the offset back */
     _Atomic int64_t guess;    /* at a shared offset, or -1 */

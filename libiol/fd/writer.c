@@ -5,6 +5,7 @@
 #include "libiol/session/hello.h"
 #include "libiol/session/lookup.h"
 #include "libiol/session/session.h"
+#include "protocol/filesystem.h"
 #include "protocol/journal.h"
 #include "protocol/sys.h"
 
@@ -65,6 +66,8 @@ bool iol_writer_has_file(const struct iol_writer *writer, uint64_t device, uint6
 
 static bool offer_journal(struct iol_writer *writer)
 {
+    if (iol_is_remote(writer->fd))
+        return false;
     int memory_fd = iol_make_shared("iol-journal", sizeof *writer->journal);
     long address = IOL_SYS(mmap, NULL, sizeof *writer->journal, PROT_READ | PROT_WRITE, MAP_SHARED, memory_fd);
     struct iol_payload payload = {.fd_count = 2, .fds = {iol_handle_of(writer->fd), memory_fd}};

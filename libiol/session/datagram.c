@@ -7,6 +7,7 @@
 #include "libiol/session/lookup.h"
 #include "libiol/session/session.h"
 #include "protocol/fault.h"
+#include "protocol/filesystem.h"
 #include "protocol/runtime_dir.h"
 #include "protocol/sys.h"
 
@@ -66,7 +67,7 @@ bool iol_session_send(struct iol_session *session, struct iol_message message, i
     if (fd < 0)
         return iol_session_send_with(session, message, NULL, wait);
     struct iol_deadline deadline;
-    if (!iol_deadline_begin(&deadline, session->daemon_pid))
+    if (iol_is_remote(fd) || !iol_deadline_begin(&deadline, session->daemon_pid))
         return false;
     struct iol_payload payload = {.fd_count = 1, .fds = {iol_handle_of(fd)}};
     bool done = payload.fds[0] >= 0 && iol_session_send_with(session, message, &payload, wait);

@@ -14,6 +14,7 @@ bool iol_find_file(const struct iol_tables *tables, uint64_t device, uint64_t in
             continue;
         }
         record->ctime_ns = IOL_LOAD(file->ctime_ns);
+        record->tag = IOL_LOAD(file->tag);
         record->retry_ms = IOL_LOAD(file->retry_ms);
         record->state = IOL_LOAD(file->state);
         record->reason = IOL_LOAD(file->reason);

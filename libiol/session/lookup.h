@@ -76,7 +76,7 @@ static inline bool iol_buffer_unchanged(const struct iol_tables *tables, uint32_
 struct iol_record {
     struct iol_version version;
     int64_t ctime_ns;
-    uint32_t retry_ms;
+    uint32_t tag, retry_ms;
     enum iol_file_state state;
     uint8_t reason;
 };

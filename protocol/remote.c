@@ -1,0 +1,63 @@
+#include "protocol/remote.h"
+
+#include <errno.h>
+#include <fcntl.h>
+
+#include "protocol/sys.h"
+
+/* A time this far ahead may be the present by the server's clock. One further ahead was set on purpose. */
+#define MOST_CLOCK_LEAD_MS 86400000
+
+static int64_t settles_in_ms(int64_t time_ns, int64_t now_ms)
+{
+    int64_t ahead_ms = time_ns / 1000000 - now_ms;
+    if (ahead_ms > MOST_CLOCK_LEAD_MS)
+        return -MOST_CLOCK_LEAD_MS;
+    return ahead_ms + (time_ns % 1000000000 ? IOL_CTIME_TICK_MS : IOL_COARSE_CTIME_TICK_MS);
+}
+
+int64_t iol_remote_settles_in_ms(const struct iol_attributes *attributes)
+{
+    struct timespec now = {0};
+    IOL_SYS(clock_gettime, CLOCK_REALTIME, &now);
+    int64_t now_ms = iol_nanoseconds(now) / 1000000;
+    int64_t by_ctime = settles_in_ms(attributes->ctime_ns, now_ms);
+    int64_t by_mtime = settles_in_ms(attributes->mtime_ns, now_ms);
+    return by_ctime > by_mtime ? by_ctime : by_mtime;
+}
+
+struct iol_message iol_remote_offer(int fd, const struct iol_attributes *attributes, uint32_t tag)
+{
+    return (struct iol_message){
+        .op = IOL_OP_OFFER_REMOTE,
+        .remote = {attributes->device, attributes->inode, attributes->size, attributes->ctime_ns, tag, fd}};
+}
+
+static long splice_all(int fd, int pipe, uint64_t offset, uint64_t end)
+{
+    while (offset < end) {
+        long moved = IOL_SYS(splice, fd, &offset, pipe, NULL, end - offset, SPLICE_F_NONBLOCK);
+        if (moved <= 0)
+            return moved ? moved : -ESTALE;
+    }
+    return 0;
+}
+
+int iol_remote_pipe(int fd, uint64_t size, uint32_t first, uint32_t *count)
+{
+    int ends[2] = {-1, -1};
+    long error = IOL_SYS(pipe2, ends, O_CLOEXEC | O_NONBLOCK);
+    if (error)
+        return (int)error;
+    if (*count > IOL_MOST_DONATED)
+        *count = IOL_MOST_DONATED;
+    /* A new pipe holds one block, and the user may be allowed no more. */
+    if (*count > 1 && IOL_SYS(fcntl, ends[1], F_SETPIPE_SZ, *count * IOL_BLOCK) < 0)
+        *count = 1;
+    uint64_t end = ((uint64_t)first + *count) * IOL_BLOCK;
+    error = splice_all(fd, ends[1], first * IOL_BLOCK, end < size ? end : size);
+    iol_close(ends[1]);
+    if (error)
+        iol_close(ends[0]);
+    return error ? (int)error : ends[0];
+}
