@@ -1,4 +1,4 @@
-/* Commits segments in a thread, because the first touch of memory is too slow for the event loop. */
+/* Owns the thread that commits segments, because the first touch of memory is too slow for the event loop. */
 #ifndef DAEMON_ARENA_GROWER_H
 #define DAEMON_ARENA_GROWER_H
 

@@ -1,4 +1,4 @@
-/* Reading in the background: through io_uring, or in threads where that is blocked. */
+/* Owns the ring or, where io_uring is blocked, the threads that read in the background. */
 #ifndef DAEMON_BASE_READER_H
 #define DAEMON_BASE_READER_H
 

@@ -1,4 +1,4 @@
-/* The cache's limit, and what is left of it for the arena once the bookkeeping and the compressed tier are paid for. */
+/* Owns the cache's limit. The arena gets what is left once the bookkeeping and the compressed tier are paid for. */
 #ifndef DAEMON_EVICTION_BUDGET_H
 #define DAEMON_EVICTION_BUDGET_H
 

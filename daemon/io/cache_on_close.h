@@ -1,6 +1,6 @@
 /*
- * Caching what a client has just written. The file is looked at a moment later, since the writer's close would
- * otherwise end the new watch at once.
+ * Owns the files that clients have just written, until they are cached. The file is looked at a moment later, since the
+ * writer's close would otherwise end the new watch at once.
  */
 #ifndef DAEMON_IO_CACHE_ON_CLOSE_H
 #define DAEMON_IO_CACHE_ON_CLOSE_H

@@ -1,4 +1,4 @@
-/* The queues of blocks to bring in. Room is found only when a read can start, so a long queue holds no memory. */
+/* Owns the queues of blocks to bring in. Room is found only when a read can start, so a long queue holds no memory. */
 #ifndef DAEMON_IO_FILL_H
 #define DAEMON_IO_FILL_H
 

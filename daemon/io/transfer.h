@@ -1,4 +1,4 @@
-/* One read of neighbouring blocks into their buffers, by the way that leaves the page cache as it was. */
+/* Owns the reads in progress. Each fills neighbouring blocks, by the way that leaves the page cache as it was. */
 #ifndef DAEMON_IO_TRANSFER_H
 #define DAEMON_IO_TRANSFER_H
 

@@ -1,4 +1,4 @@
-/* Write-behind: writing out clients' journals on time, for a reader, or after the writer's death. */
+/* Owns the accepted journals, and writes them out on time, for a reader, or after the writer's death. */
 #ifndef DAEMON_IO_WRITE_BEHIND_H
 #define DAEMON_IO_WRITE_BEHIND_H
 

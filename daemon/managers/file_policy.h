@@ -1,5 +1,5 @@
 /*
- * Which manager has each file, and on what terms. The policy is the first of these that there is:
+ * Owns each file's manager and terms. The policy is the first of these that there is:
  *
  *   LRU while two running jobs disagree; the job's; a rule's; read-once after POSIX_FADV_NOREUSE; the default
  *

@@ -1,4 +1,6 @@
-/* The jobs that ask for something. One lasts while it has a process attached, or as long as a program's manager. */
+/*
+ * Owns the jobs that ask for something. One lasts while it has a process attached, or as long as a program's manager.
+ */
 #ifndef DAEMON_MANAGERS_JOBS_H
 #define DAEMON_MANAGERS_JOBS_H
 

@@ -1,6 +1,6 @@
 /*
- * Programs that choose their own victims. The daemon never waits for one: it asks ahead, whenever a program's list
- * of victims runs low, and while the list is empty the candidate goes, as under LRU.
+ * Owns the lines to programs that choose their own victims. The daemon never waits for one: it asks ahead, whenever a
+ * program's list of victims runs low, and while the list is empty the candidate goes, as under LRU.
  */
 #ifndef DAEMON_MANAGERS_PROGRAMS_H
 #define DAEMON_MANAGERS_PROGRAMS_H

@@ -1,4 +1,4 @@
-/* The managers, by name. One stays after its jobs have ended, so that a loop of short commands is managed as one. */
+/* Owns the managers. One stays after its jobs have ended, so that a loop of short commands is managed as one. */
 #ifndef DAEMON_MANAGERS_REGISTRY_H
 #define DAEMON_MANAGERS_REGISTRY_H
 

@@ -1,4 +1,4 @@
-/* The rules in force. They follow the rules file for as long as it reads well. */
+/* Owns the rules in force. They follow the rules file for as long as it reads well. */
 #ifndef DAEMON_MANAGERS_RULEBOOK_H
 #define DAEMON_MANAGERS_RULEBOOK_H
 

@@ -1,4 +1,4 @@
-/* Recording the references of the jobs under `iol run --trace`, in the order in which the policies hear of them. */
+/* Owns the recordings of `iol run --trace`: a job's references, in the order in which the policies hear of them. */
 #ifndef DAEMON_MANAGERS_TRACING_H
 #define DAEMON_MANAGERS_TRACING_H
 

@@ -1,4 +1,4 @@
-/* What a reading client asks for: a file's record, its blocks, and a quiet doorbell. */
+/* Serves a reading client a file's record, its blocks and a quiet doorbell. Owns the count of each one's requests. */
 #ifndef DAEMON_REQUESTS_FETCH_H
 #define DAEMON_REQUESTS_FETCH_H
 

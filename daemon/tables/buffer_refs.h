@@ -1,4 +1,4 @@
-/* Which buffers the clients have pinned. */
+/* Owns the daemon's view of which buffers the clients have pinned. */
 #ifndef DAEMON_TABLES_BUFFER_REFS_H
 #define DAEMON_TABLES_BUFFER_REFS_H
 

@@ -1,4 +1,4 @@
-/* Where each compressed block lies. (data version, block) names bytes that never change, so an entry is never stale. */
+/* Owns the index of compressed blocks. (data version, block) names bytes that never change, so no entry goes stale. */
 #ifndef DAEMON_TIER_INDEX_H
 #define DAEMON_TIER_INDEX_H
 
