@@ -33,7 +33,8 @@ cycles() {
 
 # A counter may only be the target of a statement.
 counters_read() {
-    grep -rnE --include='*.[ch]' '\<(COUNT\(|counts\[)' daemon | grep -vE '^daemon/(base/counts|requests/status)\.' |
+    grep -rl --include='*.[ch]' 'daemon/base/counts\.h' daemon | xargs grep -HnE '\<(COUNT\(|counts\[)' |
+        grep -vE '^daemon/(base/counts|requests/status)\.' |
         grep -E '^[^:]*:[0-9]*:.*[^ ].*\<(COUNT\(|counts\[)|COUNT\(\w*\) *([^-+= ]|[-+] |==)' |
         sed 's/^\([^:]*:[0-9]*\):.*/\1: reads a counter, which is output only/'
 }

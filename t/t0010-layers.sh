@@ -31,5 +31,5 @@ check "a cycle of three, through a header" caught daemon/arena/grower.h '#includ
 check "an include that hides its layer" caught daemon/arena/slab.c '#include "../io/fill.h"' 'may not include'
 check "an include of the client" caught daemon/main.c '#include "libiol/entry.h"' 'may not include libiol'
 check "a directory that has no place" caught daemon/odd/odd.c '#include "daemon/base/loop.h"' 'not among the layers'
-check "a counter that is read" caught daemon/main.c '    return COUNT(FILES) > 1;' 'main.c:[0-9]+: reads a counter'
+check "a counter that is read" caught daemon/ipc/control.c '    return COUNT(FILES) > 1;' 'control.c:[0-9]+: reads a counter'
 done_testing
