@@ -17,6 +17,7 @@ static struct timer checking = {.fire = check_on_time};
 
 void invariants_check(void)
 {
+    files_check();
     buffers_check();
     replace_check();
     batches_check();

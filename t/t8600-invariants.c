@@ -99,6 +99,11 @@ static void miscount_resident_bytes(void)
     file->resident_bytes++;
 }
 
+static void miscount_pinned_bytes(void)
+{
+    file->pinned = true;
+}
+
 static void loop_hash_chain(void)
 {
     tables.buffers[buffers_index(slots[0])].next = buffers_index(slots[0]);
@@ -151,6 +156,7 @@ int main(void)
         {"a chunk that is freed twice", "slab_free", free_twice},
         {"a chunk that no buffer has", "occupied_bytes == taken_bytes", leak_chunk},
         {"a file's byte total that is off by one", "bytes == file->resident_bytes", miscount_resident_bytes},
+        {"a wrong total of pinned bytes", "pinned == pinned_bytes", miscount_pinned_bytes},
         {"a hash chain that runs in a circle", "steps < never_used", loop_hash_chain},
         {"a block that the policies have lost", "managed == resident", hide_block_from_policies},
         {"a global list that is cut short", "count == list->count", cut_global_list},

@@ -1,5 +1,6 @@
 #include "daemon/tables/files.h"
 
+#include <assert.h>
 #include <stdlib.h>
 
 #include "daemon/arena/memory.h"
@@ -97,6 +98,7 @@ static void queue_as_empty(struct file *file, bool is_empty)
 
 void files_gain(struct file *file, uint32_t bytes)
 {
+    assert(file->data_version);
     file->resident_bytes += bytes;
     pinned_bytes += file->pinned ? bytes : 0;
     queue_as_empty(file, false);
@@ -104,6 +106,7 @@ void files_gain(struct file *file, uint32_t bytes)
 
 void files_lose(struct file *file, uint32_t bytes)
 {
+    assert(file->resident_bytes >= bytes);
     file->resident_bytes -= bytes;
     pinned_bytes -= file->pinned ? bytes : 0;
     if (!file->resident_bytes)
@@ -170,6 +173,7 @@ struct file *files_add(uint64_t device, uint64_t inode)
 
 void files_erase(struct file *file)
 {
+    assert(LIST_EMPTY(&file->slots) && !file->handle && !watch_active(&file->watch));
     _Atomic uint32_t *link = bucket_of(file->device, file->inode);
     while (IOL_LOAD(*link) != files_id(file))
         link = &tables.files[IOL_LOAD(*link)].next;
@@ -186,4 +190,49 @@ uint32_t files_block_length(const struct file *file, uint32_t block)
 {
     uint64_t rest = file->size - (uint64_t)block * IOL_BLOCK;
     return rest < IOL_BLOCK ? rest : IOL_BLOCK;
+}
+
+static uint32_t check_queue(const struct file_queue *queue, bool are_in_use)
+{
+    uint32_t count = 0;
+    for (const struct file *file = TAILQ_FIRST(queue); file; file = TAILQ_NEXT(file, queue)) {
+        assert((file->state != 0) == are_in_use && file->queued == are_in_use);
+        count++;
+        assert(count < never_used);
+    }
+    return count;
+}
+
+static void check_record(const struct file *file)
+{
+    uint32_t steps = 0, found = 0;
+    for (uint32_t id = IOL_LOAD(*bucket_of(file->device, file->inode)); id; id = IOL_LOAD(tables.files[id].next)) {
+        steps++;
+        assert(files_at(id) && steps < never_used);
+        found += files[id].device == file->device && files[id].inode == file->inode;
+    }
+    assert(found == 1 && files_find(file->device, file->inode) == file);
+    const struct iol_file *record = &tables.files[files_id(file)];
+    assert(IOL_LOAD(record->seq) == (file->serial << IOL_FILE_BITS | files_id(file)));
+    assert(IOL_LOAD(record->state) == file->state && IOL_LOAD(record->data_version) == file->data_version);
+}
+
+void files_check(void)
+{
+    uint32_t found = 0, without_blocks = 0;
+    uint64_t pinned = 0;
+    for (const struct file *file = files + 1; file < files + never_used; file++) {
+        if (!file->state)
+            continue;
+        check_record(file);
+        assert(file->queued == !file->resident_bytes);
+        assert(file->state != IOL_FILE_READY || file->trust != IOL_TRUST_WATCHED || watch_active(&file->watch));
+        found++;
+        without_blocks += file->queued;
+        pinned += file->pinned ? file->resident_bytes : 0;
+    }
+    uint32_t queued = check_queue(&empty, true), free_entries = check_queue(&unused, false);
+    assert(found == in_use && queued == without_blocks);
+    assert(found + free_entries == never_used - 1);
+    assert(pinned == pinned_bytes);
 }

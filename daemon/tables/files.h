@@ -72,4 +72,7 @@ uint32_t files_block_length(const struct file *file, uint32_t block);
 void files_gain(struct file *file, uint32_t bytes);
 void files_lose(struct file *file, uint32_t bytes);
 
+/* Asserts that the entries, records, chains, queues and totals agree. */
+void files_check(void);
+
 #endif
