@@ -38,8 +38,6 @@
 #include "daemon/tier/store.h"
 #include "daemon/tier/tier.h"
 
-#define REVIEW_MS 1000
-
 static void review(void);
 static struct timer reviewing = {.fire = review};
 
@@ -51,14 +49,23 @@ static void review(void)
     if (!runtime_dir_intact() ||
         (settings.idle_seconds && loop_now_ms() - last_client_ms >= settings.idle_seconds * 1000ULL))
         loop_stop();
-    loop_after(&reviewing, REVIEW_MS);
+    loop_at_leisure(&reviewing);
+}
+
+static void arena_grown(void)
+{
+    sizing_note_growth();
+    fill_advance();
 }
 
 /* The start-up list. Each function that is passed here is how a lower layer tells a higher one. */
 static void start_all(void)
 {
     memory_start(settings.cache_bytes);
-    frames_start(settings.cache_bytes, fill_advance);
+    frames_start(settings.cache_bytes, arena_grown);
+    /* A daemon that starts beside a job takes no memory until something is to be cached. */
+    if (settings.claimed_fd < 0 && !frames_try_first())
+        fail("no memory for the cache");
     slab_start(settings.cache_bytes, buffers_move);
     buffers_start();
     buffer_refs_start();
@@ -82,7 +89,7 @@ static void start_all(void)
     invariants_start();
     datagram_start(request_table);
     control_start(descriptors / 2, request_table);
-    loop_after(&reviewing, REVIEW_MS);
+    loop_at_leisure(&reviewing);
 }
 
 static void stop_all(void)
@@ -111,6 +118,8 @@ int main(int argc, char **argv)
     runtime_dir_claim();
     loop_start();
     start_all();
+    if (settings.claimed_fd >= 0 && chdir("/"))
+        complain("cannot leave the working directory: %s", strerror(errno));
     if (settings.ready_fd >= 0) {
         runtime_dir_take_log();
         if (chdir("/") || write(settings.ready_fd, DAEMON_READY, 1) != 1)

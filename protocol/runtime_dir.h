@@ -8,6 +8,8 @@
 
 #define IOL_MAX_DIRECTORY 1024
 
+#define IOL_LOCK_NAME "lock"
+#define IOL_LOG_NAME "iold.log"
 #define IOL_CONTROL_SOCKET "control"
 #define IOL_DATAGRAM_SOCKET "notes"
 

@@ -12,6 +12,7 @@
 #include "common/runtime_dir.h"
 #include "protocol/sys.h"
 
+#define IDLE_EXIT_OPTION "--idle-exit=600"
 #define SLICE_MS 500
 #define LONGEST_WAIT_MS 60000
 
@@ -38,12 +39,24 @@ int control_connect(void)
     return connection;
 }
 
+int control_connect_in_haste(bool *is_starting)
+{
+    char directory[IOL_MAX_DIRECTORY];
+    runtime_dir_find(directory, true);
+    int connection = control_try_connect();
+    *is_starting = connection < 0 && launch_without_waiting(directory, IDLE_EXIT_OPTION);
+    if (*is_starting)
+        connection = control_try_connect();
+    *is_starting &= connection >= 0;
+    return connection >= 0 ? connection : control_connect_or_start();
+}
+
 int control_connect_or_start(void)
 {
     char directory[IOL_MAX_DIRECTORY];
     runtime_dir_find(directory, true);
     int connection = control_try_connect();
-    if (connection >= 0 || launch_daemon((char *[]){"--idle-exit=600", NULL}) == LAUNCH_FAILED)
+    if (connection >= 0 || launch_daemon((char *[]){IDLE_EXIT_OPTION, NULL}) == LAUNCH_FAILED)
         return connection;
     connection = control_try_connect();
     if (connection < 0)

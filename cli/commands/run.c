@@ -1,6 +1,7 @@
 /* `iol run`. Unless something remains to be done when the command ends, this process becomes the command. */
 #include <errno.h>
 #include <stdlib.h>
+#include <string.h>
 #include <strings.h>
 
 #include "cli/client/control.h"
@@ -80,12 +81,13 @@ static struct request read_options(int argc, char **argv)
     return request;
 }
 
-/* -1 if the command must do without a daemon. */
-static int hold_daemon(int ms)
+/* -1 if the command must do without a daemon. A job that is `plain` begins while a new daemon is still starting. */
+static int hold_daemon(int ms, bool plain)
 {
     struct iol_packet reply;
-    int connection = control_connect_or_start();
-    if (connection < 0 || control_send(connection, (struct iol_message){.op = IOL_OP_HOLD}, NULL))
+    bool is_starting = false;
+    int connection = plain ? control_connect_in_haste(&is_starting) : control_connect_or_start();
+    if (connection < 0 || is_starting || control_send(connection, (struct iol_message){.op = IOL_OP_HOLD}, NULL))
         return -1;
     int error = control_await(connection, &reply, ms);
     if (error == -EPROTONOSUPPORT)
@@ -93,15 +95,17 @@ static int hold_daemon(int ms)
     return error ? -1 : connection;
 }
 
-/* The daemon can only log it. */
-static void warn_of_bad_rules(void)
+/* Warns of a bad file, which the daemon can only log. */
+static bool has_rules(void)
 {
     char *path = rules_path(), error[TEXT_ERROR_SIZE];
     struct rules rules = {0};
     if (path && !rules_load(&rules, path, error))
         complain("%s; the rules file is ignored until that is mended", error);
+    bool any = rules.count;
     rules_free(&rules);
     free(path);
+    return any;
 }
 
 static void begin_job(struct job_terms *terms, const struct job_options *options, char **command, int connection)
@@ -111,7 +115,6 @@ static void begin_job(struct job_terms *terms, const struct job_options *options
     if (options->trace)
         job_trace_begin(terms, options->trace, connection);
     job_announce(terms);
-    warn_of_bad_rules();
 }
 
 static int run(int argc, char **argv)
@@ -119,7 +122,9 @@ static int run(int argc, char **argv)
     struct request request = read_options(argc, argv);
     char **command = argv + optind;
     struct job_terms terms = job_read_options(&request.job);
-    int connection = hold_daemon(request.job.trace || terms.policy == &policy_plan ? -1 : GREETING_MS);
+    /* Any option gives the daemon something to do before the command starts, or after it ends. */
+    bool plain = !has_rules() && optind <= 2 && (optind == 1 || strcmp(argv[1], "--") == 0) && !terms.id;
+    int connection = hold_daemon(request.job.trace || terms.policy == &policy_plan ? -1 : GREETING_MS, plain);
     begin_job(&terms, &request.job, command, connection);
     preload_arrange();
     const char *obstacle = preload_check(command[0]);

@@ -11,9 +11,9 @@
 #define RETRY_MS 1000
 #define TRIMMED_AT_ONCE 16
 
-/* Frames kept committed and free: few in a daemon that has cached nothing, more once it has. */
-#define FIRST_RESERVE (4 * SEGMENT_FRAMES)
-#define RESERVE (32 * SEGMENT_FRAMES)
+/* As many frames are kept committed and free as are in use, within these bounds; none until one is asked for. */
+#define LEAST_RESERVE (2 * SEGMENT_FRAMES)
+#define MOST_RESERVE (32 * SEGMENT_FRAMES)
 
 struct segment {
     uint32_t free; /* a bit for each frame */
@@ -26,6 +26,7 @@ static uint32_t segment_count, allowed, used;
 static uint32_t lowest_free, lowest_absent, trim_cursor;
 static uint32_t ordered, backed[BACKING_HUGE + 1];
 static uint64_t retry_at_ms;
+static bool asked_for;
 static void (*announce)(void);
 
 static uint32_t segments_allowed(void)
@@ -47,8 +48,8 @@ static void publish_backing(void)
 
 static void keep_reserve(void)
 {
-    uint32_t wanted = used + (used ? RESERVE : FIRST_RESERVE);
-    while (ordered < MOST_ORDERED && loop_now_ms() >= retry_at_ms) {
+    uint32_t wanted = used + (used < LEAST_RESERVE ? LEAST_RESERVE : used < MOST_RESERVE ? used : MOST_RESERVE);
+    while (asked_for && ordered < MOST_ORDERED && loop_now_ms() >= retry_at_ms) {
         while (lowest_absent < segment_count && (segments[lowest_absent].backing || segments[lowest_absent].ordered))
             lowest_absent++;
         if (lowest_absent >= segments_allowed() || lowest_absent * SEGMENT_FRAMES >= wanted)
@@ -92,8 +93,13 @@ void frames_start(uint64_t arena_bytes, void (*on_growth)(void))
     segments = memory_table(segment_count, sizeof *segments);
     announce = on_growth;
     grower_start(grown);
-    /* The first tells whether there are huge pages, before any client asks. */
-    record_backing(0, memory_commit(address_of(0)));
+}
+
+bool frames_try_first(void)
+{
+    if (!asked_for && !segments[0].backing)
+        record_backing(0, memory_commit(address_of(0)));
+    return segments[0].backing;
 }
 
 void frames_allow(uint32_t count)
@@ -127,6 +133,8 @@ uint32_t frames_take(bool moving)
 {
     if (used >= allowed && !moving)
         return NO_FRAME;
+    frames_try_first();
+    asked_for = true;
     uint32_t end = segments_allowed();
     while (lowest_free < end && !segments[lowest_free].free)
         lowest_free++;

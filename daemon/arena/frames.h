@@ -12,6 +12,9 @@
 /* `grown` is called when new frames have become free, or have failed to. */
 void frames_start(uint64_t arena_bytes, void (*grown)(void));
 
+/* Commits the first segment, if that has not been done. It tells whether there are huge pages. False without memory. */
+bool frames_try_first(void);
+
 /* How many may be in use. Lowering it frees nothing by itself; see replace_fit. */
 void frames_allow(uint32_t count);
 uint32_t frames_allowed(void);

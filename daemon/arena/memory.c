@@ -82,8 +82,6 @@ void memory_start(uint64_t arena_bytes)
 
     memcpy(base, &header, sizeof header);
     tables = iol_tables_at(base);
-    if (memory_commit(tables.file_buckets) == BACKING_NONE)
-        fail("no memory for the cache's index");
     begin_life();
 }
 

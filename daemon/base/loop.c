@@ -11,6 +11,7 @@
 #include "common/fail.h"
 
 #define EVENTS_AT_ONCE 64
+#define LEISURE_MS 1250
 #define THREAD_STACK (256 << 10)
 
 static int poller;
@@ -51,6 +52,11 @@ void loop_after(struct timer *timer, uint32_t ms)
     if (!timer->set || now_ms + ms < timer->due_ms)
         timer->due_ms = now_ms + ms;
     timer->set = true;
+}
+
+void loop_at_leisure(struct timer *timer)
+{
+    loop_after(timer, LEISURE_MS - now_ms % LEISURE_MS);
 }
 
 static int ms_to_next_timer(void)

@@ -26,6 +26,9 @@ struct timer {
 /* Fires once, after `ms` or at an earlier time that is already set. 0 is as soon as waiting events are served. */
 void loop_after(struct timer *timer, uint32_t ms);
 
+/* Fires at the next of the moments that all such timers share, so that an idle daemon wakes less than once a second. */
+void loop_at_leisure(struct timer *timer);
+
 /* As of the last wake-up. */
 uint64_t loop_now_ms(void);
 

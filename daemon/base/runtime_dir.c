@@ -46,7 +46,7 @@ void runtime_dir_claim(void)
     runtime_dir_fd = open(runtime_dir_path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
     if (runtime_dir_fd < 0)
         fail("cannot open IOL_DIR '%s': %s", runtime_dir_path, strerror(errno));
-    lock_fd = open_inside("lock", O_RDWR);
+    lock_fd = settings.claimed_fd >= 0 ? settings.claimed_fd : open_inside(IOL_LOCK_NAME, O_RDWR);
     for (int tries = 0; flock(lock_fd, LOCK_EX | LOCK_NB); tries++) {
         if (errno != EWOULDBLOCK)
             fail("cannot lock IOL_DIR '%s': %s", runtime_dir_path, strerror(errno));
@@ -72,7 +72,7 @@ int runtime_dir_bind(const char *name, int type)
 
 void runtime_dir_take_log(void)
 {
-    int log = open_inside("iold.log", O_WRONLY | O_TRUNC);
+    int log = open_inside(IOL_LOG_NAME, O_WRONLY | O_TRUNC);
     dup2(log, STDERR_FILENO);
     close(log);
 }

@@ -15,7 +15,7 @@
 #define SMALLEST_SIZE (1 << 20)
 #define SMALLEST_COMPRESSED_CACHE (4 << 20)
 
-struct settings settings = {.ready_fd = -1};
+struct settings settings = {.ready_fd = -1, .claimed_fd = -1};
 
 static const char usage[] = "Usage: iold [OPTION]...\n"
                             "Runs the IO-Lite daemon in the foreground, in the directory that IOL_DIR names.\n\n" //
@@ -93,6 +93,9 @@ static void take_option(int option)
     case 'i':
         settings.idle_seconds = whole_number("--idle-exit", optarg);
         break;
+    case 'C':
+        settings.claimed_fd = whole_number("--claimed-fd", optarg);
+        break;
     default:
         settings.ready_fd = whole_number("--ready-fd", optarg);
     }
@@ -100,17 +103,13 @@ static void take_option(int option)
 
 void settings_read(int argc, char **argv)
 {
-    static const struct option options[] = {{"cache-size", required_argument, NULL, 's'},
-                                            {"keep-free", required_argument, NULL, 'k'},
-                                            {"compress", no_argument, NULL, 'z'},
-                                            {"spill", required_argument, NULL, 'd'},
-                                            {"spill-size", required_argument, NULL, 'D'},
-                                            {"spill-reads", required_argument, NULL, 'R'},
-                                            {"coherence", required_argument, NULL, 'c'},
-                                            {"idle-exit", required_argument, NULL, 'i'},
-                                            {"ready-fd", required_argument, NULL, 'r'},
-                                            {"store-size", required_argument, NULL, 'S'},
-                                            {0}};
+    static const struct option options[] = {
+        {"cache-size", required_argument, NULL, 's'}, {"keep-free", required_argument, NULL, 'k'},
+        {"compress", no_argument, NULL, 'z'},         {"spill", required_argument, NULL, 'd'},
+        {"spill-size", required_argument, NULL, 'D'}, {"spill-reads", required_argument, NULL, 'R'},
+        {"coherence", required_argument, NULL, 'c'},  {"idle-exit", required_argument, NULL, 'i'},
+        {"ready-fd", required_argument, NULL, 'r'},   {"claimed-fd", required_argument, NULL, 'C'},
+        {"store-size", required_argument, NULL, 'S'}, {0}};
     for (int option; (option = option_next(argc, argv, options, usage, false)) != -1;)
         take_option(option);
     if (optind < argc)

@@ -16,7 +16,8 @@ struct settings {
     uint64_t store_bytes; /* 0 for the default */
     bool coherence_open;
     unsigned idle_seconds; /* 0 to stay */
-    int ready_fd;          /* -1 in the foreground */
+    int ready_fd;          /* -1 unless the launcher waits */
+    int claimed_fd;        /* the lock, and after it the control socket, from a launcher that does not wait; else -1 */
 };
 
 extern struct settings settings;

@@ -17,6 +17,10 @@
 #include "protocol/sys.h"
 
 #define SWEEP_MS 100
+
+/* By then the daemon has closed its descriptors, so a client's next miss comes with a datagram, which wakes it. */
+#define IDLE_MS 750
+
 #define SOONEST_SWEEP_MS 20
 
 /* A process has more than one page only if it forks while it holds pins. */
@@ -30,6 +34,7 @@ static LIST_HEAD(, client) live, spare;
 static uint32_t most, never_used, attached;
 static uint64_t last_serial;
 static struct client_hooks hooks;
+static uint64_t last_activity_ms;
 static struct timer sweeping = {.fire = clients_sweep};
 
 uint32_t clients_count(void)
@@ -125,8 +130,21 @@ void clients_sweep(void)
             dismiss(client);
     }
     hooks.swept();
-    if (clients_first())
+    if (clients_first() && clients_idle())
+        loop_at_leisure(&sweeping);
+    else if (clients_first())
         loop_after(&sweeping, SWEEP_MS);
+}
+
+void clients_note_activity(void)
+{
+    last_activity_ms = loop_now_ms();
+    loop_after(&sweeping, SWEEP_MS);
+}
+
+bool clients_idle(void)
+{
+    return loop_now_ms() - last_activity_ms >= IDLE_MS;
 }
 
 struct client *clients_enrol(struct iol_client_shm *page, int page_fd, int pid, uint32_t pin_limit)
@@ -146,7 +164,7 @@ struct client *clients_enrol(struct iol_client_shm *page, int page_fd, int pid, 
     LIST_INSERT_HEAD(&live, client, link);
     attached++;
     COUNT(CLIENTS_SEEN)++;
-    loop_after(&sweeping, SWEEP_MS);
+    clients_note_activity();
     return client;
 }
 

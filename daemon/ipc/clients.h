@@ -44,6 +44,10 @@ void clients_answer(uint64_t id, uint32_t ticket);
 /* Lets go of those that have ended, keeping their references and counts. */
 void clients_sweep(void);
 
+/* Clients are idle when none has attached or referred to a block for a while, and are then looked at only rarely. */
+void clients_note_activity(void);
+bool clients_idle(void);
+
 /* Adds the live clients' counters to `sums`. */
 void clients_add_counters(uint64_t *sums);
 

@@ -12,6 +12,7 @@
 #include "daemon/base/counts.h"
 #include "daemon/base/loop.h"
 #include "daemon/base/runtime_dir.h"
+#include "daemon/base/settings.h"
 #include "protocol/runtime_dir.h"
 
 #define MOST_CONNECTIONS 4096
@@ -172,7 +173,8 @@ void control_start(uint32_t descriptors, const struct handler by_op[IOL_OPS])
     most = descriptors < 1 ? 1 : descriptors < MOST_CONNECTIONS ? descriptors : MOST_CONNECTIONS;
     last_request_ms = loop_now_ms();
     handlers = by_op;
-    listener = runtime_dir_bind(IOL_CONTROL_SOCKET, SOCK_SEQPACKET);
+    listener =
+        settings.claimed_fd >= 0 ? settings.claimed_fd + 1 : runtime_dir_bind(IOL_CONTROL_SOCKET, SOCK_SEQPACKET);
     if (listen(listener, SOMAXCONN) || !loop_watch(listener, &on_connection))
         fail("cannot listen in IOL_DIR '%s': %s", runtime_dir_path, strerror(errno));
 }

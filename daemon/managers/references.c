@@ -94,6 +94,8 @@ static void drain(struct client *client)
     if (end == position)
         return;
     active = true;
+    clients_note_activity();
+    expect_more();
     if (end - position > IOL_REFERENCES) {
         uint64_t lost = end - position - IOL_REFERENCES;
         COUNT(REFERENCES_LOST) += lost < UINT32_MAX ? lost : 0;
@@ -143,6 +145,8 @@ static void drain_on_time(void)
     references_drain();
     pause_ms = active ? SHORTEST_PAUSE_MS : pause_ms < LONGEST_PAUSE_MS ? 2 * pause_ms : LONGEST_PAUSE_MS;
     active = false;
-    if (clients_first())
+    if (clients_first() && clients_idle())
+        loop_at_leisure(&draining);
+    else if (clients_first())
         loop_after(&draining, pause_ms);
 }

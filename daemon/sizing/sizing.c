@@ -8,16 +8,17 @@
 #include "daemon/base/loop.h"
 #include "daemon/base/settings.h"
 #include "daemon/eviction/budget.h"
+#include "daemon/ipc/clients.h"
 #include "daemon/sizing/readings.h"
 #include "daemon/tier/batches.h"
 #include "protocol/layout.h"
 
 #define LEAST_LIMIT ((uint64_t)8 << 20)
 
-/* A cache that holds little has little to give back, and is not worth waking for so often. */
 #define WORTH_WATCHING ((uint64_t)32 << 20)
+#define TAKEN_IN_A_PAUSE ((uint64_t)4 << 30) /* about the most that programs can take while the daemon is at leisure   \
+                                              */
 #define WATCHFUL_MS 100
-#define RELAXED_MS 500
 #define RELOCATE_MS 10000
 
 static struct controller controller;
@@ -38,13 +39,24 @@ static const struct cgroup *own_cgroup(void)
     return &cgroup;
 }
 
+/* A cache that is at rest is worth waking for only if memory could soon run out, and its own would matter then. */
+static bool needs_watching(const struct readings *now)
+{
+    if (now->held < WORTH_WATCHING)
+        return false;
+    return !clients_idle() || now->held != controller.last.held ||
+           (now->available < TAKEN_IN_A_PAUSE && now->held > now->available / 8);
+}
+
 static void review(void)
 {
     struct readings now = {.now_ms = loop_now_ms(), .held = frames_committed_bytes() + batches_memory_bytes()};
-    loop_after(&reviewing, now.held >= WORTH_WATCHING ? WATCHFUL_MS : RELAXED_MS);
+    loop_at_leisure(&reviewing);
     if (!readings_take(root, own_cgroup(), &now))
         return;
     now.held += budget_overhead();
+    if (needs_watching(&now))
+        loop_after(&reviewing, WATCHFUL_MS);
     struct bounds bounds = {LEAST_LIMIT, settings.cache_bytes, settings.keep_free};
     struct controller next = controller_step(controller, &bounds, &now);
     COUNT(THROTTLES) += next.throttled && !controller.throttled;
@@ -53,6 +65,12 @@ static void review(void)
     if (next.limit != controller.limit)
         budget_set_limit(next.limit);
     controller = next;
+}
+
+void sizing_note_growth(void)
+{
+    if (settings.dynamic)
+        loop_after(&reviewing, WATCHFUL_MS);
 }
 
 void sizing_start(void)

@@ -5,6 +5,9 @@
 #include <jansson.h>
 
 void sizing_start(void);
+
+/* Ends a long pause between readings. */
+void sizing_note_growth(void);
 void sizing_report(json_t *status);
 
 #endif

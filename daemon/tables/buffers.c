@@ -64,8 +64,6 @@ void buffers_start(void)
     slots = memory_table(tables.header->buffer_capacity, sizeof *slots);
     chunk_owners = memory_table((memory_bytes() - tables.header->arena_offset) / IOL_PAGE, sizeof *chunk_owners);
     IOL_STORE(tables.header->bucket_mask, FIRST_BUCKETS - 1);
-    if (!memory_extend(tables.buckets, &buckets_committed, 1) || !buffers_available())
-        fail("no memory for the cache's index");
 }
 
 static _Atomic uint32_t *bucket_of(uint64_t data_version, uint32_t block)
@@ -107,7 +105,7 @@ bool buffers_available(void)
 {
     if (!TAILQ_EMPTY(&spare))
         return true;
-    if (never_used == tables.header->buffer_capacity ||
+    if (never_used == tables.header->buffer_capacity || !memory_extend(tables.buckets, &buckets_committed, 1) ||
         !memory_extend(tables.buffers, &table_committed, (never_used + 1) * sizeof(struct iol_buffer)))
         return false;
     TAILQ_INSERT_HEAD(&spare, &slots[never_used], queue);
