@@ -5,7 +5,10 @@
 /* Replaces this process. Exits with 127 if the command is not found, and 126 if it cannot be run. */
 __attribute__((noreturn)) void child_become(char **command);
 
-/* Runs it as a child, passing signals on, and returns its wait status. */
+/*
+ * Runs it as a child and returns its wait status. Meanwhile each signal reaches it once, and this process stops and
+ * goes on with it. `command` is the end of this process's arguments. All signals stay blocked afterwards.
+ */
 int child_supervise(char **command);
 
 /* What a shell would show for a wait status. */
