@@ -20,6 +20,6 @@ soak: all $(BUILD)/t/helpers/soak
 test-long:
 	@scripts/install-packages.sh $(PACKAGES) $(TEST_PACKAGES)
 	@$(MAKE) -s -j$(JOBS) test-programs
-	LONG=1 $(TRIAL) t/t7020-real-programs.sh t/t8400-scale.sh
+	LONG=1 $(TRIAL) t/t1010-never-stale.sh t/t7020-real-programs.sh t/t8400-scale.sh
 
 $(BUILD)/t/helpers/unruly-client: $(call objects,libiol/session/hello.c libiol/session/deadline.c $(PROTOCOL_SOURCES))

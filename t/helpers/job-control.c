@@ -351,7 +351,7 @@ static void early_close(void)
 static void give_up(int number)
 {
     if (job > 0)
-        killpg(job, SIGKILL);
+        kill(-job, SIGKILL);
     _exit(number);
 }
 
