@@ -9,6 +9,7 @@
 #include "daemon/arena/frames.h"
 #include "daemon/arena/memory.h"
 #include "daemon/arena/slab.h"
+#include "daemon/base/bulletin.h"
 #include "daemon/base/loop.h"
 #include "daemon/base/reader.h"
 #include "daemon/base/runtime_dir.h"
@@ -44,11 +45,14 @@ static struct timer reviewing = {.fire = review};
 static void review(void)
 {
     static uint64_t last_client_ms;
-    if (clients_first() || last_client_ms < control_last_wanted_ms())
-        last_client_ms = clients_first() ? loop_now_ms() : control_last_wanted_ms();
-    if (!runtime_dir_intact() ||
+    if (clients_first() || bulletin_has_readers())
+        last_client_ms = loop_now_ms();
+    else if (last_client_ms < control_last_wanted_ms())
+        last_client_ms = control_last_wanted_ms();
+    if (!runtime_dir_intact() || !bulletin_intact() ||
         (settings.idle_seconds && loop_now_ms() - last_client_ms >= settings.idle_seconds * 1000ULL))
         loop_stop();
+    rulebook_refresh();
     loop_at_leisure(&reviewing);
 }
 
@@ -61,6 +65,7 @@ static void arena_grown(void)
 /* The start-up list. Each function that is passed here is how a lower layer tells a higher one. */
 static void start_all(void)
 {
+    bulletin_start();
     memory_start(settings.cache_bytes);
     frames_start(settings.cache_bytes, arena_grown);
     /* A daemon that starts beside a job takes no memory until something is to be cached. */
@@ -97,6 +102,7 @@ static void stop_all(void)
     tier_stop();
     store_stop();
     write_behind_stop();
+    bulletin_stop();
     memory_abandon();
     runtime_dir_leave();
 }

@@ -4,6 +4,7 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <string.h>
+#include <sys/file.h>
 #include <sys/mman.h>
 #include <sys/stat.h>
 #include <unistd.h>
@@ -20,11 +21,9 @@ static uint32_t listed[IOL_LISTINGS][IOL_LISTING_KINDS]; /* how many files of ea
 /* A store into a hole on a full filesystem would be a SIGBUS, here or in a client, so zeros are written. */
 static bool fill_with_zeros(void)
 {
-    static const char zeros[IOL_PAGE];
-    for (size_t at = 0; at < IOL_BULLETIN_BYTES; at += sizeof zeros)
-        if (pwrite(bulletin_fd, zeros, sizeof zeros, (off_t)at) != sizeof zeros)
-            return false;
-    return true;
+    static char zeros[IOL_BULLETIN_BYTES];
+    errno = ENOSPC;
+    return pwrite(bulletin_fd, zeros, sizeof zeros, 0) == sizeof zeros;
 }
 
 void bulletin_start(void)
@@ -48,6 +47,11 @@ bool bulletin_intact(void)
     return fstat(bulletin_fd, &status) == 0 && status.st_nlink > 0;
 }
 
+bool bulletin_has_readers(void)
+{
+    return flock(bulletin_fd, LOCK_EX | LOCK_NB) || flock(bulletin_fd, LOCK_UN);
+}
+
 void bulletin_show_journals(bool any)
 {
     bulletin->alerts = any ? IOL_ALERT_JOURNALS : 0;
@@ -55,12 +59,12 @@ void bulletin_show_journals(bool any)
 
 void bulletin_relist(uint64_t device, uint64_t inode, enum iol_listing from, enum iol_listing to)
 {
-    uint32_t slot = iol_listing_slot(device, inode), *counts = listed[slot];
-    assert(from == IOL_UNLISTED || counts[from]);
-    counts[from] -= from != IOL_UNLISTED;
-    counts[to] += to != IOL_UNLISTED;
+    uint32_t slot = iol_listing_slot(device, inode), *files = listed[slot];
+    assert(from == IOL_UNLISTED || files[from]);
+    files[from] -= from != IOL_UNLISTED;
+    files[to] += to != IOL_UNLISTED;
     enum iol_listing highest = IOL_LISTING_KINDS - 1;
-    while (highest != IOL_UNLISTED && !counts[highest])
+    while (highest != IOL_UNLISTED && !files[highest])
         highest--;
     IOL_STORE(bulletin->listings[slot], highest);
 }

@@ -10,6 +10,9 @@ void bulletin_stop(void);
 /* False once someone has removed the file, after which new clients could not hear of journals. */
 bool bulletin_intact(void);
 
+/* True while a process has it mapped, and so may yet attach. */
+bool bulletin_has_readers(void);
+
 void bulletin_show_journals(bool any);
 void bulletin_relist(uint64_t device, uint64_t inode, enum iol_listing from, enum iol_listing to);
 

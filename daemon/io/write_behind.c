@@ -9,6 +9,7 @@
 
 #include "common/escape.h"
 #include "daemon/arena/memory.h"
+#include "daemon/base/bulletin.h"
 #include "daemon/base/counts.h"
 #include "daemon/base/loop.h"
 #include "daemon/coherence/lifecycle.h"
@@ -89,6 +90,7 @@ static void retire(struct entry *entry)
     lifecycle_decline(entry->file, IOL_FALLBACK_CHANGING, 0);
     entry->file = NULL;
     tables.header->behind_files = --journal_count;
+    bulletin_show_journals(journal_count);
     answer_waiters(entry);
 }
 
@@ -187,6 +189,7 @@ enum datagram_outcome write_behind_serve_begin(struct client *client, struct iol
     file->state = IOL_FILE_WRITE_BEHIND;
     lifecycle_decline(file, IOL_FALLBACK_WRITE_BEHIND, 0);
     tables.header->behind_files = ++journal_count;
+    bulletin_show_journals(true);
     entry->journal->accepted = !entry->ending;
     flush(entry);
     return DATAGRAM_DONE;

@@ -9,6 +9,7 @@
 #include <unistd.h>
 
 #include "common/fail.h"
+#include "daemon/base/bulletin.h"
 #include "daemon/base/counts.h"
 #include "daemon/base/loop.h"
 #include "daemon/base/runtime_dir.h"
@@ -159,6 +160,7 @@ void control_serve_hold(const struct call *call)
     struct connection *connection = find(call->connection);
     holders += !connection->holds;
     connection->holds = true;
+    bulletin_grant_attaches();
     control_reply(call->connection, (struct iol_message){.op = IOL_OP_HOLD}, NULL);
 }
 

@@ -5,6 +5,7 @@
 
 #include "common/escape.h"
 #include "common/fail.h"
+#include "daemon/base/bulletin.h"
 #include "daemon/base/counts.h"
 #include "daemon/ipc/control.h"
 #include "daemon/managers/rule_links.h"
@@ -15,6 +16,14 @@ static char *rules_file, error[TEXT_ERROR_SIZE];
 static struct stat last_seen;
 static void (*announce_change)(void);
 
+static void post_rules(void)
+{
+    bulletin_clear_rules();
+    for (uint32_t i = 0; i < rules.count; i++)
+        for (uint32_t j = 0; j < rules.items[i].patterns.count; j++)
+            bulletin_add_rule(rules.items[i].patterns.items[j]);
+}
+
 static void load(void)
 {
     if (!rules_load(&rules, rules_file, error)) {
@@ -24,6 +33,7 @@ static void load(void)
     if (!rule_links_resolve(&rules))
         complain("%s: a rule's filesystem does not answer, so symbolic links in rules are not followed", rules_file);
     announce_change();
+    post_rules();
     COUNT(RULES) = rules.count;
 }
 

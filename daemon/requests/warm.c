@@ -2,6 +2,7 @@
 
 #include <errno.h>
 
+#include "daemon/base/bulletin.h"
 #include "daemon/coherence/coherence.h"
 #include "daemon/coherence/lifecycle.h"
 #include "daemon/eviction/replace.h"
@@ -21,6 +22,8 @@ void warm_serve(const struct call *call)
     struct file *file =
         by_seq ? files_with_seq(request->fetch.seq, UINT64_MAX) : coherence_offer(call->packet->fds[0], true);
     if (file && file->state == IOL_FILE_READY) {
+        files_set_warmed(file);
+        bulletin_grant_attaches();
         fill_request(file, FILL_WARM, by_seq ? request->fetch.first : request->range.first,
                      by_seq ? request->fetch.count : request->range.count,
                      &(struct fill_waiter){.answer = answer, .who = call->connection});

@@ -4,6 +4,7 @@
 #include <stdlib.h>
 
 #include "daemon/arena/memory.h"
+#include "daemon/base/bulletin.h"
 #include "daemon/base/loop.h"
 
 TAILQ_HEAD(file_queue, file);
@@ -13,14 +14,13 @@ static struct file_queue empty = TAILQ_HEAD_INITIALIZER(empty), unused = TAILQ_H
 static uint32_t never_used = 1;
 static uint32_t in_use;
 static uint64_t pinned_bytes;
-static size_t committed;
+static size_t committed, buckets_committed;
 static void (*announce_empty)(void);
 
 void files_start(void (*emptied)(void))
 {
     announce_empty = emptied;
     files = memory_table(IOL_MAX_FILES, sizeof *files);
-    memory_extend(tables.files, &committed, 1);
 }
 
 uint32_t files_id(const struct file *file)
@@ -65,6 +65,20 @@ struct file *files_with_seq(uint64_t seq, uint64_t mask)
     return age <= file->serial - file->data_version_serial ? file : NULL;
 }
 
+static void list_as(struct file *file, enum iol_listing listing)
+{
+    if (file->listing != listing)
+        bulletin_relist(file->device, file->inode, file->listing, listing);
+    file->listing = listing;
+}
+
+static void relist(struct file *file)
+{
+    list_as(file, file->pinned || file->warmed ? IOL_LISTED_WARMED
+                  : file->data_version         ? IOL_LISTED_CACHED
+                                               : IOL_UNLISTED);
+}
+
 void files_publish(struct file *file)
 {
     struct iol_file *record = &tables.files[files_id(file)];
@@ -82,6 +96,7 @@ void files_publish(struct file *file)
     IOL_STORE(record->trust, file->trust);
     IOL_STORE(record->reason, file->reason);
     IOL_RELEASE(record->seq, ++file->serial << IOL_FILE_BITS | files_id(file));
+    relist(file);
 }
 
 static void queue_as_empty(struct file *file, bool is_empty)
@@ -118,6 +133,13 @@ void files_set_pinned(struct file *file, bool pinned)
     pinned_bytes -= file->pinned ? file->resident_bytes : 0;
     file->pinned = pinned;
     pinned_bytes += file->pinned ? file->resident_bytes : 0;
+    relist(file);
+}
+
+void files_set_warmed(struct file *file)
+{
+    file->warmed = true;
+    relist(file);
 }
 
 uint64_t files_pinned_bytes(void)
@@ -137,8 +159,9 @@ void files_requeue(struct file *file)
 
 bool files_available(void)
 {
-    return !TAILQ_EMPTY(&unused) || (never_used < IOL_MAX_FILES &&
-                                     memory_extend(tables.files, &committed, (never_used + 1) * sizeof *tables.files));
+    return !TAILQ_EMPTY(&unused) ||
+           (never_used < IOL_MAX_FILES && memory_extend(tables.file_buckets, &buckets_committed, 1) &&
+            memory_extend(tables.files, &committed, (never_used + 1) * sizeof *tables.files));
 }
 
 static struct file *unused_entry(void)
@@ -180,6 +203,7 @@ void files_erase(struct file *file)
     IOL_RELEASE(*link, IOL_LOAD(tables.files[files_id(file)].next));
 
     queue_as_empty(file, false);
+    list_as(file, IOL_UNLISTED);
     free(file->path);
     *file = (struct file){.serial = file->serial};
     TAILQ_INSERT_HEAD(&unused, file, queue);

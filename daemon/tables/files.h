@@ -31,7 +31,9 @@ struct file {
     uint64_t resident_bytes;
     TAILQ_ENTRY(file) queue; /* among the files without blocks, or the unused entries */
     bool queued;
-    bool pinned; /* by `iol pin` */
+    bool pinned;     /* by `iol pin` */
+    bool warmed;     /* by `iol warm`; it outlasts a change, so that readers bring the file in again */
+    uint8_t listing; /* in the bulletin */
 };
 
 /* `emptied` is called whenever a file joins the queue of those without blocks. */
@@ -62,6 +64,7 @@ struct file *files_longest_empty(void);
 void files_requeue(struct file *file);
 
 void files_set_pinned(struct file *file, bool pinned);
+void files_set_warmed(struct file *file);
 
 /* The resident bytes of all pinned files. */
 uint64_t files_pinned_bytes(void);

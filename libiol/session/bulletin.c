@@ -3,6 +3,7 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <string.h>
+#include <sys/file.h>
 #include <sys/mman.h>
 
 #include "protocol/runtime_dir.h"
@@ -41,6 +42,9 @@ static void map_bulletin(const char *directory)
     long address = fd >= 0 && is_sound(fd)
                        ? IOL_SYS(mmap, old, IOL_BULLETIN_BYTES, WRITABLE, flags | (old ? MAP_FIXED : 0), fd)
                        : -1;
+    /* The lock lasts as long as the mapping, and keeps the daemon from leaving as idle. */
+    if (!iol_sys_failed(address))
+        IOL_SYS(flock, fd, LOCK_SH | LOCK_NB);
     iol_close(fd);
     if (!old && !iol_sys_failed(address) &&
         !atomic_compare_exchange_strong(&iol_mapped_bulletin, &old, (struct iol_bulletin *)address))
