@@ -21,6 +21,7 @@
 #     data NAME                   prints the path of cached data; workloads/data.sh lists the names
 #     start_daemon [OPTION...]    a new daemon; its cache is 2 GiB unless an option says otherwise
 #     warm PATH...                into both the page cache and IO-Lite
+#     hold PATH...                into the memory of the probe that --ceiling preloads
 #     counter KEY                 one value of `iol stat --json`
 #     quick                       succeeds in the quick form
 #     pick FULL QUICK             prints the one that fits the form
@@ -33,6 +34,8 @@
 #         The last command is IO-Lite's. Checks that all print the same and that the last raises a counter, times
 #         them in interleaved rounds, and records one ratio against each of the others.
 #         --target RATIO      the least speed-up wanted over the first command
+#         --ceiling           also times the first command under a probe that only copies what `hold` has in huge
+#                             pages. The target is then 90% of that speed-up
 #         --counter KEY       the counter that proves which path ran: hit_bytes by default, or `none`
 #         --filter SCRIPT     outputs pass through this sh script before they are compared
 #         --prepare SCRIPT    an untimed sh script that runs before every run
@@ -41,6 +44,8 @@
 #         A race of COMMAND on the page cache against `iol run -- COMMAND`.
 #     time_commands ROUNDS PREPARE COMMAND...
 #         Only the timing: prints a JSON array with an array of seconds for each command.
+#     time_schedule PREPARE COMMAND...
+#         Runs each once, in order, and prints a JSON array of their seconds.
 #
 # Recording what a row measured for itself. SAMPLES are numbers separated by spaces, one for each round.
 #     record_ratio TITLE [--target RATIO] [--higher-is-better] UNIT LABEL BASELINE_SAMPLES OUR_SAMPLES
@@ -75,6 +80,14 @@ stop_daemon() {
 warm() {
     find "$@" -type f -exec cat {} + >/dev/null
     iol warm "$@" >/dev/null
+}
+
+hold() {
+    mkfifo .held
+    ceiling-holder "$@" >.held &
+    read -r CEILING_MEMORY <.held || give_up "cannot hold $*"
+    rm .held
+    export CEILING_MEMORY
 }
 
 counter() {
@@ -134,20 +147,25 @@ record_curve() {
         --arg title "$1" --arg x_label "$2" --arg y_label "$3" --arg options " ${*:4}"
 }
 
+time_schedule() {
+    local options=()
+    [ -z "$1" ] || options=(--prepare "$(jq -nr --arg script "$1" '"sh -c \($script | @sh)"')")
+    # Into a pipe, because some programs skip their work when they write to /dev/null.
+    hyperfine --shell none --runs 1 --output pipe --style none --export-json .times.json "${options[@]}" \
+        "${@:2}" >/dev/null 2>.times.log || give_up "$(cat .times.log)"
+    jq -c '[.results[].times[0]]' .times.json
+}
+
 time_commands() {
-    local rounds=$1 prepare=$2 round options=() schedule=() reversed=() command
+    local rounds=$1 prepare=$2 round schedule=() reversed=() command
     shift 2
-    [ -z "$prepare" ] || options=(--prepare "$(jq -nr --arg script "$prepare" '"sh -c \($script | @sh)"')")
     # Every other round runs backwards: the scheduler may deal successive processes to processors of unequal speed.
     for command; do reversed=("$command" "${reversed[@]}"); done
     for ((round = 0; round < rounds; round++)); do
         if ((round % 2)); then schedule+=("${reversed[@]}"); else schedule+=("$@"); fi
     done
-    # Into a pipe, because some programs skip their work when they write to /dev/null.
-    hyperfine --shell none --runs 1 --output pipe --style none --export-json .times.json "${options[@]}" \
-        "${schedule[@]}" >/dev/null 2>.times.log || give_up "$(cat .times.log)"
-    jq -c --argjson n $# '[.results[].times[0]] as $times | [range($times | length / $n) as $round
-        | $times[$round * $n:][:$n] | if $round % 2 == 1 then reverse else . end] | transpose' .times.json
+    time_schedule "$prepare" "${schedule[@]}" | jq -c --argjson n $# '. as $times | [range($times | length / $n) as $round
+        | $times[$round * $n:][:$n] | if $round % 2 == 1 then reverse else . end] | transpose'
 }
 
 # output_of PREPARE FILTER COMMAND: a checksum of what the command prints.
@@ -169,12 +187,23 @@ check_outputs() {
     [ "$key" = none ] || [ "$(counter "$key")" -gt "$before" ] || give_up "$key did not rise"
 }
 
+# under_probe PREPARE FILTER COMMAND: prints the command with the ceiling's probe, once that is seen to serve it rightly.
+under_probe() {
+    local probed="env LD_PRELOAD=$BUILD/workloads/libceiling.so $3"
+    rm -f .proof
+    CEILING_PROOF=$PWD/.proof check_outputs "$1" "$2" none "$3" "$probed"
+    [ -e .proof ] || give_up "the ceiling's probe served nothing: $3"
+    echo "$probed"
+}
+
 race() {
+    local probed=() ceiling=
     local title=$1 target=null key=hit_bytes filter=cat prepare='' rounds labels=() commands=() times i began
     rounds=$(pick '' 3)
     shift
     while [ $# -gt 0 ]; do
         case $1 in
+        --ceiling) ceiling=1 && shift && continue ;;
         --target) target=$2 ;;
         --counter) key=$2 ;;
         --filter) filter=$2 ;;
@@ -187,12 +216,14 @@ race() {
     began=$EPOCHREALTIME
     check_outputs "$prepare" "$filter" "$key" "${commands[@]}"
     : "${rounds:=$(jq -n "8 / ($EPOCHREALTIME - $began) | floor | [7, ., 41] | sort[1]")}"
-    times=$(time_commands "${ROUNDS:-$rounds}" "$prepare" "${commands[@]}")
+    [ -z "$ceiling" ] || probed=("$(under_probe "$prepare" "$filter" "${commands[0]}")")
+    times=$(time_commands "${ROUNDS:-$rounds}" "$prepare" "${commands[@]::${#commands[@]}-1}" "${probed[@]}" "${commands[-1]}")
     for ((i = 0; i < ${#commands[@]} - 1; i++)); do
-        record '{$title, unit: "s", $baseline, $commands} + ratio($times[$i]; $times[-1]; false; $target)' \
+        record '{$title, unit: "s", $baseline, $commands} + ratio($times[$i]; $times[-1]; false; $target)
+            | if $ceiling != "" then with_ceiling($times[-2]) else . end' --arg ceiling "$ceiling" \
             --arg title "$title" --arg baseline "${labels[i]}" --argjson times "$times" --argjson i "$i" \
             --argjson target "$target" --argjson commands "$(portable "${commands[i]}" "${commands[-1]}")"
-        target=null
+        target=null ceiling=
     done
     [ -z "$PROFILE" ] || record_profile "$title" "$prepare" "${commands[-1]}"
 }

@@ -11,6 +11,16 @@ def ratio($theirs; $ours; $higher_is_better; $target):
      baseline_value: ($theirs | median), value: ($ours | median), baseline_samples: $theirs, samples: $ours, $target}
   | .met = if $target then .ratio >= $target else null end;
 
+# $probe holds the times of a probe that only copies.
+def with_ceiling($probe):
+  .ceiling = ([.baseline_samples, $probe] | transpose | map(.[0] / .[1]) | median)
+  | .ceiling_samples = $probe | .target = (.ceiling * 90 | round / 100) | .met = (.ratio >= .target);
+
+# Runs 1, 2 and 3 and the steady state, each against the same baseline. The record's own ratio is the worst of them.
+def runs($theirs; $ours; $target):
+  ($ours | map(ratio($theirs; .; false; $target))) as $runs
+  | ($runs | min_by(.ratio)) + {runs: $runs | map({ratio, low, high, value, samples})};
+
 def figure($value; $bound; $limit):
   {kind: "figure", $value}
   + if $bound == "--at-most" then {at_most: $limit, met: ($value <= $limit)}
@@ -51,9 +61,12 @@ def pad_left($width): (" " * ($width - length) // "") + .;
 
 def progress_line:
   (if goal != "" then "; target \(goal)" else "" end + if verdict != "" then ": \(verdict)" else "" end) as $outcome
-  | if .kind == "ratio" then
+  | if .runs then
+      "\(.ratio | times | pad_left(9))  \(.title)\n\("" | pad(11))\(amount_of(.baseline_value)) with \(.baseline); "
+      + "runs 1, 2, 3 and steady: \(.runs | map(.ratio | times) | join(" "))\($outcome)"
+    elif .kind == "ratio" then
       "\(.ratio | times | pad_left(9))  \(.title)\n\("" | pad(11))\(amount_of(.baseline_value)) with \(.baseline), "
-      + "\(amount_of(.value)) with IO-Lite (\(spread))\($outcome)"
+      + "\(amount_of(.value)) with IO-Lite (\(spread))\(if .ceiling then "; ceiling \(.ceiling | times)" else "" end)\($outcome)"
     elif .kind == "figure" then "\(amount_of(.value) | pad_left(9))  \(.title)\($outcome)"
     elif .kind == "curve" then
       "    curve  \(.title): \(.y_label) by \(.x_label)",

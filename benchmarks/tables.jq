@@ -12,16 +12,28 @@ def suites: .results | in_order(.suite);
 def of_kind($kind): map(select(.kind == $kind));
 def nonempty: select(.rows != []);
 
-def ratio_table:
-  {head: ["Work", "Compared with", "Theirs", "IO-Lite", "Speed-up", "Spread", "Target", "Outcome"], left: [0, 1, 7],
-   rows: of_kind("ratio") | map([.title, .baseline, amount_of(.baseline_value), amount_of(.value), (.ratio | times),
-                                 spread, goal, verdict])} | nonempty;
+def run_cells: .runs[].ratio | times;
+
+def runs_table:
+  {head: ["Work", "Compared with", "Theirs", "Run 1", "Run 2", "Run 3", "Steady", "Target", "Outcome"], left: [0, 1, 8],
+   rows: map(select(.runs) | [.title, .baseline, amount_of(.baseline_value), run_cells, goal, verdict])} | nonempty;
+
+def race_table:
+  of_kind("ratio") | map(select(.runs | not)) | any(.ceiling) as $ceilings
+  | def if_ceilings(cell): if $ceilings then cell else empty end;
+    {head: ["Work", "Compared with", "Theirs", "IO-Lite", "Speed-up", "Spread", if_ceilings("Ceiling"), "Target", "Outcome"],
+     left: [0, 1, if $ceilings then 8 else 7 end],
+     rows: map([.title, .baseline, amount_of(.baseline_value), amount_of(.value), (.ratio | times), spread,
+                if_ceilings((.ceiling // empty | times) // ""), goal, verdict])} | nonempty;
+
+def ratio_table: runs_table, race_table;
 
 def headline_table:
-  {head: ["Work", "Speed-up"], left: [0],
-   rows: [("sqlite_lookups", "fio", "wc", "dash", "dd", "grep_once") as $row
-          | .results | of_kind("ratio")[] | select(.suite == "main" and .row == $row) | [.title, (.ratio | times)]]}
-  | nonempty;
+  def named($suite; $row): .results | of_kind("ratio")[] | select(.suite == $suite and .row == $row);
+  ({head: ["With no warming", "Run 1", "Run 2", "Run 3", "Steady"], left: [0],
+    rows: [named("everyday"; "sqlite_lookups", "while_read", "grep", "python") | [.title, run_cells]]} | nonempty),
+  ({head: ["After iol warm", "Speed-up"], left: [0],
+    rows: [named("main"; "sqlite_lookups", "fio", "wc", "dash", "dd") | [.title, (.ratio | times)]]} | nonempty);
 
 def figure_table:
   {head: ["Figure", "Value", "Target", "Outcome"], left: [0, 3],

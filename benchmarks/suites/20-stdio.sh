@@ -1,46 +1,47 @@
 # shellcheck shell=bash
 suite "iol stdio" musl-tools
 
-# Sets `file` to 128 MiB of C source that is in both caches.
+# Sets `file` to 128 MiB of C source that is in both caches, and in the probe's memory.
 serve_source() {
     file=$(data source)
     start_daemon
     warm "$file"
+    hold "$file"
 }
 
-# relinked TITLE TARGET LOOP [OPTION...]: one object file, linked both ways. The full form adds what a user of stock
+# relinked TITLE LOOP [OPTION...]: one object file, linked both ways. The full form adds what a user of stock
 # glibc could do instead.
 relinked() {
-    local loop="$3 $file" alternatives=()
+    local loop="$2 $file" alternatives=()
     quick || alternatives=("glibc, 64 KiB setvbuf" "stdio-loop $loop 64k" 'glibc, "rm"' "stdio-loop $loop mmap")
-    race "$1" --target "$2" "${@:4}" glibc "stdio-loop $loop" "${alternatives[@]}" relinked "stdio-loop-shared $loop"
+    race "$1" --ceiling "${@:3}" glibc "stdio-loop $loop" "${alternatives[@]}" relinked "stdio-loop-shared $loop"
 }
 
 row_fgets() {
     serve_source
-    relinked "fgets, relinked" 2 fgets
-    compare "fgets, preloaded" --target 2 "stdio-loop fgets $file"
+    relinked "fgets, relinked" fgets
+    compare "fgets, preloaded" --ceiling "stdio-loop fgets $file"
 }
 
 row_getline() {
     serve_source
-    relinked "getline, relinked" 2 getline
-    compare "getline, preloaded" --target 2 "stdio-loop getline $file"
+    relinked "getline, relinked" getline
+    compare "getline, preloaded" --ceiling "stdio-loop getline $file"
 }
 
 row_fread() {
     serve_source
-    relinked "fread of 4 KiB" 4 fread
+    relinked "fread of 4 KiB" fread
 }
 
 row_fseek() {
     serve_source
-    relinked "random fseek and a 100-byte fread" 5 fseek --rounds 3
+    relinked "random fseek and a 100-byte fread" fseek --rounds 3
 }
 
 row_getc() {
     serve_source
-    relinked getc 1.1 getc --rounds "$(pick 5 3)"
+    relinked getc getc --rounds "$(pick 5 3)"
 }
 
 row_musl() {
@@ -51,12 +52,12 @@ row_musl() {
 
 row_sed() {
     serve_source
-    compare "sed -n" --target 1.2 "sed -n '\$p' $file"
+    compare "sed -n" --ceiling "sed -n '\$p' $file"
 }
 
 row_cut() {
     serve_source
-    compare cut --target 1.2 "cut -c 1-8 $file"
+    compare cut --ceiling "cut -c 1-8 $file"
 }
 
 row_writing() {
@@ -73,10 +74,11 @@ row_small_files() {
     tree=$(data tree)
     find "$tree" -type f | sort >list
     start_daemon
-    race "opening 10,000 small files, not in the cache" --target 0.9 --counter stdio_bytes \
+    race "opening 10,000 small files, not in the cache" --target 0.95 --counter none \
         --prepare "iol daemon stop && iol daemon start --cache-size 2G" \
         glibc "stdio-loop fopen list" relinked "stdio-loop-shared fopen list"
     warm "$tree"
-    race "opening 10,000 small files, cached" --target 0.9 \
+    hold "$tree"
+    race "opening 10,000 small files, cached" --ceiling --prepare "iol run -- true" \
         glibc "stdio-loop fopen list" relinked "stdio-loop-shared fopen list"
 }
