@@ -4,16 +4,18 @@
 
 #include "cache/pool.h"
 
-#define HISTORY_LINKS 4
+#define HISTORY_LINKS 7
 
 struct record {
     uint64_t name;
     uint64_t used[2]; /* the pool's clock at the last reference and the one before; 0 for none */
     uint32_t slot;    /* CACHE_NO_SLOT unless resident */
 
-    /* The policy's own while it holds the record. The first link queues a record that is let go. */
-    uint8_t places[HISTORY_LINKS];
+    /* The policy's own. The first link is so only while it holds the record, and then queues it. */
     struct link links[HISTORY_LINKS];
+    uint8_t holders, cores; /* a bit for each shadow cache */
+    uint8_t marks[HISTORY_LINKS - 1];
+    uint8_t frequency, frequency_epoch;
     bool held;
 };
 

@@ -97,6 +97,8 @@ enum kind {
     TWO_LOOPS,
     READ_TWICE,
     ZIGZAG,
+    FADING,
+    BURSTS,
     KINDS
 };
 
@@ -108,7 +110,9 @@ static const char *const kind_names[KINDS] = {"a loop",
                                               "a drifting working set",
                                               "two loops",
                                               "a scan with a follower",
-                                              "a scan back and forth"};
+                                              "a scan back and forth",
+                                              "popularity that fades",
+                                              "uses in bursts"};
 
 static uint32_t shuffled(uint32_t step, uint32_t span, uint64_t *seed)
 {
@@ -121,6 +125,21 @@ static uint32_t shuffled(uint32_t step, uint32_t span, uint64_t *seed)
     return order[at] = block;
 }
 
+static uint32_t skewed(uint32_t span, uint64_t *seed)
+{
+    return (uint32_t)pow(8.0 * span, (double)random_below(seed, 1 << 20) / (1 << 20));
+}
+
+/* Popular blocks among new ones, and a third of all references repeat one of the last few. */
+static uint32_t bursty(uint32_t step, uint32_t span, uint64_t *seed)
+{
+    static uint32_t recent[32];
+    uint32_t block = random_below(seed, 2) ? skewed(span, seed) : 8 * span + step;
+    if (step >= 32 && !random_below(seed, 3))
+        block = recent[random_below(seed, 32)];
+    return recent[step % 32] = block;
+}
+
 static uint32_t next_block(enum kind kind, uint32_t step, uint32_t span, uint64_t *seed)
 {
     switch (kind) {
@@ -129,7 +148,11 @@ static uint32_t next_block(enum kind kind, uint32_t step, uint32_t span, uint64_
     case SHUFFLED:
         return shuffled(step, span, seed);
     case ZIPF:
-        return (uint32_t)pow(8.0 * span, (double)random_below(seed, 1 << 20) / (1 << 20));
+        return skewed(span, seed);
+    case FADING:
+        return step / 20 + 8 * span - skewed(span, seed);
+    case BURSTS:
+        return bursty(step, span, seed);
     case UNIFORM:
         return random_below(seed, span);
     case HOT_AND_SCAN:
@@ -170,6 +193,15 @@ static void test_kind(enum kind kind)
         }
     }
     ok(least > -2, "%s: within 2 points of the better of LRU and LIRS (at least %+.1f)", kind_names[kind], least);
+}
+
+/* Here it is not enough to follow the better of LRU and LIRS. */
+static void test_ahead(enum kind kind, double margin)
+{
+    uint64_t seed = kind;
+    fill(0, LENGTH, kind, 1000, &seed);
+    double lead = lead_over_the_better(400);
+    ok(lead > margin, "%s: more than %.1f points ahead of both LRU and LIRS (%+.1f)", kind_names[kind], margin, lead);
 }
 
 static void test_phases(void)
@@ -247,6 +279,9 @@ int main(void)
 {
     for (enum kind kind = 0; kind < KINDS; kind++)
         test_kind(kind);
+    test_ahead(ZIPF, 1.5);
+    test_ahead(FADING, 2);
+    test_ahead(BURSTS, 2);
     test_phases();
     test_shuffled_floor();
     test_bursts();

@@ -1,71 +1,33 @@
 /*
- * auto: needs no hint. It runs a few shadow caches on paper, each a cache of the pool's size, and gives up the blocks
- * that the leading shadow cache would not hold. Every step takes constant time, amortised.
+ * auto: needs no hint. It ranks the shadow caches by their hits, and gives up a block that the leader would not hold.
+ * Every step takes constant time, amortised.
  *
- * The shadow caches are one algorithm. Each keeps a core in LRU order and a short trial queue, and lets a block into
- * the core if it was referenced `proof` times since the core's oldest block last was:
- *
- *   0   LRU, for working sets that drift
- *   1   LIRS (Jiang and Zhang, SIGMETRICS 2002), for loops, scans and hot sets
- *   2   holds its core even when each pass comes in a new order, as shuffled epochs do
+ * Following a new leader means fetching what it holds and giving up what the old one kept, so a lead has to be worth
+ * that. As in the work function algorithm for task systems, each shadow cache is charged for its distance from what
+ * is resident.
  */
-#include "cache/history.h"
+#include "cache/shadow.h"
 
-#define SHADOW_CACHES 3
-#define FIRST_LEADER 1
-#define TRIAL_SHARE 100 /* a trial queue is one part in this many, as in LIRS */
-#define LEAST_TRIAL 2
-#define LEAD_SHARE 16 /* the lead must be one part in this many of the pool */
-#define LEAST_LEAD 16
-#define CAUTION_STEP 3
-#define MOST_CAUTION 5
-#define CALM_PASSES 16
-
-/* Where a shadow cache has a block. A stray is one that is resident though the shadow cache would have let it go. */
-enum place {
-    NOWHERE,
-    CORE,
-    TRIAL,
-    STRAY,
-    PLACES
-};
-
-struct shadow_cache {
-    struct list lists[PLACES];
-    uint32_t lead; /* hits gained on the leader since the two were last level */
-};
+#define ABSENT_SHARE 2  /* this many blocks to fetch cost a shadow cache one hit */
+#define DEFICIT_SHARE 2 /* without regret, a challenger trails by at most one part in this many of the pool */
+#define LEAST_DEFICIT 16
+#define HEAD_START_SHARE 10
+#define REGRET_WEIGHT 2
+#define REGRET_PASSES 16 /* regret falls by a quarter after this many times the pool's size in references */
 
 struct automatic {
-    struct history history;
-    struct shadow_cache shadows[SHADOW_CACHES];
-    unsigned leader;
-    unsigned caution; /* how many times the lead that changes the leader has been doubled */
-    uint64_t calm_since;
+    struct shadows shadows;
+    enum shadow_kind leader;
+    int64_t hits[SHADOW_KINDS];
+
+    /* The hits that the leaders had on paper and the pool did not, lately: what changing leaders has cost. */
+    int64_t regret;
+    uint64_t regret_faded_at;
 
     /* The pool's least size when asked for a victim, in this period and the last; 0 if it was not asked. */
     uint32_t least[2];
     uint32_t period_misses;
 };
-
-static void put(struct automatic *state, unsigned shadow, uint32_t index, enum place place)
-{
-    struct record *record = &state->history.records[index];
-    struct list *lists = state->shadows[shadow].lists;
-    struct chain chain = CHAIN(state->history.records, links[shadow]);
-    if (record->places[shadow] != NOWHERE)
-        list_remove(&lists[record->places[shadow]], chain, index);
-    record->places[shadow] = place;
-    if (place != NOWHERE)
-        list_push(&lists[place], chain, index);
-}
-
-static void let_go_if_unwanted(struct automatic *state, uint32_t index)
-{
-    for (unsigned shadow = 0; shadow < SHADOW_CACHES; shadow++)
-        if (state->history.records[index].places[shadow] != NOWHERE)
-            return;
-    history_let_go(&state->history, index);
-}
 
 /* Evictions come in bursts, as for read-ahead. A core sized for the peaks would lose blocks in every trough. */
 static uint32_t steady_size(const struct automatic *state, uint32_t size)
@@ -76,75 +38,83 @@ static uint32_t steady_size(const struct automatic *state, uint32_t size)
     return size;
 }
 
-/* Returns whether the shadow cache would have had the block. */
-static bool play(struct automatic *state, unsigned proof, uint32_t index, uint32_t size)
+/*
+ * Bounding a challenger's deficit bounds the time that it needs to take over when the workload changes. The bound
+ * widens with the regret, or one that loses and wins by turns would have only its wins counted.
+ */
+static void score(struct automatic *state, unsigned holders, uint32_t size)
 {
-    struct record *records = state->history.records;
-    struct list *core = &state->shadows[proof].lists[CORE], *trial = &state->shadows[proof].lists[TRIAL];
-    uint32_t trial_size = size / TRIAL_SHARE > LEAST_TRIAL ? size / TRIAL_SHARE : LEAST_TRIAL;
-    uint32_t core_size = !proof ? size : size > trial_size ? size - trial_size : 1;
-
-    enum place was = records[index].places[proof];
-    bool admitted = !proof || was == CORE || core->count < core_size ||
-                    records[index].used[proof - 1] > records[core->oldest].used[0];
-    put(state, proof, index, admitted ? CORE : TRIAL);
-    while (core->count > core_size)
-        put(state, proof, core->oldest, TRIAL);
-    while (core->count + trial->count > size) {
-        uint32_t dropped = trial->oldest;
-        put(state, proof, dropped, records[dropped].slot == CACHE_NO_SLOT ? NOWHERE : STRAY);
-        let_go_if_unwanted(state, dropped);
+    int64_t most = 0;
+    for (enum shadow_kind kind = 0; kind < SHADOW_KINDS; kind++) {
+        state->hits[kind] += holders >> kind & 1;
+        most = state->hits[kind] > most ? state->hits[kind] : most;
     }
-    return was == CORE || was == TRIAL;
+    int64_t least = most - size / DEFICIT_SHARE - LEAST_DEFICIT - REGRET_WEIGHT * state->regret;
+    for (enum shadow_kind kind = 0; kind < SHADOW_KINDS; kind++)
+        if (kind != state->leader && state->hits[kind] < least)
+            state->hits[kind] = least;
+}
+
+static void count_regret(struct automatic *state, bool leader_hit, bool hit, uint32_t size, uint64_t now)
+{
+    state->regret += leader_hit;
+    state->regret -= hit && state->regret;
+    if (now - state->regret_faded_at > (uint64_t)REGRET_PASSES * size) {
+        state->regret = state->regret * 3 / 4;
+        state->regret_faded_at = now;
+    }
 }
 
 /*
- * Following a new leader gives up what the old one kept, so it takes a clear lead. Shadow caches that lead by turns
- * within each pass would be followed at just the wrong times; each change therefore makes the next one harder for a
- * while.
+ * Shadow caches that lead by turns within each pass would be followed at just the wrong times, so the leader is
+ * credited with the regret. LIRS has a head start because its core shows its worth only when a long loop comes round,
+ * and cannot be had back before then; what the others hold soon returns by itself.
  */
-static void score(struct automatic *state, const bool hits[SHADOW_CACHES], uint32_t size, uint64_t now)
+static int64_t standing(const struct automatic *state, enum shadow_kind kind, uint32_t size)
 {
-    if (state->caution && now - state->calm_since > (uint64_t)CALM_PASSES * size) {
-        state->caution--;
-        state->calm_since = now;
-    }
-    unsigned best = state->leader;
-    for (unsigned shadow = 0; shadow < SHADOW_CACHES; shadow++) {
-        uint32_t *lead = &state->shadows[shadow].lead;
-        *lead += hits[shadow];
-        *lead -= *lead && hits[state->leader];
-        best = *lead > state->shadows[best].lead ? shadow : best;
-    }
-    if (state->shadows[best].lead <= (size / LEAD_SHARE + LEAST_LEAD) << state->caution)
-        return;
-    state->caution = state->caution + CAUTION_STEP < MOST_CAUTION ? state->caution + CAUTION_STEP : MOST_CAUTION;
-    state->leader = best;
-    state->calm_since = now;
-    for (unsigned shadow = 0; shadow < SHADOW_CACHES; shadow++)
-        state->shadows[shadow].lead = 0;
+    return state->hits[kind] - state->shadows.caches[kind].absent / ABSENT_SHARE +
+           (kind == state->leader ? REGRET_WEIGHT * state->regret : 0) +
+           (kind == SHADOW_LIRS ? size / HEAD_START_SHARE : 0);
 }
 
-static void reference(struct pool *pool, uint32_t index, uint32_t resident)
+static void rank(const struct automatic *state, uint32_t size, uint8_t ranking[SHADOW_KINDS])
+{
+    int64_t standings[SHADOW_KINDS];
+    for (enum shadow_kind kind = 0; kind < SHADOW_KINDS; kind++) {
+        standings[kind] = standing(state, kind, size);
+        unsigned at = kind;
+        for (; at && standings[ranking[at - 1]] < standings[kind]; at--)
+            ranking[at] = ranking[at - 1];
+        ranking[at] = kind;
+    }
+}
+
+/* Regret does not fade while it alone keeps the leader in place. A challenger that is truly better overcomes it. */
+static void elect(struct automatic *state, uint32_t size, uint64_t now, uint8_t ranking[SHADOW_KINDS])
+{
+    rank(state, size, ranking);
+    state->leader = ranking[0];
+    if (standing(state, ranking[0], size) - REGRET_WEIGHT * state->regret < standing(state, ranking[1], size))
+        state->regret_faded_at = now;
+}
+
+static void reference(struct pool *pool, uint32_t index, bool hit)
 {
     struct automatic *state = pool->state;
-    uint32_t size = steady_size(state, resident);
-    bool hits[SHADOW_CACHES], disputed = false;
-    for (unsigned shadow = 0; shadow < SHADOW_CACHES; shadow++) {
-        hits[shadow] = play(state, shadow, index, size);
-        disputed |= hits[shadow] != hits[0];
+    struct record *record = &state->shadows.history.records[index];
+    uint32_t size = steady_size(state, pool->recency.count + !hit);
+    if (state->least[0] || state->least[1]) {
+        score(state, record->holders, size);
+        count_regret(state, record->holders >> state->leader & 1, hit, size, pool->clock);
     }
-    record_reference(&state->history.records[index], pool);
-    if (disputed && (state->least[0] || state->least[1]))
-        score(state, hits, size, pool->clock);
+    shadows_reference(&state->shadows, index, size);
+    record_reference(record, pool);
 }
 
 static bool add(struct pool *pool, uint32_t slot)
 {
     struct automatic *state = pool->state;
-    if (!state->history.count)
-        state->leader = FIRST_LEADER;
-    uint32_t index = history_hold(&state->history, pool, slot);
+    uint32_t index = history_hold(&state->shadows.history, pool, slot);
     if (index == MAP_ABSENT)
         return false;
     if (++state->period_misses > pool->recency.count / 4) {
@@ -152,7 +122,8 @@ static bool add(struct pool *pool, uint32_t slot)
         state->least[0] = state->period_misses = 0;
     }
     pool_block(pool, slot)->policy_data = index;
-    reference(pool, index, pool->recency.count + 1);
+    shadows_arrive(&state->shadows, index);
+    reference(pool, index, false);
     return true;
 }
 
@@ -160,39 +131,18 @@ static void touch(struct pool *pool, uint32_t slot)
 {
     struct automatic *state = pool->state;
     uint32_t index = pool_block(pool, slot)->policy_data;
-    if (!record_is_repeat(&state->history.records[index], pool))
-        reference(pool, index, pool->recency.count);
+    if (!record_is_repeat(&state->shadows.history.records[index], pool))
+        reference(pool, index, true);
 }
 
-/* The next reference trims each core back to its size. */
 static void expect(struct pool *pool, uint32_t slot)
 {
-    for (unsigned shadow = 0; shadow < SHADOW_CACHES; shadow++)
-        put(pool->state, shadow, pool_block(pool, slot)->policy_data, CORE);
+    shadows_trust(&((struct automatic *)pool->state)->shadows, pool_block(pool, slot)->policy_data);
 }
 
 static void leave(struct pool *pool, uint32_t slot, bool replaced)
 {
-    struct automatic *state = pool->state;
-    uint32_t index = pool_block(pool, slot)->policy_data;
-    state->history.records[index].slot = CACHE_NO_SLOT;
-    for (unsigned shadow = 0; shadow < SHADOW_CACHES; shadow++)
-        if (!replaced || state->history.records[index].places[shadow] == STRAY)
-            put(state, shadow, index, NOWHERE);
-    let_go_if_unwanted(state, index);
-}
-
-static uint32_t oldest_idle(const struct pool *pool, enum place place)
-{
-    const struct automatic *state = pool->state;
-    const struct record *records = state->history.records;
-    uint32_t index = list_oldest(&state->shadows[state->leader].lists[place]);
-    for (int tries = 0; index != LIST_END && tries < POOL_MAX_TRIES; tries++) {
-        if (records[index].slot != CACHE_NO_SLOT && !cache_in_use(pool->cache, records[index].slot))
-            return records[index].slot;
-        index = records[index].links[state->leader].newer;
-    }
-    return CACHE_NO_SLOT;
+    shadows_depart(&((struct automatic *)pool->state)->shadows, pool_block(pool, slot)->policy_data, replaced);
 }
 
 static uint32_t choose(struct pool *pool, uint32_t candidate)
@@ -201,9 +151,11 @@ static uint32_t choose(struct pool *pool, uint32_t candidate)
     struct automatic *state = pool->state;
     if (!state->least[0] || pool->recency.count < state->least[0])
         state->least[0] = pool->recency.count;
-    uint32_t victim = oldest_idle(pool, STRAY);
-    if (victim == CACHE_NO_SLOT)
-        victim = oldest_idle(pool, TRIAL);
+    uint32_t size = steady_size(state, pool->recency.count);
+    shadows_make_room(&state->shadows, size);
+    uint8_t ranking[SHADOW_KINDS];
+    elect(state, size, pool->clock, ranking);
+    uint32_t victim = shadows_least_wanted(&state->shadows, ranking, pool->cache);
     if (victim == CACHE_NO_SLOT)
         victim = cache_oldest_idle(pool->cache, &pool->recency, CHAIN(pool->cache->blocks, recency));
     return victim;
@@ -211,7 +163,7 @@ static uint32_t choose(struct pool *pool, uint32_t candidate)
 
 static void finish(struct pool *pool)
 {
-    history_free(&((struct automatic *)pool->state)->history);
+    history_free(&((struct automatic *)pool->state)->shadows.history);
 }
 
 const struct cache_policy policy_auto = {.name = "auto",
