@@ -82,8 +82,10 @@ static void move_to_trial(struct shadows *shadows, enum shadow_kind kind, uint32
 
 static void hold_everywhere(struct shadows *shadows, uint32_t index)
 {
+    if (record_at(shadows, index)->holders == HELD_EVERYWHERE)
+        return;
     leave_class(shadows, index);
-    record_at(shadows, index)->holders = SHADOW_CLASSES - 1;
+    record_at(shadows, index)->holders = HELD_EVERYWHERE;
     join_class(shadows, index);
 }
 
@@ -287,8 +289,8 @@ static unsigned least_wanted_class(uint64_t classes, const uint8_t ranking[SHADO
 uint32_t shadows_least_wanted(const struct shadows *shadows, const uint8_t ranking[SHADOW_KINDS],
                               const struct cache *cache)
 {
-    int tries = 0;
-    for (uint64_t classes = shadows->occupied_classes; classes && tries < POOL_MAX_TRIES;) {
+    uint64_t classes = shadows->occupied_classes & ~(1ULL << HELD_EVERYWHERE);
+    for (int tries = 0; classes && tries < POOL_MAX_TRIES;) {
         unsigned holders = least_wanted_class(classes, ranking);
         classes &= ~(1ULL << holders);
         uint32_t index = shadows->classes[holders].oldest;

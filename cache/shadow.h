@@ -20,6 +20,7 @@ enum shadow_kind {
 
 /* A class is a record's `holders`. */
 #define SHADOW_CLASSES (1 << SHADOW_KINDS)
+#define HELD_EVERYWHERE (SHADOW_CLASSES - 1)
 
 struct shadow_cache {
     struct list core, trial;
@@ -53,7 +54,10 @@ void shadows_trust(struct shadows *shadows, uint32_t record);
 /* Each frees one place of `size`, so that a pool of that size has a block that it does not hold. */
 void shadows_make_room(struct shadows *shadows, uint32_t size);
 
-/* The resident block that the first in `ranking` does not hold, nor if possible the second, and so on. */
+/*
+ * The slot of an idle block that the first in `ranking` does not hold, nor if possible the second, and so on.
+ * CACHE_NO_SLOT if none is found soon, or only those that all of them hold.
+ */
 uint32_t shadows_least_wanted(const struct shadows *shadows, const uint8_t ranking[SHADOW_KINDS],
                               const struct cache *cache);
 

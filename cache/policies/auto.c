@@ -44,6 +44,8 @@ static uint32_t steady_size(const struct automatic *state, uint32_t size)
  */
 static void score(struct automatic *state, unsigned holders, uint32_t size)
 {
+    if (!holders || holders == HELD_EVERYWHERE)
+        return;
     int64_t most = 0;
     for (enum shadow_kind kind = 0; kind < SHADOW_KINDS; kind++) {
         state->hits[kind] += holders >> kind & 1;
