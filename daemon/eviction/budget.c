@@ -29,6 +29,7 @@ uint64_t budget_overhead(void)
 {
     uint64_t allowance = FREE_BOOKKEEPING + limit / 200;
     uint64_t bookkeeping = (uint64_t)files_peak() * BYTES_PER_FILE + (uint64_t)buffers_peak() * BYTES_PER_BUFFER;
+    bookkeeping += store_bookkeeping_bytes();
     uint64_t charge = bookkeeping > allowance ? bookkeeping - allowance : 0;
     return charge < limit / 2 ? charge : limit / 2;
 }

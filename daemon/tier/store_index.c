@@ -16,7 +16,7 @@
 #define ROW_COLUMNS 8
 
 /* The flock on the slot keeps other daemons out, so SQLite needs no shared memory. Nor need it sync: see the sums. */
-static const char settings[] = "PRAGMA journal_mode = WAL; PRAGMA synchronous = OFF; PRAGMA temp_store = MEMORY;"
+static const char settings[] = "PRAGMA synchronous = OFF; PRAGMA journal_mode = WAL; PRAGMA temp_store = MEMORY;"
                                "PRAGMA journal_size_limit = 4194304; PRAGMA cell_size_check = ON";
 
 /* Paths are blobs, since a file's name need not be UTF-8. */

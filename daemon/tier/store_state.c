@@ -1,7 +1,7 @@
 /*
- * Once a second the lane inspects the open slot: its paths, its index's health and the disk's free space. A slot that
- * fails is left and opened again. That waits until whatever is removing the store has been quiet for a while, so that
- * `rm -r` does not find new files behind it, unless a job wants the store now.
+ * While the store is in use, the lane inspects its slot once a second: its paths, its index's health and the disk's
+ * free space. A slot that fails is left and opened again. That waits until whatever is removing the store has been
+ * quiet for a while, so that `rm -r` does not find new files behind it, unless a job wants the store now.
  */
 #include "daemon/tier/store_state.h"
 
@@ -26,6 +26,9 @@
 #define FULL_MS 60000
 #define DEFAULT_LIMIT (64ULL << 30)
 
+/* An estimate of a copy's entries in all the tables, here and in cache/. */
+#define BYTES_PER_COPY 512
+
 static enum {
     UNOPENED,
     OPENING,
@@ -38,7 +41,7 @@ static struct store_slot *slot;
 static uint64_t chosen_limit, set_aside, space, memory_limit = UINT64_MAX, failed_ms, disturbed_ms;
 
 /* A quota does not show in the free space, so after a write has failed the limit is lower for a while. */
-static uint64_t full_limit, full_until_ms;
+static uint64_t full_limit, full_until_ms, broken_until_ms;
 
 static struct {
     struct task task;
@@ -54,7 +57,7 @@ static struct {
     bool awaited, again, intact;
     enum index_health health;
     const char *cause;
-    uint64_t held_bytes, free_bytes;
+    uint64_t began_ms, held_bytes, free_bytes;
 } inspection;
 
 static void inspect_if_quiet(void);
@@ -76,8 +79,8 @@ static void apply_limit(void)
 
 static void table_resized(void)
 {
-    if (slot && slot->in_memory)
-        loop_after(&resizing, 0);
+    loop_after(&inspecting, INSPECT_MS);
+    loop_after(&resizing, slot && slot->in_memory ? 0 : INSPECT_MS);
 }
 
 static void leave_former(struct task *task)
@@ -106,7 +109,6 @@ static void take_contents(void)
     store_table_load(contents->rows, contents->count);
     space = opening.free_bytes + store_table_bytes();
     apply_limit();
-    loop_after(&inspecting, INSPECT_MS);
 }
 
 static void slot_opened(struct task *task)
@@ -153,7 +155,7 @@ static void reopen(const char *why, bool remove_index)
     COUNT(STORE_REBUILDS)++;
     table_resized();
     slot = NULL;
-    disturbed_ms = 0;
+    disturbed_ms = full_until_ms = broken_until_ms = 0;
     store_watch_stop();
     store_changes_direct(NULL);
     begin_opening(former, remove_index);
@@ -187,6 +189,8 @@ static void act_on_findings(void)
         count_write_error(inspection.cause);
     space = inspection.free_bytes + inspection.held_bytes;
     apply_limit();
+    if (loop_now_ms() < full_until_ms)
+        loop_after(&inspecting, INSPECT_MS);
 }
 
 static void inspect(void);
@@ -204,7 +208,6 @@ static void inspected(struct task *task)
     }
     bool awaited = inspection.awaited;
     inspection.awaited = inspection.again = false;
-    loop_after(&inspecting, INSPECT_MS);
     if (state == OPEN && awaited)
         events.opened();
 }
@@ -218,6 +221,7 @@ static void inspect(void)
     store_changes_flush();
     inspection.task = (struct task){.run = look, .done = inspected};
     inspection.slot = store_slot_hold(slot);
+    inspection.began_ms = loop_now_ms();
     inspection.held_bytes = store_table_bytes();
     disk_submit(&inspection.task);
 }
@@ -234,10 +238,12 @@ static void inspect_if_quiet(void)
 
 static void disturbed(enum store_disturbance what)
 {
-    if (what == STORE_TOUCHED)
+    if (what == STORE_TOUCHED) {
         disturbed_ms = loop_now_ms();
-    else
+        loop_after(&inspecting, QUIET_MS);
+    } else {
         reopen(what == STORE_MOVED ? "it was moved" : "changes to it may have been missed", false);
+    }
 }
 
 void store_state_write_failed(int error)
@@ -249,11 +255,19 @@ void store_state_write_failed(int error)
         return;
     }
     count_write_error(strerror(error));
+    if (error == EROFS || error == EPERM || error == EACCES || error == EIO || error == EOPNOTSUPP)
+        broken_until_ms = loop_now_ms() + FULL_MS;
     if ((error == ENOSPC || error == EDQUOT) && loop_now_ms() + FULL_MS - INSPECT_MS >= full_until_ms) {
         full_limit = store_table_bytes() - store_table_bytes() / 8;
         full_until_ms = loop_now_ms() + FULL_MS;
+        loop_after(&inspecting, INSPECT_MS);
         apply_limit();
     }
+}
+
+bool store_state_writable(void)
+{
+    return loop_now_ms() >= broken_until_ms;
 }
 
 struct store_slot *store_state_slot(void)
@@ -267,6 +281,11 @@ void store_allow_memory(uint64_t bytes)
     memory_limit = bytes;
     if (changed && state == OPEN && slot->in_memory)
         apply_limit();
+}
+
+uint64_t store_bookkeeping_bytes(void)
+{
+    return (uint64_t)store_table_peak() * BYTES_PER_COPY;
 }
 
 uint64_t store_memory_bytes(void)
@@ -308,6 +327,8 @@ void store_open(const struct store_events *wanted)
     } else if (state == OPEN && disturbed_ms) {
         inspection.awaited = true;
         inspect();
+    } else if (state == OPEN) {
+        loop_after(&inspecting, loop_now_ms() < inspection.began_ms + INSPECT_MS ? INSPECT_MS : 0);
     }
 }
 

@@ -22,7 +22,7 @@ bool store_is_opening(void);
 
 /*
  * `bytes` is the most that the store may hold, or 0 for the default. It does not touch the disk. `resized` is
- * called when store_memory_bytes has changed.
+ * called when the memory that it takes has changed.
  */
 void store_start(uint64_t bytes, void (*resized)(void));
 
@@ -41,11 +41,15 @@ void store_stop(void);
 /* On tmpfs the store is memory: this is how much it may take, and how much it has. Elsewhere it has none. */
 void store_allow_memory(uint64_t bytes);
 uint64_t store_memory_bytes(void);
+uint64_t store_bookkeeping_bytes(void);
 
 /* The rest is for the store's own files. */
 
 /* NULL while there is no usable store. */
 struct store_slot *store_state_slot(void);
+
+/* False for a while after a failure that the next fetch would meet too, at the cost of reading its file twice. */
+bool store_state_writable(void);
 
 /* A copy could not be written, for this errno value. */
 void store_state_write_failed(int error);

@@ -141,6 +141,11 @@ void store_table_set_limit(uint64_t bytes)
     make_room(0, 0, 0);
 }
 
+uint32_t store_table_peak(void)
+{
+    return peak;
+}
+
 uint64_t store_table_limit(void)
 {
     return limit;
@@ -211,7 +216,8 @@ bool store_table_admit(struct store_entry *entry, uint32_t group, const char *or
 
 void store_table_load(const struct index_row *rows, uint32_t count)
 {
-    for (const struct index_row *row = rows; row < rows + count; row++) {
+    for (uint32_t i = 0; i < count; i++) {
+        const struct index_row *row = &rows[i];
         if (store_table_find_id(row->id))
             continue;
         struct store_entry *entry =

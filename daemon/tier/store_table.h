@@ -28,6 +28,7 @@ void store_table_clear(bool damaged);
 /* Evicts down to it. */
 void store_table_set_limit(uint64_t bytes);
 uint64_t store_table_bytes(void);
+uint32_t store_table_peak(void);
 uint64_t store_table_limit(void);
 uint64_t store_table_largest(void);
 uint64_t store_table_free_bytes(void);

@@ -84,7 +84,7 @@ static void fetched(struct task *task)
 
 struct store_transfer *store_fetch(const struct transfer_order *order)
 {
-    struct store_transfer *transfer = new_transfer(order);
+    struct store_transfer *transfer = store_state_writable() ? new_transfer(order) : NULL;
     if (!transfer)
         return NULL;
     struct copying *copying = &transfer->copying;

@@ -17,9 +17,12 @@ static void (*tell)(enum store_disturbance what);
 /* The store's own removals are of ids that it has already forgotten. */
 static void heard(struct watch *watch, uint32_t mask, const char *name)
 {
-    (void)watch;
     if (mask & (IN_IGNORED | IN_MOVE_SELF)) {
         tell(mask & IN_MOVE_SELF ? STORE_MOVED : STORE_UNHEARD);
+        return;
+    }
+    if (watch == &on_slot) {
+        tell(STORE_TOUCHED);
         return;
     }
     struct store_entry *entry = store_table_find_id(disk_number("", name));
@@ -42,11 +45,12 @@ static void overflowed(void)
 bool store_watch_start(const struct store_slot *slot, void (*disturbed)(enum store_disturbance what))
 {
     static struct watcher copies = {.mask = COPY_EVENTS, .essential = true, .event = heard, .overflowed = overflowed};
+    static struct watcher parts = {.mask = IN_MOVE_SELF | IN_DELETE | IN_MOVE, .essential = true, .event = heard};
     static struct watcher above = {.mask = IN_MOVE_SELF, .essential = true, .event = heard};
     tell = disturbed;
     if (!watch_add(&on_copies, &copies, slot->copies_fd))
         return false;
-    watch_add(&on_slot, &above, slot->slot_fd);
+    watch_add(&on_slot, &parts, slot->slot_fd);
     watch_add(&on_place, &above, slot->place_fd);
     return true;
 }
