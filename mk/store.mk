@@ -8,5 +8,6 @@ STORE_SOURCES := $(wildcard daemon/tier/store*.c) $(addprefix daemon/tier/,copy.
 STORE_TESTS := $(filter $(BUILD)/t/t520%,$(UNIT_TESTS))
 $(STORE_TESTS): $(call objects,$(STORE_SOURCES))
 $(STORE_TESTS): TEST_LIBS := $(TOOL_LIBS) -ldl
+$(BUILD)/t/t5200-store: TEST_LIBS += -Wl,--wrap=posix_fadvise
 
 $(BUILD)/fuzz/store: $(call fuzz_objects,$(STORE_SOURCES))

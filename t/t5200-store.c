@@ -1,5 +1,5 @@
 /* The store by itself: fetching, what outlives a daemon, and all that may befall its directory. */
-#include <signal.h>
+#include <stdatomic.h>
 #include <sys/file.h>
 
 #include "common/store_place.h"
@@ -44,16 +44,60 @@ static void fetching(void)
     order.path = "/proc/version";
     ok(await_transfer(store_fetch(&order), &outcome).error == EAGAIN,
        "and only one with as many bytes as its size says");
+}
 
+/* The linker puts this in the way of a fetch, once it has looked at the original and before it reads. */
+static void (*_Atomic interruption)(void);
+
+int __wrap_posix_fadvise(int fd, off_t offset, off_t length, int advice)
+{
+    (void)fd, (void)offset, (void)length, (void)advice;
+    void (*interrupt)(void) = atomic_exchange(&interruption, NULL);
+    if (interrupt)
+        interrupt();
+    return 0;
+}
+
+static const char *change;
+static atomic_bool fetch_held;
+
+static void change_original(void)
+{
+    sh(change);
+}
+
+static void hold_fetch(void)
+{
+    for (fetch_held = true; fetch_held;)
+        usleep(1000);
+}
+
+static void interrupted(void)
+{
+    static const char *const changes[] = {"printf x | dd of=large conv=notrunc status=none", "echo >>large",
+                                          "truncate -s 9 large"};
     uint64_t room = store_free_bytes();
+    for (size_t i = 0; i < sizeof changes / sizeof *changes; i++) {
+        make_original("large", LARGE);
+        sh("touch -d yesterday large");
+        change = changes[i];
+        interruption = change_original;
+        ok(fetch("large").error == EAGAIN && !find("large"), "a fetch fails after: %s", change);
+    }
+
+    struct outcome outcome;
     make_original("large", LARGE);
-    order = order_for("large", &outcome);
+    interruption = hold_fetch;
+    struct transfer_order order = order_for("large", &outcome);
     struct store_transfer *transfer = store_fetch(&order);
-    ok(store_free_bytes() <= room - LARGE, "a fetch reserves its room");
+    ok(EVENTUALLY(fetch_held) && store_free_bytes() <= room - LARGE, "a fetch reserves its room");
+    ok(is_copy_of(fetch("new").copy, "new"), "one that hangs holds up no other");
+    store_remove(find("new"));
     store_cancel(transfer);
-    outcome = await_transfer(transfer, &outcome);
-    ok(outcome.copy ? is_copy_of(outcome.copy, "large") : outcome.error == ECANCELED && store_free_bytes() == room,
-       "a cancelled one gives it back, unless it was too late");
+    fetch_held = false;
+    ok(await_transfer(transfer, &outcome).error == ECANCELED && store_free_bytes() == room &&
+           sh("test -z \"$(ls " SLOT "/incoming)\""),
+       "a cancelled one leaves nothing");
 }
 
 static void fill(void)
@@ -120,6 +164,11 @@ static void inheriting(void)
        "copies are listed by whole components of their paths");
     ok(lists(store_evict, "d/", "d/a d/b ") && !find("d/b") && sh("test $(ls " SLOT "/copies | wc -l) = 1"),
        "and removed by them");
+}
+
+static void with_other_groups(void)
+{
+    ok(verify("d/a").error == ENOENT && verify("dd/c").copy, "with other credentials, the original must open too");
 }
 
 static const char *damage;
@@ -295,9 +344,13 @@ int main(void)
 {
     enter_scratch();
     live(64 << 20, fetching);
+    live(64 << 20, interrupted);
     sh("rm -rf store");
     live(0, fill);
     live(0, inheriting);
+    live(0, fill);
+    sh(SQL("UPDATE copies SET credentials = 1") " && mv d e");
+    live(0, with_other_groups);
     damage_between_daemons();
     live(0, damage_under_daemon);
     foreign_stores();
