@@ -42,9 +42,12 @@ test:
 	$(MAKE) -s -j$(JOBS) test-programs
 	$(MAKE) -s check
 
-TESTS ?= $(sort $(wildcard t/t[0-9]*.sh)) $(UNIT_TESTS)
+# The long tests start first, so that none is left to run alone at the end. Tests often wait, hence the extra job.
+LONG_TESTS := $(foreach number,1010 6060 7020 8200 6040 6050 8300 8000 7000,$(wildcard t/t$(number)-*.sh))
+TESTS ?= $(LONG_TESTS) $(filter-out $(LONG_TESTS),$(sort $(wildcard t/t[0-9]*.sh))) $(UNIT_TESTS)
+TEST_JOBS ?= $(shell expr $(JOBS) + 1)
 check: test-programs
-	IOL_BUILD=$(abspath $(BUILD)) prove -j$(JOBS) --exec '' $(PROVE_FLAGS) $(TESTS)
+	IOL_BUILD=$(abspath $(BUILD)) prove -j$(TEST_JOBS) --exec '' $(PROVE_FLAGS) $(TESTS)
 
 clean:
 	rm -rf $(BUILD)

@@ -111,8 +111,7 @@ static const char *find_choice(const char *glob, const char **close)
 }
 
 /* Each level of recursion adds a choice to those that the limit counts, so it is shallow. */
-static const char *add_choices(struct glob_patterns *patterns, const char *glob,
-                               int depth) /* NOLINT(misc-no-recursion) */
+static const char *add_choices(struct glob_patterns *patterns, const char *glob, int depth)
 {
     const char *close, *open = find_choice(glob, &close), *why = NULL;
     if (patterns->count > GLOB_MAX_CHOICES || depth > GLOB_MAX_CHOICES)

@@ -11,6 +11,14 @@ lint:
 	@scripts/install-packages.sh $(PACKAGES) $(LINT_PACKAGES)
 	$(MAKE) -s -k -j$(JOBS) test-programs lint-layers lint-format lint-shell lint-tidy
 
+# `make test` and `make lint` at once. The linters get the processor time that the tests leave, and report last.
+.PHONY: ci
+ci:
+	@scripts/install-packages.sh $(PACKAGES) $(TEST_PACKAGES) $(LINT_PACKAGES)
+	$(MAKE) -s -j$(JOBS) test-programs
+	@nice -n 19 $(MAKE) lint >$(BUILD)/lint.log 2>&1 & linters=$$!; $(MAKE) test; tested=$$?; \
+		wait $$linters; linted=$$?; cat $(BUILD)/lint.log; [ $$tested -eq 0 ] && [ $$linted -eq 0 ]
+
 lint-layers:
 	scripts/check-layers.sh
 
@@ -24,7 +32,7 @@ lint-tidy: $(patsubst %.c,$(BUILD)/lint/%.ok,$(LINT_C))
 
 $(BUILD)/lint/%.ok: %.c .clang-tidy
 	@mkdir -p $(@D)
-	$(CC) $(LANGUAGE) $(LINT_FLAGS) -MM -MP -MT $@ -MF $(@:.ok=.d) $<
+	$(CC) $(LANGUAGE) $(LINT_FLAGS) -MM -MP -MT $@ -MF $@.new $< && mv $@.new $(@:.ok=.d)
 	clang-tidy --quiet $< -- $(LANGUAGE) $(LINT_FLAGS) >$@.log 2>&1 || { cat $@.log; false; }
 	touch $@
 
