@@ -11,7 +11,8 @@
 #include "cache/grow.h"
 
 #define FORMAT "iol-rules"
-#define VERSION "1"
+#define FIRST_VERSION 1
+#define TREES_VERSION 2
 #define MAX_BYTES (4 << 20)
 
 char *rules_path(void)
@@ -30,6 +31,9 @@ void rules_free(struct rules *rules)
         glob_free(&rules->items[i].patterns);
     }
     free(rules->items);
+    for (uint32_t i = 0; i < rules->tree_count; i++)
+        tree_rule_free(&rules->trees[i]);
+    free(rules->trees);
     *rules = (struct rules){0};
 }
 
@@ -47,7 +51,7 @@ static bool parse_rule(struct rules *rules, struct text *text, char **fields, in
 {
     struct rule rule = {.line = text->line};
     const char *why;
-    if (count < 2 || !*fields[0])
+    if (count < 2 || count > 3 || !*fields[0])
         return text_fail(text, "expected GLOB POLICY [PRIORITY]");
     if (!(rule.policy = rules_policy(fields[1], &why)))
         return text_fail(text, "policy '%.40s' %s%s", fields[1], why,
@@ -66,17 +70,41 @@ static bool parse_rule(struct rules *rules, struct text *text, char **fields, in
     return true;
 }
 
+static bool is_tree(char **fields, int count)
+{
+    return count >= 2 && !strcasecmp(fields[1], TREE_RULE_WORD);
+}
+
+static bool parse_tree(struct rules *rules, struct text *text, char **fields, int count)
+{
+    if (rules->tree_count == RULES_MAX)
+        return text_fail(text, "more than the limit of %d stable trees", RULES_MAX);
+    if (!GROW(rules->trees, rules->tree_capacity, rules->tree_count))
+        return text_fail(text, "out of memory");
+    bool good = tree_rule_parse(&rules->trees[rules->tree_count], text, fields, count);
+    rules->tree_count += good;
+    return good;
+}
+
+static bool parse_version(struct rules *rules, struct text *text, char **fields, int count)
+{
+    uint64_t version;
+    if (count != 2 || !text_number(fields[1], &version) || version < FIRST_VERSION || version > TREES_VERSION)
+        return text_fail(text, "this iol reads only '" FORMAT " %d' and '" FORMAT " %d'", FIRST_VERSION, TREES_VERSION);
+    rules->version = (int)version;
+    rules->version_line = text->line;
+    return true;
+}
+
 static bool parse_fields(struct rules *rules, struct text *text, char **fields, int count)
 {
     if (count < 0)
         return false;
     if (count >= 2 && !strcasecmp(fields[1], "policy") && !strpbrk(fields[0], "/*.") && !rules->count)
         return true; /* a table's header */
-    if (!count || strcasecmp(fields[0], FORMAT) != 0)
-        return parse_rule(rules, text, fields, count);
-    if (count != 2 || strcmp(fields[1], VERSION) != 0)
-        return text_fail(text, "this iol reads only '" FORMAT " " VERSION "'");
-    return rules->has_version = true;
+    if (count && !strcasecmp(fields[0], FORMAT))
+        return parse_version(rules, text, fields, count);
+    return is_tree(fields, count) ? parse_tree(rules, text, fields, count) : parse_rule(rules, text, fields, count);
 }
 
 struct parser {
@@ -89,7 +117,7 @@ static bool take_line(void *context, char *line)
 {
     struct parser *parser = context;
     struct text *text = parser->text;
-    char *fields[3], *copy = strdup(line);
+    char *fields[TREE_RULE_FIELDS], *copy = strdup(line);
     int count = copy ? text_words(text, copy, fields, 3) : -1;
     bool taken = parse_fields(parser->rules, text, fields, count);
     bool is_typed = count > 1 && cache_policy_named(fields[1]);
@@ -97,7 +125,8 @@ static bool take_line(void *context, char *line)
     if (taken)
         return true;
     struct text as_typed = *text;
-    taken = parse_fields(parser->rules, text, fields, text_fields(text, line, text_separator(line), fields, 3));
+    taken = parse_fields(parser->rules, text, fields,
+                         text_fields(text, line, text_separator(line), fields, TREE_RULE_FIELDS));
     if (is_typed)
         *text = as_typed;
     return taken;
@@ -150,26 +179,68 @@ const struct rule *rules_match(const struct rules *rules, const char *path)
     return NULL;
 }
 
-static bool write_changed(FILE *out, const struct rules *rules, struct text *old, const struct rule *change)
+/* One of the two is set. */
+struct change {
+    const struct rule *rule;
+    const struct tree_rule *tree;
+};
+
+static bool replaces_tree(struct change change, const struct tree_rule *old)
 {
-    if (!rules->has_version)
-        fputs(FORMAT " " VERSION "\n", out);
-    uint32_t next = 0;
-    for (char *line; (line = text_raw_line(old));) {
-        bool is_rule = next < rules->count && rules->items[next].line == old->line;
-        if (!is_rule || !rules_is_for(&rules->items[next], change->glob))
-            fprintf(out, "%s\n", line);
-        next += is_rule;
-    }
-    char *glob = text_quote(change->glob);
-    bool quoted = glob != NULL;
-    if (quoted && change->policy)
-        fprintf(out, "%s %s %d\n", glob, change->policy->name, change->priority);
-    free(glob);
-    return quoted && fflush(out) == 0 && !ferror(out) && fsync(fileno(out)) == 0;
+    return change.tree && (tree_rule_is_for(old, change.tree->directory) ||
+                           (change.tree->spelling && tree_rule_is_for(old, change.tree->spelling)));
 }
 
-static bool replace_file(const struct rules *rules, struct text *old, const char *path, const struct rule *change)
+static int version_after(const struct rules *rules, struct change change)
+{
+    bool has_trees = change.tree && change.tree->max_age;
+    for (uint32_t i = 0; i < rules->tree_count; i++)
+        has_trees |= !replaces_tree(change, &rules->trees[i]);
+    return has_trees ? TREES_VERSION : FIRST_VERSION;
+}
+
+static void write_kept(FILE *out, const struct rules *rules, struct text *old, struct change change)
+{
+    int version = version_after(rules, change);
+    if (!rules->version)
+        fprintf(out, FORMAT " %d\n", version);
+    uint32_t next_rule = 0, next_tree = 0;
+    for (char *line; (line = text_raw_line(old));) {
+        bool is_replaced = false;
+        if (next_rule < rules->count && rules->items[next_rule].line == old->line) {
+            is_replaced = change.rule && rules_is_for(&rules->items[next_rule], change.rule->glob);
+            next_rule++;
+        } else if (next_tree < rules->tree_count && rules->trees[next_tree].line == old->line) {
+            is_replaced = replaces_tree(change, &rules->trees[next_tree++]);
+        }
+        if (old->line == rules->version_line && version != rules->version)
+            fprintf(out, FORMAT " %d\n", version);
+        else if (!is_replaced)
+            fprintf(out, "%s\n", line);
+    }
+}
+
+static bool write_rule(const struct rule *rule, FILE *out)
+{
+    char *glob = text_quote(rule->glob);
+    bool quoted = glob != NULL;
+    if (quoted)
+        fprintf(out, "%s %s %d\n", glob, rule->policy->name, rule->priority);
+    free(glob);
+    return quoted;
+}
+
+static bool write_changed(FILE *out, const struct rules *rules, struct text *old, struct change change)
+{
+    write_kept(out, rules, old, change);
+    if (change.rule && change.rule->policy && !write_rule(change.rule, out))
+        return false;
+    if (change.tree && change.tree->max_age && !tree_rule_write(change.tree, out))
+        return false;
+    return fflush(out) == 0 && !ferror(out) && fsync(fileno(out)) == 0;
+}
+
+static bool replace_file(const struct rules *rules, struct text *old, const char *path, struct change change)
 {
     char *temporary;
     if (asprintf(&temporary, "%s.new", path) < 0)
@@ -189,7 +260,7 @@ static bool replace_file(const struct rules *rules, struct text *old, const char
     return replaced;
 }
 
-bool rules_rewrite(const struct rules *rules, const char *path, const struct rule *change, char error[TEXT_ERROR_SIZE])
+static bool rewrite(const struct rules *rules, const char *path, struct change change, char error[TEXT_ERROR_SIZE])
 {
     /* People keep such files elsewhere and link to them. */
     char *target = realpath(path, NULL);
@@ -199,4 +270,15 @@ bool rules_rewrite(const struct rules *rules, const char *path, const struct rul
     memcpy(error, old.error, TEXT_ERROR_SIZE);
     free(target);
     return rewritten;
+}
+
+bool rules_rewrite(const struct rules *rules, const char *path, const struct rule *change, char error[TEXT_ERROR_SIZE])
+{
+    return rewrite(rules, path, (struct change){.rule = change}, error);
+}
+
+bool rules_rewrite_tree(const struct rules *rules, const char *path, const struct tree_rule *tree,
+                        char error[TEXT_ERROR_SIZE])
+{
+    return rewrite(rules, path, (struct change){.tree = tree}, error);
 }

@@ -3,6 +3,9 @@
  *
  *   iol-rules 1
  *   *.idx lru 1
+ *
+ * Version 2 may also make trees stable. A file is given it only while it does so, which lets older builds read the
+ * others.
  */
 #ifndef COMMON_RULES_H
 #define COMMON_RULES_H
@@ -10,6 +13,7 @@
 #include "cache/policy_table.h"
 #include "common/glob.h"
 #include "common/text.h"
+#include "common/tree_rule.h"
 
 #define RULES_MAX 1000
 
@@ -25,7 +29,10 @@ struct rule {
 struct rules {
     struct rule *items;
     uint32_t count, capacity;
-    bool has_version;
+    struct tree_rule *trees;
+    uint32_t tree_count, tree_capacity;
+    int version; /* 0 if the file does not say */
+    size_t version_line;
 };
 
 /* Under XDG_CONFIG_HOME, or else ~/.config. Free it; NULL if neither is known. */
@@ -49,5 +56,9 @@ const struct rule *rules_match(const struct rules *rules, const char *path);
  * unless that has no policy. Other lines stay as they were. Either all of it happens or none.
  */
 bool rules_rewrite(const struct rules *rules, const char *path, const struct rule *change, char error[TEXT_ERROR_SIZE]);
+
+/* The same for the stable tree at `tree->directory`, which is written unless it has no `max_age`. */
+bool rules_rewrite_tree(const struct rules *rules, const char *path, const struct tree_rule *tree,
+                        char error[TEXT_ERROR_SIZE]);
 
 #endif

@@ -49,7 +49,7 @@ check "the old rules stay in force" terms_are data/table "default lru-k $priorit
 check "and are listed" sh -c 'iol policy list | grep "^lru-k"'
 check "set does not write over a bad file" refuses "line 3.*nothing was changed" iol policy set x mru
 check "which is as it was" cmp before "$rules"
-echo "iol-rules 2" >"$rules"
+echo "iol-rules 3" >"$rules"
 check "another version is refused" refuses "line 1: this iol reads only" iol policy list
 rm "$rules"
 

@@ -8,6 +8,7 @@
 #include <unistd.h>
 
 #include "cli/client/control.h"
+#include "cli/client/stable_rules.h"
 #include "cli/command.h"
 #include "cli/format.h"
 #include "cli/run/job.h"
@@ -18,7 +19,8 @@
 
 static const char usage[] =
     "usage: iol policy set GLOB POLICY [--priority N]\n"
-    "       iol policy clear GLOB\n"
+    "       iol policy set DIR stable [--max-age DURATION]\n"
+    "       iol policy clear GLOB | DIR\n"
     "       iol policy list\n"
     "       iol policy managers\n"
     "       iol policy abdicate MANAGER\n\n"
@@ -27,6 +29,8 @@ static const char usage[] =
     "XDG_CONFIG_HOME, and reach a running daemon at once.\n\n"
     "  POLICY        auto, lru, mru, sequential, read-once, lru-k or worst\n"
     "  --priority N  from -1000 to 1000; a manager gives up its files of lower priority first\n\n"
+    "'stable' gives every later 'iol run' the option --stable DIR. A job that has no --max-age of its own takes the\n"
+    "shortest of its trees', which is 0 where none was given.\n\n"
     "'managers' lists the daemon's managers, and 'abdicate' hands one's files back to the default.\n";
 
 static char *find_rules(void)
@@ -107,35 +111,69 @@ static void tell_daemon(enum iol_op op, const char *text, int connection)
         control_fail(error, &reply);
 }
 
-static void change_rule(const char *typed, struct rule change)
+static void load_to_change(struct rules *rules, const char *path)
 {
-    char *glob = absolute_glob(typed), *path = find_rules(), error[TEXT_ERROR_SIZE];
-    struct rules rules = {0};
-    lock_directory(path);
-    if (!rules_load(&rules, path, error))
+    char error[TEXT_ERROR_SIZE];
+    if (!rules_load(rules, path, error))
         fail("%s; nothing was changed", error);
-    change.glob = !change.policy && has_glob(&rules, typed) ? (char *)typed : glob;
-    if (!change.policy && !has_glob(&rules, change.glob))
-        fail("there is no rule for '%s'; see 'iol policy list'", glob);
+}
+
+/* Without a policy, clears the rule. False if there was none. */
+static bool change_rule(const char *path, const char *typed, const char *glob, struct rule change)
+{
+    char error[TEXT_ERROR_SIZE];
+    struct rules rules = {0};
+    load_to_change(&rules, path);
+    change.glob = (char *)(!change.policy && has_glob(&rules, typed) ? typed : glob);
+    bool changes = change.policy || has_glob(&rules, change.glob);
     if (change.policy && rules.count == RULES_MAX && !has_glob(&rules, glob))
         fail("there are already %d rules, which is the limit", RULES_MAX);
-    if (!rules_rewrite(&rules, path, &change, error))
+    if (changes && !rules_rewrite(&rules, path, &change, error))
         fail("%s", error);
-    int connection = control_try_connect();
+    int connection = changes ? control_try_connect() : -1;
     if (connection >= 0)
         tell_daemon(IOL_OP_RULES, path, connection);
     rules_free(&rules);
-    free(path);
-    free(glob);
+    return changes;
 }
 
-static void set_rule(const char *glob, const char *name, const char *priority)
+static void set_tree(const char *typed, const char *max_age)
+{
+    char *path = find_rules();
+    struct rules rules = {0};
+    lock_directory(path);
+    load_to_change(&rules, path);
+    stable_rules_set(&rules, path, typed, max_age ? max_age : "0");
+    rules_free(&rules);
+    free(path);
+}
+
+static void clear_rules(const char *typed)
+{
+    char *path = find_rules();
+    struct rules rules = {0};
+    lock_directory(path);
+    load_to_change(&rules, path);
+    bool cleared = *typed && rules.tree_count && stable_rules_clear(&rules, path, typed);
+    char *glob = cleared && !rules.count ? NULL : absolute_glob(typed);
+    if (glob && !change_rule(path, typed, glob, (struct rule){0}) && !cleared)
+        fail("there is no rule for '%s'; see 'iol policy list'", glob);
+    rules_free(&rules);
+    free(glob);
+    free(path);
+}
+
+static void set_rule(const char *typed, const char *name, const char *priority)
 {
     const char *why;
     struct rule rule = {.policy = rules_policy(name, &why), .priority = priority ? job_read_priority(priority) : 0};
     if (!rule.policy)
         fail_usage("policy '%s' %s", name, why);
-    change_rule(glob, rule);
+    char *glob = absolute_glob(typed), *path = find_rules();
+    lock_directory(path);
+    change_rule(path, typed, glob, rule);
+    free(path);
+    free(glob);
 }
 
 static void print_rule(size_t index, const char *glob, const char *policy, int priority)
@@ -177,6 +215,7 @@ static void list_rules(void)
         list_old_rules(error);
     for (uint32_t i = 0; i < rules.count; i++)
         print_rule(i, rules.items[i].glob, rules.items[i].policy->name, rules.items[i].priority);
+    stable_rules_print(&rules);
     rules_free(&rules);
     free(path);
 }
@@ -200,19 +239,25 @@ static void list_managers(void)
 
 static int policy(int argc, char **argv)
 {
-    const char *priority = NULL;
-    while (command_option(argc, argv, (const struct option[]){{"priority", required_argument, NULL, 'p'}, {0}}) != -1)
-        priority = optarg;
+    static const struct option options[] = {
+        {"priority", required_argument, NULL, 'p'}, {"max-age", required_argument, NULL, 'a'}, {0}};
+    const char *priority = NULL, *max_age = NULL;
+    for (int option; (option = command_option(argc, argv, options)) != -1;)
+        *(option == 'p' ? &priority : &max_age) = optarg;
     char **words = argv + optind;
     int count = argc - optind;
     const char *action = count ? words[0] : "";
-    bool sets = !strcmp(action, "set");
-    if (priority && !sets)
-        fail_usage("--priority goes with 'iol policy set'");
-    if (sets && count == 3)
+    bool sets = !strcmp(action, "set"), sets_tree = sets && count == 3 && !strcasecmp(words[2], TREE_RULE_WORD);
+    if (priority && (!sets || sets_tree))
+        fail_usage("--priority goes with 'iol policy set GLOB POLICY'");
+    if (max_age && !sets_tree)
+        fail_usage("--max-age goes with 'iol policy set DIR stable'");
+    if (sets_tree)
+        set_tree(words[1], max_age);
+    else if (sets && count == 3)
         set_rule(words[1], words[2], priority);
     else if (!strcmp(action, "clear") && count == 2)
-        change_rule(words[1], (struct rule){0});
+        clear_rules(words[1]);
     else if (!strcmp(action, "list") && count == 1)
         list_rules();
     else if (!strcmp(action, "managers") && count == 1)
@@ -226,4 +271,4 @@ static int policy(int argc, char **argv)
     return EXIT_SUCCESS;
 }
 
-COMMAND("policy", "set, list and clear the rules that give files a policy", usage, policy)
+COMMAND("policy", "set, list and clear the rules that give files a policy or make a tree stable", usage, policy)

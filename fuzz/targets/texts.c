@@ -46,6 +46,13 @@ static void parse_rules(const char *path)
         const struct rule *last = &again.items[again.count - 1];
         REQUIRE(!strcmp(last->glob, first->glob) && last->policy == first->policy && last->priority == first->priority);
     }
+    if (rules_load(&rules, path, error) && rules.tree_count) {
+        const struct tree_rule *first = &rules.trees[0];
+        REQUIRE(rules_rewrite_tree(&rules, path, first, error) && rules_load(&again, path, error) && again.tree_count);
+        const struct tree_rule *last = &again.trees[again.tree_count - 1];
+        REQUIRE(!strcmp(last->directory, first->directory) && last->max_age_ns == first->max_age_ns);
+        REQUIRE(again.version == 2 && again.count == rules.count);
+    }
     rules_free(&rules);
     rules_free(&again);
 }
