@@ -6,6 +6,7 @@
 #include <string.h>
 #include <sys/auxv.h>
 
+#include "libiol/threads.h"
 #include "protocol/sys.h"
 
 /* No page is smaller, so what holds for one byte of such a unit holds for all. */
@@ -65,6 +66,19 @@ bool iol_readable(struct iol_checked_pages *checked, const void *address, size_t
     for (uintptr_t unit = start & -UNIT; length && unit < end; unit += UNIT)
         if (!unit_readable(checked, unit))
             return false;
+    return true;
+}
+
+bool iol_readable_lately(const void *address, size_t length)
+{
+    static IOL_THREAD_LOCAL uintptr_t known_start, known_end;
+    uintptr_t start = (uintptr_t)address;
+    if (start >= known_start && start < known_end && length <= known_end - start)
+        return true;
+    if (!iol_readable(NULL, address, length))
+        return false;
+    known_start = start & -UNIT;
+    known_end = (start + length + UNIT - 1) & -UNIT;
     return true;
 }
 

@@ -3,9 +3,12 @@
 #include <string.h>
 
 #include "libiol/entry.h"
+#include "libiol/fd/admission.h"
+#include "libiol/fd/write_behind.h"
 #include "libiol/session/session.h"
 #include "shim/async.h"
 #include "shim/objects.h"
+#include "shim/raw_calls.h"
 #include "shim/sandbox.h"
 
 void shim_bypassed(enum iol_counter why)
@@ -50,25 +53,51 @@ static bool is_loaded(const struct dl_phdr_info *object, const Elf64_Phdr *part)
     return false;
 }
 
-/* Go can call C without cgo, and then exports nothing. Only the first object, the program, is looked at. */
-static int find_go_note(struct dl_phdr_info *object, size_t size, void *found)
+static struct dl_phdr_info program;
+
+static int keep_first(struct dl_phdr_info *object, size_t size, void *first)
 {
     (void)size;
-    for (const Elf64_Phdr *segment = object->dlpi_phdr; segment < object->dlpi_phdr + object->dlpi_phnum; segment++)
-        if (segment->p_type == PT_NOTE && is_loaded(object, segment))
-            *(bool *)found |= has_go_note((const char *)(object->dlpi_addr + segment->p_vaddr), segment->p_filesz);
+    *(struct dl_phdr_info *)first = (struct dl_phdr_info){
+        .dlpi_addr = object->dlpi_addr, .dlpi_phdr = object->dlpi_phdr, .dlpi_phnum = object->dlpi_phnum};
     return 1;
 }
 
-/* After the session's own start-up, which counting needs. */
-__attribute__((constructor(103))) static void look_for_go(void)
+/* Go can call C without cgo, and then exports nothing. */
+static bool program_is_go(void)
+{
+    for (const Elf64_Phdr *segment = program.dlpi_phdr; segment < program.dlpi_phdr + program.dlpi_phnum; segment++)
+        if (segment->p_type == PT_NOTE && is_loaded(&program, segment) &&
+            has_go_note((const char *)(program.dlpi_addr + segment->p_vaddr), segment->p_filesz))
+            return true;
+    return false;
+}
+
+static bool give_up_if_raw_calls(void)
+{
+    bool found = shim_is_rust_with_raw_calls(&program);
+    if (found)
+        shim_bypassed(IOL_COUNT_BYPASS_RAW_CALLS);
+    else
+        iol_admission_veto = NULL;
+    return found;
+}
+
+/*
+ * After the session's own start-up, which counting needs. The search for system calls is slow, and waits for the first
+ * admission where it can: until then the kernel has every offset.
+ */
+__attribute__((constructor(103))) static void examine_program(void)
 {
     if (!iol_interposing())
         return;
-    bool found = go_mark;
-    dl_iterate_phdr(find_go_note, &found);
-    if (found)
+    dl_iterate_phdr(keep_first, &program);
+    if (go_mark || program_is_go())
         shim_bypassed(IOL_COUNT_BYPASS_GO);
+    else if (iol_admits_all || iol_write_behind_asked_for)
+        give_up_if_raw_calls();
+    else
+        iol_admission_veto = give_up_if_raw_calls;
 }
 
 struct findings {

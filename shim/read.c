@@ -1,7 +1,18 @@
 /* The read and seek families. */
 #include "libiol/entry.h"
 #include "libiol/fd/fd.h"
+#include "libiol/fd/table.h"
+#include "libiol/pointer.h"
 #include "libiol/threads.h"
+
+/* The kernel refuses a list that cannot be read, and moves no offset. */
+static ssize_t read_parts(int fd, const struct iovec *parts, int count, off_t offset)
+{
+    if (!iol_table_usable() || iol_table_get(fd) == &iol_foreign || (unsigned)count > UIO_MAXIOV ||
+        !iol_readable_lately(parts, count * sizeof *parts))
+        return IOL_PASS;
+    return iol_fd_readv(fd, parts, count, offset);
+}
 
 ENTRY(ssize_t, read, int fd, void *buffer, size_t length)
 {
@@ -13,7 +24,7 @@ ENTRY(ssize_t, read, int fd, void *buffer, size_t length)
 ENTRY(ssize_t, readv, int fd, const struct iovec *parts, int count)
 {
     iol_allow_cancellation();
-    ssize_t result = iol_fd_readv(fd, parts, count, IOL_AT_OFFSET);
+    ssize_t result = read_parts(fd, parts, count, IOL_AT_OFFSET);
     return result == IOL_PASS ? REAL(readv)(fd, parts, count) : iol_result(result);
 }
 
@@ -27,7 +38,7 @@ ENTRY(ssize_t, readv, int fd, const struct iovec *parts, int count)
     ENTRY(ssize_t, preadv##suffix, int fd, const struct iovec *parts, int count, off_t offset)                         \
     {                                                                                                                  \
         iol_allow_cancellation();                                                                                      \
-        ssize_t result = offset < 0 ? IOL_PASS : iol_fd_readv(fd, parts, count, offset);                               \
+        ssize_t result = offset < 0 ? IOL_PASS : read_parts(fd, parts, count, offset);                                 \
         return result == IOL_PASS ? REAL(preadv##suffix)(fd, parts, count, offset) : iol_result(result);               \
     }                                                                                                                  \
     ENTRY(off_t, lseek##suffix, int fd, off_t offset, int whence)                                                      \
@@ -42,7 +53,7 @@ POSITIONED_FAMILY(64)
 static ssize_t read_with_flags(int fd, const struct iovec *parts, int count, off_t offset, int flags)
 {
     if (flags == 0 && offset >= IOL_AT_OFFSET)
-        return iol_fd_readv(fd, parts, count, offset);
+        return read_parts(fd, parts, count, offset);
     iol_fd_reading(fd);
     return IOL_PASS;
 }

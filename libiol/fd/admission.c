@@ -57,13 +57,15 @@ struct review {
     bool sequential;
 };
 
+bool (*_Atomic iol_admission_veto)(void);
+
 static _Atomic uint32_t dull_files, cold_files;
 
 /* Now, because the program may clear its environment. */
 __attribute__((constructor(101))) static void read_setting(void)
 {
     const char *setting = secure_getenv("IOL_ADMIT"), *job = secure_getenv("IOL_JOB");
-    iol_admits_all = (!setting || strcasecmp(setting, "all") == 0) || (job && *job) || iol_job_stats_wanted();
+    iol_admits_all = (setting && strcasecmp(setting, "all") == 0) || (job && *job) || iol_job_stats_wanted();
 }
 
 static uint64_t clamp(uint64_t value, uint64_t least, uint64_t most)
@@ -307,13 +309,19 @@ static void schedule_review(struct iol_description *description, uint32_t reads,
               peeks ? PEEK_BYTES : bytes + clamp(bytes, LEAST_BYTES_PER_REVIEW, MOST_BYTES_PER_REVIEW));
 }
 
+static bool is_vetoed(void)
+{
+    bool (*veto)(void) = iol_admission_veto;
+    return veto && veto();
+}
+
 bool iol_admission_review(struct iol_description *description, int fd, size_t length, off_t offset)
 {
     struct iol_usage *usage = &description->usage;
     bool due = IOL_LOAD(usage->reads) >= IOL_LOAD(usage->review_reads) ||
                IOL_LOAD(usage->bytes) + length > IOL_LOAD(usage->review_bytes);
     enum iol_admission admission = due ? decide(description, fd, length, offset) : IOL_NOT_ADMITTED;
-    if (admission != IOL_NOT_ADMITTED) {
+    if (admission != IOL_NOT_ADMITTED && !is_vetoed()) {
         IOL_STORE(usage->admission, admission);
         return true;
     }

@@ -8,6 +8,9 @@
 #include "libiol/fd/table.h"
 #include "libiol/session/bulletin.h"
 
+/* If set, it is asked before a description is admitted, and refuses by returning true. */
+extern __attribute__((visibility("hidden"))) bool (*_Atomic iol_admission_veto)(void);
+
 /* False leaves the read to the kernel, with any held-back writes made. The caller settles the offset. */
 bool iol_admission_review(struct iol_description *description, int fd, size_t length, off_t offset);
 
