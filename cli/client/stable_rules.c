@@ -31,15 +31,19 @@ static size_t listed_bytes(const struct tree_rule *tree)
     return strlen(tree->directory) + 1 + (tree->spelling ? strlen(tree->spelling) + 1 : 0);
 }
 
-static void change_tree(const struct rules *rules, const char *path, const struct tree_rule *tree)
+static void check_room(const struct rules *rules, const struct tree_rule *tree)
 {
-    char error[TEXT_ERROR_SIZE];
     size_t bytes = listed_bytes(tree);
     for (uint32_t i = 0; i < rules->tree_count; i++)
         bytes += tree_rule_is_for(&rules->trees[i], tree->directory) ? 0 : listed_bytes(&rules->trees[i]);
-    if (tree->max_age && bytes >= IOL_STABLE_TREES)
+    if (bytes >= IOL_STABLE_TREES)
         fail("the stable trees' paths would pass their limit of %d bytes; name a directory above some",
              IOL_STABLE_TREES - 1);
+}
+
+static void change_tree(const struct rules *rules, const char *path, const struct tree_rule *tree)
+{
+    char error[TEXT_ERROR_SIZE];
     if (!rules_rewrite_tree(rules, path, tree, error))
         fail("%s", error);
 }
@@ -62,6 +66,7 @@ void stable_rules_set(const struct rules *rules, const char *path, const char *t
     if (resolved && !strcmp(resolved, tree.directory) && !tree_rule_is_for(&tree, spelling) &&
         !tree_rule_path_fault(spelling))
         tree.spelling = spelling;
+    check_room(rules, &tree);
     change_tree(rules, path, &tree);
     free(tree.directory);
     free(resolved);
