@@ -191,6 +191,14 @@ static bool offer(char *copy, const char *line, const char *end, bool (*take)(vo
     return *copy && take(context, copy);
 }
 
+/* A spreadsheet writes #N/A, #REF! and the like in a cell whose value it lacks. */
+static bool may_begin_comment(const char *mark)
+{
+    size_t length = strspn(mark + 1, "ABCDEFGHIJKLMNOPQRSTUVWXYZ/0");
+    bool is_failed_cell = !strncmp(mark, "#N/A", 4) || (length && (mark[length + 1] == '!' || mark[length + 1] == '?'));
+    return mark[-1] == ' ' || (strchr(SEPARATORS, mark[-1]) && !is_failed_cell);
+}
+
 bool text_take_line(struct text *text, const char *line, bool (*take)(void *context, char *line), void *context)
 {
     const char *end = line + strlen(line), *likeliest = end, *mark = line;
@@ -199,7 +207,7 @@ bool text_take_line(struct text *text, const char *line, bool (*take)(void *cont
         return text_fail(text, "out of memory");
     bool taken = false;
     for (int marks = 0; !taken && *line && marks < MAX_COMMENT_MARKS && (mark = strchr(mark + 1, '#')); marks++) {
-        if (!strchr(SEPARATORS " ", mark[-1]))
+        if (!may_begin_comment(mark))
             continue;
         taken = offer(copy, line, mark, take, context);
         likeliest = likeliest == end ? mark : likeliest;
@@ -326,6 +334,20 @@ static size_t group_mark_length(const char *at)
     return 0;
 }
 
+/* NumPy writes 1.200e+03. A spreadsheet's 1.2E+03 has lost digits, and is refused. */
+static bool exponent_number(const char *field, uint64_t *number)
+{
+    char digits[32];
+    const char *fraction = field + 1 + (field[1] == '.');
+    size_t places = strspn(fraction, "0123456789");
+    uint64_t exponent;
+    if (strncasecmp(fraction + places, "e+", 2) != 0 || !text_number(fraction + places + 2, &exponent) ||
+        exponent > places || exponent >= sizeof digits - 1 || strspn(fraction + exponent, "0") != places - exponent)
+        return false;
+    snprintf(digits, sizeof digits, "%c%.*s", *field, (int)exponent, fraction);
+    return text_number(digits, number);
+}
+
 bool text_cell_number(const char *field, uint64_t *number)
 {
     if (text_number(field, number))
@@ -334,6 +356,8 @@ bool text_cell_number(const char *field, uint64_t *number)
     size_t count = strspn(field, "0123456789");
     if (!count || count >= sizeof digits)
         return false;
+    if (count == 1 && exponent_number(field, number))
+        return true;
     memcpy(digits, field, count);
     bool may_group = count <= 3 && *field != '0';
     field += count;

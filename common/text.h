@@ -56,7 +56,7 @@ int text_words(struct text *text, char *line, char **words, int most);
 /* Decimal digits alone. */
 bool text_number(const char *field, uint64_t *number);
 
-/* A whole number as a spreadsheet may write it too: 1200.0, 1,200 or 1 200. 1.200 could be either, and is refused. */
+/* A whole number as a spreadsheet may write it too: 1200.0, 1,200, 1 200 or 1.200e+03. Not 1.200, which is unclear. */
 bool text_cell_number(const char *field, uint64_t *number);
 
 /* A whole number from -limit to limit. */

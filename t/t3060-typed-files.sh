@@ -85,6 +85,7 @@ reads_as() {
 }
 check "a lone header" reads_as "default 3 2" Block 1 2 1
 check "and one of a spreadsheet" reads_as "default 3 2" '"blocks",' 1200.0, '"1,200"' '2 # two'
+check "and numbers from NumPy" reads_as "default 4 2" 1.200000000e+03 1200 0.000e+00 0
 check "a header without managers" reads_as "default 3 2" file,block a,1 b,1 a,1
 check "or files" reads_as "m 2 1" block\;manager 1\;m '1,0;m'
 check "a header in a comment" reads_as "m 2 1" '# manager,file,block' m,a,1 m,a,1
@@ -101,6 +102,8 @@ refuses_trace() {
     printf '%s\n' "${@:2}" >trace && refuses "$1" iol sim --blocks 1 trace
 }
 check "a number that could be two" refuses_trace "line 2: '1.000' is not a block number" block 1.000
+check "or that has lost digits" refuses_trace "line 1: '1.23E\+11' is not a block number" 1.23E+11
+check "a spreadsheet's error is no comment" refuses_trace "line 2: '#N/A' is not a priority" block,priority 1,#N/A
 check "a column that may be the file's" refuses_trace "line 1: expected.*the header" path,block a,1
 check "rows above the header are no title" refuses_trace "line 1: expected.*the header" m,a,1 manager,file,block m,a,2
 check "nor is a word above a list" refuses_trace "line 1: 'oops' is not a block number" oops 1 2
