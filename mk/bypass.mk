@@ -6,7 +6,7 @@ BYPASS := $(BUILD)/t/bypass
 BYPASS_PROGRAMS := $(addprefix $(BYPASS)/,plugin.so interposer.so reach reach-shared reach-archive reach-musl-dynamic \
 	turns-go turns-go.so turns-rust turns-rust-raw launch launch-musl-stock launch-musl-dynamic pointers \
 	newer newer-musl newer-musl-dynamic checked \
-	$(addprefix checked-gcc-,address thread leak undefined) $(addprefix checked-clang-,address thread memory))
+	$(addprefix checked-gcc-,address thread leak undefined static-thread) $(addprefix checked-clang-,address thread memory))
 TEST_PROGRAMS += $(BYPASS_PROGRAMS)
 
 $(BYPASS)/reach: TEST_LIBS = -Wl,--enable-new-dtags,-rpath,'$$ORIGIN'
@@ -18,6 +18,10 @@ $(BYPASS)/%.so: $(BUILD)/obj/t/bypass/%.o
 $(BYPASS)/checked-gcc-%: t/bypass/checked.c
 	@mkdir -p $(@D)
 	gcc -O1 -pthread -fsanitize=$* $< -o $@
+
+$(BYPASS)/checked-gcc-static-thread: t/bypass/checked.c
+	@mkdir -p $(@D)
+	gcc -O1 -pthread -fsanitize=thread -static-libtsan $< -o $@
 
 $(BYPASS)/checked-clang-%: t/bypass/checked.c
 	@mkdir -p $(@D)

@@ -169,7 +169,7 @@ static int visit_others(struct dl_phdr_info *object, size_t size, void *argument
  */
 ENTRY(int, dl_iterate_phdr, object_visitor *visitor, void *argument)
 {
-    if (!shim_under_sanitizer() || shim_started())
+    if (shim_started() || !shim_under_sanitizer())
         return REAL(dl_iterate_phdr)(visitor, argument);
     return REAL(dl_iterate_phdr)(visit_others, &(struct visit){visitor, argument});
 }

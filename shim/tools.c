@@ -13,9 +13,13 @@
 /* Every sanitizer that follows memory or threads has it; UBSan, which needs neither, does not. */
 extern IOL_EXPORT __attribute__((weak)) void *__interceptor_malloc(size_t size);
 
+/* A runtime that gcc has linked into the program exports nothing but what it replaces. */
 bool shim_under_sanitizer(void)
 {
-    return __interceptor_malloc;
+    if (__interceptor_malloc)
+        return true;
+    struct shim_symbols program = shim_symbols_of(shim_first_object());
+    return shim_definition(&program, "pthread_create") && shim_definition(&program, "malloc");
 }
 
 /* Valgrind preloads a library for its core, and each of its checkers another. Its profilers may see the shim work. */

@@ -73,7 +73,7 @@ else
     skip "sandboxes" "namespaces are not allowed here"
 fi
 
-for checker in gcc-address gcc-thread gcc-leak gcc-undefined clang-address clang-thread clang-memory; do
+for checker in gcc-address gcc-thread gcc-static-thread gcc-leak gcc-undefined clang-address clang-thread clang-memory; do
     check "$checker" prints "f000300 f000300" iol run -- sh -c "$helpers/checked-$checker"
 done
 check "ASan, started by a static program under a bare LD_PRELOAD" prints "f000300 f000300" \
