@@ -35,6 +35,33 @@ static inline uint64_t iol_add(_Atomic uint64_t *counter, uint64_t amount)
     return amount;
 }
 
+/* For two counters at once, where the values before are not wanted. */
+static inline void iol_add_two(_Atomic uint64_t *first, uint64_t to_first, _Atomic uint64_t *second, uint64_t to_second)
+{
+#ifdef __x86_64__
+    if (__builtin_expect(iol_single_threaded(), 1)) {
+        __asm__("addq %1, %0" : "+m"(*(uint64_t *)first) : "er"(to_first));
+        __asm__("addq %1, %0" : "+m"(*(uint64_t *)second) : "er"(to_second));
+        return;
+    }
+#endif
+    atomic_fetch_add_explicit(first, to_first, memory_order_relaxed);
+    atomic_fetch_add_explicit(second, to_second, memory_order_relaxed);
+}
+
+/* Compare and exchange, on a word that only this process sees. */
+static inline bool iol_replace(_Atomic int64_t *word, int64_t expected, int64_t desired)
+{
+#ifdef __x86_64__
+    if (__builtin_expect(iol_single_threaded(), 1)) {
+        bool equal;
+        __asm__ volatile("cmpxchgq %3, %1" : "=@ccz"(equal), "+m"(*(int64_t *)word), "+a"(expected) : "r"(desired));
+        return equal;
+    }
+#endif
+    return atomic_compare_exchange_strong(word, &expected, desired);
+}
+
 /* Adds to a reference count, unless it has already fallen to zero. */
 static inline bool iol_hold(_Atomic uint32_t *holds)
 {

@@ -24,10 +24,13 @@ $(BUILD)/obj/libiol-shim.o: $(call objects,$(SHIM_SOURCES))
 	$(LD) -r $^ -o $@
 	$(OBJCOPY) $(foreach name,$(NEWER_THAN_OLDEST_GLIBC),--redefine-sym $(name)=$(name)@ --weaken-symbol $(name)@) $@
 
-# Every process maps it, so it has as few segments as can be.
-$(BUILD)/lib/libiol-shim.so: $(BUILD)/obj/libiol-shim.o
+$(BUILD)/obj/libiol-shim.ld: $(BUILD)/obj/libiol-shim.o scripts/order-by-size.sh
+	scripts/order-by-size.sh $< >$@
+
+# Every process maps it, so it has as few segments as can be, and touches few pages.
+$(BUILD)/lib/libiol-shim.so: $(BUILD)/obj/libiol-shim.o $(BUILD)/obj/libiol-shim.ld
 	@mkdir -p $(@D)
-	$(LINK) -shared -Wl,-z,defs,-z,noseparate-code $^ -o $@
+	$(LINK) -shared -Wl,-z,defs,-z,noseparate-code -T $(word 2,$^) $< -o $@
 
 $(MUSL)/lib/libiol-shim.so: $(call musl_objects,$(MUSL_ENTRY_SOURCES) $(CLIENT_SOURCES))
 	@mkdir -p $(@D)

@@ -14,7 +14,7 @@
 
 #define FREE_ATTACHES 8
 
-static struct iol_bulletin *bulletin;
+static struct iol_bulletin *bulletin; /* NULL where the tables are used without a daemon */
 static int bulletin_fd;
 static uint32_t listed[IOL_LISTINGS][IOL_LISTING_KINDS]; /* how many files of each kind share a listing */
 
@@ -66,7 +66,8 @@ void bulletin_relist(uint64_t device, uint64_t inode, enum iol_listing from, enu
     enum iol_listing highest = IOL_LISTING_KINDS - 1;
     while (highest != IOL_UNLISTED && !files[highest])
         highest--;
-    IOL_STORE(bulletin->listings[slot], highest);
+    if (bulletin)
+        IOL_STORE(bulletin->listings[slot], highest);
 }
 
 void bulletin_grant_attaches(void)

@@ -5,8 +5,8 @@
 #include "libiol/cache/miss.h"
 
 /* The fast half of binding: true if the source's binding still holds and needs no system call to confirm. */
-static inline bool iol_still_bound(const struct iol_session *session, const struct iol_source *source,
-                                   struct iol_version *version)
+__attribute__((always_inline)) static inline bool
+iol_still_bound(const struct iol_session *session, const struct iol_source *source, struct iol_version *version)
 {
     if (IOL_LOAD(iol_process_watches) || !iol_doorbell_quiet(&session->tables) ||
         !iol_version_at(&session->tables, IOL_LOAD(source->binding), version))

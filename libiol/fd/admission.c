@@ -90,6 +90,8 @@ static bool is_attached(void)
 static enum iol_listing listing_of(const struct review *review)
 {
     const struct iol_source *source = &review->description->source;
+    if (!review->bulletin)
+        return IOL_UNLISTED;
     return IOL_LOAD(review->bulletin->listings[iol_listing_slot(source->device, source->inode)]);
 }
 
@@ -218,6 +220,9 @@ static bool has_merit(const struct review *review)
 static enum iol_admission judge(const struct review *review, bool sampled)
 {
     bool large = review->size >= LARGE_FILE;
+    /* A daemon may be starting, and a cold scan that the kernel has begun cannot be taken over. */
+    if (!review->bulletin)
+        return large && admits_cold_large_file(review) ? IOL_ADMITTED : IOL_NOT_ADMITTED;
     if (!review->reads && (sampled || large) && may_have_rule(review))
         return IOL_ADMITTED;
     if (has_merit(review))
@@ -291,9 +296,9 @@ static enum iol_admission decide(struct iol_description *description, int fd, si
         admission = IOL_ADMITTED;
     } else if (IOL_LOAD(description->usage.wrote)) {
         start_afresh(description);
-    } else if (iol_session_bulletin()) {
+    } else {
         struct review review = begin_review(description, fd, length, offset);
-        admission = review.bulletin ? judge(&review, sampled) : IOL_NOT_ADMITTED;
+        admission = judge(&review, sampled);
     }
     if (admission != IOL_NOT_ADMITTED || is_large(description))
         IOL_STORE(dull_files, 0);
