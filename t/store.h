@@ -55,7 +55,7 @@ static inline void run_loop(uint32_t ms)
     ({                                                                                                                 \
         for (uint64_t deadline = loop_now_ms() + PATIENCE_MS; !(condition) && loop_now_ms() < deadline;)               \
             run_loop(5);                                                                                               \
-        (condition);                                                                                                   \
+        (bool)(condition);                                                                                             \
     })
 
 static inline void wake_test(void)

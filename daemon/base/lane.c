@@ -14,7 +14,9 @@
 
 #include "daemon/base/loop.h"
 
-#define THREAD_STACK (512 << 10)
+/* Tasks keep their buffers on it, and under ThreadSanitizer most of a MiB goes to thread-local storage. */
+#define THREAD_STACK (2 << 20)
+
 #define IDLE_SECONDS 10
 #define MOST_BULK 2
 #define RETRY_MS 100
