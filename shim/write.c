@@ -4,6 +4,7 @@
 
 #include "libiol/entry.h"
 #include "libiol/fd/fd.h"
+#include "libiol/fd/mapped.h"
 #include "libiol/fd/write_behind.h"
 
 static ssize_t wrote(int fd, ssize_t result)
@@ -16,6 +17,13 @@ static int changed(int result)
 {
     iol_source_suspect_all();
     return result;
+}
+
+/* fallocate returns -1 for a failure, and posix_fallocate the error. */
+static int allocated(int fd, int result)
+{
+    iol_mark_failed_change(fd, result < 0 ? errno : result);
+    return changed(result);
 }
 
 /* A tail call where it can be: with page-table isolation, each return after a system call is mispredicted. */
@@ -66,12 +74,12 @@ ENTRY(ssize_t, writev, int fd, const struct iovec *parts, int count)
     ENTRY(int, fallocate##suffix, int fd, int mode, off_t offset, off_t length)                                        \
     {                                                                                                                  \
         iol_write_behind_await_fd(fd);                                                                                 \
-        return changed(REAL(fallocate##suffix)(fd, mode, offset, length));                                             \
+        return allocated(fd, REAL(fallocate##suffix)(fd, mode, offset, length));                                       \
     }                                                                                                                  \
     ENTRY(int, posix_fallocate##suffix, int fd, off_t offset, off_t length)                                            \
     {                                                                                                                  \
         iol_write_behind_await_fd(fd);                                                                                 \
-        return changed(REAL(posix_fallocate##suffix)(fd, offset, length));                                             \
+        return allocated(fd, REAL(posix_fallocate##suffix)(fd, offset, length));                                       \
     }
 
 WRITE_FAMILY()

@@ -20,6 +20,8 @@
 #define TOUCH_SLOTS 8192
 #define TOUCH_BITS 3
 
+#define FIRST_BATCH 4
+
 #define MOST_WAITS 3
 
 static _Atomic uint32_t unacknowledged, waits_in_a_row;
@@ -139,5 +141,5 @@ void iol_source_donate(struct iol_source *source, int fd, uint64_t offset, ssize
         begin_run(&request);
     bool whole = offset == 0 && request.version.size <= FIRST_READ_AHEAD;
     IOL_STORE(remote->run_end, whole ? request.version.size : offset + length);
-    donate_run(&request, IOL_LOAD(remote->batch) ? IOL_LOAD(remote->batch) : 1);
+    donate_run(&request, IOL_LOAD(remote->batch) ? IOL_LOAD(remote->batch) : FIRST_BATCH);
 }

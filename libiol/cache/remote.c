@@ -2,6 +2,7 @@
 #include "libiol/cache/remote.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <sys/mman.h>
 
 #include "libiol/cache/hit.h"
@@ -21,6 +22,8 @@
 #define SLOW_CHECK_NS 500000
 #define SLOW_CHECKS 8
 #define SLOW_CHECK_SAMPLING 64
+
+#define READ_AHEAD_FACTOR 4
 
 static _Atomic uint32_t slow_checks;
 
@@ -99,6 +102,19 @@ static bool bypasses_page_cache(const struct iol_request *request)
     return address == -ENODEV;
 }
 
+/*
+ * A small file that the daemon lacks is about to be read whole, by the kernel's own read-ahead. Asking for it now lets
+ * the checks and the offer pass while the request is on its way.
+ */
+static void start_transfer(const struct iol_request *request)
+{
+    uint64_t size = IOL_LOAD(request->source->size);
+    if (request->offset == 0 && size && size <= ONE_REQUEST && size <= READ_AHEAD_FACTOR * request->length &&
+        request->source->filesystem != IOL_FS_NETWORK && IOL_LOAD(request->source->order) != POSIX_FADV_RANDOM &&
+        !bypasses_page_cache(request))
+        IOL_SYS(fadvise64, request->fd, 0, size, POSIX_FADV_WILLNEED);
+}
+
 /* IOL_SERVED if the daemon has answered. */
 static enum iol_counter offer(struct iol_request *request, const struct iol_attributes *attributes, uint32_t tag,
                               bool wait)
@@ -143,6 +159,8 @@ static enum iol_counter match_or_offer(struct iol_request *request, bool may_off
         record = (struct iol_record){0};
     if (record.state == IOL_FILE_DECLINED && !iol_time_reached(iol_now_ms(), record.retry_ms))
         return defer(source, record.reason);
+    if (record.state != IOL_FILE_READY && !IOL_LOAD(source->remote.checked))
+        start_transfer(request);
     if (!look(request, &attributes, &tag))
         return defer(source, IOL_FALLBACK_FLAGS);
     if (!describes(&record, &attributes, tag))

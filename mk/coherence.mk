@@ -1,0 +1,3 @@
+# What the tests of coherence mount.
+
+TEST_PACKAGES += bindfs btrfs-progs e2fsprogs xfsprogs
