@@ -1,9 +1,11 @@
 # The rules that every part shares. Each part adds its own products in mk/NAME.mk.
 
 VERSION := 0.1.0
-BUILD ?= build
+# Only the command line changes it: conda's compilers put a BUILD of another meaning in the environment.
+BUILD := build
 CFLAGS ?= -O2 -g
-WARNINGS := -Wall -Wextra -Werror -Wshadow -Wstrict-prototypes
+# `make lint` and `make ci` set WERROR. A new compiler's new warning must not stop a user.
+WARNINGS := -Wall -Wextra -Wshadow -Wstrict-prototypes $(if $(WERROR),-Werror)
 LANGUAGE := -std=gnu11 -D_GNU_SOURCE -I. -DIOL_VERSION='"$(VERSION)"'
 # Fortified headers would rename the very functions that the shim defines.
 COMPILE_FLAGS = $(LANGUAGE) $(WARNINGS) $(CPPFLAGS) -U_FORTIFY_SOURCE $(CFLAGS) -fPIC -fvisibility=hidden \
@@ -19,16 +21,29 @@ TEST_PROGRAMS :=
 PACKAGES := build-essential
 TEST_PACKAGES := perl jq
 
+# What this machine lacks, by the names in scripts/requirements.sh. WITHOUT leaves out more, as in WITHOUT='musl llhttp'.
+MUSL_CC ?= musl-gcc
+LLHTTP_SOURCE ?= /usr/share/llhttp
+LLHTTP_INCLUDE ?= /usr/share/include/llhttp
+OPTIONAL := ncurses llhttp musl static
+REQUIREMENTS := CC='$(CC)' CPPFLAGS='$(CPPFLAGS) -isystem $(LLHTTP_INCLUDE)' CFLAGS='$(CFLAGS)' MUSL_CC='$(MUSL_CC)' \
+	scripts/requirements.sh
+MISSING := $(filter-out $(WITHOUT),$(shell $(REQUIREMENTS)))
+with = $(if $(filter $(1),$(MISSING) $(WITHOUT)),,$(2))
+
 .DEFAULT_GOAL := all
 .DELETE_ON_ERROR:
 .SECONDARY:
 include mk/core.mk
 include $(filter-out mk/core.mk,$(sort $(wildcard mk/*.mk)))
 
-.PHONY: all clean packages test test-programs check
-all: $(PRODUCTS)
+.PHONY: all clean packages requirements test test-programs check
+all: $(PRODUCTS) $(if $(MISSING),requirements)
 
-$(BUILD)/obj/%.o: %.c
+requirements:
+	@$(if $(MISSING),$(REQUIREMENTS) $(MISSING))
+
+$(BUILD)/obj/%.o: %.c | $(if $(MISSING),requirements)
 	@mkdir -p $(@D)
 	$(CC) $(COMPILE_FLAGS) -c $< -o $@
 
@@ -39,8 +54,13 @@ test-programs: all $(TEST_PROGRAMS)
 
 test:
 	@scripts/install-packages.sh $(PACKAGES) $(TEST_PACKAGES)
+	@$(MAKE) -s every-part
 	$(MAKE) -s -j$(JOBS) test-programs
 	$(MAKE) -s check
+
+.PHONY: every-part
+every-part: requirements
+	@$(if $(MISSING),echo 'The tests need every part.' >&2; false)
 
 # The long tests start first, so that none is left to run alone at the end. Tests often wait, hence the extra job.
 LONG_TESTS := $(foreach number,1010 6060 7020 8200 6040 6050 8300 8000 7000,$(wildcard t/t$(number)-*.sh))

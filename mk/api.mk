@@ -1,6 +1,7 @@
 # libiol with its public headers, the examples, and the web server.
 
-PACKAGES += node-llhttp
+HTTPD_PACKAGES := libllhttp-dev,node-llhttp
+PACKAGES += $(HTTPD_PACKAGES)
 TEST_PACKAGES += curl groff-base
 
 API_SOURCES := $(CLIENT_SOURCES) $(wildcard libiol/api/*.c)
@@ -9,7 +10,7 @@ API_SONAME := libiol.so.1
 API_HEADERS := $(addprefix $(BUILD)/,$(wildcard include/*.h include/iol/*.h))
 EXAMPLES := $(patsubst %.c,$(BUILD)/%,$(wildcard examples/*.c))
 
-PRODUCTS += $(BUILD)/lib/libiol.so $(BUILD)/lib/libiol.a $(API_HEADERS) $(EXAMPLES) $(BUILD)/bin/iol-httpd
+PRODUCTS += $(BUILD)/lib/libiol.so $(BUILD)/lib/libiol.a $(API_HEADERS) $(EXAMPLES) $(call with,llhttp,$(BUILD)/bin/iol-httpd)
 
 # The examples include <iol.h>, as any program outside this tree would.
 LANGUAGE += -Iinclude
@@ -35,9 +36,8 @@ $(EXAMPLES): $(BUILD)/examples/%: $(BUILD)/obj/examples/%.o $(BUILD)/lib/libiol.
 	@mkdir -p $(@D)
 	$(LINK) $< -L$(BUILD)/lib -liol -Wl,-rpath,'$$ORIGIN/../lib' -o $@
 
-# Debian 12 ships the HTTP parser as C source.
-LLHTTP_SOURCE ?= /usr/share/llhttp
-LLHTTP_INCLUDE ?= /usr/share/include/llhttp
+# Debian 12 ships the HTTP parser as C source, and others as a library.
+LLHTTP_OBJECTS := $(if $(wildcard $(LLHTTP_SOURCE)/llhttp.c),$(patsubst %,$(BUILD)/llhttp/%.o,api http llhttp))
 LANGUAGE += -isystem $(LLHTTP_INCLUDE)
 
 $(BUILD)/llhttp/%.o:
@@ -45,9 +45,9 @@ $(BUILD)/llhttp/%.o:
 	$(CC) $(CPPFLAGS) $(CFLAGS) -I$(LLHTTP_INCLUDE) -fPIC -c $(LLHTTP_SOURCE)/$*.c -o $@
 
 $(BUILD)/bin/iol-httpd: $(call objects,$(wildcard workloads/httpd/*.c) common/escape.c common/fail.c common/options.c) \
-		$(patsubst %,$(BUILD)/llhttp/%.o,api http llhttp) $(BUILD)/lib/libiol.a
+		$(LLHTTP_OBJECTS) $(BUILD)/lib/libiol.a
 	@mkdir -p $(@D)
-	$(LINK) $^ -Wl,--as-needed $(TOOL_LIBS) -o $@
+	$(LINK) $^ -Wl,--as-needed $(if $(LLHTTP_OBJECTS),,-lllhttp) $(TOOL_LIBS) -o $@
 
 $(BUILD)/workloads/cgi-worker $(BUILD)/workloads/messages $(BUILD)/t/helpers/api-steps: $(BUILD)/lib/libiol.a
 

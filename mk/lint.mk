@@ -7,16 +7,19 @@ LINT_HEADERS := $(call sources_named,*.h)
 LINT_SHELL := $(call sources_named,*.sh) $(call sources_named,*.bash) .ci/run
 
 .PHONY: lint lint-layers lint-format lint-shell lint-tidy format
+# In a directory of its own, where no object was compiled with its warnings let through.
+LINT_BUILD ?= $(BUILD)/strict
+lint ci: export WERROR := 1
 lint:
 	@scripts/install-packages.sh $(PACKAGES) $(LINT_PACKAGES)
-	$(MAKE) -s -k -j$(JOBS) test-programs lint-layers lint-format lint-shell lint-tidy
+	$(MAKE) -s -k -j$(JOBS) BUILD=$(LINT_BUILD) test-programs lint-layers lint-format lint-shell lint-tidy
 
 # `make test` and `make lint` at once. The linters get the processor time that the tests leave, and report last.
 .PHONY: ci
 ci:
 	@scripts/install-packages.sh $(PACKAGES) $(TEST_PACKAGES) $(LINT_PACKAGES)
 	$(MAKE) -s -j$(JOBS) test-programs
-	@nice -n 19 $(MAKE) lint >$(BUILD)/lint.log 2>&1 & linters=$$!; $(MAKE) test; tested=$$?; \
+	@nice -n 19 $(MAKE) LINT_BUILD=$(BUILD) lint >$(BUILD)/lint.log 2>&1 & linters=$$!; $(MAKE) test; tested=$$?; \
 		wait $$linters; linted=$$?; cat $(BUILD)/lint.log; [ $$tested -eq 0 ] && [ $$linted -eq 0 ]
 
 lint-layers:

@@ -1,7 +1,6 @@
 # The library that `iol run` preloads, for glibc and for musl.
 
 PACKAGES += musl-tools
-MUSL_CC ?= musl-gcc
 MUSL := $(BUILD)/musl
 MUSL_LINK = $(MUSL_CC) $(CFLAGS) -Wl,--gc-sections
 
@@ -11,7 +10,7 @@ MUSL_ENTRY_SOURCES := $(ENTRY_SOURCES) libstdio-iol/musl.c libstdio-iol/musl_pus
 
 musl_objects = $(patsubst %.c,$(MUSL)/obj/%.o,$(1))
 
-PRODUCTS += $(BUILD)/lib/libiol-shim.so $(MUSL)/lib/libiol-shim.so $(BUILD)/lib/iol/preload/i686/libiol-shim.so
+PRODUCTS += $(BUILD)/lib/libiol-shim.so $(call with,musl,$(MUSL)/lib/libiol-shim.so) $(BUILD)/lib/iol/preload/i686/libiol-shim.so
 
 $(MUSL)/obj/%.o: %.c
 	@mkdir -p $(@D)

@@ -10,7 +10,8 @@ STATIC_SOURCES := libstdio-iol/borrow.c libstdio-iol/elf_note.c libstdio-iol/sta
 STDIO_SHARED := $(BUILD)/bin/iol-cc $(BUILD)/lib/libstdio-iol.so
 STDIO_STATIC := $(BUILD)/bin/iol-cc $(BUILD)/lib/libstdio-iol-wrap.a $(BUILD)/lib/libstdio-iol.wrap
 STDIO_MUSL := $(BUILD)/bin/iol-cc $(MUSL)/lib/libstdio-iol.a $(MUSL)/lib/libstdio-iol.wrap
-PRODUCTS += $(sort $(STDIO_SHARED) $(STDIO_STATIC) $(STDIO_MUSL)) $(BUILD)/lib/libstdio-iol.a
+PRODUCTS += $(sort $(STDIO_SHARED) $(call with,static,$(STDIO_STATIC)) $(call with,musl,$(STDIO_MUSL))) \
+	$(BUILD)/lib/libstdio-iol.a
 
 $(BUILD)/bin/iol-cc: libstdio-iol/iol-cc.sh
 	install -D $< $@
@@ -90,7 +91,7 @@ $(BUILD)/%-musl-dynamic: $(MUSL)/obj/%.o
 
 TEST_PROGRAMS += $(addprefix $(BUILD)/t/helpers/stream-ops-,shared static archive musl musl-stock musl-dynamic) \
 	$(addprefix $(BUILD)/t/helpers/stream-cases-,shared archive static musl musl-stock musl-dynamic)
-BENCH_PROGRAMS += $(addprefix $(BUILD)/workloads/stdio-loop-,shared musl musl-stock)
+BENCH_PROGRAMS += $(addprefix $(BUILD)/workloads/stdio-loop-,shared $(call with,musl,musl musl-stock))
 
 # The musl adapter means nothing against glibc's headers.
 $(BUILD)/lint/libstdio-iol/musl.ok $(BUILD)/lint/libstdio-iol/musl_pushback.ok: \
