@@ -22,9 +22,14 @@
 #     start_daemon [OPTION...]    a new daemon; its cache is 2 GiB unless an option says otherwise
 #     warm PATH...                into both the page cache and IO-Lite
 #     hold PATH...                into the memory of the probe that --ceiling preloads
+#     retire_daemon               stops the daemon, if one runs, and waits until its memory is free
+#     needs_slow_mount            skips the row where workloads/slow-mount.sh cannot mount
+#     slow_mount [--cached] DIRECTORY MOUNTPOINT      a new mount there, which ends with the row
+#     requests MOUNTPOINT         how many have reached its server
 #     counter KEY                 one value of `iol stat --json`
-#     quick                       succeeds in the quick form
-#     pick FULL QUICK             prints the one that fits the form
+#     quick, long                 succeed in the quick form and in the long one
+#     pick DEFAULT QUICK [LONG]   prints the one that fits the form
+#     in_turn ROUND WORD...       prints the words, backwards in every other round
 #     give_up MESSAGE             fails the row
 #     skip_row REASON             ends the row and records why it could not run here
 #
@@ -32,7 +37,9 @@
 # redirections: use `sh -c` for those.
 #     race TITLE [OPTION...] LABEL COMMAND [LABEL COMMAND]... LABEL COMMAND
 #         The last command is IO-Lite's. Checks that all print the same and that the last raises a counter, times
-#         them in interleaved rounds, and records one ratio against each of the others.
+#         them in interleaved rounds, and records one ratio against each of the others. A baseline after the
+#         first is a way of tuning it: one that turns out slower gets a figure that says so, and no ratio.
+#         --untuned           the later baselines are something else, and always get their ratios
 #         --target RATIO      the least speed-up wanted over the first command
 #         --ceiling           also times the first command under a probe that only copies what `hold` has in huge
 #                             pages. The target is then 90% of that speed-up
@@ -40,6 +47,7 @@
 #         --filter SCRIPT     outputs pass through this sh script before they are compared
 #         --prepare SCRIPT    an untimed sh script that runs before every run
 #         --rounds N          by default, as many from 7 to 41 as fit in eight seconds; 3 in the quick form
+#     race_for SECONDS            after `suite`: another time than those eight seconds
 #     compare TITLE [OPTION...] COMMAND
 #         A race of COMMAND on the page cache against `iol run -- COMMAND`.
 #     time_commands ROUNDS PREPARE COMMAND...
@@ -52,12 +60,16 @@
 #     record_figure TITLE VALUE UNIT [--at-most LIMIT | --at-least LIMIT]
 #     record_curve TITLE X_LABEL Y_LABEL [--log-x] [--log-y]      reads lines of "SERIES X Y"; SERIES may hold spaces
 
-: "${SOURCE:?}" "${BUILD:?}" "${RECORDS:?}" "${QUICK=}" "${PROFILE=}" "${ROUNDS=}" "${SUITE=}" "${ROW=}"
+: "${SOURCE:?}" "${BUILD:?}" "${RECORDS:?}" "${QUICK=}" "${LONG=}" "${PROFILE=}" "${ROUNDS=}" "${SUITE=}" "${ROW=}"
 
 suite() {
-    SUITE_TITLE=$1
+    SUITE_TITLE=$1 RACE_SECONDS=8
     shift
     SUITE_PACKAGES=("$@")
+}
+
+race_for() {
+    RACE_SECONDS=$1
 }
 
 needs_suite_packages() {
@@ -75,6 +87,32 @@ start_daemon() {
 
 stop_daemon() {
     iol daemon stop >/dev/null 2>&1 || true
+}
+
+retire_daemon() {
+    ! iol daemon status >/dev/null 2>&1 || "$SOURCE/benchmarks/stop-daemon.sh"
+}
+
+needs_slow_mount() {
+    local reason
+    reason=$("$SOURCE/workloads/slow-mount.sh" usable) || skip_row "no slow mount here: $reason"
+}
+
+slow_mount() {
+    "$SOURCE/workloads/slow-mount.sh" unmount "${!#}"
+    "$SOURCE/workloads/slow-mount.sh" mount "$@"
+}
+
+# The counters lie beside each mountpoint.
+unmount_all() {
+    local counts
+    for counts in "$1"/*.counts; do
+        [ ! -e "$counts" ] || "$SOURCE/workloads/slow-mount.sh" unmount "${counts%.counts}"
+    done
+}
+
+requests() {
+    "$SOURCE/workloads/slow-mount.sh" count "$1" requests
 }
 
 warm() {
@@ -98,8 +136,16 @@ quick() {
     [ -n "$QUICK" ]
 }
 
+long() {
+    [ -n "$LONG" ]
+}
+
 pick() {
-    if quick; then echo "$2"; else echo "$1"; fi
+    if quick; then echo "$2"; elif long; then echo "${3-$1}"; else echo "$1"; fi
+}
+
+in_turn() {
+    if (($1 % 2)); then printf '%s\n' "${@:2}" | tac; else printf '%s\n' "${@:2}"; fi
 }
 
 give_up() {
@@ -197,13 +243,14 @@ under_probe() {
 }
 
 race() {
-    local probed=() ceiling=
+    local probed=() ceiling='' tuned=true
     local title=$1 target=null key=hit_bytes filter=cat prepare='' rounds labels=() commands=() times i began
     rounds=$(pick '' 3)
     shift
     while [ $# -gt 0 ]; do
         case $1 in
         --ceiling) ceiling=1 && shift && continue ;;
+        --untuned) tuned=false && shift && continue ;;
         --target) target=$2 ;;
         --counter) key=$2 ;;
         --filter) filter=$2 ;;
@@ -215,12 +262,14 @@ race() {
     done
     began=$EPOCHREALTIME
     check_outputs "$prepare" "$filter" "$key" "${commands[@]}"
-    : "${rounds:=$(jq -n "8 / ($EPOCHREALTIME - $began) | floor | [7, ., 41] | sort[1]")}"
+    : "${rounds:=$(jq -n "$RACE_SECONDS / ($EPOCHREALTIME - $began) | floor | [7, ., 41] | sort[1]")}"
     [ -z "$ceiling" ] || probed=("$(under_probe "$prepare" "$filter" "${commands[0]}")")
     times=$(time_commands "${ROUNDS:-$rounds}" "$prepare" "${commands[@]::${#commands[@]}-1}" "${probed[@]}" "${commands[-1]}")
     for ((i = 0; i < ${#commands[@]} - 1; i++)); do
         record '{$title, unit: "s", $baseline, $commands} + ratio($times[$i]; $times[-1]; false; $target)
-            | if $ceiling != "" then with_ceiling($times[-2]) else . end' --arg ceiling "$ceiling" \
+            | if $ceiling != "" then with_ceiling($times[-2]) else . end
+            | if $tuned then unless_slower_than($first; $times[0]) else . end' --arg ceiling "$ceiling" \
+            --argjson tuned $tuned --arg first "${labels[0]}" \
             --arg title "$title" --arg baseline "${labels[i]}" --argjson times "$times" --argjson i "$i" \
             --argjson target "$target" --argjson commands "$(portable "${commands[i]}" "${commands[-1]}")"
         target=null ceiling=

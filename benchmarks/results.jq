@@ -21,6 +21,12 @@ def runs($theirs; $ours; $target):
   ($ours | map(ratio($theirs; .; false; $target))) as $runs
   | ($runs | min_by(.ratio)) + {runs: $runs | map({ratio, low, high, value, samples})};
 
+# A speed-up over a setting that is itself slower than the default would flatter.
+def unless_slower_than($default; $default_samples):
+  ([.baseline_samples, $default_samples] | transpose | map(.[0] / .[1]) | median) as $cost
+  | if $cost <= 1 then .
+    else {kind: "figure", title: "\(.title): time with \(.baseline), over that with \($default)", value: $cost, unit: "x"} end;
+
 def figure($value; $bound; $limit):
   {kind: "figure", $value}
   + if $bound == "--at-most" then {at_most: $limit, met: ($value <= $limit)}
@@ -35,6 +41,15 @@ def curve($lines; $options):
   | {kind: "curve", log_x: ($options | contains("--log-x")), log_y: ($options | contains("--log-y")),
      series: [($points | reduce .[].name as $name ([]; . + ([$name] - .)))[] as $name
               | {$name, points: [$points[] | select(.name == $name).point] | sort}]};
+
+# A result whose rows take the places of their namesakes in an earlier one, if there is one. `again` says which did.
+def replacing($earlier):
+  def name: "\(.suite)/\(.row)";
+  if $earlier == null then .
+  else . as $new | ([$earlier.results[], .results[] | name] | reduce .[] as $name ([]; . + ([$name] - .))) as $names
+    | $earlier | .seconds += $new.seconds | .again += [$new | {date, commit, rows: (.seconds | keys_unsorted)}]
+    | .results = [$names[] as $name | (if $new.seconds[$name] then $new else $earlier end).results[] | select(name == $name)]
+  end;
 
 def fixed($places):
   (fabs * pow(10; $places) | round | tostring) as $digits

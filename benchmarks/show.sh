@@ -7,6 +7,7 @@ usage() {
 usage: benchmarks/show.sh RESULT.json              its tables, in Markdown
        benchmarks/show.sh --headline RESULT.json   the README's short table
        benchmarks/show.sh --html RESULT.json       a page with charts that needs no other file
+       benchmarks/show.sh --json RESULT.json       itself, once it is found to be a result
        benchmarks/show.sh OLD.json NEW.json        what changed between two
 END
 }
@@ -52,6 +53,7 @@ page() {
 
 case $#:${1-} in
 1:--help | 1:-h) usage ;;
+2:--json) load "$2" ;;
 2:--html)
     result=$(load "$2")
     page <<<"$result"

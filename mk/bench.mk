@@ -1,4 +1,5 @@
-# Benchmarks. ONLY names suites and rows, as in `make bench ONLY='main/wc stdio'`; QUICK=1 picks the quick form.
+# Benchmarks. ONLY names suites and rows, as in `make bench ONLY='main/wc stdio'`; QUICK=1 and LONG=1 pick a form;
+# UPDATE=1 keeps the other rows of the last result.
 
 BENCH_PACKAGES += hyperfine jq sqlite3 mawk xz-utils git sshfs fuse3 openssh-sftp-server
 PROFILE_PACKAGES := google-perftools libgoogle-perftools4 binutils
@@ -14,7 +15,8 @@ $(BUILD)/workloads/%: $(BUILD)/obj/workloads/%.o
 	@mkdir -p $(@D)
 	$(LINK) $(filter %.o,$^) $(filter %.a,$^) $(WORKLOAD_LIBS) -pthread -o $@
 
-BENCH = IOL_BUILD=$(abspath $(BUILD)) benchmarks/run.sh $(if $(QUICK),--quick) $(if $(ROUNDS),--rounds $(ROUNDS))
+BENCH = IOL_BUILD=$(abspath $(BUILD)) benchmarks/run.sh $(if $(QUICK),--quick) $(if $(LONG),--long) \
+	$(if $(ROUNDS),--rounds $(ROUNDS)) $(if $(UPDATE),--update)
 rows = $(foreach name,$(or $(ONLY),$(1)),'$(name)')
 
 .PHONY: bench bench-programs bench-setup demo profile report

@@ -1,5 +1,6 @@
 # shellcheck shell=bash
 suite "iol stdio" musl-tools
+race_for "$(pick 2 2 8)"
 
 # Sets `file` to 128 MiB of C source that is in both caches, and in the probe's memory.
 serve_source() {
@@ -9,11 +10,11 @@ serve_source() {
     hold "$file"
 }
 
-# relinked TITLE LOOP [OPTION...]: one object file, linked both ways. The full form adds what a user of stock
-# glibc could do instead.
+# relinked TITLE LOOP [OPTION...]: one object file, linked both ways, beside what a user of stock glibc could do instead.
 relinked() {
     local loop="$2 $file" alternatives=()
-    quick || alternatives=("glibc, 64 KiB setvbuf" "stdio-loop $loop 64k" 'glibc, "rm"' "stdio-loop $loop mmap")
+    quick || [ "$2" = fseek ] || alternatives=("glibc, 64 KiB setvbuf" "stdio-loop $loop 64k")
+    ! long || alternatives+=('glibc, "rm"' "stdio-loop $loop mmap")
     race "$1" --ceiling "${@:3}" glibc "stdio-loop $loop" "${alternatives[@]}" relinked "stdio-loop-shared $loop"
 }
 
@@ -41,7 +42,7 @@ row_fseek() {
 
 row_getc() {
     serve_source
-    relinked getc getc --rounds "$(pick 5 3)"
+    relinked getc getc --rounds "$(pick 3 3 7)"
 }
 
 row_musl() {

@@ -19,87 +19,112 @@ new_daemon() {
 }
 
 no_daemon() {
-    stop_daemon
+    retire_daemon
     daemon=
 }
 
-# passes COUNT BYTES PREPARE COMMAND...: sets `seconds` of each pass from the fourth on, and `share`, the most of
-# BYTES that one of those read from the device, in percent. The command may use $pass.
+# under POLICY: sets what the jobs below start their programs with. "kernel" is no policy and no IO-Lite.
+under() {
+    launcher=()
+    [ "$1" = kernel ] || launcher=(iol run --policy "$1" --)
+}
+
+# passes COUNT BYTES PREPARE JOB: sets `seconds` of each pass from the fourth on, and `share`, the most of BYTES that one
+# of those read from the device, in percent. Every pass of a row must print the same. The job may use $pass.
 passes() {
-    local count=$1 bytes=$2 prepare=$3 pass before began most=0
+    local count=$1 bytes=$2 prepare=$3 pass before began ended most=0
     seconds=
     for ((pass = 1; pass <= count; pass++)); do
         $prepare
         count_device_bytes
         before=$device_bytes began=$EPOCHREALTIME
-        "${@:4}" >/dev/null
-        [ $pass -ge 4 ] || continue
-        seconds+=" $(jq -n "${EPOCHREALTIME/,/.} - ${began/,/.}")"
+        "$4" >output
+        ended=$EPOCHREALTIME
         count_device_bytes
+        [ -e expected ] || cp output expected
+        cmp -s output expected || give_up "the output of pass $pass differs: ${launcher[*]} $4"
+        [ $pass -ge 4 ] || continue
+        seconds+=" $(jq -n "$ended - $began")"
         most=$((device_bytes - before > most ? device_bytes - before : most))
     done
     share=$(jq -n "100 * $most / $bytes")
+    [ -z "$daemon" ] || [ $(($(counter hit_bytes) + $(counter miss_bytes))) -gt 0 ] || give_up "the cache served nothing"
+}
+
+loop() {
+    "${launcher[@]}" dd if="${files[0]}" of=/dev/null bs=128k status=noxfer 2>&1
+}
+
+# A timed loop prints only its count of records, so one more pass has its bytes compared.
+same_bytes() {
+    local sum
+    sum=$("${launcher[@]}" dd if="${files[0]}" bs=128k status=none | cksum)
+    [ "$sum" = "${expected_sum:=$(cksum <"${files[0]}")}" ] || give_up "the bytes differ: ${launcher[*]} dd"
 }
 
 row_loop() {
-    local size file policy
+    local size files policy
     size=$(pick 384 96)
-    file=$(data "text-${size}M")
+    files=("$(data "text-${size}M")")
     for policy in lru mru auto; do
         new_daemon $((size * 2 / 3))M
-        make_cold "$file"
-        passes 6 $((size << 20)) : iol run --policy $policy -- dd if="$file" of=/dev/null bs=128k status=none
+        under $policy
+        make_cold "${files[@]}"
+        passes 6 $((size << 20)) : loop
+        same_bytes
         # shellcheck disable=SC2046 # the bound is two words or none
         record_figure "dd looping over 1.5 times the cache, read again under $policy" "$share" % \
             $([ $policy = lru ] || echo --at-most 40)
     done
 }
 
+# The two caches cannot both have the memory that is left, so in each round each side starts cold and has it to itself.
 row_scarce() {
-    local file ballast theirs policy loop
-    ! quick || skip_row "it takes all but 2.25 GiB of the machine's memory, so only the full form runs it"
+    local files ballast side round policies rounds=${ROUNDS:-$(pick 3 1 5)}
+    local -A spent=() shares=()
+    ! quick || skip_row "it takes all but 2.25 GiB of the machine's memory, so the quick form leaves it out"
     [ -z "${CI-}" ] || skip_row "it takes most of the machine's memory"
-    file=$(data text-3G)
-    loop=(dd if="$file" of=/dev/null bs=128k status=none)
+    files=("$(data text-3G)")
+    read -ra policies <<<"$(pick auto auto "mru auto")"
+    expected_sum=$(cksum <"${files[0]}")
     mkfifo ready
-    ballast --leave 2304M --seconds 300 >ready &
+    ballast --leave 2304M --seconds 600 >ready &
     ballast=$!
     read -r _ <ready
-    no_daemon
-    make_cold "$file"
-    passes 6 $((3 << 30)) : "${loop[@]}"
-    theirs=$seconds
-    record_figure "dd looping over 3 GiB with 2.25 GiB free, read again by the page cache" "$share" %
-    for policy in mru auto; do
-        make_cold "$file"
-        new_daemon 2G
-        passes 6 $((3 << 30)) : iol run --policy $policy -- "${loop[@]}"
-        kill -0 $ballast || give_up "the ballast ended too soon"
-        record_figure "the same, read again under $policy with a cache of 2 GiB" "$share" % --at-most 40
-        record_ratio "dd looping over 3 GiB with 2.25 GiB free, under $policy" --target 1.4 s "page cache" \
-            "$theirs" "$seconds"
-        no_daemon
+    for ((round = 0; round < rounds; round++)); do
+        for side in $(in_turn $round kernel "${policies[@]}"); do
+            no_daemon
+            make_cold "${files[@]}"
+            [ "$side" = kernel ] || new_daemon 2G
+            under "$side"
+            passes "$(pick 4 4 6)" $((3 << 30)) : loop
+            [[ $side = kernel || $round != 0 ]] || same_bytes
+            spent[$side]+=$seconds shares[$side]+=" $share"
+        done
+    done
+    kill -0 $ballast || give_up "the ballast ended too soon"
+    record_figure "dd looping over 3 GiB with 2.25 GiB free, read again by the page cache" \
+        "$(jq -s max <<<"${shares[kernel]}")" %
+    for side in "${policies[@]}"; do
+        record_figure "the same, read again under $side with a cache of 2 GiB" "$(jq -s max <<<"${shares[$side]}")" % \
+            --at-most 40
+        record_ratio "dd looping over 3 GiB with 2.25 GiB free, under $side" --target 1.4 s "page cache" \
+            "${spent[kernel]}" "${spent[$side]}"
     done
 }
 
-# without_page_cache TITLE COUNT BYTES COMMAND...: the page cache is emptied of `files` before each pass, as scarce
-# memory would do to a loop. The cache holds two thirds of them.
-without_page_cache() {
-    local title=$1 count=$2 bytes=$3 policy theirs
-    no_daemon
-    passes "$count" "$bytes" "make_cold ${files[*]}" "${@:4}"
-    theirs=$seconds
-    for policy in $policies; do
-        new_daemon $((bytes * 2 / 3))
-        passes "$count" "$bytes" "make_cold ${files[*]}" launch "$policy" "${@:4}"
-        record_figure "$title, read again under $policy" "$share" %
+# read_again TITLE BYTES JOB: how much of `files` each policy reads again, with a cache for two thirds of them. The page
+# cache is emptied before each pass so that every miss is counted; that is no fair race, so nothing is timed.
+read_again() {
+    local policy
+    under kernel
+    pass=0 "$3" >expected
+    for policy in $(pick "lru auto" "lru auto" "lru mru auto"); do
+        new_daemon $(($2 * 2 / 3))
+        under "$policy"
+        passes "$(pick 5 4 10)" "$2" "make_cold ${files[*]}" "$3"
+        record_figure "$1, read again under $policy" "$share" %
     done
-    record_ratio "$title, under $policy" s "an emptied page cache" "$theirs" "$seconds"
-}
-
-launch() {
-    local launcher=(iol run --policy "$1" --)
-    "${@:2}"
 }
 
 search() {
@@ -107,22 +132,24 @@ search() {
 }
 
 row_tree() {
-    local files policies="lru mru auto" launcher=()
+    local files
     mapfile -t files < <(seq -f "$(data tree)/%.0f" 0 "$(pick 99 11)")
-    without_page_cache "${#files[@]}00 small files searched ten times" 10 \
+    read_again "a search of ${#files[@]}00 small files, 1.5 times the cache" \
         "$(du -cB1 "${files[@]/%//}" | tail -n 1 | cut -f1)" search
 }
 
+# fio's fifth and sixth fields are its error and the KiB that it read.
 epoch() {
     "${launcher[@]}" fio --name=epoch --filename="${files[0]}" --readonly --ioengine=psync --rw=randread --bs=256k \
-        --invalidate=0 --randrepeat=0 --randseed="$pass" --minimal
+        --invalidate=0 --randrepeat=0 --randseed="$pass" --minimal | cut -d';' -f5,6
 }
 
 row_epochs() {
-    local size files policies launcher=()
-    size=$(pick 384 96) policies=$(pick "lru mru auto" "lru auto")
+    local size files
+    size=$(pick 384 96)
     files=("$(data "text-${size}M")")
-    without_page_cache "shuffled epochs over 1.5 times the cache" "$(pick 8 4)" $((size << 20)) epoch
+    read_again "shuffled epochs over 1.5 times the cache" $((size << 20)) epoch
+    same_bytes
 }
 
 # The workloads of Cao, Felten and Li, each a script, with the policy that they found to fit it.
@@ -215,7 +242,7 @@ row_simulator() {
     count=$(pick 10000000 4000000)
     mawk -v count="$count" 'BEGIN { while (count--) print int(100000 * rand() ^ 3) }' >long
     head -n $((count / 10)) long >short
-    times=$(time_commands "$(pick 5 3)" "" "iol sim --blocks 10000 --policy lru "{short,long} |
+    times=$(time_commands "$(pick 3 3 5)" "" "iol sim --blocks 10000 --policy lru "{short,long} |
         jq -L "$SOURCE/benchmarks" 'include "results"; map(median)')
     record_figure "iol sim under LRU, reading included" "$(jq "$count / .[1] / 1e6" <<<"$times")" \
         "million references/s" --at-least 5

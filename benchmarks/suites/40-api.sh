@@ -4,15 +4,15 @@ suite "The zero-copy API" wrk curl libpcre2-8-0 libssl3 zlib1g
 connections=32
 declare -gA url pid rate cpu
 
-# sizes QUICK_SIZES: in KiB.
+# sizes FEW_SIZES: in KiB.
 sizes() {
-    pick "1 4 16 64 256 1024" "$1"
+    pick "$1" "$1" "1 4 16 64 256 1024"
 }
 
 # aim [RATIO]: sets the `target` option of what follows, and its `rounds`.
 aim() {
     target=(${1:+--target "$1"})
-    rounds=${ROUNDS:-$(pick $((${#target[@]} ? 7 : 3)) 1)}
+    rounds=${ROUNDS:-$(pick $((${#target[@]} ? 5 : 3)) 1 7)}
 }
 
 # serve NAME OPTION...: an iol-httpd on a free loopback port.
@@ -82,9 +82,11 @@ load() {
     rate=() cpu=()
     same_answer "$path" "$@"
     for ((round = 0; round < rounds; round++)); do
-        for name; do
+        for name in $(in_turn $round "$@"); do
             before=$(cpu_ns "${pid[$name]}")
-            wrk -t "$(nproc)" -c "$connections" -d 1 ${script:+-s "$script"} "${url[$name]}$path" >wrk.out
+            # wrk's own duration is in whole seconds, but it reports as usual when it is interrupted.
+            timeout --foreground --preserve-status -s INT "$(pick 0.4 0.4 1)" \
+                wrk -t "$(nproc)" -c "$connections" -d 5 ${script:+-s "$script"} "${url[$name]}$path" >wrk.out
             ! grep -E 'Socket errors|Non-2xx' wrk.out >&2 || give_up "$name failed some requests"
             read -r requests per_second < <(mawk '/requests in/ { n = $1 } /^Requests/ { print n, $2 }' wrk.out)
             rate[$name]+=" $per_second"
@@ -113,7 +115,8 @@ served_by_reference() {
 }
 
 row_files() {
-    local size text
+    local size text servers=(read sendfile iol)
+    ! long || servers+=(nginx)
     text=$(data text-16M)
     mkdir site
     for size in $(sizes "1 256"); do
@@ -122,9 +125,10 @@ row_files() {
     serve_site
     for size in $(sizes "1 256"); do
         if [ "$size" = 256 ]; then aim 1.2; else aim; fi
-        load "$size" read sendfile nginx iol
-        plot "$size" read sendfile nginx iol
+        load "$size" "${servers[@]}"
+        plot "$size" "${servers[@]}"
         versus "iol-httpd, a file of $size KiB" read iol "${target[@]}"
+        versus "iol-httpd, a file of $size KiB" sendfile iol
     done
     served_by_reference
     record_curve "Web server throughput" "file size (KiB)" MiB/s --log-x <curve
@@ -148,7 +152,7 @@ row_zipf() {
     load 1 nginx iol
     served_by_reference
     versus "iol-httpd, a Zipf mix of 1,000 files" nginx iol "${target[@]}"
-    ! quick || return 0
+    long || return 0
     aim
     load 1 read sendfile iol
     versus "iol-httpd, a Zipf mix of 1,000 files" read iol
@@ -178,28 +182,29 @@ serve_cgi() {
     serve channel --cgi cgi-worker --cgi-io channel --cgi-batch "$2" "${@:3}"
 }
 
-# Both sides are spared what has nothing to do with moving bytes: pacing timers, and a context switch for each request.
-# Each gets the batch that suits it best, which is as many replies of 256 KiB as it can have on their way.
 row_cgi() {
-    local size
-    serve_cgi 4 16 --congestion reno
-    for size in $(sizes "1 256"); do
-        if [ "$size" = 256 ]; then aim 1.4; else aim; fi
-        load "cgi/document?$((size * 1024))" pipe channel
-        plot "$size" pipe channel
-        versus "CGI in batches, a document of $size KiB" pipe channel "${target[@]}"
-    done
-    record_curve "CGI throughput" "document size (KiB)" MiB/s --log-x <curve
-}
-
-row_cgi_defaults() {
     serve_cgi 1 1
-    aim
+    aim 1.4
     load "cgi/document?$((256 * 1024))" pipe channel
-    versus "CGI with the server's defaults, a document of 256 KiB" pipe channel
+    versus "CGI with the server's defaults, a document of 256 KiB" pipe channel "${target[@]}"
     ! quick || return 0
+    aim
     load "cgi/fresh?$((256 * 1024))" pipe channel
     versus "CGI with the server's defaults, 256 KiB written anew for each request" pipe channel
+}
+
+# Both sides are spared what has nothing to do with moving bytes: pacing timers, and a context switch for each request.
+# Each gets the batch that suits it best, which is as many replies of 256 KiB as it can have on their way.
+row_cgi_tuned() {
+    local size
+    serve_cgi 4 16 --congestion reno
+    aim
+    for size in $(sizes 256); do
+        load "cgi/document?$((size * 1024))" pipe channel
+        plot "$size" pipe channel
+        versus "CGI tuned (--congestion reno; --cgi-batch 4 for the pipe, 16 for the channel), $size KiB" pipe channel
+    done
+    ! long || record_curve "Tuned CGI throughput" "document size (KiB)" MiB/s --log-x <curve
 }
 
 row_messages() {
@@ -218,16 +223,22 @@ row_messages() {
     record_curve "A channel against a pipe" "message size (KiB)" MiB/s --log-x <curve
 }
 
+# pipeline TITLE USUAL_PIPELINE STAGE...: the usual tools differ from the examples in their code, their cache and their
+# transport. The examples over plain pipes differ in the transport alone.
+pipeline() {
+    local stage piped='' joined=''
+    for stage in "${@:3}"; do piped+=" | $BUILD/examples/$stage" joined+=" : $BUILD/examples/$stage"; done
+    race "$1" --untuned --counter channel_shared_bytes --rounds "$(pick 5 3 15)" \
+        "the same programs over pipes" "sh -c '${piped# | }'" "GNU's programs over pipes" "sh -c '$2'" \
+        IO-Lite "$BUILD/examples/pipeline ${joined# : }"
+}
+
 row_pipelines() {
-    local size text examples=$BUILD/examples
+    local size text
     size=$(pick 512 16)
     text=$(data "text-${size}M")
     start_daemon
     warm "$text"
-    race "cat | wc -l on $size MiB" --counter channel_shared_bytes \
-        "coreutils and a pipe" "sh -c 'cat $text | wc -l'" \
-        IO-Lite "$examples/pipeline $examples/cat $text : $examples/wc -l"
-    race "cat | grep | wc -l on $size MiB" --counter channel_shared_bytes \
-        "GNU grep and pipes" "sh -c 'cat $text | grep -F kuta | wc -l'" \
-        IO-Lite "$examples/pipeline $examples/cat $text : $examples/grep kuta : $examples/wc -l"
+    pipeline "cat | wc -l on $size MiB" "cat $text | wc -l" "cat $text" "wc -l"
+    pipeline "cat | grep | wc -l on $size MiB" "cat $text | grep -F kuta | wc -l" "cat $text" "grep kuta" "wc -l"
 }

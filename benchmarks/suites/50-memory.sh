@@ -43,7 +43,7 @@ await_growth() {
 
 row_pressure() {
     local file expected ballast pressed reader floor
-    ! quick || skip_row "it takes all but 2.5 GiB of the machine's memory, so only the full form runs it"
+    ! quick || skip_row "it takes all but 2.5 GiB of the machine's memory, so the quick form leaves it out"
     [ -z "${CI-}" ] || skip_row "it takes most of the machine's memory"
     floor=3072
     [ "$(available_mib | cut -d. -f1)" -gt $((3 * floor)) ] || skip_row "it needs 9 GiB of available memory"
@@ -90,9 +90,9 @@ across_sizes() {
     local title=$1 script=$2 round size sizes=(128M 1G 4G) order expected best launcher took
     local -A spent=()
     shift 2
-    ! quick || sizes=(128M 1G)
+    long || sizes=(128M 1G)
     order=(kernel "${sizes[@]}" dynamic)
-    for ((round = 0; round < ${ROUNDS:-$(pick 20 1)}; round++)); do
+    for ((round = 0; round < ${ROUNDS:-$(pick 3 1 20)}; round++)); do
         mapfile -t order < <(printf '%s\n' "${order[@]}" | shuf --random-source=<(sha512sum <<<$round))
         for size in "${order[@]}"; do
             launcher=() took=''
@@ -129,66 +129,96 @@ row_mix() {
         wc -l $text & mawk 'END { print NR }' $text & grep -r tetene $tree/1* | wc -l & wait; done" "$table" "$text" "$tree"
 }
 
-# cold_passes COUNT FILE [LAUNCHER...]: sets `seconds`, and `device` to what the daemon read in the last pass.
+# on NAME COMMAND...: with the daemon of that name. Two caches of the same size can then take turns.
+on() {
+    IOL_DIR=$PWD/.iol-$1 "${@:2}"
+}
+
+# start_pair SIZE OPTION...: a daemon with the options, and a plain one. Sets `daemon` to the former's pid.
+start_pair() {
+    on plain new_daemon "$1"
+    on tiered new_daemon "$@"
+}
+
+# cold_passes COUNT FILE SIDE...: cksum, under each daemon in turn, with none of the file in the page cache.
+# Sets the `seconds` of each. By default a cache admits no file that is read in large blocks.
 cold_passes() {
-    local pass
-    seconds=
+    local pass side took
+    seconds=()
+    [ -e sums ] || cksum "$2" >sums
     for ((pass = 0; pass < $1; pass++)); do
-        vmtouch -qe "$2"
-        device=$(counter device_bytes)
-        timed seconds "${@:3}" sh -c "cksum $2 >>sums"
-        device=$(($(counter device_bytes) - device))
+        for side in $(in_turn $pass "${@:3}"); do
+            took=
+            dd if="$2" iflag=nocache count=0 status=none
+            timed took on "$side" iol run --admit all -- sh -c "cksum $2 >>sums"
+            seconds[$side]+=$took
+        done
     done
     [ "$(sort -u sums | wc -l)" = 1 ] || give_up "the sums differ"
 }
 
+# fetched_again FILE: the share of 128 MiB that the tiered daemon reads from its device in one more pass, in percent.
+fetched_again() {
+    local before
+    before=$(on tiered counter device_bytes)
+    cold_passes 1 "$1" tiered
+    jq -n "100 * ($(on tiered counter device_bytes) - $before) / $((128 << 20))"
+}
+
+COMPRESSED="cksum over 128 MiB of C with a compressed cache of 64 MiB"
+PLAIN="a plain cache of that size"
+declare -gA seconds
+
 row_compress() {
-    local file seconds device theirs
+    local file
     file=$(data source)
-    new_daemon 64M --compress
-    cold_passes 5 "$file"
-    theirs=$seconds
-    cold_passes 4 "$file" iol run --
-    record_figure "cksum over 128 MiB of C with a compressed cache of 64 MiB, read again in the fourth pass" \
-        "$(jq -n "100 * $device / $((128 << 20))")" % --at-most 10
+    start_pair 64M --compress
+    cold_passes 3 "$file" plain tiered
+    record_figure "$COMPRESSED, read again in the fourth pass" "$(fetched_again "$file")" % --at-most 10
     record_figure "the daemon's greatest resident size" "$(resident_mib VmHWM)" MiB --at-most 88
     record_figure "the share of the file left in the page cache" \
         "$(jq -n "100 * $(fincore --bytes --noheadings --output RES "$file") / $((128 << 20))")" % --at-most 0
-    cold_passes 5 "$file" iol run --
-    record_ratio "cksum over 128 MiB of C with a compressed cache of 64 MiB, later passes" s "the device" "$theirs" "$seconds"
+    cold_passes 5 "$file" plain tiered
+    record_ratio "$COMPRESSED, on a local disk" s "$PLAIN" "${seconds[plain]}" "${seconds[tiered]}"
+}
+
+row_compress_slow() {
+    needs_slow_mount
+    slow_mount "$(dirname "$(data source)")" mount
+    start_pair 64M --compress
+    cold_passes 3 mount/source plain tiered
+    cold_passes "$(pick 3 1 7)" mount/source plain tiered
+    [ "$(on tiered counter tier_write_hits)" -gt 0 ] || give_up "tier_write_hits did not rise"
+    record_ratio "$COMPRESSED, on the slow mount" s "$PLAIN" "${seconds[plain]}" "${seconds[tiered]}"
+    record_figure "the same, read again from the mount" "$(fetched_again mount/source)" %
 }
 
 row_incompressible() {
-    local round seconds device plain='' compressed=''
+    local round plain='' compressed=''
     head -c 128M /dev/urandom >random
     sync random
-    for ((round = 0; round < ${ROUNDS:-$(pick 9 2)}; round++)); do
-        new_daemon 64M
-        cold_passes 4 random iol run --
-        plain+=" $(jq -s add <<<"$seconds")"
-        new_daemon 64M --compress
-        cold_passes 4 random iol run --
-        compressed+=" $(jq -s add <<<"$seconds")"
+    for ((round = 0; round < ${ROUNDS:-$(pick 5 2 9)}; round++)); do
+        start_pair 64M --compress
+        cold_passes 4 random plain tiered
+        plain+=" $(jq -s add <<<"${seconds[plain]}")" compressed+=" $(jq -s add <<<"${seconds[tiered]}")"
     done
-    [ "$(counter tier_skipped)" -gt 0 ] || give_up "tier_skipped did not rise"
+    [ "$(on tiered counter tier_skipped)" -gt 0 ] || give_up "tier_skipped did not rise"
     record_ratio "four passes over 128 MiB of random bytes with --compress" --target 0.95 s "no compression" \
         "$plain" "$compressed"
 }
 
 row_spill() {
-    local file path seconds device theirs label
+    local file path
     file=$(data source)
     for path in block batch; do
-        label="cksum six times over 128 MiB of C, 16 MiB and a spill that is read by the $path"
-        new_daemon 16M --spill spill --spill-reads $path
-        cold_passes 5 "$file"
-        theirs=$seconds
-        cold_passes 1 "$file" iol run --
-        cold_passes 5 "$file" iol run --
-        record_ratio "$label" s "the device" "$theirs" "$seconds"
-        record_figure "by the $path: disk writes" "$(counter spill_writes)" batches
-        record_figure "by the $path: hits in the spill" "$(counter spill_hits)" blocks
-        record_figure "by the $path: compressed hits due to writes" "$(counter tier_write_hits)" blocks
-        record_figure "by the $path: compressed hits due to reads" "$(counter tier_read_hits)" blocks
+        start_pair 16M --spill spill --spill-reads $path
+        cold_passes 1 "$file" plain tiered
+        cold_passes 5 "$file" plain tiered
+        record_ratio "cksum over 128 MiB of C on a local disk, with 16 MiB and a spill that is read by the $path" s "$PLAIN" \
+            "${seconds[plain]}" "${seconds[tiered]}"
+        record_figure "by the $path: disk writes" "$(on tiered counter spill_writes)" batches
+        record_figure "by the $path: hits in the spill" "$(on tiered counter spill_hits)" blocks
+        record_figure "by the $path: compressed hits due to writes" "$(on tiered counter tier_write_hits)" blocks
+        record_figure "by the $path: compressed hits due to reads" "$(on tiered counter tier_read_hits)" blocks
     done
 }

@@ -4,7 +4,7 @@ suite "Writes"
 write_loop() {
     local title=$1 target=$2 mode=$3 counter=$4 loop="small-writes out 300000 128"
     start_daemon
-    race "$title" --target "$target" --counter "$counter" --rounds "$(pick 15 3)" --prepare "rm -f out" \
+    race "$title" --target "$target" --counter "$counter" --rounds "$(pick 7 3 15)" --prepare "rm -f out" \
         --filter "cat; cksum out" "the kernel" "$loop" IO-Lite "iol run --write $mode -- $loop"
 }
 
