@@ -5,6 +5,7 @@
 #include "common/fail.h"
 #include "daemon/base/loop.h"
 #include "daemon/eviction/replace.h"
+#include "daemon/stable/table.h"
 #include "daemon/tier/batches.h"
 #include "daemon/tier/store_table.h"
 
@@ -22,6 +23,7 @@ void invariants_check(void)
     replace_check();
     batches_check();
     store_table_check();
+    table_check();
 }
 
 static void check_on_time(void)

@@ -34,6 +34,8 @@
 #include "daemon/requests/status.h"
 #include "daemon/requests/table.h"
 #include "daemon/sizing/sizing.h"
+#include "daemon/stable/changes.h"
+#include "daemon/stable/stable.h"
 #include "daemon/tables/buffer_refs.h"
 #include "daemon/tables/handles.h"
 #include "daemon/tier/store.h"
@@ -80,11 +82,12 @@ static void start_all(void)
     reader_start();
     fill_start();
     watch_start();
-    markers_start();
+    markers_start(changes_mapped);
     doorbell_start();
     budget_start(settings.cache_bytes, replace_fit);
     uint32_t descriptors = handles_start();
     clients_start(descriptors / 2, (struct client_hooks){.ending = references_finish, .swept = buffers_scan_refs});
+    references_start(stable_used);
     store_start(settings.store_bytes, budget_review);
     tier_start();
     sizing_start();
@@ -99,6 +102,7 @@ static void start_all(void)
 
 static void stop_all(void)
 {
+    stable_stop();
     tier_stop();
     store_stop();
     write_behind_stop();

@@ -4,10 +4,12 @@
  */
 #include <fcntl.h>
 #include <stdio_ext.h>
+#include <string.h>
 
 #include "libiol/entry.h"
 #include "libiol/fd/fd.h"
 #include "libiol/fd/write_behind.h"
+#include "libiol/path/path.h"
 #include "libiol/session/session.h"
 #include "libstdio-iol/adapter.h"
 #include "protocol/fault.h"
@@ -90,9 +92,43 @@ static FILE *reopened(FILE *stream, const char *path, const char *mode, unsigned
     return opened(stream, mode, epoch);
 }
 
+typedef FILE *opener(const char *path, const char *mode);
+
+/* -1 for a mode that does more than read. */
+static int reading_flags(const char *mode)
+{
+    return *mode != 'r' || mode[1 + strspn(mode + 1, "bec")] ? -1 : O_RDONLY | (strchr(mode, 'e') ? O_CLOEXEC : 0);
+}
+
+/* False if the path is to be opened as usual. */
+__attribute__((noinline)) static bool open_in_tree(opener *real, const char *path, const char *mode, FILE **stream)
+{
+    struct iol_opening opening;
+    int flags = reading_flags(mode), saved_errno = errno;
+    long planned = iol_path_plan_open(&opening, AT_FDCWD, path, flags, false);
+    *stream = NULL;
+    if (planned)
+        return planned != IOL_PASS && iol_result(planned);
+    unsigned epoch = iol_fd_epoch();
+    *stream = real(opening.role == IOL_ROLE_COPY ? opening.copy : path, mode);
+    if (*stream && iol_path_opened(&opening, descriptor_of(*stream), flags, epoch)) {
+        adopt(*stream);
+        return true;
+    }
+    if (*stream)
+        fclose(*stream);
+    else if (opening.role != IOL_ROLE_COPY)
+        return true;
+    errno = saved_errno;
+    return false;
+}
+
 #define OPENERS(suffix)                                                                                                \
     ENTRY(FILE *, fopen##suffix, const char *path, const char *mode)                                                   \
     {                                                                                                                  \
+        FILE *stream;                                                                                                  \
+        if (iol_stable_on && open_in_tree(REAL(fopen##suffix), path, mode, &stream))                                   \
+            return stream;                                                                                             \
         unsigned epoch = before_opening(path, mode);                                                                   \
         return opened(REAL(fopen##suffix)(path, mode), mode, epoch);                                                   \
     }                                                                                                                  \

@@ -15,6 +15,7 @@
 struct iol_client_shm {
     _Atomic uint64_t counters[IOL_CLIENT_COUNTERS];
     _Atomic uint64_t references_written;
+    _Atomic int64_t stable_job; /* when it began, for the names in the ring */
     _Atomic uint32_t pins_high; /* no pin lies at or above this slot */
 
     /* Written by the daemon. A client waits on answers[ticket % IOL_TICKETS] as a futex. */
@@ -31,6 +32,9 @@ enum iol_reference_kind {
     IOL_REFERENCE_MISS, /* read from the page cache; the daemon copies the block in the background */
     IOL_REFERENCE_SEEN, /* `block` is the identity hash of a small file that was not offered */
 };
+
+/* In place of the seq of IOL_REFERENCE_SEEN, with enum iol_want: `block` is then an entry in the table of names. */
+#define IOL_REFERENCE_NAME 0x800000U
 
 /* From the top: 2 bits of kind, 6 of the ring's lap, the low 24 of the file's seq, and the block. */
 #define IOL_REFERENCE_SEQ_MASK 0xffffffU

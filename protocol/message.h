@@ -36,7 +36,7 @@ enum iol_op {
     IOL_OP_LET_GO,     /* a question. Reply: once the daemon does not have that file open, nor will soon */
     IOL_OP_REFRESH,    /* a question. Reply: once all that is known under the path has been checked again */
     IOL_OP_STORED,     /* text: a path. Reply: a memfd of JSON, with the copies under it */
-    IOL_OP_UNSTORE,    /* text: a path. Removes the copies and forgets the names under it */
+    IOL_OP_UNSTORE,    /* text: a path. Removes the copies under it, and has its names checked again */
 
     /* On the datagram socket. */
     IOL_OP_FETCH = 32,         /* `fetch`, with the file if the daemon may lack it */

@@ -6,7 +6,7 @@
 /* A chain that changes under a reader can lead anywhere. A true one is never nearly this long. */
 #define LONGEST_CHAIN 1024
 
-#define MINOR_BITS 20
+#define SECOND_NS 1000000000
 
 uint32_t iol_name_hash(uint32_t parent, const char *name, size_t length)
 {
@@ -70,7 +70,30 @@ void iol_copy_path(const struct iol_names *names, uint64_t copy, char path[IOL_S
     *end = '\0';
 }
 
-uint64_t iol_device_of(const struct iol_attributes *attributes)
+uint64_t iol_device_of(const struct iol_metadata *attributes)
 {
-    return makedev(attributes->device >> MINOR_BITS, attributes->device % (1U << MINOR_BITS));
+    return makedev(attributes->device >> IOL_MINOR_BITS, attributes->device % (1U << IOL_MINOR_BITS));
+}
+
+struct timespec iol_timespec_of(int64_t ns)
+{
+    bool borrows = ns % SECOND_NS < 0;
+    return (struct timespec){.tv_sec = ns / SECOND_NS - borrows, .tv_nsec = ns % SECOND_NS + borrows * SECOND_NS};
+}
+
+void iol_metadata_to_stat(const struct iol_metadata *attributes, struct stat *status)
+{
+    memset(status, 0, sizeof *status);
+    status->st_dev = iol_device_of(attributes);
+    status->st_ino = attributes->inode;
+    status->st_mode = attributes->mode;
+    status->st_nlink = attributes->links;
+    status->st_uid = attributes->uid;
+    status->st_gid = attributes->gid;
+    status->st_size = (off_t)attributes->size;
+    status->st_blksize = attributes->block_size;
+    status->st_blocks = (blkcnt_t)attributes->blocks;
+    status->st_atim = iol_timespec_of(attributes->atime_ns);
+    status->st_mtim = iol_timespec_of(attributes->mtime_ns);
+    status->st_ctim = iol_timespec_of(attributes->ctime_ns);
 }

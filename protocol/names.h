@@ -13,6 +13,8 @@
 #ifndef PROTOCOL_NAMES_H
 #define PROTOCOL_NAMES_H
 
+#include <sys/stat.h>
+
 #include "protocol/stable.h"
 
 #define IOL_NAME_BITS 22
@@ -21,16 +23,18 @@
 
 #define IOL_GRANULE ((size_t)16)
 #define IOL_GRANULES (1U << 25)
-#define IOL_MAX_LISTING ((size_t)128 << 20)
+#define IOL_MAX_LISTING ((size_t)128 << 20) /* a listing is shorter than this */
 
 /* A larger file is not fetched while its reader waits. */
 #define IOL_SMALL_COPY (256 << 10)
 
+#define IOL_MINOR_BITS 20
+
 /* What statx says, less what only devices have. */
-struct iol_attributes {
+struct iol_metadata {
     uint64_t inode, size, blocks;
     int64_t atime_ns, mtime_ns, ctime_ns, btime_ns;
-    uint32_t device, mount_id; /* the major number is above the low 20 bits */
+    uint32_t device, mount_id; /* the major number is above IOL_MINOR_BITS */
     uint32_t uid, gid, links, block_size;
     uint32_t flags, flags_mask;
     uint16_t mode, mask; /* a mode of 0 is a name that is missing */
@@ -64,7 +68,7 @@ struct iol_name {
         int64_t listed_ns; /* the same for a directory's listing */
         uint64_t copy;     /* a file's, in the store; 0 for none */
     };
-    struct iol_attributes attributes;
+    struct iol_metadata attributes;
 };
 
 struct iol_blob {
@@ -82,13 +86,14 @@ struct __attribute__((packed)) iol_listed {
 struct iol_names {
     _Atomic uint64_t seq; /* odd while the daemon writes */
     uint64_t instance;    /* as in struct iol_header */
+    uint32_t resets;      /* counts the times that every name was forgotten, as after events were lost */
     uint32_t bucket_mask;
     uint32_t unexamined;              /* new names that may be links to files which are known under another */
     char store[IOL_STABLE_PATH - 32]; /* the directory of the copies; "" if there is none */
 
     _Alignas(64) uint32_t buckets[IOL_MAX_NAMES];
     struct iol_name entries[IOL_MAX_NAMES];
-    char heap[IOL_GRANULES * IOL_GRANULE + IOL_MAX_LISTING + IOL_GRANULE]; /* a torn length stays inside */
+    char heap[IOL_GRANULES * IOL_GRANULE + IOL_MAX_LISTING + IOL_PAGE]; /* a torn length stays inside */
 };
 
 _Static_assert(sizeof(struct iol_name) == 144, "most of what a name costs");
@@ -129,6 +134,14 @@ bool iol_name_path(const struct iol_names *names, uint32_t index, char path[IOL_
 
 void iol_copy_path(const struct iol_names *names, uint64_t copy, char path[IOL_STABLE_PATH]);
 
-uint64_t iol_device_of(const struct iol_attributes *attributes);
+uint64_t iol_device_of(const struct iol_metadata *attributes);
+void iol_metadata_to_stat(const struct iol_metadata *attributes, struct stat *status);
+struct timespec iol_timespec_of(int64_t ns);
+
+/* A watch on its directory tells of a change to a file, unless that is made through another of the file's names. */
+static inline bool iol_needs_own_watch(const struct iol_metadata *attributes)
+{
+    return S_ISDIR(attributes->mode) || (S_ISREG(attributes->mode) && attributes->links > 1);
+}
 
 #endif

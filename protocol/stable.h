@@ -25,9 +25,11 @@ enum iol_want {
     IOL_WANT_EXECUTE = 1 << 4, /* these three are access(2)'s X_OK, W_OK and R_OK, shifted */
     IOL_WANT_WRITE = 1 << 5,
     IOL_WANT_READ = 1 << 6,
-    IOL_WANT_WAIT = 1 << 7,    /* with WHOLE: the answer waits for the copy, however long that takes */
-    IOL_WANT_PASSAGE = 1 << 8, /* not the attributes after all, which spares a watch or a check of the last name */
-    IOL_WANTS = (1 << 9) - 1
+    IOL_WANT_WAIT = 1 << 7, /* with WHOLE: the answer waits for the copy, however long that takes */
+    IOL_WANT_PASSAGE =
+        1 << 8, /* not the attributes after all, so a directory that has only gained or lost names will do */
+    IOL_WANT_AHEAD = 1 << 9, /* nobody will use the answer now, so the last name needs no watch of its own */
+    IOL_WANTS = (1 << 10) - 1
 };
 #define IOL_WANT_ACCESS_SHIFT 4
 #define IOL_WANT_ACCESS (IOL_WANT_EXECUTE | IOL_WANT_WRITE | IOL_WANT_READ)
@@ -43,6 +45,7 @@ enum iol_outcome {
 /* In `resolved.flags` of a reply. */
 #define IOL_RESOLVED_EXECUTABLE 1 /* the tree's mount and the store's both allow PROT_EXEC */
 #define IOL_RESOLVED_RACY 2       /* the original may have changed since it was copied, and kept its times */
+#define IOL_RESOLVED_FETCHED 4    /* the copy was made while the caller waited */
 
 struct iol_stable_job {
     int64_t began_ns; /* also names the job */

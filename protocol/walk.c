@@ -40,21 +40,18 @@ static enum iol_outcome start_over(struct iol_walk *walk)
     return ONWARD;
 }
 
-/* A watch on its directory tells of a change to a file, unless that is made through another of the file's names. */
-static bool needs_own_watch(const struct iol_attributes *attributes)
+static bool has_watch(const struct iol_name *entry, uint8_t watch)
 {
-    return S_ISDIR(attributes->mode) || (S_ISREG(attributes->mode) && attributes->links > 1);
+    if (watch == IOL_NAME_ANCHORED)
+        return entry->flags & (IOL_NAME_ANCHORED | IOL_NAME_WATCHED);
+    return !watch || entry->flags & (IOL_NAME_WATCHED | IOL_NAME_UNSERVED) || !iol_needs_own_watch(&entry->attributes);
 }
 
 static enum iol_outcome require_check(struct iol_walk *walk, uint8_t watch)
 {
     const struct iol_name *entry = here(walk);
-    bool watched = watch == IOL_NAME_ANCHORED ? entry->flags & (IOL_NAME_ANCHORED | IOL_NAME_WATCHED)
-                   : watch
-                       ? entry->flags & (IOL_NAME_WATCHED | IOL_NAME_UNSERVED) || !needs_own_watch(&entry->attributes)
-                       : true;
     walk->watch = watch;
-    return entry->checked_ns >= walk->since_ns && watched ? ONWARD : lacking(walk, IOL_NEED_CHECK);
+    return entry->checked_ns >= walk->since_ns && has_watch(entry, watch) ? ONWARD : lacking(walk, IOL_NEED_CHECK);
 }
 
 static enum iol_outcome require_access(struct iol_walk *walk, uint8_t access)
@@ -90,6 +87,7 @@ static enum iol_outcome follow_link(struct iol_walk *walk)
     size_t length = *(const volatile uint32_t *)&target->length;
     if (!link->data || !length || length > (size_t)(walk->rest - walk->text) || walk->links++ == MOST_LINKS)
         return IOL_PATH_MOUNT;
+    walk->last_link = walk->at;
     walk->rest -= length;
     memcpy(walk->rest, target->bytes, length);
     if (*walk->rest == '/' && walk->depth >= 0)
@@ -102,10 +100,10 @@ static enum iol_outcome follow_link(struct iol_walk *walk)
 static enum iol_outcome without_entry(struct iol_walk *walk)
 {
     const struct iol_name *directory = here(walk);
+    walk->need = IOL_NEED_ENTRY;
     if (walk->depth >= 0 && directory->flags & IOL_NAME_EXHAUSTIVE && directory->listed_ns >= walk->since_ns &&
         directory->granted & X_OK && *walk->name != '.')
         return IOL_PATH_MISSING;
-    walk->need = IOL_NEED_ENTRY;
     return IOL_PATH_UNKNOWN;
 }
 
@@ -117,7 +115,7 @@ static enum iol_outcome go_down(struct iol_walk *walk)
     if (!index)
         return without_entry(walk);
     walk->at = index;
-    bool more = *walk->rest, in_passing = !more && walk->wants & IOL_WANT_PASSAGE && !(walk->wants & IOL_WANT_LISTING);
+    bool more = *walk->rest, in_passing = !more && walk->wants & IOL_WANT_AHEAD;
     enum iol_outcome outcome = require_check(walk, walk->depth < 0 ? IOL_NAME_ANCHORED
                                                    : in_passing    ? 0
                                                                    : IOL_NAME_WATCHED);
@@ -191,8 +189,9 @@ static enum iol_outcome finish(struct iol_walk *walk)
 enum iol_outcome iol_walk(struct iol_walk *walk, const char *path)
 {
     size_t size = strlen(path) + 1;
-    walk->at = 0;
+    walk->at = walk->last_link = 0;
     walk->links = 0;
+    walk->need = IOL_NEED_CHECK;
     if (size > sizeof walk->text)
         return IOL_PATH_MOUNT;
     walk->rest = memcpy(walk->text + sizeof walk->text - size, path, size);
@@ -209,4 +208,12 @@ enum iol_outcome iol_walk(struct iol_walk *walk, const char *path)
             outcome = step(walk);
     }
     return outcome;
+}
+
+unsigned iol_walk_use(const struct iol_walk *walk)
+{
+    unsigned mode = here(walk)->attributes.mode;
+    if (!mode)
+        return IOL_WANT_PASSAGE;
+    return walk->need == IOL_NEED_ENTRY ? IOL_WANT_LISTING | IOL_WANT_PASSAGE : walk->wants;
 }

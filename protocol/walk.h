@@ -26,7 +26,7 @@ struct iol_walk {
     bool examined; /* the daemon has examined the new names since the call began */
 
     /* Found. `at` is the last entry reached, whatever the outcome. */
-    uint32_t at;
+    uint32_t at, last_link;
     enum iol_need need;
     uint8_t watch; /* IOL_NAME_ANCHORED, IOL_NAME_WATCHED or 0 */
     uint8_t access;
@@ -44,5 +44,8 @@ struct iol_walk {
 
 /* `path` is absolute. */
 enum iol_outcome iol_walk(struct iol_walk *walk, const char *path);
+
+/* After a walk that found a name or found it missing: the wants that would bring `at` to the same state. */
+unsigned iol_walk_use(const struct iol_walk *walk);
 
 #endif

@@ -12,6 +12,7 @@
 
 #include "libiol/entry.h"
 #include "libiol/fd/fd.h"
+#include "libiol/fd/stand_in.h"
 #include "libiol/fd/write_behind.h"
 #include "libiol/pointer.h"
 #include "protocol/sys.h"
@@ -34,8 +35,20 @@ static bool is_lock_command(int command)
            command == F_OFD_SETLK || command == F_OFD_SETLKW;
 }
 
+static void yield_for_fcntl(int fd, int command)
+{
+    const struct iol_original *original;
+    if (command == F_SETLK || command == F_SETLKW)
+        iol_stand_in_locking(fd);
+    else if (command != F_DUPFD && command != F_DUPFD_CLOEXEC && command != F_GETFD && command != F_SETFD &&
+             (command != F_GETFL || iol_stand_in_role(fd, &original) != IOL_ROLE_COPY))
+        iol_stand_in_yield(fd);
+}
+
 void shim_before_fcntl(int fd, int command, const void *argument)
 {
+    if (iol_stable_on)
+        yield_for_fcntl(fd, command);
     /* With O_APPEND set, a journal would be written out at the end and not at its offsets. */
     if (is_lock_command(command) || command == F_SETFL)
         iol_write_behind_flush_all();
@@ -68,6 +81,8 @@ void shim_after_fcntl(int fd, int command, long argument, long result)
     {                                                                                                                  \
         iol_write_behind_flush_all();                                                                                  \
         shim_before_posix_lock();                                                                                      \
+        if (iol_stable_on)                                                                                             \
+            iol_stand_in_locking(fd);                                                                                  \
         iol_fd_changing(fd);                                                                                           \
         int result = REAL(lockf##suffix)(fd, command, length);                                                         \
         iol_source_suspect_all();                                                                                      \
@@ -75,7 +90,7 @@ void shim_after_fcntl(int fd, int command, long argument, long result)
     }                                                                                                                  \
     ENTRY(void *, mmap##suffix, void *address, size_t length, int protection, int flags, int fd, off_t offset)         \
     {                                                                                                                  \
-        shim_before_mapping(flags, fd);                                                                                \
+        shim_before_mapping(length, protection, flags, fd);                                                            \
         return REAL(mmap##suffix)(address, length, protection, flags, fd, offset);                                     \
     }
 
@@ -89,10 +104,12 @@ void shim_after_fcntl(int fd, int command, long argument, long result)
         return result;                                                                                                 \
     }
 
-void shim_before_mapping(int flags, int fd)
+void shim_before_mapping(size_t length, int protection, int flags, int fd)
 {
     if (fd < 0 || flags & MAP_ANONYMOUS)
         return;
+    if (iol_stable_on)
+        iol_stand_in_mapping(fd, length, protection);
     iol_fd_await_writes(fd);
     if (flags & MAP_SHARED) {
         shim_start();
@@ -112,6 +129,7 @@ FCNTL(__fcntl)
 
 ENTRY(int, flock, int fd, int operation)
 {
+    iol_stand_in_yield(fd);
     iol_write_behind_flush_all();
     int result = REAL(flock)(fd, operation);
     iol_source_suspect_all();

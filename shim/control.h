@@ -12,6 +12,6 @@ void shim_after_replacing(int from, int to, long result);
 void shim_before_close_range(unsigned first, unsigned last, int flags);
 void shim_before_sending(const struct msghdr *message);
 void shim_before_sending_many(const struct mmsghdr *messages, unsigned count);
-void shim_before_mapping(int flags, int fd);
+void shim_before_mapping(size_t length, int protection, int flags, int fd);
 
 #endif

@@ -1,56 +1,52 @@
 /* Calls that could tell whether a write had been made, and so wait for those that are held back. */
+#include <fcntl.h>
 #include <stdint.h>
 #include <sys/types.h>
 
 #include "libiol/entry.h"
 #include "libiol/fd/fd.h"
 #include "libiol/fd/write_behind.h"
+#include "libiol/path/path.h"
 #include "protocol/sys.h"
 #include "shim/process.h"
 
-#define AFTER_OWN_WRITES(type, name, arguments, ...)                                                                   \
-    ENTRY(type, name, __VA_ARGS__)                                                                                     \
+/* The call is on the file that `dirfd` and `path` name, or on `dirfd` itself if there is no path. */
+#define AFTER_OWN_WRITES(name, dirfd, path, arguments, ...)                                                            \
+    ENTRY(int, name, __VA_ARGS__)                                                                                      \
     {                                                                                                                  \
         iol_write_behind_flush_all();                                                                                  \
+        if (iol_stable_on)                                                                                             \
+            iol_path_using(dirfd, path);                                                                               \
         return REAL(name) arguments;                                                                                   \
     }
 
-AFTER_OWN_WRITES(int, syncfs, (fd), int fd)
-AFTER_OWN_WRITES(int, rename, (from, to), const char *from, const char *to)
-AFTER_OWN_WRITES(int, renameat, (from_dirfd, from, to_dirfd, to), int from_dirfd, const char *from, int to_dirfd,
-                 const char *to)
-AFTER_OWN_WRITES(int, link, (from, to), const char *from, const char *to)
-AFTER_OWN_WRITES(int, linkat, (from_dirfd, from, to_dirfd, to, flags), int from_dirfd, const char *from, int to_dirfd,
-                 const char *to, int flags)
-AFTER_OWN_WRITES(int, renameat2, (from_dirfd, from, to_dirfd, to, flags), int from_dirfd, const char *from,
-                 int to_dirfd, const char *to, unsigned flags)
+#define ON_PATH(name, arguments, ...) AFTER_OWN_WRITES(name, AT_FDCWD, path, arguments, const char *path, __VA_ARGS__)
+#define ON_PATH_AT(name, arguments, ...)                                                                               \
+    AFTER_OWN_WRITES(name, dirfd, path, arguments, int dirfd, const char *path, __VA_ARGS__)
+#define ON_DESCRIPTOR(name, arguments, ...) AFTER_OWN_WRITES(name, fd, NULL, arguments, __VA_ARGS__)
 
-/* Removing a lock file or a rollback journal says that the writes before it have been made. */
-AFTER_OWN_WRITES(int, unlink, (path), const char *path)
-AFTER_OWN_WRITES(int, unlinkat, (dirfd, path, flags), int dirfd, const char *path, int flags)
-AFTER_OWN_WRITES(int, remove, (path), const char *path)
+ON_DESCRIPTOR(syncfs, (fd), int fd)
+ON_PATH(link, (path, to), const char *to)
+ON_PATH_AT(linkat, (dirfd, path, to_dirfd, to, flags), int to_dirfd, const char *to, int flags)
 
 /* A later write would move the times, or clear a set-user-ID bit. */
-AFTER_OWN_WRITES(int, utime, (path, times), const char *path, const void *times)
-AFTER_OWN_WRITES(int, utimes, (path, times), const char *path, const void *times)
-AFTER_OWN_WRITES(int, futimes, (fd, times), int fd, const void *times)
-AFTER_OWN_WRITES(int, futimens, (fd, times), int fd, const void *times)
-AFTER_OWN_WRITES(int, utimensat, (dirfd, path, times, flags), int dirfd, const char *path, const void *times, int flags)
-AFTER_OWN_WRITES(int, lutimes, (path, times), const char *path, const void *times)
-AFTER_OWN_WRITES(int, futimesat, (dirfd, path, times), int dirfd, const char *path, const void *times)
-AFTER_OWN_WRITES(int, lchmod, (path, mode), const char *path, mode_t mode)
-AFTER_OWN_WRITES(int, chmod, (path, mode), const char *path, mode_t mode)
-AFTER_OWN_WRITES(int, fchmod, (fd, mode), int fd, mode_t mode)
-AFTER_OWN_WRITES(int, fchmodat, (dirfd, path, mode, flags), int dirfd, const char *path, mode_t mode, int flags)
+ON_PATH(utime, (path, times), const void *times)
+ON_PATH(utimes, (path, times), const void *times)
+ON_DESCRIPTOR(futimes, (fd, times), int fd, const void *times)
+ON_DESCRIPTOR(futimens, (fd, times), int fd, const void *times)
+ON_PATH_AT(utimensat, (dirfd, path, times, flags), const void *times, int flags)
+ON_PATH(lutimes, (path, times), const void *times)
+ON_PATH_AT(futimesat, (dirfd, path, times), const void *times)
+ON_PATH(lchmod, (path, mode), mode_t mode)
+ON_PATH(chmod, (path, mode), mode_t mode)
+ON_DESCRIPTOR(fchmod, (fd, mode), int fd, mode_t mode)
+ON_PATH_AT(fchmodat, (dirfd, path, mode, flags), mode_t mode, int flags)
 
 /* It would also remove a file's capabilities. */
-#define SETTING_ATTRIBUTE(name, type)                                                                                  \
-    AFTER_OWN_WRITES(int, name, (file, key, value, length, flags), type file, const char *key, const void *value,      \
-                     size_t length, int flags)
-
-SETTING_ATTRIBUTE(setxattr, const char *)
-SETTING_ATTRIBUTE(lsetxattr, const char *)
-SETTING_ATTRIBUTE(fsetxattr, int)
+ON_PATH(setxattr, (path, key, value, length, flags), const char *key, const void *value, size_t length, int flags)
+ON_PATH(lsetxattr, (path, key, value, length, flags), const char *key, const void *value, size_t length, int flags)
+ON_DESCRIPTOR(fsetxattr, (fd, key, value, length, flags), int fd, const char *key, const void *value, size_t length,
+              int flags)
 
 ENTRY(void, sync, void)
 {
@@ -61,6 +57,7 @@ ENTRY(void, sync, void)
 #define SYNCING(name, arguments, ...)                                                                                  \
     ENTRY(int, name, __VA_ARGS__)                                                                                      \
     {                                                                                                                  \
+        iol_stand_in_yield(fd);                                                                                        \
         int late_error = iol_fd_syncing(fd);                                                                           \
         int result = REAL(name) arguments;                                                                             \
         return late_error ? (int)iol_result(late_error) : result;                                                      \

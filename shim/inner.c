@@ -1,16 +1,8 @@
 /* Functions that write to, copy, replace or close a program's descriptor by calls that stay inside libc. */
-#include <dirent.h>
 #include <unistd.h>
 
 #include "libiol/entry.h"
 #include "libiol/fd/fd.h"
-
-ENTRY(int, closedir, DIR *directory)
-{
-    if (directory)
-        iol_fd_closing(dirfd(directory));
-    return REAL(closedir)(directory);
-}
 
 static void forget_standard_descriptors(void)
 {

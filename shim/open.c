@@ -5,6 +5,7 @@
 #include "libiol/entry.h"
 #include "libiol/fd/fd.h"
 #include "libiol/fd/write_behind.h"
+#include "libiol/path/path.h"
 
 static unsigned before_open(int dirfd, const char *path, int flags)
 {
@@ -29,34 +30,30 @@ static int after_open(int fd, int flags, unsigned epoch)
         mode;                                                                                                          \
     })
 
-#define OPEN_FAMILY(suffix)                                                                                            \
-    ENTRY(int, open##suffix, const char *path, int flags, ...)                                                         \
+#define OPENING(name, dirfd, flags, arguments, ...)                                                                    \
+    ENTRY(int, name, __VA_ARGS__)                                                                                      \
     {                                                                                                                  \
-        unsigned epoch = before_open(AT_FDCWD, path, flags);                                                           \
-        return after_open(REAL(open##suffix)(path, flags, MODE_AFTER(flags)), flags, epoch);                           \
-    }                                                                                                                  \
-    ENTRY(int, openat##suffix, int dirfd, const char *path, int flags, ...)                                            \
-    {                                                                                                                  \
+        long result = iol_stable_on ? iol_path_open(dirfd, path, flags) : IOL_PASS;                                    \
+        if (result != IOL_PASS)                                                                                        \
+            return (int)iol_result(result);                                                                            \
         unsigned epoch = before_open(dirfd, path, flags);                                                              \
-        return after_open(REAL(openat##suffix)(dirfd, path, flags, MODE_AFTER(flags)), flags, epoch);                  \
-    }                                                                                                                  \
-    ENTRY(int, creat##suffix, const char *path, mode_t mode)                                                           \
-    {                                                                                                                  \
-        unsigned epoch = before_open(AT_FDCWD, path, O_WRONLY | O_CREAT | O_TRUNC);                                    \
-        return after_open(REAL(creat##suffix)(path, mode), O_WRONLY | O_CREAT | O_TRUNC, epoch);                       \
+        return after_open(REAL(name) arguments, flags, epoch);                                                         \
     }
 
+#define OPEN_FAMILY(suffix)                                                                                            \
+    OPENING(open##suffix, AT_FDCWD, flags, (path, flags, MODE_AFTER(flags)), const char *path, int flags, ...)         \
+    OPENING(openat##suffix, dirfd, flags, (dirfd, path, flags, MODE_AFTER(flags)), int dirfd, const char *path,        \
+            int flags, ...)                                                                                            \
+    OPENING(creat##suffix, AT_FDCWD, O_WRONLY | O_CREAT | O_TRUNC, (path, mode), const char *path, mode_t mode)
+
 #define FORTIFIED_OPEN_FAMILY(suffix)                                                                                  \
-    ENTRY(int, __open##suffix, const char *path, int flags)                                                            \
-    {                                                                                                                  \
-        unsigned epoch = before_open(AT_FDCWD, path, flags);                                                           \
-        return after_open(REAL(__open##suffix)(path, flags), flags, epoch);                                            \
-    }                                                                                                                  \
-    ENTRY(int, __openat##suffix, int dirfd, const char *path, int flags)                                               \
-    {                                                                                                                  \
-        unsigned epoch = before_open(dirfd, path, flags);                                                              \
-        return after_open(REAL(__openat##suffix)(dirfd, path, flags), flags, epoch);                                   \
-    }
+    OPENING(__open##suffix, AT_FDCWD, flags, (path, flags), const char *path, int flags)                               \
+    OPENING(__openat##suffix, dirfd, flags, (dirfd, path, flags), int dirfd, const char *path, int flags)
+
+/* musl's headers may define these as the plain names. */
+#undef open64
+#undef openat64
+#undef creat64
 
 /* clang-format off */
 OPEN_FAMILY()

@@ -12,6 +12,7 @@
 #include "protocol/sys.h"
 #include "shim/environment.h"
 #include "shim/process.h"
+#include "shim/view.h"
 
 ENTRY(int, system, const char *command)
 {
@@ -41,6 +42,9 @@ void shim_after_bare_fork(bool in_child)
 {
     iol_session_after_fork(in_child);
     iol_fd_after_fork(in_child);
+    /* The child may have namespaces of its own. */
+    if (in_child)
+        shim_view_changed();
 }
 
 ENTRY(pid_t, _Fork, void)
@@ -103,6 +107,7 @@ CLONE(__clone)
 
 void shim_before_unsharing(int flags)
 {
+    shim_before_view_change();
     if (flags & CLONE_FILES && !iol_single_threaded())
         shim_turn_off();
 }
@@ -110,7 +115,9 @@ void shim_before_unsharing(int flags)
 ENTRY(int, unshare, int flags)
 {
     shim_before_unsharing(flags);
-    return REAL(unshare)(flags);
+    int result = REAL(unshare)(flags);
+    shim_view_changed();
+    return result;
 }
 
 /* Returns whether the caller is itself the child of a vfork. */

@@ -11,6 +11,7 @@
 #include "libiol/pointer.h"
 #include "libiol/session/session.h"
 #include "shim/environment.h"
+#include "shim/view.h"
 
 #define SECCOMP_FILTER_MODE 2
 
@@ -27,6 +28,7 @@ void shim_turn_off(void)
         return;
     iol_write_behind_stop();
     iol_fd_share_always();
+    shim_leave_stable_trees();
     iol_table_on = false;
     iol_session_detach(true, false);
 }
@@ -84,12 +86,14 @@ ENTRY(int, prctl, int option, ...)
 
 void shim_before_identity_change(void)
 {
+    shim_before_view_change();
     iol_write_behind_stop();
 }
 
 /* The next read attaches again, if the daemon's directory still belongs to the process's user. */
 void shim_identity_changed(void)
 {
+    shim_view_changed();
     shim_assume_in_reach(false);
     if (iol_table_usable())
         iol_session_detach(false, false);

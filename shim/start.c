@@ -8,6 +8,7 @@
 #include "libiol/entry.h"
 #include "libiol/fd/fd.h"
 #include "libiol/fd/table.h"
+#include "libiol/names/attachment.h"
 #include "libiol/session/job_stats.h"
 #include "libiol/session/session.h"
 #include "protocol/fault.h"
@@ -54,6 +55,7 @@ void shim_start(void)
     if (may_interpose()) {
         iol_session_runtime_dir();
         iol_job_stats_wanted();
+        iol_stable_start();
         iol_table_on =
             !iol_fault("shim") && !pthread_atfork(iol_fd_before_fork, after_fork_in_parent, after_fork_in_child);
     }

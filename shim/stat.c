@@ -1,4 +1,8 @@
-/* The stat family. Each call first has held-back writes made, and tells the descriptor table what the kernel said. */
+/*
+ * The stat family. Unless the table of names has the answer, each call first has held-back writes made, and tells the
+ * descriptor table what the kernel said.
+ */
+#include <fcntl.h>
 #include <sys/stat.h>
 #include <sys/sysmacros.h>
 #include <sys/types.h>
@@ -7,7 +11,8 @@
 #include "libiol/fd/fd.h"
 #include "libiol/fd/table.h"
 #include "libiol/fd/write_behind.h"
-#include "shim/statx.h"
+#include "libiol/path/path.h"
+#include "protocol/statx.h"
 
 /* Only the answer says which file was meant, so the call is made again if another process was writing that one. */
 static bool was_behind(const struct stat *status)
@@ -16,9 +21,12 @@ static bool was_behind(const struct stat *status)
            iol_write_behind_await(status->st_dev, status->st_ino);
 }
 
-#define ASKING(name, arguments, ...)                                                                                   \
+#define ASKING(name, dirfd, flags, arguments, ...)                                                                     \
     ENTRY(int, name, __VA_ARGS__)                                                                                      \
     {                                                                                                                  \
+        long known = iol_stable_on ? iol_path_stat(dirfd, path, status, flags) : IOL_PASS;                             \
+        if (known != IOL_PASS)                                                                                         \
+            return (int)iol_result(known);                                                                             \
         iol_write_behind_flush_all();                                                                                  \
         int result = REAL(name) arguments;                                                                             \
         if (result == 0 && was_behind(status))                                                                         \
@@ -28,25 +36,34 @@ static bool was_behind(const struct stat *status)
         return result;                                                                                                 \
     }
 
-#define ASKING_OF_DESCRIPTOR(name)                                                                                     \
-    ENTRY(int, name, int fd, struct stat *status)                                                                      \
+#define ASKING_OF_DESCRIPTOR(name, arguments, ...)                                                                     \
+    ENTRY(int, name, __VA_ARGS__)                                                                                      \
     {                                                                                                                  \
+        if (iol_stable_on && iol_path_fstat(fd, status) == 0)                                                          \
+            return 0;                                                                                                  \
         iol_write_behind_flush_all();                                                                                  \
-        int result = REAL(name)(fd, status);                                                                           \
+        int result = REAL(name) arguments;                                                                             \
         if (result == 0 && was_behind(status))                                                                         \
-            result = REAL(name)(fd, status);                                                                           \
-        if (result != 0)                                                                                               \
-            return result;                                                                                             \
-        iol_fd_file_seen(status);                                                                                      \
-        iol_table_examined(fd, status);                                                                                \
-        return 0;                                                                                                      \
+            result = REAL(name) arguments;                                                                             \
+        if (result == 0)                                                                                               \
+            described(fd, status);                                                                                     \
+        return result;                                                                                                 \
     }
 
+static void described(int fd, struct stat *status)
+{
+    iol_fd_file_seen(status);
+    iol_table_examined(fd, status);
+    if (iol_stable_on)
+        iol_path_described(fd, status);
+}
+
 #define STAT_FAMILY(suffix)                                                                                            \
-    ASKING(stat##suffix, (path, status), const char *path, struct stat *status)                                        \
-    ASKING(lstat##suffix, (path, status), const char *path, struct stat *status)                                       \
-    ASKING_OF_DESCRIPTOR(fstat##suffix)                                                                                \
-    ASKING(fstatat##suffix, (dirfd, path, status, flags), int dirfd, const char *path, struct stat *status, int flags)
+    ASKING(stat##suffix, AT_FDCWD, 0, (path, status), const char *path, struct stat *status)                           \
+    ASKING(lstat##suffix, AT_FDCWD, AT_SYMLINK_NOFOLLOW, (path, status), const char *path, struct stat *status)        \
+    ASKING_OF_DESCRIPTOR(fstat##suffix, (fd, status), int fd, struct stat *status)                                     \
+    ASKING(fstatat##suffix, dirfd, flags, (dirfd, path, status, flags), int dirfd, const char *path,                   \
+           struct stat *status, int flags)
 
 STAT_FAMILY()
 
@@ -59,6 +76,9 @@ STAT_FAMILY(64)
 
 ENTRY(int, statx, int dirfd, const char *path, int flags, unsigned mask, struct statx *status)
 {
+    long known = iol_stable_on ? iol_path_statx(dirfd, path, flags, mask, status) : IOL_PASS;
+    if (known != IOL_PASS)
+        return (int)iol_result(known);
     iol_write_behind_flush_all();
     int result = REAL(statx)(dirfd, path, flags, mask, status);
     bool again = result == 0 && S_ISREG(status->stx_mode) && iol_write_behind_possible() &&
@@ -77,11 +97,12 @@ ENTRY(int, statx, int dirfd, const char *path, int flags, unsigned mask, struct 
 #ifndef IOL_WRAP
 /* What programs built before glibc 2.33 call. */
 #define OLD_STAT_FAMILY(suffix)                                                                                        \
-    ASKING(__xstat##suffix, (version, path, status), int version, const char *path, struct stat *status)               \
-    ASKING(__lxstat##suffix, (version, path, status), int version, const char *path, struct stat *status)              \
-    ASKING(__fxstat##suffix, (version, fd, status), int version, int fd, struct stat *status)                          \
-    ASKING(__fxstatat##suffix, (version, dirfd, path, status, flags), int version, int dirfd, const char *path,        \
-           struct stat *status, int flags)
+    ASKING(__xstat##suffix, AT_FDCWD, 0, (version, path, status), int version, const char *path, struct stat *status)  \
+    ASKING(__lxstat##suffix, AT_FDCWD, AT_SYMLINK_NOFOLLOW, (version, path, status), int version, const char *path,    \
+           struct stat *status)                                                                                        \
+    ASKING_OF_DESCRIPTOR(__fxstat##suffix, (version, fd, status), int version, int fd, struct stat *status)            \
+    ASKING(__fxstatat##suffix, dirfd, flags, (version, dirfd, path, status, flags), int version, int dirfd,            \
+           const char *path, struct stat *status, int flags)
 
 OLD_STAT_FAMILY()
 OLD_STAT_FAMILY(64)

@@ -5,6 +5,7 @@
 
 #include "libiol/entry.h"
 #include "libiol/fd/fd.h"
+#include "libiol/fd/stand_in.h"
 #include "libiol/fd/write_behind.h"
 #include "libiol/pointer.h"
 #include "protocol/sys.h"
@@ -12,7 +13,9 @@
 #include "shim/control.h"
 #include "shim/environment.h"
 #include "shim/limit.h"
+#include "shim/path_calls.h"
 #include "shim/process.h"
+#include "shim/view.h"
 #include "shim/watch.h"
 
 #define SECCOMP_SET_STRICT 0
@@ -22,6 +25,13 @@ static bool changes_identity(long number)
 {
     return number == SYS_setuid || number == SYS_setreuid || number == SYS_setresuid || number == SYS_chroot ||
            number == SYS_pivot_root;
+}
+
+static bool changes_view(long number)
+{
+    return number == SYS_setgid || number == SYS_setregid || number == SYS_setresgid || number == SYS_setgroups ||
+           number == SYS_setfsuid || number == SYS_setfsgid || number == SYS_capset || number == SYS_setns ||
+           number == SYS_unshare;
 }
 
 static void before_call(long number, const long *word)
@@ -103,7 +113,7 @@ static void before_call(long number, const long *word)
         shim_assume_in_reach(false); /* only opening the file would tell */
         break;
     case SYS_mmap:
-        shim_before_mapping((int)word[3], (int)word[4]);
+        shim_before_mapping(word[1], (int)word[2], (int)word[3], (int)word[4]);
         break;
     case SYS_prctl:
         shim_before_prctl(word[0], word[1], word[2]);
@@ -120,6 +130,8 @@ static void before_call(long number, const long *word)
         iol_write_behind_flush_all();
         if (changes_identity(number))
             shim_before_identity_change();
+        else if (changes_view(number))
+            shim_before_view_change();
     }
 }
 
@@ -146,6 +158,8 @@ static void after_call(long number, const long *word, long result)
     default:
         if (changes_identity(number))
             shim_identity_changed();
+        else if (changes_view(number))
+            shim_view_changed();
     }
 }
 
@@ -196,6 +210,9 @@ ENTRY(long, syscall, long number, ...)
 
     if (shim_next_syscall)
         return shim_next_syscall(number, word[0], word[1], word[2], word[3], word[4], word[5]);
+    result = iol_stable_on ? shim_answer_path_call(number, word) : IOL_PASS;
+    if (result != IOL_PASS)
+        return iol_result(result);
     int late_error = number == SYS_close ? iol_fd_closing((int)word[0]) : 0;
     before_call(number, word);
     if (number == SYS_fork || number == SYS_clone || number == SYS_clone3)

@@ -4,6 +4,7 @@
 
 #include "libiol/cache/source.h"
 #include "libiol/entry.h"
+#include "shim/view.h"
 
 /*
  * The kernel tells a write's listeners one by one, so this process could wake and read before the daemon's bell has
@@ -13,6 +14,8 @@ void shim_before_watching(uint64_t mask)
 {
     if (mask & (IN_MODIFY | IN_CLOSE_WRITE))
         iol_process_watches = true;
+    if (mask & IN_ALL_EVENTS & ~(IN_ACCESS | IN_OPEN | IN_CLOSE_NOWRITE))
+        shim_leave_stable_trees();
 }
 
 ENTRY(int, inotify_add_watch, int fd, const char *path, uint32_t mask)

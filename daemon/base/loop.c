@@ -33,7 +33,12 @@ uint64_t loop_now_ms(void)
 
 bool loop_watch(int fd, struct reaction *reaction)
 {
-    struct epoll_event event = {.events = EPOLLIN, .data.ptr = reaction};
+    return loop_watch_for(fd, EPOLLIN, reaction);
+}
+
+bool loop_watch_for(int fd, uint32_t events, struct reaction *reaction)
+{
+    struct epoll_event event = {.events = events, .data.ptr = reaction};
     return epoll_ctl(poller, EPOLL_CTL_ADD, fd, &event) == 0;
 }
 

@@ -13,6 +13,9 @@ struct reaction {
 /* Closing the descriptor ends it. The reaction must stay in memory for good. */
 bool loop_watch(int fd, struct reaction *reaction);
 
+/* The same for other events of epoll's than EPOLLIN. */
+bool loop_watch_for(int fd, uint32_t events, struct reaction *reaction);
+
 /* Before closing a descriptor of which another process may hold a copy. */
 void loop_unwatch(int fd);
 

@@ -143,14 +143,24 @@ static void apply(const struct inotify_event *event)
     watch->watcher->event(watch, event->mask, event->len ? event->name : "");
 }
 
-void watch_drain(void)
+void watch_read_events(int from, void (*deliver)(const struct inotify_event *event))
 {
     _Alignas(struct inotify_event) char events[16384];
-    for (ssize_t length; (length = read(inotify, events, sizeof events)) > 0;) {
+    for (ssize_t length; (length = read(from, events, sizeof events)) > 0;) {
         for (char *at = events; at < events + length;) {
             const struct inotify_event *event = (const struct inotify_event *)at;
-            apply(event);
+            deliver(event);
             at += sizeof *event + event->len;
         }
     }
+}
+
+void watch_drain(void)
+{
+    watch_read_events(inotify, apply);
+}
+
+uint64_t watch_room(void)
+{
+    return counted < most_watches ? most_watches - counted : 0;
 }

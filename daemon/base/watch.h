@@ -61,4 +61,9 @@ void watch_discard(int descriptor);
 /* Delivers every event that is queued. Only for doorbell_answer. */
 void watch_drain(void);
 
+/* For the owner of another inotify descriptor: reading it, and how many watches the daemon's share has left. */
+struct inotify_event;
+void watch_read_events(int from, void (*deliver)(const struct inotify_event *event));
+uint64_t watch_room(void);
+
 #endif

@@ -10,6 +10,9 @@
 void doorbell_start(void);
 bool doorbell_works(void);
 
+/* Has the bell ring for a second inotify descriptor too. `drain` applies all its events. */
+bool doorbell_add(int inotify, void (*drain)(void));
+
 /* Applies every change that has been made so far, and leaves the bell quiet. */
 void doorbell_answer(void);
 

@@ -20,6 +20,7 @@
 #define SWEEP_MS 5000
 
 static DIR *directory;
+static void (*tell_mapped)(uint64_t device, uint64_t inode);
 
 static void sweep(void);
 static struct timer sweeping = {.fire = sweep};
@@ -47,8 +48,13 @@ static void sweep(void)
 
 bool markers_cover(const struct file *file)
 {
+    return markers_cover_identity(file->device, file->inode);
+}
+
+bool markers_cover_identity(uint64_t device, uint64_t inode)
+{
     char name[IOL_MARKER_NAME_SIZE];
-    iol_marker_name(name, file->device, file->inode);
+    iol_marker_name(name, device, inode);
     return is_held(name) || is_held(IOL_MAPPED_ALL);
 }
 
@@ -63,18 +69,22 @@ static void appeared(struct watch *watch, uint32_t mask, const char *name)
     (void)watch, (void)mask;
     char *end;
     uint64_t device = strtoull(name, &end, 10);
+    uint64_t inode = *end == '-' ? strtoull(end + 1, NULL, 10) : 0;
+    if (inode || strcmp(name, IOL_MAPPED_ALL) == 0)
+        tell_mapped(device, inode);
     if (*end == '-')
-        decline(files_find(device, strtoull(end + 1, NULL, 10)));
+        decline(files_find(device, inode));
     else if (strcmp(name, IOL_MAPPED_ALL) == 0)
         for (uint32_t id = 1; id < files_peak(); id++)
             decline(files_at(id));
     loop_after(&sweeping, SWEEP_MS);
 }
 
-void markers_start(void)
+void markers_start(void (*mapped)(uint64_t device, uint64_t inode))
 {
     static struct watcher watcher = {.mask = IN_MODIFY, .essential = true, .event = appeared};
     static struct watch watch;
+    tell_mapped = mapped;
     mkdirat(runtime_dir_fd, IOL_MAPPED_DIRECTORY, 0700);
     int fd = openat(runtime_dir_fd, IOL_MAPPED_DIRECTORY, O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC);
     directory = fd < 0 ? NULL : fdopendir(fd);

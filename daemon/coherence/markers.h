@@ -6,7 +6,9 @@
 
 #define MAPPED_RETRY_MS 200
 
-void markers_start(void);
+/* `mapped` hears of each new marker, with an inode of 0 for one that covers every file. */
+void markers_start(void (*mapped)(uint64_t device, uint64_t inode));
 bool markers_cover(const struct file *file);
+bool markers_cover_identity(uint64_t device, uint64_t inode);
 
 #endif

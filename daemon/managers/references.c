@@ -15,6 +15,7 @@
 
 static uint32_t pause_ms, seen_bits;
 static bool active, copies_queued;
+static void (*name_used)(const struct client *client, uint32_t index, unsigned wants);
 
 static void drain_on_time(void);
 static struct timer draining = {.fire = drain_on_time};
@@ -23,6 +24,11 @@ static void expect_more(void)
 {
     pause_ms = SHORTEST_PAUSE_MS;
     loop_after(&draining, pause_ms);
+}
+
+void references_start(void (*used)(const struct client *client, uint32_t index, unsigned wants))
+{
+    name_used = used;
 }
 
 void references_begin(struct client *client, const char *job, struct iol_message *welcome)
@@ -79,7 +85,10 @@ static void mark_seen(uint32_t bit)
 static void take(struct client *client, struct iol_reference reference)
 {
     if (reference.kind == IOL_REFERENCE_SEEN) {
-        mark_seen(reference.block);
+        if (reference.seq & IOL_REFERENCE_NAME)
+            name_used(client, reference.block, reference.seq & ~IOL_REFERENCE_NAME);
+        else
+            mark_seen(reference.block);
         return;
     }
     struct file *file = files_with_seq(reference.seq, IOL_REFERENCE_SEQ_MASK);

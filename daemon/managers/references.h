@@ -17,4 +17,7 @@ void references_drain(void);
 /* One reference. If the block is absent and the client `read_elsewhere`, it is copied in the background. */
 void references_apply(struct client *client, struct file *file, uint32_t block, bool read_elsewhere);
 
+/* `used` gets the references that are to the table of names. */
+void references_start(void (*used)(const struct client *client, uint32_t index, unsigned wants));
+
 #endif

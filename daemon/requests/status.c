@@ -25,6 +25,7 @@
 #include "daemon/managers/references.h"
 #include "daemon/managers/rulebook.h"
 #include "daemon/sizing/sizing.h"
+#include "daemon/stable/stable.h"
 #include "daemon/tables/handles.h"
 #include "daemon/tier/batches.h"
 
@@ -54,6 +55,7 @@ void status_read_gauges(void)
     COUNT(OPEN_FILES) = handles_count();
     COUNT(WATCHES) = watch_count();
     COUNT(CLIENTS) = clients_count();
+    stable_read_gauges();
     COUNT(JOURNALS) = write_behind_journals();
 }
 
@@ -65,7 +67,7 @@ void status_serve(const struct call *call)
                                "uptime_seconds", (json_int_t)(loop_now_ms() - started_ms) / 1000, "coherence",
                                settings.coherence_open ? "open" : "strict", "huge_pages",
                                !IOL_LOAD(tables.header->small_pages), "doorbell", doorbell_works(), "io_uring",
-                               reader_uses_uring(), "filling", !fill_idle() || !donations_idle());
+                               reader_uses_uring(), "filling", !fill_idle() || stable_busy() || !donations_idle());
     sizing_report(answer);
     rulebook_report(answer);
     overview_report(answer);

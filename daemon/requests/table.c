@@ -18,6 +18,7 @@
 #include "daemon/requests/remote.h"
 #include "daemon/requests/status.h"
 #include "daemon/requests/warm.h"
+#include "daemon/stable/stable.h"
 
 /* The caller learns that the daemon has gone when its connection ends. */
 static void stop(const struct call *call)
@@ -42,6 +43,13 @@ const struct handler request_table[IOL_OPS] = {
     [IOL_OP_WARM] = {.control = warm_serve},
     [IOL_OP_EVICT] = {.control = warm_serve_evict},
     [IOL_OP_HOLD] = {.control = control_serve_hold},
+    [IOL_OP_NAMES] = {.control = stable_serve_names},
+    [IOL_OP_STABLE_JOB] = {.control = stable_serve_job},
+    [IOL_OP_RESOLVE] = {.control = stable_serve_resolve},
+    [IOL_OP_LET_GO] = {.control = stable_serve_let_go},
+    [IOL_OP_REFRESH] = {.control = stable_serve_refresh},
+    [IOL_OP_STORED] = {.control = stable_serve_stored},
+    [IOL_OP_UNSTORE] = {.control = stable_serve_unstore},
     [IOL_OP_RULES] = {.control = rulebook_serve},
     [IOL_OP_PIN] = {.control = pinning_serve},
     [IOL_OP_PLAN] = {.control = plans_serve},

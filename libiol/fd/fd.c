@@ -4,6 +4,7 @@
 #include <fcntl.h>
 #include <unistd.h>
 
+#include "libiol/fd/stand_in.h"
 #include "libiol/fd/table.h"
 #include "libiol/fd/write_behind.h"
 #include "libiol/session/job_stats.h"
@@ -47,6 +48,7 @@ void iol_fd_share(int fd)
     struct iol_description *description = iol_table_get(fd);
     if (!description)
         return;
+    iol_stand_in_hand_over(fd);
     if (IOL_LOAD(description->writer))
         iol_write_behind_leave(description);
     if (!IOL_LOAD(description->shared) && !atomic_exchange(&description->shared, true))
@@ -61,7 +63,7 @@ static bool used_unseen(int fd)
 }
 
 /* A fork that overlapped the real call has the descriptor too, and may have missed the entry. */
-static void share_if_exposed(int fd, unsigned epoch)
+void iol_fd_share_if_exposed(int fd, unsigned epoch)
 {
     if (epoch & FORKS_UNDER_WAY || epoch != fork_epoch || used_unseen(fd))
         iol_fd_share(fd);
@@ -79,7 +81,7 @@ void iol_fd_opened(int fd, int flags, unsigned epoch)
         IOL_STORE(description->position, 0);
     }
     iol_table_set(fd, description);
-    share_if_exposed(fd, epoch);
+    iol_fd_share_if_exposed(fd, epoch);
 }
 
 void iol_fd_created(int fd)
@@ -142,8 +144,15 @@ static int finish_writing(int fd)
     return iol_write_behind_take_error(description);
 }
 
+static void release_numbers(unsigned first, unsigned last)
+{
+    if (iol_stable_on && iol_table_usable())
+        iol_names_closing(first, last);
+}
+
 int iol_fd_closing(int fd)
 {
+    release_numbers(fd, fd);
     int error = finish_writing(fd);
     iol_table_set(fd, NULL);
     return error;
@@ -151,11 +160,13 @@ int iol_fd_closing(int fd)
 
 void iol_fd_replacing(int fd)
 {
+    release_numbers(fd, fd);
     finish_writing(fd);
 }
 
 void iol_fd_closing_range(unsigned first, unsigned last)
 {
+    release_numbers(first, last);
     for (unsigned fd = first; fd <= last && fd < (unsigned)iol_table_end(); fd++) {
         /* The real call may yet fail, and leave the descriptor open. */
         iol_fd_share((int)fd);
@@ -168,6 +179,11 @@ void iol_fd_share_always(void)
     always_shared = true;
     for (int fd = 0; fd < iol_table_end(); fd++)
         iol_fd_share(fd);
+}
+
+bool iol_fd_always_shared(void)
+{
+    return always_shared;
 }
 
 void iol_fd_before_fork(void)

@@ -22,6 +22,7 @@ off_t iol_fd_seek(int fd, off_t offset, int whence);
 /* Take the epoch before a real open and pass it on after: it tells whether a fork may have seen the descriptor. */
 unsigned iol_fd_epoch(void);
 void iol_fd_opened(int fd, int flags, unsigned epoch);
+void iol_fd_share_if_exposed(int fd, unsigned epoch);
 void iol_fd_duplicated(int from, int to);
 void iol_fd_flags_changed(int fd, int flags);
 
@@ -70,6 +71,7 @@ void iol_fd_share(int fd);
 
 /* The same for every description, and for those still to be opened. */
 void iol_fd_share_always(void);
+bool iol_fd_always_shared(void);
 
 /* Brackets anything that makes a process or replaces this one. */
 void iol_fd_before_fork(void);

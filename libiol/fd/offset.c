@@ -2,6 +2,7 @@
 #include <unistd.h>
 
 #include "libiol/fd/fd.h"
+#include "libiol/fd/stand_in.h"
 #include "libiol/fd/table.h"
 #include "libiol/fd/write_behind.h"
 #include "protocol/sys.h"
@@ -82,6 +83,8 @@ static off_t seek_privately(struct iol_description *description, off_t offset, i
 
 off_t iol_fd_seek(int fd, off_t offset, int whence)
 {
+    if (iol_stable_on)
+        iol_stand_in_seeking(fd, whence);
     struct iol_description *description = iol_table_get(fd);
     if (!description)
         return IOL_PASS;

@@ -6,6 +6,7 @@
 
 #include "libiol/fd/admission.h"
 #include "libiol/fd/fd.h"
+#include "libiol/fd/stand_in.h"
 #include "libiol/fd/table.h"
 #include "libiol/fd/write_behind.h"
 #include "libiol/session/job_stats.h"
@@ -228,8 +229,16 @@ __attribute__((noinline)) static ssize_t read_admitted(int fd, void *buffer, siz
     return dispatch(&read, offset);
 }
 
+__attribute__((noinline)) static ssize_t read_stand_in(int fd, void *buffer, size_t length, off_t offset)
+{
+    return iol_stand_in_read(fd, &(struct iovec){buffer, length}, 1, length, offset);
+}
+
 ssize_t iol_fd_read(int fd, void *buffer, size_t length, off_t offset)
 {
+    ssize_t result = iol_stable_on ? read_stand_in(fd, buffer, length, offset) : IOL_PASS;
+    if (result != IOL_PASS)
+        return result;
     struct iol_description *description = admitted(fd, length, offset);
     return description ? read_admitted(fd, buffer, length, offset, description) : IOL_PASS;
 }
@@ -250,6 +259,9 @@ static size_t total_length(const struct iovec *parts, int count)
 ssize_t iol_fd_readv(int fd, const struct iovec *parts, int count, off_t offset)
 {
     struct read read = {.fd = fd, .parts = parts, .count = count};
+    ssize_t result = iol_stable_on ? iol_stand_in_read(fd, parts, count, IOL_BLOCK, offset) : IOL_PASS;
+    if (result != IOL_PASS)
+        return result;
     read.length = iol_describe(fd) ? total_length(parts, count) : 0;
     read.description = admitted(fd, read.length, offset);
     return read.description ? dispatch(&read, offset) : IOL_PASS;
@@ -283,6 +295,7 @@ void iol_fd_reading(int fd)
 
 void iol_fd_await_writes(int fd)
 {
+    iol_stand_in_freshen(fd);
     if (!iol_table_usable() || (!iol_admits_all && iol_session_bulletin() && iol_write_behind_absent()))
         return;
     struct iol_description *description = iol_describe(fd);

@@ -55,6 +55,7 @@ struct iol_description *iol_description_new(int fd, int flags)
         IOL_STORE(description->small_writes, 0);
         IOL_STORE(description->late_error, 0);
         IOL_STORE(description->writer, NULL);
+        IOL_STORE(description->role, 0);
         IOL_STORE(description->excluded, false);
         IOL_STORE(description->giver, 0); /* it may be a thread that a fork left behind */
         description->usage = (struct iol_usage){.admission = iol_admits_all ? IOL_ADMITTED : IOL_NOT_ADMITTED};

@@ -44,6 +44,7 @@ struct iol_usage {
 };
 
 struct iol_writer;
+struct iol_original;
 
 /* An open file description, shared by the descriptors that dup made. Its memory is never unmapped. */
 struct iol_description {
@@ -65,6 +66,10 @@ struct iol_description {
     _Atomic uint32_t small_writes;
     _Atomic int late_error; /* of a write that was made behind */
     struct iol_writer *_Atomic writer;
+
+    /* In a stable tree; see stand_in.h. */
+    _Atomic uint8_t role;
+    struct iol_original *original;
 };
 
 struct iol_row {

@@ -1,6 +1,7 @@
 /* Writes through a descriptor. They reach the kernel, and the doorbell keeps the cache coherent with them. */
 #include "libiol/fd/admission.h"
 #include "libiol/fd/fd.h"
+#include "libiol/fd/stand_in.h"
 #include "libiol/fd/table.h"
 #include "libiol/fd/write_behind.h"
 #include "libiol/session/job_stats.h"
@@ -8,6 +9,7 @@
 
 void iol_fd_changing(int fd)
 {
+    iol_stand_in_yield(fd);
     if (iol_table_get(fd) == &iol_foreign)
         return;
     iol_write_behind_await_fd(fd);

@@ -64,10 +64,14 @@ bool iol_say_hello(const char *directory, const char *job, struct iol_greeting *
     return welcomed;
 }
 
+bool iol_address_space_allows(size_t bytes)
+{
+    return limit_allows(RLIMIT_AS, 16 * (uint64_t)bytes);
+}
+
 char *iol_map_tables(int memory_fd, size_t bytes)
 {
-    /* Under an address-space limit, the mapping must not take what the program will need. */
-    if (iol_fault("client-map") || !limit_allows(RLIMIT_AS, 16 * (uint64_t)bytes))
+    if (iol_fault("client-map") || !iol_address_space_allows(bytes))
         return NULL;
     long room = IOL_SYS(mmap, NULL, bytes + IOL_HUGE_PAGE, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1);
     if (iol_sys_failed(room))

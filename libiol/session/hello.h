@@ -16,6 +16,9 @@ int iol_make_shared(const char *name, size_t bytes);
 
 bool iol_say_hello(const char *directory, const char *job, struct iol_greeting *greeting);
 
+/* Under an address-space limit, a mapping must not take what the program will need. */
+bool iol_address_space_allows(size_t bytes);
+
 /* Maps the daemon's memory read-only, aligned for huge pages. NULL on failure. */
 char *iol_map_tables(int memory_fd, size_t bytes);
 

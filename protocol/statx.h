@@ -1,9 +1,11 @@
-/* The kernel's struct statx, for a libc whose headers lack it. */
-#ifndef SHIM_STATX_H
-#define SHIM_STATX_H
+/* Between the kernel's statx, which not every libc declares, and the attributes that the table of names keeps. */
+#ifndef PROTOCOL_STATX_H
+#define PROTOCOL_STATX_H
 
-#include <stdint.h>
-#include <sys/stat.h>
+#include "protocol/names.h"
+
+/* The basic fields, the birth time and the mount's id. */
+#define IOL_STATX_KEPT 0x1fffU
 
 #ifndef STATX_TYPE
 
@@ -26,5 +28,10 @@ struct statx {
 #endif
 
 _Static_assert(sizeof(struct statx) == 256, "as in the kernel");
+
+/* 0 or a negative errno value. */
+int iol_metadata_at(int dirfd, const char *path, int flags, struct iol_metadata *attributes);
+
+void iol_metadata_to_statx(const struct iol_metadata *attributes, struct statx *status);
 
 #endif

@@ -1,0 +1,61 @@
+#include "daemon/stable/inquiry.h"
+
+#include <dirent.h>
+#include <errno.h>
+#include <fcntl.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "protocol/statx.h"
+#include "protocol/sys.h"
+
+int inquire_attributes(const char *path, struct iol_metadata *attributes)
+{
+    return -iol_metadata_at(AT_FDCWD, path, AT_SYMLINK_NOFOLLOW | AT_NO_AUTOMOUNT, attributes);
+}
+
+int inquire_target(const char *path, struct bytes *target)
+{
+    char text[IOL_STABLE_PATH];
+    ssize_t length = readlink(path, text, sizeof text);
+    if (length < 0)
+        return errno;
+    if (length == 0 || length == sizeof text)
+        return ENAMETOOLONG;
+    *target = (struct bytes){strndup(text, length), length};
+    return target->data ? 0 : ENOMEM;
+}
+
+static int write_entries(DIR *directory, FILE *to)
+{
+    size_t total = 0;
+    for (const struct dirent *entry; errno = 0, (entry = readdir(directory));) {
+        size_t length = strlen(entry->d_name);
+        struct iol_listed listed = {entry->d_ino, entry->d_type, length};
+        total += sizeof listed + length;
+        if (length > NAME_MAX || total >= IOL_MAX_LISTING)
+            return EOVERFLOW;
+        if (fwrite(&listed, sizeof listed, 1, to) != 1 || fwrite(entry->d_name, length, 1, to) != 1)
+            return ENOMEM;
+    }
+    return errno;
+}
+
+int inquire_listing(const char *path, struct bytes *listing)
+{
+    int fd = open(path, O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC);
+    DIR *directory = fd < 0 ? NULL : fdopendir(fd);
+    if (!directory) {
+        int error = errno;
+        iol_close(fd);
+        return error;
+    }
+    FILE *to = open_memstream(&listing->data, &listing->length);
+    int error = to ? write_entries(directory, to) : ENOMEM;
+    if (to && fclose(to))
+        error = ENOMEM;
+    closedir(directory);
+    return error;
+}

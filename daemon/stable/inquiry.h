@@ -1,0 +1,20 @@
+/* The calls that a probe makes on the mount. They run on threads, and touch nothing of the daemon's. */
+#ifndef DAEMON_STABLE_INQUIRY_H
+#define DAEMON_STABLE_INQUIRY_H
+
+#include "protocol/names.h"
+
+/* Bytes from malloc. */
+struct bytes {
+    char *data;
+    size_t length;
+};
+
+/* Each returns 0 or an errno value. None follows a final link. */
+int inquire_attributes(const char *path, struct iol_metadata *attributes);
+int inquire_target(const char *path, struct bytes *target);
+
+/* All of it, as struct iol_listed, or nothing. */
+int inquire_listing(const char *path, struct bytes *listing);
+
+#endif

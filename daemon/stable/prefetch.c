@@ -1,0 +1,253 @@
+#include "daemon/stable/prefetch.h"
+
+#include <dirent.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "daemon/base/loop.h"
+#include "daemon/stable/probe.h"
+
+#define TALLIES 4096
+
+/* A listing takes about as long as this many lookups, and one more for each so many bytes of the directory. */
+#define LISTING_COST 2
+#define BYTES_PER_LOOKUP 8192
+
+/* A job that has missed one in this many of a directory's files of a kind will probably read them all. */
+#define DENSE 20
+
+/* Until then, each miss brings a few more, two at a time, which hardly delays the job's own requests. */
+#define SPARSE_FILES 4
+
+#define MOST_DIRECTORIES 256
+
+/* Prefetch for a job stops when the job has been still for this long, and may have ended. */
+#define STILL_MS 3000
+
+enum guess {
+    GUESS_ATTRIBUTES,
+    GUESS_COPIES,
+    GUESS_LISTINGS,
+    GUESSES
+};
+
+struct tally {
+    struct name_ref directory;
+    int64_t job;
+    uint32_t misses[GUESSES];
+    bool complete[GUESSES];
+    uint32_t extension; /* a hash of the one that `complete` and `cursor` are about */
+    uint32_t cursor;    /* how many of those files have been guessed */
+};
+
+/* A guess that waits for the directory's listing, or a replay that waits for its profile. */
+struct intent {
+    struct waiter waiter;
+    struct prospect prospect;
+    struct name_ref directory;
+    enum guess guess;
+    uint32_t extension;
+    int next_key;
+    char trees[];
+};
+
+static struct tally tallies[TALLIES];
+
+static struct tally *tally_of(uint32_t directory, int64_t job)
+{
+    struct tally *tally = &tallies[iol_identity_hash(job, directory) % TALLIES];
+    if (tally->job != job || table_follow(tally->directory) != directory)
+        *tally = (struct tally){.directory = table_ref(directory), .job = job};
+    return tally;
+}
+
+static uint32_t extension_of(const char *name, size_t length)
+{
+    const char *dot = memrchr(name, '.', length);
+    return dot ? iol_name_hash(0, dot, name + length - dot) : 0;
+}
+
+static struct intent *intent_for(struct prospect prospect)
+{
+    size_t size = strlen(prospect.trees) + 1;
+    struct intent *intent = calloc(1, sizeof *intent + size);
+    if (intent) {
+        intent->prospect = prospect;
+        intent->prospect.trees = memcpy(intent->trees, prospect.trees, size);
+    }
+    return intent;
+}
+
+static bool job_goes_on(const struct campaign_plan *plan, struct store_terms *terms)
+{
+    const struct stable_job *job = profiles_find(plan->job);
+    if (job)
+        *terms = profiles_terms(job);
+    return job && job->active_ms + STILL_MS > loop_now_ms();
+}
+
+static struct campaign_plan plan_for(struct prospect prospect, enum urgency urgency)
+{
+    return (struct campaign_plan){.trees = prospect.trees,
+                                  .since_ns = prospect.since_ns,
+                                  .job = prospect.began_ns,
+                                  .urgency = urgency,
+                                  .wanted = job_goes_on};
+}
+
+static bool is_guessed(const struct intent *intent, const struct iol_listed *listed)
+{
+    if (listed->name[0] == '.' && listed->length <= 2 && listed->name[listed->length - 1] == '.')
+        return false;
+    if (intent->guess == GUESS_LISTINGS)
+        return listed->type == DT_DIR;
+    return intent->guess == GUESS_ATTRIBUTES || ((listed->type == DT_REG || listed->type == DT_UNKNOWN) &&
+                                                 extension_of(listed->name, listed->length) == intent->extension);
+}
+
+/* Adds `most` of the guessed names from the `first` on, and returns how many the listing has in all. */
+static uint32_t gather(const struct intent *intent, uint32_t first, uint32_t most, struct path_list *paths)
+{
+    static const unsigned wants[] = {[GUESS_ATTRIBUTES] = IOL_WANT_NOFOLLOW | IOL_WANT_PASSAGE | IOL_WANT_AHEAD,
+                                     [GUESS_COPIES] = IOL_WANT_NOFOLLOW | IOL_WANT_COPY,
+                                     [GUESS_LISTINGS] = IOL_WANT_NOFOLLOW | IOL_WANT_LISTING};
+    const struct iol_blob *listing = iol_heap_at(names, table_at(intent->directory.index)->data);
+    char path[IOL_STABLE_PATH + NAME_MAX + 2];
+    if (!iol_name_path(names, intent->directory.index, path))
+        return 0;
+    char *name = stpcpy(path + strlen(path), "/");
+    uint32_t count = 0;
+    for (const char *at = listing->bytes; at < listing->bytes + listing->length;) {
+        const struct iol_listed *listed = (const struct iol_listed *)at;
+        at = listed->name + listed->length;
+        if (is_guessed(intent, listed) && count++ >= first && count - first <= most) {
+            *(char *)mempcpy(name, listed->name, listed->length) = '\0';
+            path_list_add(paths, wants[intent->guess], path);
+        }
+    }
+    return count;
+}
+
+static void guess_from_listing(const struct intent *intent, struct tally *tally)
+{
+    struct path_list paths = {0};
+    uint32_t first = 0, most = intent->guess == GUESS_LISTINGS ? MOST_DIRECTORIES : UINT32_MAX;
+    bool sparse = intent->guess == GUESS_COPIES && gather(intent, 0, 0, NULL) > DENSE * tally->misses[GUESS_COPIES];
+    if (sparse) {
+        first = tally->cursor;
+        tally->cursor += most = SPARSE_FILES;
+    }
+    tally->complete[intent->guess] = !sparse;
+    gather(intent, first, most, &paths);
+    struct campaign_plan plan = plan_for(intent->prospect, sparse ? URGENCY_BULK : URGENCY_AHEAD);
+    campaign_begin(&plan, paths);
+}
+
+static bool is_listed(uint32_t directory, int64_t since_ns)
+{
+    return table_at(directory)->listed_ns >= since_ns;
+}
+
+static void listed(struct waiter *waiter)
+{
+    struct intent *intent = (struct intent *)waiter;
+    uint32_t directory = table_follow(intent->directory);
+    struct tally *tally = directory ? tally_of(directory, intent->prospect.began_ns) : NULL;
+    if (tally && !tally->complete[intent->guess] && is_listed(directory, intent->prospect.since_ns))
+        guess_from_listing(intent, tally);
+    free(intent);
+}
+
+static void guess_when_listed(struct prospect prospect, const struct tally *tally, enum guess guess)
+{
+    uint32_t directory = tally->directory.index;
+    struct intent *intent = intent_for(prospect);
+    if (!intent)
+        return;
+    intent->waiter.wake = listed;
+    intent->directory = tally->directory;
+    intent->guess = guess;
+    intent->extension = tally->extension;
+    struct pending *listing = is_listed(directory, prospect.since_ns) ? NULL : probe_listing(directory, URGENCY_DEMAND);
+    if (listing)
+        pending_await(listing, &intent->waiter, URGENCY_AHEAD);
+    else
+        listed(&intent->waiter);
+}
+
+/* Counts a miss. NULL until the directory's misses have cost as much as listing it would. */
+static struct tally *count_miss(int64_t job, const struct iol_walk *walk, enum guess guess)
+{
+    const struct iol_name *entry = table_at(walk->at), *directory = table_at(entry->parent);
+    bool was_missing = !entry->attributes.mode && entry->checked_ns != IOL_NEVER;
+    if (walk->at == IOL_ROOT_NAME || was_missing || !(directory->flags & IOL_NAME_WATCHED) ||
+        directory->flags & IOL_NAME_RESHAPED)
+        return NULL;
+    struct tally *tally = tally_of(entry->parent, job);
+    /* Some filesystems give a directory no size, and then its last listing tells. */
+    uint64_t size = directory->data ? ((const struct iol_blob *)iol_heap_at(names, directory->data))->length
+                                    : directory->attributes.size;
+    return ++tally->misses[guess] >= LISTING_COST + size / BYTES_PER_LOOKUP ? tally : NULL;
+}
+
+void prefetch_missed(struct prospect prospect, const struct iol_walk *walk)
+{
+    const struct iol_name *entry = table_at(walk->at);
+    const struct stable_job *job = profiles_find(prospect.began_ns);
+    enum guess guess = walk->need == IOL_NEED_COPY      ? GUESS_COPIES
+                       : walk->need == IOL_NEED_LISTING ? GUESS_LISTINGS
+                                                        : GUESS_ATTRIBUTES;
+    if (!job || job->replaying || walk->need == IOL_NEED_ACCESS ||
+        (guess == GUESS_COPIES && entry->attributes.size > IOL_SMALL_COPY))
+        return;
+    struct tally *tally = count_miss(prospect.began_ns, walk, guess);
+    if (!tally)
+        return;
+    uint32_t extension = extension_of(iol_heap_at(names, entry->name), entry->name_length);
+    if (guess == GUESS_COPIES && extension != tally->extension) {
+        tally->extension = extension;
+        tally->complete[guess] = false;
+    }
+    if (!tally->complete[guess])
+        guess_when_listed(prospect, tally, guess);
+}
+
+void prefetch_list_if_cheaper(const struct campaign_plan *plan, const struct iol_walk *walk)
+{
+    const struct tally *tally = walk->need == IOL_NEED_CHECK ? count_miss(plan->job, walk, GUESS_ATTRIBUTES) : NULL;
+    if (tally && !is_listed(tally->directory.index, plan->since_ns))
+        probe_listing(tally->directory.index, URGENCY_AHEAD);
+}
+
+static void replayed(const struct campaign_plan *plan, uint32_t resolved)
+{
+    (void)resolved;
+    struct stable_job *job = profiles_find(plan->job);
+    if (job)
+        job->replaying = false;
+}
+
+static void profile_loaded(void *context, char *bytes, size_t length)
+{
+    struct intent *intent = context;
+    const struct stable_job *job = profiles_find(intent->prospect.began_ns);
+    struct path_list paths = path_list_from(bytes, length);
+    if (job && !paths.length && intent->next_key < PROFILE_KEYS &&
+        store_load_record(job->keys[intent->next_key++], profile_loaded, intent))
+        return;
+    struct campaign_plan plan = plan_for(intent->prospect, URGENCY_AHEAD);
+    plan.missed = prefetch_list_if_cheaper;
+    plan.done = replayed;
+    campaign_begin(&plan, paths);
+    free(intent);
+}
+
+void prefetch_replay(struct prospect prospect)
+{
+    struct intent *intent = intent_for(prospect);
+    if (!intent)
+        return;
+    profiles_job(prospect.began_ns)->replaying = true;
+    profile_loaded(intent, NULL, 0);
+}

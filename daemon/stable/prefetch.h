@@ -1,0 +1,26 @@
+/*
+ * Guessing what a job will ask for next: what the same command used last time, and the names beside those that it has
+ * just missed. It owns the counts of each job's misses in each directory.
+ */
+#ifndef DAEMON_STABLE_PREFETCH_H
+#define DAEMON_STABLE_PREFETCH_H
+
+#include "daemon/stable/campaign.h"
+#include "daemon/stable/profiles.h"
+
+/* What prefetch needs to know of the job that it works for. */
+struct prospect {
+    int64_t began_ns, since_ns;
+    const char *trees;
+};
+
+/* Follows the profile of the job's command, or else that of its program. */
+void prefetch_replay(struct prospect prospect);
+
+/* A process of the job is about to wait for what the walk lacked. */
+void prefetch_missed(struct prospect prospect, const struct iol_walk *walk);
+
+/* For a campaign that knows its names, to which a listing is worth something only for bringing all their attributes. */
+void prefetch_list_if_cheaper(const struct campaign_plan *plan, const struct iol_walk *walk);
+
+#endif

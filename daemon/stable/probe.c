@@ -1,0 +1,321 @@
+#include "daemon/stable/probe.h"
+
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "daemon/base/counts.h"
+#include "daemon/stable/inquiry.h"
+#include "daemon/stable/volumes.h"
+#include "daemon/stable/watches.h"
+#include "protocol/fault.h"
+#include "protocol/sys.h"
+
+#define RETRY_MS 1000
+
+struct probe {
+    struct task task;
+    struct pending pending;
+
+    /* The entry as it was at the start. */
+    uint32_t changes, reshapes, mark;
+    int had_watch;
+    uint8_t had_kind, kind, access;
+    bool may_watch;
+
+    /* The answer. */
+    int64_t began_ns;
+    int error, watch;
+    uint8_t granted, denied;
+    struct iol_metadata attributes;
+    struct bytes data;
+
+    struct place place;
+};
+
+static void hurry(struct pending *pending)
+{
+    lane_hurry(&((struct probe *)((char *)pending - offsetof(struct probe, pending)))->task);
+}
+
+static struct probe *prepare(uint32_t index, enum iol_need need)
+{
+    struct probe *probe = malloc(sizeof *probe);
+    if (!probe)
+        return NULL;
+    memset(probe, 0, offsetof(struct probe, place));
+    if (!volumes_locate(index, &probe->place)) {
+        free(probe);
+        return NULL;
+    }
+    probe->changes = table_at(index)->changes;
+    probe->reshapes = table_state(index)->reshapes;
+    pending_begin(&probe->pending, index, need, hurry);
+    return probe;
+}
+
+static struct pending *submit(struct probe *probe, void (*run)(struct task *), void (*done)(struct task *),
+                              enum urgency urgency)
+{
+    probe->task = (struct task){.run = run, .done = done};
+    COUNT(STABLE_CHECKS) += probe->place.remote;
+    lane_submit(probe->place.lane, &probe->task, urgency == URGENCY_BULK ? URGENCY_AHEAD : urgency);
+    return &probe->pending;
+}
+
+/* The entry, unless it is gone or has changed since the probe began. */
+static uint32_t subject(const struct probe *probe)
+{
+    uint32_t index = table_follow(probe->pending.entry);
+    return index && table_at(index)->changes == probe->changes ? index : 0;
+}
+
+static void conclude(struct probe *probe)
+{
+    pending_end(&probe->pending);
+    free(probe->data.data);
+    free(probe);
+}
+
+static bool needs_watch(const struct probe *probe)
+{
+    if (probe->kind == IOL_NAME_ANCHORED)
+        return S_ISDIR(probe->attributes.mode) || S_ISLNK(probe->attributes.mode);
+    return probe->kind && iol_needs_own_watch(&probe->attributes);
+}
+
+/* Only what is read once the watch is there counts. An old watch is added again, to see that it is on the same inode.
+ */
+static void run_check(struct task *task)
+{
+    struct probe *probe = (struct probe *)task;
+    const char *path = probe->place.path;
+    probe->began_ns = iol_boot_ns();
+    probe->error = inquire_attributes(path, &probe->attributes);
+    if (!probe->error && probe->may_watch && needs_watch(probe))
+        probe->watch = watches_add(path, probe->kind, S_ISDIR(probe->attributes.mode));
+    if (probe->watch && (probe->watch != probe->had_watch || probe->kind != probe->had_kind))
+        probe->error = inquire_attributes(path, &probe->attributes);
+    if (!probe->error && S_ISLNK(probe->attributes.mode))
+        probe->error = inquire_target(path, &probe->data);
+}
+
+static bool same_version(const struct iol_metadata *a, const struct iol_metadata *b)
+{
+    return a->size == b->size && a->mtime_ns == b->mtime_ns && a->ctime_ns == b->ctime_ns && a->mode == b->mode &&
+           a->uid == b->uid && a->gid == b->gid;
+}
+
+/* Some FUSE servers number a file anew whenever the kernel has forgotten it, so a file is known by its name. */
+static bool is_another(uint32_t index, const struct probe *probe)
+{
+    const struct iol_metadata *was = &table_at(index)->attributes, *is = &probe->attributes;
+    int watch = table_state(index)->watch;
+    if (!was->mode)
+        return false;
+    if ((was->mode ^ is->mode) & S_IFMT || was->device != is->device || was->mount_id != is->mount_id)
+        return true;
+    return !S_ISREG(is->mode) && (was->inode != is->inode || (watch && probe->watch && watch != probe->watch));
+}
+
+/* This is how a new link to a file reaches the names that the file already had. */
+static void invalidate_differing_aliases(const struct iol_metadata *attributes)
+{
+    for (uint32_t alias = 0; (alias = table_next_alias(iol_device_of(attributes), attributes->inode, alias));) {
+        struct iol_name *entry = table_at(alias);
+        if (entry->attributes.links < attributes->links && entry->checked_ns != IOL_NEVER)
+            table_invalidate(alias);
+    }
+}
+
+static void record_attributes(uint32_t index, const struct probe *probe)
+{
+    struct iol_name *entry = table_at(index);
+    const struct iol_metadata *attributes = &probe->attributes;
+    unsigned mode = attributes->mode;
+    bool same = same_version(&entry->attributes, attributes);
+    int watch = table_state(index)->watch;
+    if (S_ISREG(mode) &&
+        (entry->attributes.inode != attributes->inode || (watch && probe->watch && watch != probe->watch)))
+        watches_end(index);
+    if (S_ISREG(entry->attributes.mode) && (!same || entry->flags & IOL_NAME_RACY))
+        entry->copy = 0;
+    if (!same)
+        entry->granted = entry->denied = 0;
+    table_set_attributes(index, attributes);
+    entry->checked_ns = probe->began_ns;
+    entry->flags &= ~(IOL_NAME_UNSERVED | IOL_NAME_OPENED | IOL_NAME_RACY);
+    if (table_state(index)->reshapes == probe->reshapes)
+        entry->flags &= ~IOL_NAME_RESHAPED;
+    if (mode && (!probe->place.remote || !(S_ISREG(mode) || S_ISDIR(mode) || S_ISLNK(mode))))
+        entry->flags |= IOL_NAME_UNSERVED;
+    if (index != IOL_ROOT_NAME)
+        table_at(entry->parent)->granted |= X_OK;
+}
+
+/* An anchor is watched where it can be: a directory on the way to a tree need not be readable. */
+static bool record_watch(uint32_t index, struct probe *probe)
+{
+    enum adoption adoption = probe->watch ? watches_adopt(index, probe->watch, probe->kind, probe->mark) : NOT_ADOPTED;
+    if (adoption == ADOPTED_LATE) {
+        table_invalidate(index);
+        probe->watch = 0;
+    } else if (probe->kind == IOL_NAME_ANCHORED) {
+        table_at(index)->flags |= IOL_NAME_ANCHORED;
+    } else if (adoption == NOT_ADOPTED && needs_watch(probe) && probe->place.remote) {
+        COUNT(WATCHES_REFUSED)++;
+        return false;
+    }
+    return true;
+}
+
+static bool record_check(uint32_t index, struct probe *probe)
+{
+    if (probe->error && probe->error != ENOENT)
+        return false;
+    if (probe->error)
+        probe->attributes = (struct iol_metadata){0};
+    if (is_another(index, probe)) {
+        /* The watch may be one that renewing ends. */
+        bool ends = probe->watch && probe->watch == table_state(index)->watch;
+        table_renew(index);
+        if (ends)
+            return true;
+    }
+    record_attributes(index, probe);
+    /* Nothing tells of a name that appears on the way to a tree. */
+    if (probe->error)
+        return probe->kind != IOL_NAME_ANCHORED;
+    return (!probe->data.data || table_set_data(index, probe->data.data, probe->data.length)) &&
+           record_watch(index, probe);
+}
+
+static void check_done(struct task *task)
+{
+    struct probe *probe = (struct probe *)task;
+    uint32_t index = subject(probe);
+    table_lock();
+    if (!probe->error && S_ISREG(probe->attributes.mode) && probe->attributes.links > 1)
+        invalidate_differing_aliases(&probe->attributes);
+    if (index && !record_check(index, probe)) {
+        table_at(index)->checked_ns = IOL_NEVER;
+        pending_put_off(index, RETRY_MS);
+    }
+    table_unlock();
+    watches_abandon(probe->watch);
+    conclude(probe);
+}
+
+struct pending *probe_check(uint32_t index, uint8_t watch, enum urgency urgency)
+{
+    struct pending *pending = pending_find(index, IOL_NEED_CHECK);
+    struct probe *probe = pending ? NULL : prepare(index, IOL_NEED_CHECK);
+    if (!probe)
+        return pending;
+    uint8_t flags = table_at(index)->flags;
+    probe->had_watch = table_state(index)->watch;
+    probe->had_kind = flags & IOL_NAME_WATCHED ? IOL_NAME_WATCHED : flags & IOL_NAME_ANCHORED;
+    probe->kind = probe->had_kind > watch ? probe->had_kind : watch;
+    if (probe->kind == IOL_NAME_WATCHED && !probe->place.remote)
+        probe->kind = IOL_NAME_ANCHORED;
+    probe->may_watch = probe->had_watch || watches_have_room();
+    probe->mark = watches_mark();
+    return submit(probe, run_check, check_done, urgency);
+}
+
+static void run_access(struct task *task)
+{
+    struct probe *probe = (struct probe *)task;
+    for (uint8_t bit = X_OK; bit <= R_OK; bit <<= 1) {
+        if (!(probe->access & bit))
+            continue;
+        if (access(probe->place.path, bit) == 0)
+            probe->granted |= bit;
+        else if (errno == EACCES)
+            probe->denied |= bit;
+        else
+            probe->error = errno;
+    }
+}
+
+static void access_done(struct task *task)
+{
+    struct probe *probe = (struct probe *)task;
+    uint32_t index = subject(probe);
+    if (index) {
+        table_lock();
+        table_at(index)->granted |= probe->granted;
+        table_at(index)->denied |= probe->denied;
+        if (probe->error)
+            pending_put_off(index, RETRY_MS);
+        table_unlock();
+    }
+    conclude(probe);
+}
+
+struct pending *probe_access(uint32_t index, uint8_t access, enum urgency urgency)
+{
+    struct pending *pending = pending_find(index, IOL_NEED_ACCESS);
+    struct probe *probe = pending ? NULL : prepare(index, IOL_NEED_ACCESS);
+    if (!probe)
+        return pending;
+    probe->access = access;
+    return submit(probe, run_access, access_done, urgency);
+}
+
+static void run_listing(struct task *task)
+{
+    struct probe *probe = (struct probe *)task;
+    probe->began_ns = iol_boot_ns();
+    probe->error = inquire_listing(probe->place.path, &probe->data);
+}
+
+/* Gives each listed name an entry, so that a name without one is missing. */
+static bool add_listed(uint32_t directory, struct bytes listing)
+{
+    for (const char *at = listing.data; at < listing.data + listing.length;) {
+        const struct iol_listed *listed = (const struct iol_listed *)at;
+        at = listed->name + listed->length;
+        if (listed->name[0] == '.')
+            continue;
+        uint32_t index = table_add(directory, listed->name, listed->length);
+        if (!index)
+            return false;
+        if (!table_at(index)->attributes.mode)
+            table_at(index)->checked_ns = IOL_NEVER;
+    }
+    return true;
+}
+
+static bool record_listing(uint32_t index, const struct probe *probe)
+{
+    struct iol_name *entry = table_at(index);
+    entry->flags &= ~IOL_NAME_EXHAUSTIVE;
+    entry->listed_ns = IOL_NEVER;
+    if (probe->error || iol_fault("listing") || !table_set_data(index, probe->data.data, probe->data.length))
+        return false;
+    entry->listed_ns = probe->began_ns;
+    entry->granted |= R_OK;
+    if (probe->place.exhaustive && add_listed(index, probe->data))
+        entry->flags |= IOL_NAME_EXHAUSTIVE;
+    return true;
+}
+
+static void listing_done(struct task *task)
+{
+    struct probe *probe = (struct probe *)task;
+    uint32_t index = subject(probe);
+    table_lock();
+    if (index && table_state(index)->reshapes == probe->reshapes && !record_listing(index, probe))
+        pending_put_off(index, RETRY_MS);
+    table_unlock();
+    conclude(probe);
+}
+
+struct pending *probe_listing(uint32_t index, enum urgency urgency)
+{
+    struct pending *pending = pending_find(index, IOL_NEED_LISTING);
+    struct probe *probe = pending ? NULL : prepare(index, IOL_NEED_LISTING);
+    return probe ? submit(probe, run_listing, listing_done, urgency) : pending;
+}

@@ -1,0 +1,20 @@
+/*
+ * Asking a mount about one entry, on a thread of its lane, and putting the answer in the table. An answer is thrown
+ * away if an event for the entry came while it was on its way.
+ *
+ * Each function returns the work to wait for, which may have been under way already, or NULL if it cannot be done.
+ */
+#ifndef DAEMON_STABLE_PROBE_H
+#define DAEMON_STABLE_PROBE_H
+
+#include "daemon/stable/pending.h"
+
+/* Its attributes and, for a link, its target. `watch` is as in struct iol_walk. */
+struct pending *probe_check(uint32_t index, uint8_t watch, enum urgency urgency);
+
+/* `access` is of R_OK, W_OK and X_OK. */
+struct pending *probe_access(uint32_t index, uint8_t access, enum urgency urgency);
+
+struct pending *probe_listing(uint32_t index, enum urgency urgency);
+
+#endif

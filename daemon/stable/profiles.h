@@ -1,0 +1,40 @@
+/*
+ * Owns the recent jobs that have stable trees, and the profile of each: the paths that it has used, in the order of
+ * their first use. A profile is kept in the store under the job's command, for the next run to check ahead of need.
+ */
+#ifndef DAEMON_STABLE_PROFILES_H
+#define DAEMON_STABLE_PROFILES_H
+
+#include "common/job.h"
+#include "daemon/stable/copies.h"
+#include "daemon/stable/path_list.h"
+
+#define PROFILE_KEYS 2
+
+struct stable_job {
+    int64_t began_ns; /* 0 in an unused entry */
+    uint32_t serial;
+    uint64_t active_ms;
+    struct job_terms terms;
+    bool replaying; /* an earlier run's profile is being loaded or followed */
+
+    uint64_t keys[PROFILE_KEYS]; /* 0 for a job that `iol run` did not announce, which has no profile */
+    struct path_list used;
+    bool unsaved;
+};
+
+/* NULL for one that has been forgotten. */
+struct stable_job *profiles_find(int64_t began_ns);
+
+/* Finds or adds the job, and notes that it is active. */
+struct stable_job *profiles_job(int64_t began_ns);
+
+struct store_terms profiles_terms(const struct stable_job *job);
+
+/* `index` may come from a client. */
+void profiles_note_use(struct stable_job *job, uint32_t index, unsigned wants);
+
+/* Saves every profile that has grown. */
+void profiles_save(void);
+
+#endif

@@ -1,0 +1,333 @@
+/* Serves the requests about stable trees. It owns the questions that wait for a mount, oldest first. */
+#include "daemon/stable/stable.h"
+
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "daemon/arena/memory.h"
+#include "daemon/base/counts.h"
+#include "daemon/base/loop.h"
+#include "daemon/coherence/doorbell.h"
+#include "daemon/ipc/control.h"
+#include "daemon/managers/references.h"
+#include "daemon/managers/rulebook.h"
+#include "daemon/stable/campaign.h"
+#include "daemon/stable/changes.h"
+#include "daemon/stable/prefetch.h"
+#include "daemon/stable/stored.h"
+#include "daemon/stable/volumes.h"
+#include "daemon/stable/watches.h"
+#include "protocol/sys.h"
+
+/* A client then asks the mount itself. That is before its own deadline, which would have it shun the daemon. */
+#define DEADLINE_MS 1500
+
+struct question {
+    struct resolution resolution;
+    struct prospect prospect;
+    uint64_t connection, deadline_ms;
+    bool counted; /* by the client */
+    char manager[IOL_MAX_MANAGER_NAME + 1];
+    TAILQ_ENTRY(question) link;
+    char text[];
+};
+
+static TAILQ_HEAD(, question) questions = TAILQ_HEAD_INITIALIZER(questions);
+
+static void expire(void);
+static struct timer expiring = {.fire = expire};
+
+static bool start(void)
+{
+    static bool started;
+    if (!started && (names || table_start(tables.header->instance, watches_end)) && volumes_start() &&
+        watches_start((struct watch_events){.event = changes_apply, .overflowed = table_reset})) {
+        started = true;
+        copies_open_store();
+    }
+    return started;
+}
+
+static bool start_for(const struct call *call)
+{
+    if (!start()) {
+        COUNT(STABLE_REFUSED)++;
+        control_refuse(call->connection, ENOMEM, "the daemon has no memory or no inotify instance for stable trees");
+        return false;
+    }
+    doorbell_catch_up();
+    return true;
+}
+
+/* The daemon looks at the mount on the caller's behalf, which is right only if both would find the same. */
+static bool admit(const struct call *call)
+{
+    static uint64_t own_view;
+    if (!own_view)
+        own_view = iol_stable_view();
+    if (!own_view || call->packet->message.stable.view != own_view) {
+        COUNT(STABLE_REFUSED)++;
+        control_refuse(call->connection, EXDEV, "the daemon has other mounts, groups or privileges than this process");
+        return false;
+    }
+    return start_for(call);
+}
+
+/* What follows the first 0 of the text. */
+static const char *trees_in(const struct iol_packet *packet)
+{
+    size_t length = strlen(packet->text);
+    return packet->text + length + (length < packet->text_length);
+}
+
+/* No time can be allowed that an entry which was never checked would meet, nor one that no check could. */
+static int64_t since_in(const struct iol_message *message)
+{
+    int64_t now = iol_boot_ns(), since = message->stable.since_ns;
+    return since > now ? now : since == IOL_NEVER ? since + 1 : since;
+}
+
+void stable_serve_names(const struct call *call)
+{
+    if (!admit(call))
+        return;
+    volumes_refresh();
+    struct iol_payload payload = {.fd_count = doorbell_works() ? 1 : 2,
+                                  .fds = {table_client_fd(), watches_inotify_fd()}};
+    control_reply(call->connection, (struct iol_message){.op = IOL_OP_NAMES}, &payload);
+}
+
+void stable_serve_job(const struct call *call)
+{
+    const struct iol_message *request = &call->packet->message;
+    if (!admit(call))
+        return;
+    volumes_refresh();
+    control_reply(call->connection, (struct iol_message){.op = IOL_OP_STABLE_JOB}, NULL);
+    references_drain();
+    profiles_save();
+    rulebook_refresh();
+    copies_open_store();
+    if (table_overflowed() && !pending_count())
+        table_reset();
+
+    struct stable_job *job = profiles_job(request->stable.began_ns);
+    job_parse(call->packet->text, &job->terms);
+    memcpy(job->keys, request->stable.profiles, sizeof job->keys);
+    prefetch_replay((struct prospect){job->began_ns, since_in(request), trees_in(call->packet)});
+}
+
+static void close_question(struct question *question, struct iol_message reply, const char *copy)
+{
+    control_reply(question->connection, reply, &(struct iol_payload){.text = copy, .text_length = strlen(copy)});
+    TAILQ_REMOVE(&questions, question, link);
+    free(question);
+}
+
+static void describe(const struct iol_name *entry, struct iol_message *reply)
+{
+    reply->resolved.flags = (entry->flags & IOL_NAME_EXECUTABLE ? IOL_RESOLVED_EXECUTABLE : 0) |
+                            (entry->flags & IOL_NAME_RACY ? IOL_RESOLVED_RACY : 0);
+    reply->resolved.device = iol_device_of(&entry->attributes);
+    reply->resolved.inode = entry->attributes.inode;
+    reply->resolved.size = entry->attributes.size;
+    reply->resolved.mtime_ns = entry->attributes.mtime_ns;
+    reply->resolved.ctime_ns = entry->attributes.ctime_ns;
+}
+
+/* For a caller that has no page of its own. */
+static void count_for_caller(const struct question *question, enum iol_outcome outcome, const struct iol_walk *walk,
+                             bool copied)
+{
+    bool served =
+        outcome == IOL_PATH_MISSING || (outcome == IOL_PATH_FOUND && (copied || !(walk->wants & IOL_WANT_COPY)));
+    COUNT(STABLE_HITS) += served;
+    COUNT(STABLE_MOUNT_CALLS) += !served && outcome != IOL_PATH_OUTSIDE;
+    COUNT(STORE_OPENS) += copied;
+    if (outcome != IOL_PATH_FOUND && outcome != IOL_PATH_MISSING)
+        return;
+    struct stable_job *job = profiles_job(question->prospect.began_ns);
+    profiles_note_use(job, walk->last_link, IOL_WANT_PASSAGE);
+    profiles_note_use(job, walk->at, iol_walk_use(walk));
+}
+
+static void answer(struct resolution *resolution, enum iol_outcome outcome, const struct iol_walk *walk)
+{
+    struct question *question = (struct question *)resolution;
+    struct iol_message reply = {.op = IOL_OP_RESOLVE, .resolved.outcome = outcome};
+    char copy[IOL_STABLE_PATH] = "";
+    if (outcome == IOL_PATH_FOUND) {
+        const struct iol_name *entry = table_at(walk->at);
+        describe(entry, &reply);
+        if (resolution->last_at == walk->at && resolution->last_need == IOL_NEED_COPY &&
+            table_state(walk->at)->just_fetched)
+            reply.resolved.flags |= IOL_RESOLVED_FETCHED;
+        if (walk->wants & IOL_WANT_COPY && S_ISREG(entry->attributes.mode) && entry->copy)
+            iol_copy_path(names, entry->copy, copy);
+    }
+    if (!question->counted)
+        count_for_caller(question, outcome, walk, *copy);
+    close_question(question, reply, copy);
+}
+
+static void leave_to_mount(struct question *question)
+{
+    close_question(question, (struct iol_message){.op = IOL_OP_RESOLVE, .resolved.outcome = IOL_PATH_MOUNT}, "");
+}
+
+static void expire(void)
+{
+    for (struct question *question = TAILQ_FIRST(&questions), *next; question; question = next) {
+        next = TAILQ_NEXT(question, link);
+        if (question->resolution.wants & IOL_WANT_WAIT)
+            continue;
+        if (question->deadline_ms > loop_now_ms()) {
+            loop_after(&expiring, question->deadline_ms - loop_now_ms());
+            return;
+        }
+        uint32_t index = table_follow(question->resolution.waiter.on->entry);
+        if (index)
+            pending_put_off(index, DEADLINE_MS);
+        resolve_abandon(&question->resolution);
+        leave_to_mount(question);
+    }
+}
+
+static void missed(struct resolution *resolution, const struct iol_walk *walk)
+{
+    prefetch_missed(((struct question *)resolution)->prospect, walk);
+}
+
+/* NULL if the caller has had its reply. */
+static struct question *take_question(const struct call *call)
+{
+    const struct iol_packet *packet = call->packet;
+    if (!admit(call))
+        return NULL;
+    struct question *question = malloc(sizeof *question + packet->text_length + 1);
+    if (!question) {
+        control_refuse(call->connection, ENOMEM, "the daemon has no memory");
+        return NULL;
+    }
+    memcpy(question->text, packet->text, packet->text_length + 1);
+    const char *trees = question->text + (trees_in(packet) - packet->text);
+    struct store_terms terms = profiles_terms(profiles_job(packet->message.stable.began_ns));
+    terms.manager = memcpy(question->manager, terms.manager, sizeof question->manager);
+    question->prospect = (struct prospect){packet->message.stable.began_ns, since_in(&packet->message), trees};
+    question->connection = call->connection;
+    question->deadline_ms = loop_now_ms() + DEADLINE_MS;
+    question->counted = packet->message.client;
+    question->resolution = (struct resolution){.path = question->text,
+                                               .trees = trees,
+                                               .since_ns = question->prospect.since_ns,
+                                               .wants = packet->message.stable.wants & IOL_WANTS,
+                                               .urgency = URGENCY_DEMAND,
+                                               .terms = terms,
+                                               .missed = missed,
+                                               .done = answer};
+    TAILQ_INSERT_TAIL(&questions, question, link);
+    loop_after(&expiring, DEADLINE_MS);
+    return question;
+}
+
+void stable_serve_resolve(const struct call *call)
+{
+    struct question *question = take_question(call);
+    COUNT(STABLE_QUESTIONS)++;
+    if (question)
+        resolve(&question->resolution);
+}
+
+static void let_go(struct waiter *waiter)
+{
+    leave_to_mount((struct question *)waiter);
+}
+
+/* The path is canonical. */
+void stable_serve_let_go(const struct call *call)
+{
+    struct question *question = take_question(call);
+    uint32_t index = question ? table_find_path(question->text) : 0;
+    struct pending *transfer = index ? copies_let_go(index) : NULL;
+    if (transfer) {
+        question->resolution.waiter.wake = let_go;
+        pending_await(transfer, &question->resolution.waiter, URGENCY_DEMAND);
+    } else if (question) {
+        leave_to_mount(question);
+    }
+}
+
+static void distrust(uint32_t index, void *paths)
+{
+    struct iol_name *entry = table_at(index);
+    bool listed = S_ISDIR(entry->attributes.mode) && entry->listed_ns != IOL_NEVER;
+    char path[IOL_STABLE_PATH];
+    if (entry->checked_ns != IOL_NEVER && iol_name_path(names, index, path))
+        path_list_add(paths, IOL_WANT_NOFOLLOW | IOL_WANT_PASSAGE | (listed ? IOL_WANT_LISTING : IOL_WANT_AHEAD), path);
+    table_distrust(index, NULL);
+}
+
+static void refreshed(const struct campaign_plan *plan, uint32_t resolved)
+{
+    control_reply(plan->context, (struct iol_message){.op = IOL_OP_REFRESH, .range.count = resolved}, NULL);
+}
+
+/* The path is canonical, and its tree is the path itself or, for a file, its directory. */
+void stable_serve_refresh(const struct call *call)
+{
+    if (!admit(call))
+        return;
+    volumes_refresh();
+    struct path_list paths = {0};
+    uint32_t index = table_find_path(call->packet->text);
+    table_lock();
+    if (index)
+        table_visit(index, distrust, &paths);
+    table_unlock();
+    int64_t now = iol_boot_ns();
+    campaign_begin(&(struct campaign_plan){.trees = trees_in(call->packet),
+                                           .since_ns = now,
+                                           .job = now,
+                                           .urgency = URGENCY_AHEAD,
+                                           .missed = prefetch_list_if_cheaper,
+                                           .done = refreshed,
+                                           .context = call->connection},
+                   paths);
+}
+
+void stable_serve_stored(const struct call *call)
+{
+    if (start_for(call))
+        stored_list(call);
+}
+
+void stable_serve_unstore(const struct call *call)
+{
+    if (start_for(call))
+        stored_evict(call);
+}
+
+void stable_used(const struct client *client, uint32_t index, unsigned wants)
+{
+    if (table_holds(index))
+        profiles_note_use(profiles_job(IOL_LOAD(client->page->stable_job)), index, wants);
+}
+
+void stable_read_gauges(void)
+{
+    COUNT(NAMES) = table_count();
+    COUNT(NAMES_BYTES) = table_bytes();
+    COUNT(STABLE_WATCHES) = watches_count();
+}
+
+bool stable_busy(void)
+{
+    return pending_count() || campaign_count();
+}
+
+void stable_stop(void)
+{
+    references_drain();
+    profiles_save();
+}

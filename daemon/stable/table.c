@@ -1,0 +1,419 @@
+#include "daemon/stable/table.h"
+
+#include <assert.h>
+#include <fcntl.h>
+#include <string.h>
+#include <sys/mman.h>
+#include <unistd.h>
+
+#include "daemon/base/counts.h"
+#include "daemon/stable/granules.h"
+#include "protocol/fault.h"
+#include "protocol/sys.h"
+
+#define FIRST_BUCKETS 1024
+
+struct private_tables {
+    struct name_state states[IOL_MAX_NAMES];
+    uint32_t alias_buckets[IOL_MAX_NAMES];
+};
+
+struct iol_names *names;
+
+static struct private_tables *private;
+static void (*end_watch)(uint32_t index);
+static int client_fd = -1;
+static uint32_t locks, count, peak = IOL_ROOT_NAME, first_free, last_generation;
+static bool overflowed;
+
+static void *map_sparse(size_t bytes, int fd)
+{
+    int kind = fd < 0 ? MAP_PRIVATE | MAP_ANONYMOUS : MAP_SHARED;
+    void *address = mmap(NULL, bytes, PROT_READ | PROT_WRITE, kind | MAP_NORESERVE, fd, 0);
+    if (address == MAP_FAILED)
+        return NULL;
+    madvise(address, bytes, MADV_NOHUGEPAGE);
+    madvise(address, bytes, MADV_DONTDUMP);
+    return address;
+}
+
+static bool map_tables(void)
+{
+    int fd = memfd_create("iol-names", MFD_CLOEXEC | MFD_ALLOW_SEALING);
+    if (fd < 0)
+        return false;
+    if (!private)
+    private = map_sparse(sizeof *private, -1);
+    if (private && !ftruncate(fd, sizeof *names) &&
+        !fcntl(fd, F_ADD_SEALS, F_SEAL_SHRINK | F_SEAL_GROW | F_SEAL_SEAL) && !fchmod(fd, 0400) &&
+        (client_fd = iol_reopen(fd, O_RDONLY)) >= 0 && !(names = map_sparse(sizeof *names, fd)))
+        close(client_fd);
+    close(fd);
+    return names;
+}
+
+bool table_start(uint64_t instance, void (*unwatch)(uint32_t index))
+{
+    if (!map_tables())
+        return false;
+    end_watch = unwatch;
+    granules_start(names);
+    /* A client that maps this over a dead daemon's table must not find the same sequence in both. */
+    IOL_STORE(names->seq, instance >> 2 << 1);
+    names->instance = instance;
+    names->bucket_mask = FIRST_BUCKETS - 1;
+    names->entries[IOL_ROOT_NAME] = (struct iol_name){
+        .parent = IOL_ROOT_NAME, .generation = ++last_generation, .checked_ns = IOL_NEVER, .listed_ns = IOL_NEVER};
+    return true;
+}
+
+int table_client_fd(void)
+{
+    return client_fd;
+}
+
+void table_lock(void)
+{
+    if (locks++)
+        return;
+    IOL_STORE(names->seq, IOL_LOAD(names->seq) + 1);
+    atomic_thread_fence(memory_order_release);
+}
+
+void table_unlock(void)
+{
+    assert(locks);
+    if (!--locks)
+        IOL_RELEASE(names->seq, IOL_LOAD(names->seq) + 1);
+}
+
+bool table_holds(uint32_t index)
+{
+    return names && index && index <= peak && names->entries[index].generation;
+}
+
+struct iol_name *table_at(uint32_t index)
+{
+    assert(table_holds(index));
+    return &names->entries[index];
+}
+
+struct name_state *table_state(uint32_t index)
+{
+    assert(table_holds(index));
+    return &private->states[index];
+}
+
+struct name_ref table_ref(uint32_t index)
+{
+    return (struct name_ref){index, table_at(index)->generation};
+}
+
+uint32_t table_follow(struct name_ref ref)
+{
+    return ref.index && names->entries[ref.index].generation == ref.generation ? ref.index : 0;
+}
+
+static uint32_t new_generation(void)
+{
+    last_generation += last_generation == UINT32_MAX ? 2 : 1;
+    return last_generation;
+}
+
+static uint32_t *bucket_of(const struct iol_name *entry)
+{
+    return &names->buckets[iol_name_hash(entry->parent, granules_at(entry->name), entry->name_length) &
+                           names->bucket_mask];
+}
+
+static uint32_t *alias_bucket(uint64_t device, uint64_t inode)
+{
+    return &private->alias_buckets[iol_identity_hash(device, inode) & names->bucket_mask];
+}
+
+/* NULL for an entry that is not in the hash by inode. */
+static uint32_t *alias_bucket_of(const struct iol_name *entry)
+{
+    const struct iol_metadata *attributes = &entry->attributes;
+    return S_ISREG(attributes->mode) ? alias_bucket(iol_device_of(attributes), attributes->inode) : NULL;
+}
+
+static void hash_name(uint32_t index)
+{
+    uint32_t *bucket = bucket_of(table_at(index));
+    table_at(index)->next = *bucket;
+    *bucket = index;
+}
+
+static void hash_alias(uint32_t index)
+{
+    uint32_t *bucket = alias_bucket_of(table_at(index));
+    if (bucket) {
+        table_state(index)->next_alias = *bucket;
+        *bucket = index;
+    }
+}
+
+static void unhash_alias(uint32_t index)
+{
+    uint32_t *link = alias_bucket_of(table_at(index));
+    while (link && *link != index)
+        link = &table_state(*link)->next_alias;
+    if (link)
+        *link = table_state(index)->next_alias;
+}
+
+static void double_buckets(void)
+{
+    names->bucket_mask = 2 * names->bucket_mask + 1;
+    memset(names->buckets, 0, (names->bucket_mask + 1) * sizeof *names->buckets);
+    memset(private->alias_buckets, 0, (names->bucket_mask + 1) * sizeof *private->alias_buckets);
+    for (uint32_t index = IOL_ROOT_NAME + 1; index <= peak; index++) {
+        if (table_holds(index)) {
+            hash_name(index);
+            hash_alias(index);
+        }
+    }
+}
+
+/* Takes over `name`, a place in the heap. */
+static void attach(uint32_t index, uint32_t parent, uint32_t name, size_t length)
+{
+    struct iol_name *entry = table_at(index);
+    struct name_state *state = table_state(index);
+    entry->parent = parent;
+    entry->name = name;
+    entry->name_length = length;
+    hash_name(index);
+    state->previous_sibling = 0;
+    state->next_sibling = table_state(parent)->first_child;
+    if (state->next_sibling)
+        table_state(state->next_sibling)->previous_sibling = index;
+    table_state(parent)->first_child = index;
+}
+
+static void detach(uint32_t index)
+{
+    const struct iol_name *entry = table_at(index);
+    const struct name_state *state = table_state(index);
+    uint32_t *link = bucket_of(entry);
+    while (*link != index)
+        link = &table_at(*link)->next;
+    *link = entry->next;
+    if (state->previous_sibling)
+        table_state(state->previous_sibling)->next_sibling = state->next_sibling;
+    else
+        table_state(entry->parent)->first_child = state->next_sibling;
+    if (state->next_sibling)
+        table_state(state->next_sibling)->previous_sibling = state->previous_sibling;
+    granules_free(entry->name, entry->name_length);
+}
+
+static uint32_t refuse(void)
+{
+    overflowed = true;
+    COUNT(NAMES_REFUSED)++;
+    return 0;
+}
+
+static uint32_t store_name(const char *name, size_t length)
+{
+    uint32_t granule = granules_allocate(length);
+    if (granule)
+        memcpy(granules_at(granule), name, length);
+    return granule;
+}
+
+uint32_t table_add(uint32_t parent, const char *name, size_t length)
+{
+    uint32_t index = iol_name_find(names, parent, name, length);
+    if (index)
+        return index;
+    uint32_t granule = (first_free || peak + 1 < IOL_MAX_NAMES) && !iol_fault("names") ? store_name(name, length) : 0;
+    if (!granule)
+        return refuse();
+
+    table_lock();
+    if (++count > names->bucket_mask + 1)
+        double_buckets();
+    index = first_free ? first_free : ++peak;
+    first_free = names->entries[index].next;
+    names->entries[index] = (struct iol_name){.generation = new_generation(), .checked_ns = IOL_NEVER};
+    private->states[index] = (struct name_state){0};
+    attach(index, parent, granule, length);
+    table_unlock();
+    return index;
+}
+
+uint32_t table_find_path(const char *path)
+{
+    uint32_t index = names ? IOL_ROOT_NAME : 0;
+    for (size_t length; index && *(path += strspn(path, "/")); path += length) {
+        length = strcspn(path, "/");
+        index = iol_name_find(names, index, path, length);
+    }
+    return index;
+}
+
+bool table_set_data(uint32_t index, const void *bytes, size_t length)
+{
+    struct iol_name *entry = table_at(index);
+    table_lock();
+    if (entry->data)
+        granules_free(entry->data, sizeof(struct iol_blob) + ((struct iol_blob *)granules_at(entry->data))->length);
+    entry->data = bytes ? granules_allocate(sizeof(struct iol_blob) + length) : 0;
+    if (bytes && entry->data) {
+        struct iol_blob *blob = granules_at(entry->data);
+        blob->length = length;
+        memcpy(blob->bytes, bytes, length);
+    }
+    table_unlock();
+    return entry->data || !bytes || refuse();
+}
+
+void table_set_attributes(uint32_t index, const struct iol_metadata *attributes)
+{
+    struct iol_name *entry = table_at(index);
+    table_lock();
+    unhash_alias(index);
+    if ((attributes->mode ^ entry->attributes.mode) & S_IFMT)
+        entry->listed_ns = S_ISDIR(attributes->mode) ? IOL_NEVER : 0;
+    entry->attributes = *attributes;
+    hash_alias(index);
+    table_unlock();
+}
+
+void table_renew(uint32_t index)
+{
+    struct iol_name *entry = table_at(index);
+    struct name_state *state = table_state(index);
+    table_lock();
+    while (state->first_child)
+        table_remove(state->first_child);
+    if (state->watch)
+        end_watch(index);
+    table_set_data(index, NULL, 0);
+    table_set_attributes(index, &(struct iol_metadata){0});
+    entry->generation = new_generation();
+    entry->checked_ns = IOL_NEVER;
+    entry->retry_ms = entry->flags = entry->granted = entry->denied = 0;
+    table_unlock();
+}
+
+void table_remove(uint32_t index)
+{
+    assert(index != IOL_ROOT_NAME);
+    table_lock();
+    table_renew(index);
+    detach(index);
+    names->entries[index] = (struct iol_name){.next = first_free, .checked_ns = IOL_NEVER};
+    first_free = index;
+    count--;
+    table_unlock();
+}
+
+void table_move(uint32_t index, uint32_t parent, const char *name)
+{
+    size_t length = strlen(name);
+    uint32_t granule = store_name(name, length);
+    assert(!iol_name_find(names, parent, name, length));
+    table_lock();
+    if (granule) {
+        detach(index);
+        attach(index, parent, granule, length);
+    } else {
+        table_remove(index);
+    }
+    table_unlock();
+}
+
+void table_reset(void)
+{
+    table_lock();
+    table_renew(IOL_ROOT_NAME);
+    names->resets++;
+    overflowed = false;
+    table_unlock();
+}
+
+void table_invalidate(uint32_t index)
+{
+    struct iol_name *entry = table_at(index);
+    table_lock();
+    entry->changes++;
+    entry->checked_ns = IOL_NEVER;
+    entry->granted = entry->denied = 0;
+    table_unlock();
+}
+
+void table_distrust(uint32_t index, void *unused)
+{
+    struct iol_name *entry = table_at(index);
+    (void)unused;
+    table_lock();
+    entry->checked_ns = IOL_NEVER;
+    entry->retry_ms = entry->granted = entry->denied = 0;
+    if (S_ISDIR(entry->attributes.mode))
+        entry->listed_ns = IOL_NEVER;
+    table_unlock();
+}
+
+void table_visit(uint32_t index, void (*visit)(uint32_t index, void *context), void *context)
+{
+    visit(index, context);
+    for (uint32_t child = table_state(index)->first_child; child; child = table_state(child)->next_sibling)
+        table_visit(child, visit, context);
+}
+
+uint32_t table_next_alias(uint64_t device, uint64_t inode, uint32_t previous)
+{
+    uint32_t index = previous ? table_state(previous)->next_alias : *alias_bucket(device, inode);
+    while (index &&
+           (table_at(index)->attributes.inode != inode || iol_device_of(&table_at(index)->attributes) != device))
+        index = table_state(index)->next_alias;
+    return index;
+}
+
+uint32_t table_count(void)
+{
+    return count;
+}
+
+uint64_t table_bytes(void)
+{
+    if (!names)
+        return 0;
+    return peak * (sizeof(struct iol_name) + sizeof(struct name_state)) + granules_touched_bytes() +
+           (names->bucket_mask + 1) * 2 * sizeof(uint32_t);
+}
+
+bool table_overflowed(void)
+{
+    return overflowed;
+}
+
+static void check_entry(uint32_t index, void *reached)
+{
+    const struct iol_name *entry = table_at(index);
+    uint32_t alias = 0;
+    ++*(uint32_t *)reached;
+    assert(index == IOL_ROOT_NAME ||
+           iol_name_find(names, entry->parent, granules_at(entry->name), entry->name_length) == index);
+    while (S_ISREG(entry->attributes.mode) && alias != index) {
+        alias = table_next_alias(iol_device_of(&entry->attributes), entry->attributes.inode, alias);
+        assert(alias);
+    }
+}
+
+void table_check(void)
+{
+    if (!names)
+        return;
+    uint32_t reached = 0, unused = 0;
+    table_visit(IOL_ROOT_NAME, check_entry, &reached);
+    for (uint32_t index = first_free; index && unused <= peak; index = names->entries[index].next)
+        unused++;
+    assert(!locks && reached == count + 1 && reached + unused == peak);
+    assert(granules_used_bytes() >= count * IOL_GRANULE &&
+           (count || !granules_used_bytes() || table_at(IOL_ROOT_NAME)->data));
+}

@@ -1,0 +1,87 @@
+/*
+ * Owns the table of names (protocol/names.h), and beside each entry what only the daemon needs: the tree of children,
+ * and a second hash, by inode, that finds a file's other names.
+ *
+ * Whatever changes an entry does so between table_lock and table_unlock. These nest, and the functions here take them.
+ */
+#ifndef DAEMON_STABLE_TABLE_H
+#define DAEMON_STABLE_TABLE_H
+
+#include "protocol/names.h"
+
+struct name_state {
+    int64_t written_ns; /* a copy from before this, of the name or of any below it, is not to be trusted */
+    uint32_t first_child, next_sibling, previous_sibling;
+    uint32_t next_alias;
+    uint32_t reshapes;                    /* counts the names that a directory has gained or lost */
+    int watch;                            /* the inotify watch that it owns, or 0 */
+    uint32_t used_by : 21, used_for : 10; /* the last job that used it, and the wants that it had */
+    uint32_t just_fetched : 1;
+};
+
+/* An entry as it was at some moment, for work that may outlast it. */
+struct name_ref {
+    uint32_t index, generation;
+};
+
+extern struct iol_names *names;
+
+/* `unwatch` ends the watch that an entry owns. False without memory. */
+bool table_start(uint64_t instance, void (*unwatch)(uint32_t index));
+int table_client_fd(void);
+
+void table_lock(void);
+void table_unlock(void);
+
+struct iol_name *table_at(uint32_t index);
+struct name_state *table_state(uint32_t index);
+struct name_ref table_ref(uint32_t index);
+
+/* The index, or 0 if the entry is gone or means another file. */
+uint32_t table_follow(struct name_ref ref);
+
+/* For an index that a client gave. */
+bool table_holds(uint32_t index);
+
+/* Finds the entry, or adds one that has never been checked. 0 if there is no room. */
+uint32_t table_add(uint32_t parent, const char *name, size_t length);
+
+/* The entry at a canonical path, or 0. */
+uint32_t table_find_path(const char *path);
+
+/* These three take all that is below the entry with them. Renewing keeps only the name, which now means another file.
+ */
+void table_remove(uint32_t index);
+void table_renew(uint32_t index);
+void table_move(uint32_t index, uint32_t parent, const char *name);
+
+/* Forgets every name, and tells clients that events may have been lost. */
+void table_reset(void);
+
+/* The entry must be checked again, and a check that is under way does not count. */
+void table_invalidate(uint32_t index);
+
+/* The same for what is not known to have changed, with its listing. It fits table_visit. */
+void table_distrust(uint32_t index, void *unused);
+
+/* Calls `visit` for the entry and all below it, parents first. It may not add or remove entries. */
+void table_visit(uint32_t index, void (*visit)(uint32_t index, void *context), void *context);
+
+/* The first regular file with this identity after `previous`, which is 0 to begin; else 0. */
+uint32_t table_next_alias(uint64_t device, uint64_t inode, uint32_t previous);
+
+void table_set_attributes(uint32_t index, const struct iol_metadata *attributes);
+
+/* A link's target or a directory's listing. NULL drops it. False, and it is dropped, if there is no room. */
+bool table_set_data(uint32_t index, const void *bytes, size_t length);
+
+uint32_t table_count(void);
+uint64_t table_bytes(void);
+
+/* Whether a name has been refused for lack of room since the last reset. */
+bool table_overflowed(void);
+
+/* Asserts that the hashes, the tree and the heap agree. */
+void table_check(void);
+
+#endif

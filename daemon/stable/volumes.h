@@ -1,0 +1,27 @@
+/* Owns what the daemon knows of the mounts: their list, kept current, and a lane of threads for each. */
+#ifndef DAEMON_STABLE_VOLUMES_H
+#define DAEMON_STABLE_VOLUMES_H
+
+#include "daemon/base/lane.h"
+#include "daemon/stable/table.h"
+
+/* Where an entry is. */
+struct place {
+    struct lane *lane;
+    bool remote, executable;
+    bool exhaustive; /* a listing is as fresh as a lookup, and names are told apart as they are listed */
+    char path[IOL_STABLE_PATH];
+};
+
+bool volumes_start(void);
+
+/* Forgets the names on whatever has been mounted or unmounted. The event loop does so too, a moment later. */
+void volumes_refresh(void);
+
+/* False if the path is too long, or there is no lane to be had. */
+bool volumes_locate(uint32_t index, struct place *place);
+
+/* A name for a file that outlasts its mount: the source, and the path within that. Free it; NULL without memory. */
+char *volumes_origin(const char *path);
+
+#endif

@@ -1,0 +1,85 @@
+/*
+ * Descriptors in stable trees. A file's may be of a copy in the store, and a directory's may be opened with O_PATH,
+ * which asks the server nothing. Either stands in for the descriptor that the program asked for. It yields to that one,
+ * under the same number, when the file changes or a call needs the real thing.
+ */
+#ifndef LIBIOL_FD_STAND_IN_H
+#define LIBIOL_FD_STAND_IN_H
+
+#include <sys/uio.h>
+
+#include "libiol/names/resolve.h"
+
+enum iol_role {
+    IOL_ROLE_NONE,
+    IOL_ROLE_COPY,
+    IOL_ROLE_PATH,     /* a directory, with O_PATH */
+    IOL_ROLE_YIELDING, /* one of those, which a thread is exchanging */
+    IOL_ROLE_ORIGINAL, /* the real file, for which there was no copy */
+    IOL_ROLE_DIRECTORY /* the real directory, by which paths relative to it are found */
+};
+
+/* The file that was meant. */
+struct iol_original {
+    struct iol_name_ref ref;
+    struct iol_metadata attributes;
+    bool fetched, executable;
+    bool orphaned; /* an exchange has failed */
+    _Atomic uint64_t bytes_read;
+    char path[IOL_STABLE_PATH];
+};
+
+/* From a resolution with IOL_DETAIL_PATH. */
+void iol_original_init(struct iol_original *original, const struct iol_resolution *resolution);
+
+/* Opens it with these flags, wherever it has been moved to. A negative errno value if it is gone. */
+int iol_original_open(const struct iol_original *original, int flags);
+
+/* Whether a new descriptor may be a copy of this file. */
+bool iol_stand_in_allowed(const struct iol_metadata *attributes);
+
+/* Enters a descriptor that has just been opened. False, and nothing is done, if the table has no room. */
+bool iol_stand_in_begin(int fd, int flags, enum iol_role role, const struct iol_original *original);
+
+/* The role, and unless that is IOL_ROLE_NONE, the file. */
+enum iol_role iol_stand_in_role(int fd, const struct iol_original **original);
+
+/* The rest is called through the inline functions below, which cost one test in a job without stable trees. */
+void iol_stand_in_exchange(int fd, bool needs_identity);
+void iol_stand_in_check(int fd);
+
+/* Before a call that needs the real file: a lock, fchmod, an ioctl. */
+static inline void iol_stand_in_yield(int fd)
+{
+    if (iol_stable_on)
+        iol_stand_in_exchange(fd, true);
+}
+
+/* Before the description goes where this table cannot follow. A copy of bytes that the server no longer has stays. */
+static inline void iol_stand_in_hand_over(int fd)
+{
+    if (iol_stable_on)
+        iol_stand_in_exchange(fd, false);
+}
+
+/* Before a call that uses the bytes or the size. */
+static inline void iol_stand_in_freshen(int fd)
+{
+    if (iol_stable_on)
+        iol_stand_in_check(fd);
+}
+
+void iol_stand_in_hand_over_all(void);
+void iol_stand_in_hand_over_copies(void);
+
+/* Before a POSIX lock is taken on `fd`. Closing any descriptor of the file drops it, so none may be a copy from now on.
+ */
+void iol_stand_in_locking(int fd);
+
+/* A read of a copy, or IOL_PASS. `length`, or a guess at it, says how much of an original has been read. */
+ssize_t iol_stand_in_read(int fd, const struct iovec *parts, int count, size_t length, off_t offset);
+
+void iol_stand_in_seeking(int fd, int whence);
+void iol_stand_in_mapping(int fd, size_t length, int protection);
+
+#endif

@@ -1,0 +1,120 @@
+/* Opening in a stable tree, and what must happen before a name there goes away. */
+#include <errno.h>
+#include <fcntl.h>
+
+#include "libiol/fd/fd.h"
+#include "libiol/fd/table.h"
+#include "libiol/path/lookup.h"
+#include "libiol/path/path.h"
+#include "libiol/pointer.h"
+#include "protocol/sys.h"
+
+/* Any other flag asks for something that only the mount can give. */
+#define READING_FLAGS (O_CLOEXEC | O_NOCTTY | O_NONBLOCK | O_NOFOLLOW | O_DIRECTORY | O_LARGEFILE)
+
+static enum iol_role role_for_file(const struct iol_name *file, int flags)
+{
+    if (flags & (O_DIRECTORY | O_PATH))
+        return IOL_ROLE_NONE;
+    return file->copy && iol_stand_in_allowed(&file->attributes) && !iol_fd_always_shared() ? IOL_ROLE_COPY
+                                                                                            : IOL_ROLE_ORIGINAL;
+}
+
+static enum iol_role role_for(const struct iol_name *entry, int flags, bool may_add_flags)
+{
+    if (S_ISREG(entry->attributes.mode))
+        return role_for_file(entry, flags);
+    if (!S_ISDIR(entry->attributes.mode))
+        return IOL_ROLE_NONE;
+    return may_add_flags && entry->granted & R_OK && !(flags & O_PATH) && !iol_fd_always_shared() ? IOL_ROLE_PATH
+                                                                                                  : IOL_ROLE_DIRECTORY;
+}
+
+static unsigned wants_for(int flags)
+{
+    unsigned wants = flags & O_PATH        ? IOL_WANT_PASSAGE
+                     : flags & O_DIRECTORY ? IOL_WANT_READ | IOL_WANT_PASSAGE
+                                           : IOL_WANT_COPY;
+    return wants | (flags & O_NOFOLLOW ? IOL_WANT_NOFOLLOW : 0);
+}
+
+long iol_path_plan_open(struct iol_opening *opening, int dirfd, const char *path, int flags, bool may_add_flags)
+{
+    struct iol_resolution resolution;
+    if (!iol_path_usable(path))
+        return IOL_PASS;
+    if (flags & ~(READING_FLAGS | O_PATH)) {
+        iol_lookup_expose(path);
+        return IOL_PASS;
+    }
+    enum iol_outcome outcome = iol_lookup(&resolution, dirfd, path, wants_for(flags), IOL_DETAIL_PATH);
+    if (outcome != IOL_PATH_FOUND)
+        return iol_lookup_result(outcome, IOL_PASS);
+    opening->role = role_for(&resolution.entry, flags, may_add_flags);
+    if (opening->role == IOL_ROLE_COPY)
+        iol_copy_path(resolution.attachment.names, resolution.entry.copy, opening->copy);
+    else
+        iol_count(IOL_COUNT_STABLE_MOUNT_CALLS, 1);
+    iol_original_init(&opening->original, &resolution);
+    return opening->role == IOL_ROLE_NONE ? IOL_PASS : 0;
+}
+
+bool iol_path_opened(const struct iol_opening *opening, int fd, int flags, unsigned epoch)
+{
+    bool stands_in = opening->role == IOL_ROLE_COPY || opening->role == IOL_ROLE_PATH;
+    if (iol_stand_in_begin(fd, flags, opening->role, &opening->original))
+        iol_fd_share_if_exposed(fd, epoch);
+    else if (stands_in)
+        return false;
+    else
+        iol_fd_opened(fd, flags, epoch);
+    if (opening->role == IOL_ROLE_COPY) {
+        iol_count(IOL_COUNT_STORE_OPENS, 1);
+        iol_count(IOL_COUNT_STABLE_HITS, 1);
+    }
+    return true;
+}
+
+long iol_path_open(int dirfd, const char *path, int flags)
+{
+    struct iol_opening opening;
+    long planned = iol_path_plan_open(&opening, dirfd, path, flags, true);
+    if (planned)
+        return planned;
+    unsigned epoch = iol_fd_epoch();
+    long fd = opening.role == IOL_ROLE_COPY
+                  ? IOL_SYS(openat, AT_FDCWD, opening.copy, flags)
+                  : IOL_SYS(openat, dirfd, path, flags | (opening.role == IOL_ROLE_PATH ? O_PATH | O_DIRECTORY : 0));
+    if (fd < 0)
+        return opening.role == IOL_ROLE_COPY || opening.role == IOL_ROLE_PATH ? IOL_PASS : fd;
+    if (iol_path_opened(&opening, (int)fd, flags, epoch))
+        return fd;
+    iol_close((int)fd);
+    return IOL_PASS;
+}
+
+/*
+ * An open copy could not find its original afterwards. And NFS and FUSE hide a file that is removed while it is open,
+ * which keeps its directory from being removed, so the daemon must not be fetching it.
+ */
+void iol_path_leaving(int dirfd, const char *path)
+{
+    struct iol_resolution resolution;
+    char room[IOL_STABLE_PATH];
+    if (!iol_path_usable(path))
+        return;
+    const char *absolute = iol_lookup_text(&resolution.attachment, dirfd, path, room);
+    if (absolute || (*path != '/' && dirfd != AT_FDCWD))
+        iol_stand_in_hand_over_copies();
+    if (absolute && iol_peek_path(&resolution, absolute, IOL_WANT_NOFOLLOW | IOL_WANT_AHEAD) == IOL_PATH_FOUND &&
+        S_ISREG(resolution.entry.attributes.mode) && !resolution.entry.copy)
+        iol_names_tell(&resolution.attachment, IOL_OP_LET_GO, resolution.walk.text, 0);
+}
+
+void iol_path_using(int dirfd, const char *path)
+{
+    if (iol_path_usable(path))
+        iol_lookup_expose(path);
+    else
+        iol_stand_in_exchange(dirfd, true);
+}

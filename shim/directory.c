@@ -1,0 +1,308 @@
+/*
+ * The directory family. In a stable tree a DIR is a stream of the shim's own, which reads a listing from the table of
+ * names, and has no descriptor until it is asked for one. Where the table has no listing, a DIR of libc's takes over.
+ */
+#include <dirent.h>
+#include <fcntl.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "libiol/entry.h"
+#include "libiol/fd/fd.h"
+#include "libiol/path/listing.h"
+#include "libiol/path/lookup.h"
+#include "libiol/path/path.h"
+#include "protocol/sys.h"
+
+#undef readdir64
+#undef readdir64_r
+#undef scandir64
+
+#ifdef IOL_WRAP
+
+/* A static libc calls some of these by their public names and some not, so it could be handed a stream of ours. */
+ENTRY(DIR *, fdopendir, int fd)
+{
+    iol_stand_in_yield(fd);
+    return REAL(fdopendir)(fd);
+}
+
+ENTRY(int, closedir, DIR *directory)
+{
+    if (directory)
+        iol_fd_closing(dirfd(directory));
+    return REAL(closedir)(directory);
+}
+
+#else
+
+#define FLAGS (O_RDONLY | O_DIRECTORY | O_NONBLOCK | O_CLOEXEC)
+
+/* Where libc keeps a descriptor or an offset, neither of which is ever negative. */
+#define MARK 0xd1ec7081d1ec7082ULL
+
+struct stream {
+    uint64_t mark;
+    uint64_t zeros[7]; /* libc, if it is ever handed this, finds an empty buffer and a bad descriptor */
+    atomic_flag busy;
+    DIR *real;
+    int fd;
+    bool loaded;
+    size_t position;
+    struct iol_dirents listing;
+    struct iol_original original;
+};
+
+static struct stream *own(DIR *directory)
+{
+    return iol_stable_on && directory && ((struct stream *)directory)->mark == MARK ? (struct stream *)directory : NULL;
+}
+
+static void lock(struct stream *stream)
+{
+    while (atomic_flag_test_and_set_explicit(&stream->busy, memory_order_acquire))
+        IOL_SYS(sched_yield, 0);
+}
+
+static void unlock(struct stream *stream)
+{
+    atomic_flag_clear_explicit(&stream->busy, memory_order_release);
+}
+
+/* 0, with the stream; else -ENOENT or IOL_PASS. */
+__attribute__((noinline)) static long open_stream(int fd, const char *path, DIR **directory)
+{
+    struct iol_original original;
+    long result = iol_listing_find(fd, path, &original);
+    int saved_errno = errno;
+    struct stream *stream = result ? NULL : malloc(sizeof *stream);
+    errno = saved_errno;
+    if (!stream)
+        return result ? result : IOL_PASS;
+    *stream = (struct stream){.mark = MARK, .fd = *path ? -1 : fd, .original = original};
+    *directory = (DIR *)stream;
+    return 0;
+}
+
+ENTRY(DIR *, opendir, const char *path)
+{
+    DIR *directory = NULL;
+    long result = iol_stable_on && iol_path_usable(path) ? open_stream(AT_FDCWD, path, &directory) : IOL_PASS;
+    if (result == IOL_PASS)
+        return REAL(opendir)(path);
+    iol_result(result);
+    return directory;
+}
+
+/* Only a descriptor with O_PATH is known not to have been read from. */
+ENTRY(DIR *, fdopendir, int fd)
+{
+    const struct iol_original *original;
+    DIR *directory;
+    if (iol_stable_on && iol_stand_in_role(fd, &original) == IOL_ROLE_PATH && open_stream(fd, "", &directory) == 0) {
+        IOL_SYS(fcntl, fd, F_SETFD, FD_CLOEXEC);
+        return directory;
+    }
+    iol_stand_in_yield(fd);
+    return REAL(fdopendir)(fd);
+}
+
+/* A negative errno value if the directory is gone. */
+static int descriptor_of(struct stream *stream)
+{
+    if (stream->fd >= 0)
+        return stream->fd;
+    unsigned epoch = iol_fd_epoch();
+    int fd = iol_original_open(&stream->original, O_PATH | O_DIRECTORY | O_CLOEXEC);
+    if (fd < 0)
+        return fd;
+    iol_count(IOL_COUNT_STABLE_MOUNT_CALLS, 1);
+    if (iol_stand_in_begin(fd, FLAGS, IOL_ROLE_PATH, &stream->original)) {
+        iol_fd_share_if_exposed(fd, epoch);
+        return stream->fd = fd;
+    }
+    stream->fd = iol_reopen(fd, FLAGS);
+    iol_close(fd);
+    return stream->fd;
+}
+
+/* As in the kernel, a listing is made at the first read. That of a directory which has been removed is empty. */
+static int load(struct stream *stream)
+{
+    if (stream->loaded || stream->real || (stream->loaded = iol_listing_load(&stream->original, &stream->listing)))
+        return 0;
+    int fd = descriptor_of(stream), saved_errno = errno;
+    if (fd < 0)
+        return fd == -ENOENT ? 0 : -fd;
+    iol_stand_in_yield(fd);
+    stream->real = REAL(fdopendir)(fd);
+    int error = stream->real ? 0 : errno;
+    errno = saved_errno;
+    return error;
+}
+
+ENTRY(int, dirfd, DIR *directory)
+{
+    struct stream *stream = own(directory);
+    if (!stream)
+        return REAL(dirfd)(directory);
+    lock(stream);
+    int fd = descriptor_of(stream);
+    unlock(stream);
+    return (int)iol_result(fd);
+}
+
+ENTRY(int, closedir, DIR *directory)
+{
+    struct stream *stream = own(directory);
+    DIR *real = stream ? stream->real : directory;
+    int fd = stream ? stream->fd : directory ? REAL(dirfd)(directory) : -1;
+    if (fd >= 0)
+        iol_fd_closing(fd);
+    if (!stream)
+        return REAL(closedir)(directory);
+    free(stream->listing.records);
+    free(stream);
+    return real ? REAL(closedir)(real) : fd < 0 ? 0 : (int)iol_result(IOL_SYS(close, fd));
+}
+
+static struct dirent *record_at(const struct stream *stream)
+{
+    return stream->position < stream->listing.length ? (struct dirent *)(stream->listing.records + stream->position)
+                                                     : NULL;
+}
+
+/* 0 or an errno value. `*entry` is NULL at the end, and if libc's stream has taken over. */
+static int next_entry(struct stream *stream, struct dirent **entry)
+{
+    lock(stream);
+    int error = load(stream);
+    *entry = record_at(stream);
+    if (*entry)
+        stream->position += (*entry)->d_reclen;
+    unlock(stream);
+    return error;
+}
+
+#define READING(plain, reentrant)                                                                                      \
+    ENTRY(struct dirent *, plain, DIR *directory)                                                                      \
+    {                                                                                                                  \
+        struct stream *stream = own(directory);                                                                        \
+        struct dirent *entry;                                                                                          \
+        if (!stream)                                                                                                   \
+            return REAL(plain)(directory);                                                                             \
+        iol_result(-next_entry(stream, &entry));                                                                       \
+        return stream->real ? REAL(plain)(stream->real) : entry;                                                       \
+    }                                                                                                                  \
+    ENTRY(int, reentrant, DIR *directory, struct dirent *room, struct dirent **entry)                                  \
+    {                                                                                                                  \
+        struct stream *stream = own(directory);                                                                        \
+        int error = stream ? next_entry(stream, entry) : 0;                                                            \
+        if (!stream || stream->real)                                                                                   \
+            return REAL(reentrant)(stream ? stream->real : directory, room, entry);                                    \
+        if (*entry)                                                                                                    \
+            *entry = memcpy(room, *entry, offsetof(struct dirent, d_name) + strlen((*entry)->d_name) + 1);             \
+        return error;                                                                                                  \
+    }
+
+READING(readdir, readdir_r)
+READING(readdir64, readdir64_r)
+
+ENTRY(void, rewinddir, DIR *directory)
+{
+    struct stream *stream = own(directory);
+    if (!stream || stream->real) {
+        REAL(rewinddir)(stream ? stream->real : directory);
+        return;
+    }
+    lock(stream);
+    free(stream->listing.records);
+    stream->listing = (struct iol_dirents){0};
+    stream->loaded = false;
+    stream->position = 0;
+    unlock(stream);
+}
+
+ENTRY(long, telldir, DIR *directory)
+{
+    struct stream *stream = own(directory);
+    return stream && !stream->real ? (long)stream->position : REAL(telldir)(stream ? stream->real : directory);
+}
+
+/* A position from before a rewind may now lie inside a record. */
+ENTRY(void, seekdir, DIR *directory, long position)
+{
+    struct stream *stream = own(directory);
+    if (stream) {
+        lock(stream);
+        load(stream);
+        stream->position = 0;
+        for (const struct dirent *entry; (long)stream->position < position && (entry = record_at(stream));)
+            stream->position += entry->d_reclen;
+        unlock(stream);
+    }
+    if (!stream || stream->real)
+        REAL(seekdir)(stream ? stream->real : directory, position);
+}
+
+typedef int selector(const struct dirent *);
+typedef int comparer(const void *, const void *);
+
+static void free_entries(struct dirent **entries, size_t count)
+{
+    while (count)
+        free(entries[--count]);
+    free(entries);
+}
+
+static int select_entries(const struct iol_dirents *listing, struct dirent ***list, selector *select, comparer *compare)
+{
+    struct dirent **entries = malloc((listing->length / offsetof(struct dirent, d_name) + 1) * sizeof(struct dirent *));
+    size_t count = 0;
+    for (size_t at = 0; entries && at < listing->length;) {
+        const struct dirent *entry = (const struct dirent *)(listing->records + at);
+        at += entry->d_reclen;
+        if (select && !select(entry))
+            continue;
+        if (!(entries[count] = malloc(entry->d_reclen))) {
+            free_entries(entries, count);
+            return -ENOMEM;
+        }
+        memcpy(entries[count++], entry, entry->d_reclen);
+    }
+    if (!entries)
+        return -ENOMEM;
+    if (compare)
+        qsort(entries, count, sizeof(struct dirent *), compare);
+    *list = count ? entries : NULL;
+    if (!count)
+        free(entries);
+    return (int)count;
+}
+
+__attribute__((noinline)) static long scan(const char *path, struct dirent ***list, selector *select, comparer *compare)
+{
+    struct iol_original original;
+    struct iol_dirents listing;
+    long result = iol_path_usable(path) ? iol_listing_find(AT_FDCWD, path, &original) : IOL_PASS;
+    if (result || !iol_listing_load(&original, &listing))
+        return result ? result : IOL_PASS;
+    int saved_errno = errno;
+    result = select_entries(&listing, list, select, compare);
+    free(listing.records);
+    errno = saved_errno;
+    return result;
+}
+
+#define SCANNING(name)                                                                                                 \
+    ENTRY(int, name, const char *path, struct dirent ***list, selector *select, comparer *compare)                     \
+    {                                                                                                                  \
+        long result = iol_stable_on ? scan(path, list, select, compare) : IOL_PASS;                                    \
+        return result == IOL_PASS ? REAL(name)(path, list, select, compare) : (int)iol_result(result);                 \
+    }
+
+SCANNING(scandir)
+SCANNING(scandir64)
+
+#endif

@@ -1,0 +1,9 @@
+/* What syscall() does about stable trees. */
+#ifndef SHIM_PATH_CALLS_H
+#define SHIM_PATH_CALLS_H
+
+/* The call's result if the table of names has answered it. Otherwise IOL_PASS, and stand-ins that it needs have
+ * yielded. */
+long shim_answer_path_call(long number, const long *word);
+
+#endif
