@@ -6,6 +6,7 @@
 
 #include "cli/client/answer.h"
 #include "cli/client/control.h"
+#include "cli/client/slow_path.h"
 #include "cli/command.h"
 #include "common/escape.h"
 #include "common/fail.h"
@@ -70,12 +71,44 @@ static void print_table(json_t *files)
     }
 }
 
+static void add_stored(int connection, const char *typed, json_t *stored)
+{
+    struct iol_packet reply;
+    char *path = slow_path(typed, true);
+    if (!path)
+        return;
+    slow_path_ask(connection, IOL_OP_STORED, path, "", 0, 0, &reply);
+    json_t *files = or_fail(json_loadfd(reply.fds[0], 0, NULL));
+    json_array_extend(stored, files);
+    json_decref(files);
+    iol_packet_close(&reply);
+    free(path);
+}
+
+static void print_stored(const json_t *stored)
+{
+    size_t index;
+    json_t *file;
+    json_array_foreach (stored, index, file) {
+        if (!index)
+            printf("\n%10s  %s\n", "STORED", "PATH");
+        printf("%10s  ", size_format(answer_number(file, "size")).text);
+        format_print(stdout, answer_text(file, "path"));
+        putchar('\n');
+    }
+}
+
 static int ls(int argc, char **argv)
 {
     bool as_json = false;
     while (command_option(argc, argv, (const struct option[]){{"json", no_argument, NULL, 'j'}, {0}}) != -1)
         as_json = true;
-    json_t *answer = control_query(control_connect(), IOL_OP_LIST);
+    int connection = control_connect();
+    json_t *answer = control_query(connection, IOL_OP_LIST), *stored = or_fail(json_array());
+    json_object_set_new(answer, "stored", stored);
+    char *everything[] = {"/", NULL};
+    for (char **path = optind < argc ? argv + optind : everything; *path; path++)
+        add_stored(connection, *path, stored);
     if (optind < argc)
         json_object_set_new(answer, "files", select_paths(argv + optind, json_object_get(answer, "files")));
     if (as_json) {
@@ -83,6 +116,7 @@ static int ls(int argc, char **argv)
         putchar('\n');
     } else {
         print_table(json_object_get(answer, "files"));
+        print_stored(stored);
     }
     json_decref(answer);
     return EXIT_SUCCESS;
@@ -90,5 +124,6 @@ static int ls(int argc, char **argv)
 
 COMMAND("ls", "list cached files",
         "usage: iol ls [--json] [PATH...]\n\n"
-        "Shows how much of each file is in the cache: all files, those named, or those under the directories named.\n",
+        "Shows how much of each file is in the cache: all files, those named, or those under the directories named.\n"
+        "The copies that the store has of files on slow mounts follow.\n",
         ls)

@@ -14,6 +14,7 @@
 #include "cli/run/late_writes.h"
 #include "cli/run/preload.h"
 #include "cli/run/preload_check.h"
+#include "cli/run/stable.h"
 #include "common/fail.h"
 #include "common/rules.h"
 
@@ -25,6 +26,9 @@ static const char usage[] =
     "Runs a command, and all that it starts, on the cache. Starts a daemon if none runs; that one leaves after ten\n"
     "idle minutes.\n\n"
     "  --admit WHAT     earned (the default): only data whose hits would repay caching it; or all that is read\n"
+    "  --stable DIR     a tree on a slow mount that other machines do not change while the job runs: its names and\n"
+    "                   files are checked once, and then come from memory and a local disk. Give one for each tree\n"
+    "  --max-age TIME   trust checks of stable trees that are no older than this, such as 30s, 10m, 1h or 7d\n"
     "  --policy P       how the job's files are replaced: " CACHE_POLICY_NAMES "\n"
     "  --plan FILE      the order of files and blocks for the policy 'plan'; by default the command's own files\n"
     "  --manager NAME   manage them together with those of other jobs that give this name\n"
@@ -37,6 +41,7 @@ struct request {
     bool wants_report, writes_behind;
     const char *report_file;
     struct job_options job;
+    struct stable_options stable;
 };
 
 static struct request read_options(int argc, char **argv)
@@ -48,6 +53,8 @@ static struct request read_options(int argc, char **argv)
                                             {"manager", required_argument, NULL, 'm'},
                                             {"priority", required_argument, NULL, 'n'},
                                             {"trace", required_argument, NULL, 't'},
+                                            {"stable", required_argument, NULL, 's'},
+                                            {"max-age", required_argument, NULL, 'g'},
                                             {"admit", required_argument, NULL, 'a'},
                                             {0}};
     struct request request = {0};
@@ -64,6 +71,10 @@ static struct request read_options(int argc, char **argv)
             if (strcasecmp(optarg, "earned") != 0 && strcasecmp(optarg, "all") != 0)
                 fail_usage("--admit: '%s' is neither earned nor all", optarg);
             setenv("IOL_ADMIT", optarg, true);
+        } else if (option == 's') {
+            stable_add_directory(&request.stable, optarg);
+        } else if (option == 'g') {
+            request.stable.max_age = optarg;
         } else if (option == 'p') {
             request.job.policy = optarg;
         } else if (option == 'l') {
@@ -96,16 +107,17 @@ static int hold_daemon(int ms, bool plain)
 }
 
 /* Warns of a bad file, which the daemon can only log. */
-static bool has_rules(void)
+static struct rules read_rules(void)
 {
     char *path = rules_path(), error[TEXT_ERROR_SIZE];
     struct rules rules = {0};
-    if (path && !rules_load(&rules, path, error))
+    if (path && !rules_load(&rules, path, error)) {
         complain("%s; the rules file is ignored until that is mended", error);
-    bool any = rules.count;
-    rules_free(&rules);
+        rules_free(&rules);
+        rules = (struct rules){0};
+    }
     free(path);
-    return any;
+    return rules;
 }
 
 static void begin_job(struct job_terms *terms, const struct job_options *options, char **command, int connection)
@@ -122,10 +134,16 @@ static int run(int argc, char **argv)
     struct request request = read_options(argc, argv);
     char **command = argv + optind;
     struct job_terms terms = job_read_options(&request.job);
-    /* Any option gives the daemon something to do before the command starts, or after it ends. */
-    bool plain = !has_rules() && optind <= 2 && (optind == 1 || strcmp(argv[1], "--") == 0) && !terms.id;
+    struct iol_stable_job trees;
+    struct rules rules = read_rules();
+    bool stable = stable_arrange(&request.stable, &rules, &trees);
+    /* Anything else gives the daemon something to do before the command starts, or after it ends. */
+    bool plain = !rules.count && !terms.id && !stable && !request.wants_report && !request.writes_behind;
+    rules_free(&rules);
     int connection = hold_daemon(request.job.trace || terms.policy == &policy_plan ? -1 : GREETING_MS, plain);
     begin_job(&terms, &request.job, command, connection);
+    if (stable)
+        stable_announce(&trees, command, connection);
     preload_arrange();
     const char *obstacle = preload_check(command[0]);
     if (obstacle)

@@ -19,6 +19,8 @@
 
 static const enum iol_counter headline_rates[] = {IOL_COUNT_HIT_BYTES, IOL_COUNT_HIT_CALLS, IOL_COUNT_MISS_BYTES,
                                                   IOL_COUNT_DEVICE_BYTES, IOL_COUNT_EVICTIONS};
+static const enum iol_counter stable_rates[] = {IOL_COUNT_STABLE_HITS, IOL_COUNT_STABLE_MOUNT_CALLS,
+                                                IOL_COUNT_STABLE_CHECKS};
 
 static int next_row;
 
@@ -100,6 +102,12 @@ static void draw_heading(const json_t *status)
         bar[cell] = cell * limit < used * BAR_CELLS ? '#' : '.';
     add_row(A_NORMAL, "Memory [%s] %s of %s; the arena takes %s", bar, size_format(used).text, size_format(limit).text,
             size_format(answer_number(status, "arena_bytes")).text);
+    if (answer_number(status, "names"))
+        add_row(A_NORMAL, "Store  %s of %s in %s files; %s names of stable trees",
+                size_format(answer_number(status, "store_bytes")).text,
+                size_format(answer_number(status, "store_limit_bytes")).text,
+                format_count(answer_number(status, "store_files")).text,
+                format_count(answer_number(status, "names")).text);
 }
 
 static struct formatted hit_share(const json_t *now, const json_t *earlier)
@@ -128,6 +136,8 @@ static void draw_rates(const struct sample *sample)
             hit_share(sample->status, sample->earlier ?: sample->status).text, hit_share(sample->status, NULL).text);
     for (size_t i = 0; i < sizeof headline_rates / sizeof *headline_rates; i++)
         draw_counter(sample, &iol_counter_table[headline_rates[i]]);
+    for (size_t i = 0; answer_number(sample->status, "names") && i < sizeof stable_rates / sizeof *stable_rates; i++)
+        draw_counter(sample, &iol_counter_table[stable_rates[i]]);
 }
 
 static const json_t *same_manager(const json_t *status, const json_t *manager)
