@@ -42,7 +42,8 @@ static size_t find_headers(const struct link_map *map, size_t count)
 void link_map_study(const struct link_map *map, const uintptr_t *cookie)
 {
     size_t count = ((uintptr_t)cookie - (uintptr_t)map) / sizeof(uintptr_t);
-    if (sample || map->l_name[0] != '/' || count > MOST_WORDS)
+    /* The loader gives its own map the program's origin when it expands a token in LD_AUDIT. */
+    if (sample || map->l_name[0] != '/' || count > MOST_WORDS || link_map_symbol(map, "_rtld_global"))
         return;
     origin_at = find_origin(map, count);
     headers_at = origin_at ? find_headers(map, count) : 0;
