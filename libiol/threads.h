@@ -26,13 +26,17 @@ static inline void iol_allow_cancellation(void)
         pthread_testcancel();
 }
 
-/* Returns the value before. Either way it is one instruction, so a signal handler cannot split it. */
+/* Returns the value before. Either way a signal handler cannot split it. */
 static inline uint64_t iol_add(_Atomic uint64_t *counter, uint64_t amount)
 {
+#ifdef __x86_64__
     if (!iol_single_threaded())
         return atomic_fetch_add_explicit(counter, amount, memory_order_relaxed);
     __asm__("xaddq %0, %1" : "+r"(amount), "+m"(*(uint64_t *)counter));
     return amount;
+#else
+    return atomic_fetch_add_explicit(counter, amount, memory_order_relaxed);
+#endif
 }
 
 /* For two counters at once, where the values before are not wanted. */

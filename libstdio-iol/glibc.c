@@ -273,7 +273,7 @@ static int find_protected(struct dl_phdr_info *object, size_t size, void *argume
     for (int i = 0; i < object->dlpi_phnum; i++) {
         const ElfW(Phdr) *segment = &object->dlpi_phdr[i];
         uintptr_t address = object->dlpi_addr + segment->p_vaddr;
-        uintptr_t start = address & -IOL_PAGE, end = (address + segment->p_memsz) & -IOL_PAGE;
+        uintptr_t start = address & -iol_page_size(), end = (address + segment->p_memsz) & -iol_page_size();
         if (segment->p_type != PT_GNU_RELRO || end <= pages->start || start >= pages->end)
             continue;
         pages->start = start > pages->start ? start : pages->start;
@@ -292,7 +292,7 @@ bool iol_adapter_start(void)
 
     uintptr_t first = (uintptr_t)bytes < (uintptr_t)wide ? (uintptr_t)bytes : (uintptr_t)wide;
     uintptr_t last = (uintptr_t)bytes < (uintptr_t)wide ? (uintptr_t)wide : (uintptr_t)bytes;
-    struct pages pages = {first & -IOL_PAGE, (last + sizeof *bytes + IOL_PAGE - 1) & -IOL_PAGE};
+    struct pages pages = {first & -iol_page_size(), (last + sizeof *bytes + iol_page_size() - 1) & -iol_page_size()};
     bool is_protected = dl_iterate_phdr(find_protected, &pages);
     if (IOL_SYS(mprotect, pages.start, pages.end - pages.start, PROT_READ | PROT_WRITE) < 0)
         return false;

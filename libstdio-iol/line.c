@@ -1,10 +1,13 @@
 #include "libstdio-iol/line.h"
 
-#include <immintrin.h>
 #include <stdatomic.h>
 #include <stdbool.h>
 #include <stdint.h>
 #include <string.h>
+
+#if defined(__x86_64__)
+
+#include <immintrin.h>
 
 #if __has_include(<sys/platform/x86.h>) && defined(__GLIBC__)
 #include <sys/platform/x86.h>
@@ -12,22 +15,43 @@
 #include <cpuid.h>
 #endif
 
-#define AVX512 __attribute__((target("avx512f,avx512bw,bmi,bmi2")))
-
-/* SSE2 is part of x86-64. */
-static uint64_t matches_in_16(const char *from, __m128i wanted)
+static uint64_t matches_in_16(const char *from, int delimiter)
 {
-    return (uint16_t)_mm_movemask_epi8(_mm_cmpeq_epi8(_mm_loadu_si128((const __m128i *)from), wanted));
+    __m128i equal = _mm_cmpeq_epi8(_mm_loadu_si128((const __m128i *)from), _mm_set1_epi8((char)delimiter));
+    return (uint16_t)_mm_movemask_epi8(equal);
 }
+
+static uint64_t matches_in_64(const char *from, int delimiter)
+{
+    return matches_in_16(from, delimiter) | matches_in_16(from + 16, delimiter) << 16 |
+           matches_in_16(from + 32, delimiter) << 32 | matches_in_16(from + 48, delimiter) << 48;
+}
+
+#elif defined(__aarch64__)
+
+#include <arm_neon.h>
+
+/* NEON cannot gather a bit from each byte. So each match becomes its own bit of a byte, and neighbours are added up. */
+static uint8x16_t bits_in_16(const char *from, int delimiter)
+{
+    uint8x16_t bits = vreinterpretq_u8_u64(vdupq_n_u64(0x8040201008040201));
+    return vandq_u8(vceqq_u8(vld1q_u8((const uint8_t *)from), vdupq_n_u8((uint8_t)delimiter)), bits);
+}
+
+static uint64_t matches_in_64(const char *from, int delimiter)
+{
+    uint8x16_t fours = vpaddq_u8(vpaddq_u8(bits_in_16(from, delimiter), bits_in_16(from + 16, delimiter)),
+                                 vpaddq_u8(bits_in_16(from + 32, delimiter), bits_in_16(from + 48, delimiter)));
+    return vgetq_lane_u64(vreinterpretq_u64_u8(vpaddq_u8(fours, fours)), 0);
+}
+
+#endif
 
 static size_t line_length(const char *from, size_t limit, int delimiter)
 {
-    __m128i wanted = _mm_set1_epi8((char)delimiter);
     size_t at = 0;
     for (; at + 64 <= limit; at += 64) {
-        const char *part = from + at;
-        uint64_t matches = matches_in_16(part, wanted) | matches_in_16(part + 16, wanted) << 16 |
-                           matches_in_16(part + 32, wanted) << 32 | matches_in_16(part + 48, wanted) << 48;
+        uint64_t matches = matches_in_64(from + at, delimiter);
         if (matches)
             return at + __builtin_ctzll(matches) + 1;
     }
@@ -55,7 +79,8 @@ static void copy_short(char *to, const char *from, size_t length)
     }
 }
 
-static size_t copy_line_sse2(char *to, const char *from, size_t limit, int delimiter)
+/* With SSE2 or NEON, which every such processor has. */
+static size_t copy_line_baseline(char *to, const char *from, size_t limit, int delimiter)
 {
     size_t length = line_length(from, limit, delimiter);
     if (length > 0) {
@@ -64,6 +89,10 @@ static size_t copy_line_sse2(char *to, const char *from, size_t limit, int delim
     }
     return length;
 }
+
+#if defined(__x86_64__)
+
+#define AVX512 __attribute__((target("avx512f,avx512bw,bmi,bmi2")))
 
 /*
  * Line lengths are as good as random, so a branch on one is often mispredicted. With masks, no branch depends on the
@@ -86,7 +115,7 @@ AVX512 static size_t copy_line_avx512(char *to, const char *from, size_t limit, 
         high_matches = _mm512_mask_cmpeq_epi8_mask(high_valid, high, wanted);
     }
     if (__builtin_expect(!(low_matches | high_matches), 0))
-        return limit > 128 ? copy_line_sse2(to, from, limit, delimiter) : 0;
+        return limit > 128 ? copy_line_baseline(to, from, limit, delimiter) : 0;
 
     uint64_t spills = -(uint64_t)(low_matches == 0);
     size_t length = _tzcnt_u64(low_matches) + (_tzcnt_u64(high_matches) & spills) + 1;
@@ -118,9 +147,15 @@ static bool has_fast_avx512(void)
 
 static size_t choose_and_copy(char *to, const char *from, size_t limit, int delimiter)
 {
-    iol_line_copier *best = has_fast_avx512() ? copy_line_avx512 : copy_line_sse2;
+    iol_line_copier *best = has_fast_avx512() ? copy_line_avx512 : copy_line_baseline;
     atomic_store_explicit(&iol_copy_line, best, memory_order_relaxed);
     return best(to, from, limit, delimiter);
 }
 
 iol_line_copier *_Atomic iol_copy_line = choose_and_copy;
+
+#else
+
+iol_line_copier *_Atomic iol_copy_line = copy_line_baseline;
+
+#endif

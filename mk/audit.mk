@@ -2,7 +2,7 @@
 
 AUDIT_SOURCES := $(wildcard audit/*.c) $(addprefix protocol/,fault.c message.c runtime_dir.c stable.c sys.c) \
 	libiol/names/ask.c libiol/session/deadline.c
-AUDIT_FLAGS := -ffreestanding -fno-stack-protector -fno-sanitize=all -fno-strict-aliasing
+AUDIT_FLAGS := -ffreestanding -fno-stack-protector -fno-sanitize=all -fno-strict-aliasing $(if $(FOR_AARCH64),-mno-outline-atomics)
 
 PRODUCTS += $(BUILD)/lib/libiol-audit.so
 

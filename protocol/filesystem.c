@@ -1,7 +1,6 @@
 #include "protocol/filesystem.h"
 
 #include <errno.h>
-#include <sys/auxv.h>
 #include <sys/mman.h>
 #include <sys/statfs.h>
 #include <sys/sysmacros.h>
@@ -114,7 +113,7 @@ static enum iol_residency share_of(uint64_t cached, uint64_t pages)
 /* A mapping leads to the pages of the file that lies under an overlay, where a descriptor does not. */
 static enum iol_residency residency_by_mapping(int fd, uint64_t offset, uint64_t length)
 {
-    uint64_t page = getauxval(AT_PAGESZ), start = offset / page * page, cached = 0;
+    uint64_t page = iol_page_size(), start = offset / page * page, cached = 0;
     uint64_t pages = (offset + length - start + page - 1) / page;
     long address = IOL_SYS(mmap, NULL, pages * page, PROT_NONE, MAP_SHARED, fd, start);
     if (iol_sys_failed(address))
@@ -136,7 +135,7 @@ enum iol_residency iol_residency(int fd, uint64_t offset, uint64_t length, uint6
     if (count_pages(fd, offset, length, &counts) == 0) {
         if (!counts.cached && iol_filesystem_of(fd) == IOL_FS_OVERLAY)
             return residency_by_mapping(fd, offset, length);
-        return share_of(counts.cached, (offset + length - 1) / IOL_PAGE - offset / IOL_PAGE + 1);
+        return share_of(counts.cached, (offset + length - 1) / iol_page_size() - offset / iol_page_size() + 1);
     }
     char byte;
     struct iovec part = {&byte, 1};

@@ -2,7 +2,7 @@
  * The memory that the daemon writes and its clients map read-only. It holds offsets and indexes, never pointers.
  *
  *   0       header          the words that say whether the cache can be trusted right now
- *   4 KiB   doorbell ring   written by the kernel
+ *   4 KiB   doorbell ring   written by the kernel; at 64 KiB on AArch64
  *   2 MiB   file buckets    hash of (device, inode) -> file
  *   3 MiB   seen filter     one bit per hash of a small file that some client has read
  *   4 MiB   files           struct iol_file[IOL_MAX_FILES]
@@ -21,8 +21,11 @@
 #include <stddef.h>
 #include <stdint.h>
 
+#include "protocol/processor.h"
+
 #define IOL_PROTOCOL 2
 
+/* The arena's units. The kernel's own pages and huge pages may be larger; see protocol/processor.h. */
 #define IOL_PAGE ((size_t)4096)
 #define IOL_BLOCK_SHIFT 16
 #define IOL_BLOCK ((size_t)1 << IOL_BLOCK_SHIFT)
@@ -34,7 +37,7 @@
 #define IOL_FILE_BUCKETS (1U << 18)
 #define IOL_SEEN_BITS (1U << 23)
 
-#define IOL_RING_OFFSET IOL_PAGE
+#define IOL_RING_OFFSET IOL_PAGE_ALIGNMENT
 #define IOL_FILE_BUCKETS_OFFSET IOL_HUGE_PAGE
 #define IOL_SEEN_OFFSET (IOL_FILE_BUCKETS_OFFSET + IOL_FILE_BUCKETS * sizeof(uint32_t))
 #define IOL_FILES_OFFSET (2 * IOL_HUGE_PAGE)

@@ -1,6 +1,6 @@
 /*
  * System calls that go past libc: no interposer sees them, errno stays as it was, and none is a cancellation
- * point. A failure is a negative errno value.
+ * point. A failure is a negative errno value. Use only those that AArch64 has too: openat, not open; ppoll, not poll.
  */
 #ifndef PROTOCOL_SYS_H
 #define PROTOCOL_SYS_H
@@ -20,8 +20,13 @@ static inline long iol_syscall6(long number, long a, long b, long c, long d, lon
                      : "D"(a), "S"(b), "d"(c), "r"(r10), "r"(r8), "r"(r9)
                      : "rcx", "r11", "memory");
     return number;
+#elif defined(__aarch64__)
+    register long x8 __asm__("x8") = number, x0 __asm__("x0") = a, x1 __asm__("x1") = b, x2 __asm__("x2") = c,
+                     x3 __asm__("x3") = d, x4 __asm__("x4") = e, x5 __asm__("x5") = f;
+    __asm__ volatile("svc 0" : "+r"(x0) : "r"(x8), "r"(x1), "r"(x2), "r"(x3), "r"(x4), "r"(x5) : "memory");
+    return x0;
 #else
-#error "IO-Lite runs on x86-64 only"
+#error "IO-Lite runs on x86-64 and AArch64 only"
 #endif
 }
 

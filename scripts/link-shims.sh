@@ -7,6 +7,7 @@
 # The audit module is named in the same way, and musl's loader ignores it.
 set -eu
 directory=$1/iol/preload
+own_machine=$(($(od -An -j18 -N2 -tu2 "$1/libiol-shim.so")))
 
 # link SUBDIRECTORY TARGET [LIBRARY]
 link() {
@@ -14,27 +15,29 @@ link() {
     ln -sfn "$2/${3-libiol-shim.so}" "$directory/$1/${3-libiol-shim.so}"
 }
 
-for platform in x86_64 haswell xeon_phi; do
-    link "$platform" ../../..
-    link "$platform" ../../.. libiol-audit.so
-done
 link "\${PLATFORM}" "../../../$2"
 
-# stub BITS MACHINE FLAGS CODE PLATFORM...: a loader for another processor finds an empty library, and has no complaint.
-# It also finds an audit module that declines: CODE returns 0.
-stub() {
+# serve BITS MACHINE FLAGS CODE PLATFORM...: a loader for another processor than the shim's finds an empty library, and
+# has no complaint. It also finds an audit module that declines: CODE returns 0.
+serve() {
     bits=$1 machine=$2 flags=$3 code=$4
     shift 4
     for platform; do
+        if [ "$machine" = "$own_machine" ]; then
+            link "$platform" ../../..
+            link "$platform" ../../.. libiol-audit.so
+            continue
+        fi
         mkdir -p "$directory/$platform"
         "${0%/*}/empty-library.sh" "$bits" "$machine" "$flags" >"$directory/$platform/libiol-shim.so"
         "${0%/*}/empty-library.sh" "$bits" "$machine" "$flags" la_version "$code" >"$directory/$platform/libiol-audit.so"
     done
 }
 
-stub 32 3 0 0x00c3c031 i586 i686                       # xor %eax, %eax; ret
-stub 32 40 $((5 << 24)) "0xe3a00000 0xe12fff1e" v7l v8l # mov r0, #0; bx lr
-stub 64 183 0 "0x52800000 0xd65f03c0" aarch64           # mov w0, #0; ret
+serve 64 62 0 0x00c3c031 x86_64 haswell xeon_phi         # xor %eax, %eax; ret
+serve 32 3 0 0x00c3c031 i586 i686                        # the same
+serve 32 40 $((5 << 24)) "0xe3a00000 0xe12fff1e" v7l v8l # mov r0, #0; bx lr
+serve 64 183 0 "0x52800000 0xd65f03c0" aarch64           # mov w0, #0; ret
 
 # For a script or makefile that evaluates LD_PRELOAD, and so replaces the token with nothing.
 link . ../..

@@ -30,12 +30,23 @@
     "pop %rsi; .cfi_adjust_cfa_offset -8\n"                                                                            \
     "pop %rdi; .cfi_adjust_cfa_offset -8\n"                                                                            \
     "jmp *%rax\n"
-#else
-#error "the loader's entry points need a jump for this processor"
+#elif defined(__aarch64__)
+/* `hint 34` marks a target for indirect branches, and such a mark accepts a jump through x16. */
+#define JUMP(name)                                                                                                     \
+    "hint 34\n"                                                                                                        \
+    "stp x0, x1, [sp, -32]!; .cfi_adjust_cfa_offset 32\n"                                                              \
+    "stp x2, x30, [sp, 16]; .cfi_rel_offset x30, 24\n"                                                                 \
+    "mov x3, x30\n"                                                                                                    \
+    "bl before_" name "\n"                                                                                             \
+    "mov x16, x0\n"                                                                                                    \
+    "ldp x2, x30, [sp, 16]; .cfi_restore x30\n"                                                                        \
+    "ldp x0, x1, [sp], 32; .cfi_adjust_cfa_offset -32\n"                                                               \
+    "br x16\n"
 #endif
 
 #define JUMPING_ENTRY(name, ...)                                                                                       \
     __asm__(".pushsection iol_entries, \"ax\", %progbits\n"                                                            \
+            ".balign 4\n"                                                                                              \
             ".globl " #name "\n"                                                                                       \
             ".type " #name ", %function\n" #name ":\n"                                                                 \
             ".cfi_startproc\n" JUMP(#name) ".cfi_endproc\n"                                                            \

@@ -8,14 +8,9 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "protocol/processor.h"
 #include "protocol/sys.h"
 #include "shim/objects.h"
-
-#if defined(__x86_64__)
-#define OWN_MACHINE EM_X86_64
-#elif defined(__aarch64__)
-#define OWN_MACHINE EM_AARCH64
-#endif
 
 #ifdef __GLIBC__
 #define OTHER_LOADER "ld-musl-"
@@ -85,7 +80,7 @@ static bool is_foreign_elf(const struct head *head)
     const Elf64_Ehdr *elf = &head->elf;
     if (head->length < sizeof *elf || memcmp(elf->e_ident, ELFMAG, SELFMAG) != 0)
         return false;
-    if (elf->e_ident[EI_CLASS] != ELFCLASS64 || elf->e_machine != OWN_MACHINE)
+    if (elf->e_ident[EI_CLASS] != ELFCLASS64 || elf->e_machine != IOL_ELF_MACHINE)
         return true;
     Elf64_Phdr segment;
     for (size_t i = 0, at = elf->e_phoff; i < elf->e_phnum && at <= head->length - sizeof segment;

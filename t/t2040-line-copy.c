@@ -2,9 +2,10 @@
 #include <sys/mman.h>
 
 #include "libstdio-iol/line.c" /* NOLINT(bugprone-suspicious-include): the copiers are static */
+#include "protocol/processor.h"
 #include "t/tap.h"
 
-#define PAGE 4096
+#define PAGE iol_page_size()
 #define LONGEST 300
 
 static char *end_of_guarded_page(void)
@@ -38,10 +39,12 @@ static bool always_right(iol_line_copier *copier)
 
 int main(void)
 {
-    ok(always_right(copy_line_sse2), "SSE2");
+    ok(always_right(copy_line_baseline), "SSE2 or NEON");
+#ifdef __x86_64__
     if (has_fast_avx512())
         ok(always_right(copy_line_avx512), "AVX-512");
     else
         ok(true, "AVX-512 # SKIP this processor lacks it");
+#endif
     return done_testing();
 }

@@ -28,7 +28,7 @@ static void set_address(void *offsets, size_t size, void *address)
 
 int probe_io_uring(bool as_doorbell)
 {
-    static _Alignas(IOL_PAGE) char entries[IOL_PAGE], rings[IOL_PAGE];
+    static _Alignas(IOL_PAGE_ALIGNMENT) char entries[IOL_PAGE_ALIGNMENT], rings[IOL_PAGE_ALIGNMENT];
     struct io_uring_params parameters = {0};
     if (iol_fault("uring"))
         return ENOSYS;
@@ -56,6 +56,8 @@ int probe_huge_page(void)
 {
     if (iol_fault("huge"))
         return EINVAL;
+    if (iol_huge_page_size() != IOL_HUGE_PAGE)
+        return EOPNOTSUPP;
     signal(SIGXFSZ, SIG_IGN);
     int fd = memfd_create("iol-probe", MFD_CLOEXEC);
     char *room = fd < 0 ? MAP_FAILED : mmap(NULL, 2 * IOL_HUGE_PAGE, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);

@@ -10,6 +10,8 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "protocol/processor.h"
+
 #define MOST_SEGMENTS 64
 
 static int open_program(const char *command)
@@ -53,8 +55,8 @@ static const char *preload_check_elf(int fd)
     Elf64_Phdr segments[MOST_SEGMENTS];
     if (pread(fd, &header, sizeof header, 0) != sizeof header || memcmp(header.e_ident, ELFMAG, SELFMAG) != 0)
         return NULL;
-    if (header.e_ident[EI_CLASS] != ELFCLASS64 || header.e_machine != EM_X86_64)
-        return "it is not an x86-64 program";
+    if (header.e_ident[EI_CLASS] != ELFCLASS64 || header.e_machine != IOL_ELF_MACHINE)
+        return "it is not an " IOL_PROCESSOR " program";
     ssize_t bytes = (ssize_t)(header.e_phnum * sizeof *segments);
     if (header.e_phnum > MOST_SEGMENTS || pread(fd, segments, bytes, (off_t)header.e_phoff) != bytes)
         return NULL;

@@ -68,7 +68,8 @@ void memory_start(uint64_t arena_bytes)
 {
     struct iol_header header = plan_layout(arena_bytes);
     memory_fd = memfd_create("iol-cache", MFD_CLOEXEC | MFD_ALLOW_SEALING);
-    if (memory_fd < 0 || ftruncate(memory_fd, (off_t)total_bytes) || fallocate(memory_fd, 0, 0, 4 * IOL_PAGE) ||
+    if (memory_fd < 0 || ftruncate(memory_fd, (off_t)total_bytes) ||
+        fallocate(memory_fd, 0, 0, 4 * IOL_PAGE_ALIGNMENT) ||
         fcntl(memory_fd, F_ADD_SEALS, F_SEAL_SHRINK | F_SEAL_GROW | F_SEAL_SEAL) || fchmod(memory_fd, 0400) ||
         getrandom(&header.instance, sizeof header.instance, 0) < 0)
         fail("cannot make %s of shared memory: %s", size_format(total_bytes).text, strerror(errno));
@@ -95,11 +96,14 @@ uint64_t memory_bytes(void)
     return total_bytes;
 }
 
-/* The kernel collapses only a range that has a page, and fills in the rest with zeros. */
+/*
+ * The kernel collapses only a range that has a page, and fills in the rest with zeros. Where its huge pages are larger
+ * than a segment, it may report success for doing nothing.
+ */
 static bool make_huge(char *segment)
 {
-    if (iol_fault("huge") || fallocate(memory_fd, 0, segment - base, IOL_PAGE) ||
-        madvise(segment, IOL_PAGE, MADV_POPULATE_WRITE))
+    if (iol_huge_page_size() != IOL_HUGE_PAGE || iol_fault("huge") ||
+        fallocate(memory_fd, 0, segment - base, IOL_PAGE) || madvise(segment, IOL_PAGE, MADV_POPULATE_WRITE))
         return false;
     for (int tries = 0; tries < COLLAPSE_TRIES; tries++) {
         if (madvise(segment, IOL_HUGE_PAGE, MADV_COLLAPSE) == 0)

@@ -26,7 +26,8 @@
 #define RETRIES_AT_STOP 1000
 
 /* A private page that ends in the base of the daemon's iovec, the journal, and a page that cannot be read. */
-#define MAPPING_BYTES (IOL_PAGE + (sizeof(struct iol_journal) + IOL_PAGE - 1) / IOL_PAGE * IOL_PAGE + IOL_PAGE)
+#define MARGIN IOL_PAGE_ALIGNMENT
+#define MAPPING_BYTES (MARGIN + (sizeof(struct iol_journal) + MARGIN - 1) / MARGIN * MARGIN + MARGIN)
 
 static struct entry {
     struct file *file; /* NULL in an unused entry */
@@ -83,7 +84,7 @@ static void retire(struct entry *entry)
     int error = entry->journal->error;
     if (error)
         record_error(entry, error);
-    munmap((char *)entry->journal - IOL_PAGE, MAPPING_BYTES);
+    munmap((char *)entry->journal - MARGIN, MAPPING_BYTES);
     close(entry->journal_fd);
     close(entry->fd);
     entry->file->state = IOL_FILE_DECLINED;
@@ -144,9 +145,9 @@ static bool map_journal(struct entry *entry, int offered)
     char *room = mmap(NULL, MAPPING_BYTES, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
     if (room == MAP_FAILED)
         return false;
-    void *address = room + IOL_PAGE;
+    void *address = room + MARGIN;
     entry->journal = address;
-    entry->journal_fd = mprotect(room, IOL_PAGE, PROT_READ | PROT_WRITE)
+    entry->journal_fd = mprotect(room, MARGIN, PROT_READ | PROT_WRITE)
                             ? -1
                             : clients_map_memory(offered, sizeof *entry->journal, &address);
     if (entry->journal_fd < 0)

@@ -138,7 +138,7 @@ ssize_t iol_channel_await(struct iol_channel *channel, ssize_t (*attempt)(struct
 {
     ssize_t result = attempt(channel, argument);
     for (int spins = channel->spins && !(flags & IOL_NONBLOCK) ? SPINS : 0; result == -EAGAIN && spins; spins--) {
-        __builtin_ia32_pause();
+        iol_spin_pause();
         result = attempt(channel, argument);
     }
     while (result == -EAGAIN) {

@@ -2,11 +2,28 @@
  * The checksum cache. Both sums of a whole can be had from those of its parts, and a buffer's origin and generation
  * name its bytes for ever, so a part's sum is never invalidated: it is found again when a block is read anew.
  */
-#include <nmmintrin.h>
 #include <string.h>
 
 #include "libiol/api/aggregate.h"
 #include "protocol/layout.h"
+
+#if defined(__x86_64__)
+#include <nmmintrin.h>
+#define WITH_CRC __attribute__((target("sse4.2")))
+#define CRC_OF_WORD _mm_crc32_u64
+#define HAS_CRC __builtin_cpu_supports("sse4.2")
+#elif defined(__aarch64__)
+#define WITH_CRC
+#define CRC_OF_WORD crc_of_word
+#define HAS_CRC (getauxval(AT_HWCAP) & HWCAP_CRC32)
+
+/* clang before 16 offers the intrinsic only to a file that is compiled for it throughout. */
+static inline uint64_t crc_of_word(uint64_t state, uint64_t word)
+{
+    __asm__(".arch_extension crc\ncrc32cx %w0, %w0, %1" : "+r"(state) : "r"(word));
+    return state;
+}
+#endif
 
 #define SET_BITS 12
 #define WAYS 4
@@ -62,12 +79,12 @@ static uint32_t shift_for(size_t bytes)
     return shift;
 }
 
-__attribute__((target("sse4.2"))) static uint32_t crc_of_words(uint32_t state, const char *data, size_t words)
+WITH_CRC static uint32_t crc_of_words(uint32_t state, const char *data, size_t words)
 {
     uint64_t wide = state, word;
     for (; words; words--, data += sizeof word) {
         memcpy(&word, data, sizeof word);
-        wide = _mm_crc32_u64(wide, word);
+        wide = CRC_OF_WORD(wide, word);
     }
     return (uint32_t)wide;
 }
@@ -76,7 +93,7 @@ static uint32_t extend_crc(uint32_t crc, const char *data, size_t length)
 {
     uint32_t state = ~crc;
     size_t done = 0;
-    if (__builtin_cpu_supports("sse4.2")) {
+    if (HAS_CRC) {
         state = crc_of_words(state, data, length / 8);
         done = length / 8 * 8;
     }

@@ -9,7 +9,7 @@ __attribute__((always_inline)) static inline bool
 iol_still_bound(const struct iol_session *session, const struct iol_source *source, struct iol_version *version)
 {
     if (IOL_LOAD(iol_process_watches) || !iol_doorbell_quiet(&session->tables) ||
-        !iol_version_at(&session->tables, IOL_LOAD(source->binding), version))
+        !iol_version_at(&session->tables, IOL_ACQUIRE(source->binding), version))
         return false;
     return version->trust == IOL_TRUST_WATCHED ||
            (version->trust == IOL_TRUST_OPEN && IOL_LOAD(source->write_epoch) == IOL_LOAD(iol_write_epoch));

@@ -92,6 +92,8 @@ static inline void iol_source_doubt(struct iol_source *source)
 /* Says that this process may have changed a file, so that those checked only at open are checked again. */
 static inline void iol_source_suspect_all(void)
 {
+    /* A thread that sees the new epoch must find the change when it asks the kernel. */
+    atomic_thread_fence(memory_order_release);
     iol_add(&iol_write_epoch, 1);
 }
 

@@ -18,7 +18,7 @@ static int pin_buffer(struct iol_session *session, uint32_t buffer, uint64_t gen
     /* Read before the check, since another thread may detach the tables at any moment. */
     const char *data = iol_buffer_bytes(&session->tables, buffer);
     uint32_t length = IOL_LOAD(session->tables.buffers[buffer].length);
-    if (!iol_buffer_unchanged(&session->tables, buffer, generation)) {
+    if (!iol_pinned_in_time(&session->tables, buffer, generation)) {
         iol_buffer_ref_drop(&view->pin);
         return -ESTALE;
     }

@@ -8,6 +8,7 @@
  */
 #include "libiol/fd/admission.h"
 
+#include <fcntl.h>
 #include <stdlib.h>
 #include <string.h>
 #include <strings.h>
@@ -108,7 +109,7 @@ static bool may_have_rule(const struct review *review)
         return false;
     char link[48], path[LONGEST_PATH];
     iol_append_number(stpcpy(link, "/proc/thread-self/fd/"), review->fd);
-    long length = IOL_SYS(readlink, link, path, sizeof path);
+    long length = IOL_SYS(readlinkat, AT_FDCWD, link, path, sizeof path);
     if (length < 0 || length == sizeof path)
         return true;
     for (uint32_t i = 0; i < count && i < IOL_RULE_STEMS; i++) {

@@ -9,7 +9,7 @@ static void raise_to(_Atomic uint32_t *mark, uint32_t value)
         continue;
 }
 
-/* The exchange is a full fence, which pairs with the one in the daemon's buffers_reclaim. */
+/* The exchange and the load in iol_pinned_in_time are sequentially consistent; see revoke_batch in the daemon. */
 static bool claim_slot(struct iol_session *session, uint32_t buffer, uint32_t *slot)
 {
     struct iol_client_shm *page = session->page;

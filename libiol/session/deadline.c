@@ -33,7 +33,7 @@ bool iol_deadline_pending(const struct iol_deadline *deadline)
 bool iol_await_socket(const struct iol_deadline *deadline, int socket, short events)
 {
     struct pollfd wanted = {.fd = socket, .events = events};
-    while (IOL_SYS(poll, &wanted, 1, IOL_WAIT_SLICE_MS) <= 0)
+    while (IOL_SYS(ppoll, &wanted, 1, &(struct timespec){.tv_nsec = IOL_WAIT_SLICE_MS * 1000000L}) <= 0)
         if (!iol_deadline_pending(deadline))
             return false;
     return true;

@@ -98,7 +98,7 @@ struct iol_file_stats *iol_job_stats_add(int fd, const struct stat *status)
 {
     char link[48], path[MAX_PATH_SHOWN];
     iol_append_number(stpcpy(link, "/proc/thread-self/fd/"), fd);
-    long length = IOL_SYS(readlink, link, path, sizeof path);
+    long length = IOL_SYS(readlinkat, AT_FDCWD, link, path, sizeof path);
     if (length < 0)
         length = 0;
     size_t bytes = (sizeof(struct iol_file_stats) + length + 8) & ~7UL;

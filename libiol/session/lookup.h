@@ -72,6 +72,13 @@ static inline bool iol_buffer_unchanged(const struct iol_tables *tables, uint32_
     return IOL_LOAD(tables->buffers[index].generation) == generation;
 }
 
+/* The same after pinning. The load must not overtake the pin's store, which takes more than an acquire fence. */
+static inline bool iol_pinned_in_time(const struct iol_tables *tables, uint32_t index, uint64_t generation)
+{
+    atomic_thread_fence(memory_order_acquire);
+    return atomic_load_explicit(&tables->buffers[index].generation, memory_order_seq_cst) == generation;
+}
+
 /* A whole record of the file table. */
 struct iol_record {
     struct iol_version version;

@@ -56,7 +56,7 @@ CASE(variants)
 static void show_pipe_in_place_of(int fd)
 {
     int ends[2];
-    MUST(syscall(SYS_pipe, ends) == 0 && ends[0] == fd && write(ends[1], "from the pipe", 13) > 0);
+    MUST(syscall(SYS_pipe2, ends, 0) == 0 && ends[0] == fd && write(ends[1], "from the pipe", 13) > 0);
     show_next(ends[0]);
     close(ends[0]);
     close(ends[1]);

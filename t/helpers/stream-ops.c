@@ -236,7 +236,7 @@ static long do_outside_change(void)
 {
     if (!mutates || below(3))
         return 0;
-    long fd = IOL_SYS(open, path, O_WRONLY), ahead = lseek(fileno(stream), 0, SEEK_CUR) + below(5000);
+    long fd = IOL_SYS(openat, AT_FDCWD, path, O_WRONLY), ahead = lseek(fileno(stream), 0, SEEK_CUR) + below(5000);
     long result = below(3) ? IOL_SYS(pwrite64, fd, "changed\n", 8, ahead) : IOL_SYS(ftruncate, fd, ahead);
     iol_close((int)fd);
     return result;
@@ -356,7 +356,7 @@ static void run_operations(void)
     printf("closed %d offset %ld", result, (long)lseek(copy, 0, SEEK_CUR));
     close(copy);
 
-    long fd = IOL_SYS(open, path, O_RDONLY);
+    long fd = IOL_SYS(openat, AT_FDCWD, path, O_RDONLY);
     for (long length; (length = IOL_SYS(read, fd, bytes, sizeof bytes)) > 0;)
         printf(" %x", digest(bytes, length));
     iol_close((int)fd);
