@@ -136,12 +136,24 @@ ENTRY(int, flock, int fd, int operation)
     return result;
 }
 
+/* The descriptor that FICLONE or FICLONERANGE takes its bytes from; -1 for any other request. */
+static int clone_source(uint32_t request, long argument)
+{
+    const uint32_t clone_file = 0x40049409, clone_range = 0x4020940d;
+    int64_t source = request == clone_file ? argument : -1;
+    if (request == clone_range && iol_interposing() && iol_readable(NULL, (const void *)argument, sizeof source))
+        memcpy(&source, (const void *)argument, sizeof source);
+    return (int)source;
+}
+
 /* Requests about terminals and descriptor flags touch no file; any other may use the offset or the bytes. */
 void shim_before_ioctl(int fd, unsigned long request, long argument)
 {
-    const unsigned long clone_file = 0x40049409;
-    if ((uint32_t)request == clone_file)
-        iol_fd_await_writes((int)argument);
+    int source = clone_source(request, argument);
+    if (source >= 0 && iol_stable_on)
+        iol_stand_in_copying(source, fd);
+    if (source >= 0)
+        iol_fd_await_writes(source);
     if ((uint32_t)request >> 8 != 'T' || (uint32_t)request == FIONREAD)
         iol_fd_changing(fd);
 }

@@ -74,6 +74,8 @@ static void before_call(long number, const long *word)
         break;
     case SYS_splice:
     case SYS_copy_file_range:
+        if (iol_stable_on)
+            iol_stand_in_copying(fd, (int)word[2]);
         iol_fd_reading(fd);
         iol_fd_changing((int)word[2]);
         break;

@@ -5,6 +5,7 @@
 #include "libiol/entry.h"
 #include "libiol/fd/fd.h"
 #include "libiol/fd/mapped.h"
+#include "libiol/fd/stand_in.h"
 #include "libiol/fd/write_behind.h"
 
 static ssize_t wrote(int fd, ssize_t result)
@@ -88,6 +89,8 @@ WRITE_FAMILY(64)
 #define KERNEL_COPY(name)                                                                                              \
     ENTRY(ssize_t, name, int from, off_t *from_offset, int to, off_t *to_offset, size_t length, unsigned flags)        \
     {                                                                                                                  \
+        if (iol_stable_on)                                                                                             \
+            iol_stand_in_copying(from, to);                                                                            \
         iol_fd_reading(from);                                                                                          \
         iol_fd_changing(to);                                                                                           \
         return wrote(to, REAL(name)(from, from_offset, to, to_offset, length, flags));                                 \

@@ -283,6 +283,15 @@ ssize_t iol_stand_in_read(int fd, const struct iovec *parts, int count, size_t l
     return result;
 }
 
+void iol_stand_in_copying(int from, int to)
+{
+    const struct iol_original *original;
+    struct stat target;
+    if (iol_stand_in_role(from, &original) == IOL_ROLE_COPY && !iol_fstat(to, &target) &&
+        target.st_dev == iol_device_of(&original->attributes))
+        iol_stand_in_exchange(from, false);
+}
+
 /* A copy has no holes. */
 void iol_stand_in_seeking(int fd, int whence)
 {

@@ -79,6 +79,9 @@ void iol_stand_in_locking(int fd);
 /* A read of a copy, or IOL_PASS. `length`, or a guess at it, says how much of an original has been read. */
 ssize_t iol_stand_in_read(int fd, const struct iovec *parts, int count, size_t length, off_t offset);
 
+/* Before the kernel copies or clones from one file to another, which it may do only within a filesystem. */
+void iol_stand_in_copying(int from, int to);
+
 void iol_stand_in_seeking(int fd, int whence);
 void iol_stand_in_mapping(int fd, size_t length, int protection);
 
