@@ -1,0 +1,103 @@
+# shellcheck shell=bash
+# For the tests of stable trees. A test picks a filesystem with `use_disk`, `use_mount` or `use_slow_mount`, which set
+# MOUNT, where programs see it, and EXPORT, the same directory as its server does.
+. "$(dirname "${BASH_SOURCE[0]}")/trials.sh"
+
+SLOW_MOUNT=$SOURCE/workloads/slow-mount.sh
+mounted=()
+
+unmount_all() {
+    local point
+    for point in "${mounted[@]}"; do
+        fusermount3 -u -z "$point" 2>/dev/null || umount -l "$point" 2>/dev/null
+    done
+    mounted=()
+    [ -z "${guest_directory-}" ] || rm -rf "$guest_directory"
+}
+trap 'stop_daemon; unmount_all; clean_up' EXIT
+
+skip_all() {
+    echo "1..0 # SKIP $1"
+    exit
+}
+
+# use_disk [FAULTS]: the scratch directory counts as remote. It has true inodes, links and permissions, but no server.
+use_disk() {
+    export IOL_FAULTS=remote${1:+,$1}
+    MOUNT=$(realpath "$LOCAL_SCRATCH")/disk
+    EXPORT=$MOUNT
+    mkdir -p "$MOUNT"
+}
+
+# use_mount: NFS in the virtual machine, else FUSE. Its own stat shows a change at the server after `await_mount`.
+use_mount() {
+    unset IOL_FAULTS
+    if [ -n "${IOL_TEST_MOUNT-}" ]; then
+        MOUNT=$(mktemp -d "$IOL_TEST_MOUNT/stable.XXXXXX")
+        EXPORT=$IOL_TEST_EXPORT/${MOUNT##*/} guest_directory=$MOUNT
+        chmod 755 "$MOUNT"
+        return
+    fi
+    MOUNT=$(realpath "$SCRATCH")/mount${#mounted[@]} EXPORT=$SCRATCH/export${#mounted[@]}
+    local options=(-o 'attr_timeout=0,entry_timeout=0,negative_timeout=0')
+    [ "$(id -u)" = 0 ] || options+=(--no-allow-other)
+    mkdir "$MOUNT" "$EXPORT" && mounted+=("$MOUNT") && bindfs "${options[@]}" "$EXPORT" "$MOUNT" </dev/null &>/dev/null
+}
+
+# use_slow_mount [SSHFS_OPTION...]: whole-second times, no true ctime, and a count of what reaches the server.
+use_slow_mount() {
+    unset IOL_FAULTS
+    MOUNT=$(realpath "$SCRATCH")/mount${#mounted[@]} EXPORT=$SCRATCH/export${#mounted[@]}
+    mkdir "$EXPORT" && mounted+=("$MOUNT") && "$SLOW_MOUNT" mount "$EXPORT" "$MOUNT" "$@" 2>/dev/null
+}
+
+# await_mount: NFS keeps attributes for seconds. Dropping the guest's inodes stands in for waiting.
+await_mount() {
+    [ -z "${IOL_TEST_GUEST-}" ] || echo 2 >/proc/sys/vm/drop_caches
+}
+
+# let_settle: the daemon leaves a file to the mount for 100 ms after it has seen a write.
+let_settle() {
+    iol stat >/dev/null && sleep 0.15
+}
+
+# job COMMAND...: a job in which the whole of MOUNT is stable.
+job() {
+    iol run --stable "$MOUNT" -- "$@"
+}
+
+# prints TEXT COMMAND...
+prints() {
+    local expected=$1
+    shift
+    holds "$("$@" 2>&1)" = "$expected"
+}
+
+# leaves KEY COMMAND...: the command succeeds and the counter stays.
+leaves() {
+    local key=$1 before
+    shift
+    before=$(counter "$key") && "$@" && counter_is "$key" -eq "$before"
+}
+
+# become_nobody: root may read anything, so from here on `iol` and `unprivileged COMMAND` run as another user.
+become_nobody() {
+    stop_daemon
+    [ "$(id -u)" = 0 ] || return 0
+    # That user may be unable to reach the build.
+    mkdir "$LOCAL_SCRATCH/build" && cp -a "$BUILD"/{bin,lib} "$LOCAL_SCRATCH/build" &&
+        cp "${@/#/$BUILD/t/helpers/}" "$LOCAL_SCRATCH/build/bin" || return
+    export PATH=$LOCAL_SCRATCH/build/bin:$PATH
+    rm -rf "$IOL_DIR" "$IOL_STORE"
+    chown -R 65534:65534 "$SCRATCH" "$LOCAL_SCRATCH"
+    as_user=(setpriv --reuid 65534 --regid 65534 --clear-groups)
+}
+as_user=()
+
+unprivileged() {
+    "${as_user[@]}" env "$@"
+}
+
+iol() {
+    unprivileged iol "$@"
+}

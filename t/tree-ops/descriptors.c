@@ -1,0 +1,242 @@
+/* Opening files and directories, and what is then done with their descriptors and streams. */
+#include <dirent.h>
+#include <signal.h>
+#include <sys/file.h>
+#include <sys/mman.h>
+#include <sys/sendfile.h>
+#include <sys/uio.h>
+#include <sys/wait.h>
+
+#include "t/tree-ops/tree-ops.h"
+
+#define FILES 5
+#define DIRECTORIES 2
+#define MOST_BYTES 5000
+
+struct slot {
+    int fd;   /* 0 if the slot is empty */
+    int real; /* of the same file, opened past any shim with O_PATH, whose closing drops no lock */
+    FILE *stream;
+};
+
+static struct slot slots[FILES + DIRECTORIES];
+static char bytes[MOST_BYTES];
+
+static void empty(struct slot *slot)
+{
+    if (!slot->fd)
+        return;
+    show("close", slot->stream ? fclose(slot->stream) : below(2) ? close(slot->fd) : syscall(SYS_close, slot->fd));
+    iol_close(slot->real);
+    *slot = (struct slot){0};
+}
+
+void close_all_files(void)
+{
+    for (int i = 0; i < FILES; i++)
+        empty(&slots[i]);
+}
+
+void close_files_at(const struct path *path)
+{
+    struct stat named = {0}, held;
+    IOL_SYS(newfstatat, path->dirfd, path->text, &named, AT_SYMLINK_NOFOLLOW);
+    for (int i = 0; i < FILES + (on_mount ? DIRECTORIES : 0); i++)
+        if (slots[i].fd && !iol_fstat(slots[i].real, &held) && held.st_ino == named.st_ino)
+            empty(&slots[i]);
+}
+
+int any_dirfd(void)
+{
+    int fd = slots[FILES + below(DIRECTORIES)].fd;
+    return fd && below(3) ? fd : AT_FDCWD;
+}
+
+void open_something(void)
+{
+    static const int options[] = {0, 0, 0, 0, 0, O_CLOEXEC, O_NONBLOCK, O_NOFOLLOW, O_NOCTTY, O_RDWR, O_PATH};
+    bool directory = below(8) == 0;
+    unsigned way = below(directory ? 3 : 4);
+    struct slot *slot = &slots[directory ? FILES + below(DIRECTORIES) : below(FILES)];
+    empty(slot);
+    struct path path = any_path(directory ? DIRECTORY_NAME : below(6) ? FILE_NAME : LINK_NAME, way == 1 || way == 2);
+    int flags = way == 3 ? 0 : ANY_OF(options) | (directory && below(4) ? O_DIRECTORY : 0);
+    FILE *stream = way == 3 ? fopen(path.text, below(2) ? "r" : "rbe") : NULL;
+    int fd = way == 0   ? open(path.text, flags)
+             : way == 1 ? openat(path.dirfd, path.text, flags)
+             : way == 2 ? (int)syscall(SYS_openat, path.dirfd, path.text, flags)
+             : stream   ? fileno(stream)
+                        : -1;
+    printf(" flags %o, way %u, slot %d", flags, way, (int)(slot - slots));
+    if (show("open", fd < 0 ? -1 : 0) == 0)
+        *slot = (struct slot){fd, (int)IOL_SYS(openat, path.dirfd, path.text, O_PATH | (flags & O_NOFOLLOW)), stream};
+}
+
+static bool is_regular(const struct slot *slot)
+{
+    struct stat real;
+    return !iol_fstat(slot->real, &real) && S_ISREG(real.st_mode);
+}
+
+static void read_some(struct slot *slot)
+{
+    size_t length = below(2) ? below(100) : MOST_BYTES;
+    unsigned way = below(4);
+    if (slot->stream) {
+        /* How far a stream reads ahead is its own affair, so each read starts afresh. */
+        fflush(slot->stream);
+        rewind(slot->stream);
+        show_bytes("fread", bytes, (long)fread(bytes, 1, length, slot->stream));
+        fflush(slot->stream);
+        return;
+    }
+    show_bytes("read", bytes,
+               way == 0   ? read(slot->fd, bytes, length)
+               : way == 1 ? pread(slot->fd, bytes, length, below(2) * below(4000))
+               : way == 2 ? readv(slot->fd, (struct iovec[]){{bytes, length / 2}, {bytes + length / 2, length / 2}}, 2)
+                          : syscall(SYS_pread64, slot->fd, bytes, length, 0));
+}
+
+static void seek(struct slot *slot)
+{
+    int whence = (int)below(3);
+    off_t offset = whence == SEEK_SET ? (off_t)below(100) : -(off_t)below(50);
+    if (!slot->stream && is_regular(slot))
+        show("lseek", below(4) ? lseek(slot->fd, offset, whence) : syscall(SYS_lseek, slot->fd, offset, whence));
+}
+
+static void describe(struct slot *slot)
+{
+    struct stat status, real;
+    unsigned way = below(3);
+    long result = way == 0   ? fstat(slot->fd, &status)
+                  : way == 1 ? fstatat(slot->fd, "", &status, AT_EMPTY_PATH)
+                             : syscall(SYS_fstat, slot->fd, &status);
+    show_status("fstat", result, &status, iol_fstat(slot->real, &real) ? NULL : &real);
+}
+
+static void map(struct slot *slot)
+{
+    struct stat real;
+    iol_fstat(slot->real, &real);
+    int protection = below(8) ? PROT_READ : PROT_READ | PROT_WRITE;
+    void *at = mmap(NULL, real.st_size, protection, below(2) && protection == PROT_READ ? MAP_SHARED : MAP_PRIVATE,
+                    slot->fd, 0);
+    show_bytes("mmap", at, at == MAP_FAILED ? -1 : real.st_size);
+    if (at != MAP_FAILED)
+        munmap(at, real.st_size);
+}
+
+static void duplicate(struct slot *slot)
+{
+    struct slot *other = &slots[below(FILES)];
+    if (other == slot || slot->stream)
+        return;
+    empty(other);
+    int fd = below(2) ? dup(slot->fd) : fcntl(slot->fd, F_DUPFD_CLOEXEC, 3);
+    *other = (struct slot){fd, (int)IOL_SYS(dup, slot->real), NULL};
+    printf(" dup to slot %d;", (int)(other - slots));
+}
+
+static void ask_flags(struct slot *slot)
+{
+    show("F_GETFD", fcntl(slot->fd, F_GETFD));
+    show("F_GETFL", fcntl(slot->fd, F_GETFL) & (O_ACCMODE | O_NONBLOCK | O_PATH | O_APPEND));
+}
+
+/* Through a description of its own, which no shim has seen. In a child, since closing it would drop the locks. */
+static void show_locks(const struct slot *slot)
+{
+    char path[32];
+    int status = 0;
+    snprintf(path, sizeof path, "/proc/self/fd/%d", slot->real);
+    pid_t child = (pid_t)IOL_SYS(clone, SIGCHLD);
+    if (!child) {
+        struct flock lock = {.l_type = F_WRLCK};
+        long fd = IOL_SYS(openat, AT_FDCWD, path, O_RDONLY);
+        IOL_SYS(fcntl, fd, F_GETLK, &lock);
+        IOL_SYS(exit_group, 2 * (lock.l_type != F_UNLCK) + (IOL_SYS(flock, fd, LOCK_EX | LOCK_NB) != 0));
+    }
+    waitpid(child, &status, 0);
+    show("locks held", WEXITSTATUS(status));
+}
+
+/* A mount lets go of a lock a moment after it is closed. */
+static void lock(struct slot *slot)
+{
+    unsigned way = below(4);
+    if (on_mount)
+        return;
+    if (way == 0)
+        show("flock", flock(slot->fd, (below(2) ? LOCK_EX : LOCK_SH) | LOCK_NB));
+    else if (way == 1 && below(4) == 0)
+        show("F_SETLK", fcntl(slot->fd, F_SETLK, &(struct flock){.l_type = F_RDLCK}));
+    show_locks(slot);
+}
+
+static void change_through(struct slot *slot)
+{
+    unsigned way = below(4);
+    if (way == 0)
+        show("fchmod", fchmod(slot->fd, 0700 | below(0100)));
+    else if (way == 1)
+        show("futimens", futimens(slot->fd, (struct timespec[]){{1, 0}, {below(1000000000), 0}}));
+    else if (way == 2 && !slot->stream)
+        show("write", write(slot->fd, "written", 7));
+    else
+        show("fsync", fsync(slot->fd));
+}
+
+static void copy_in_kernel(struct slot *slot)
+{
+    char path[PATH_ROOM + 8];
+    off_t from = 0;
+    snprintf(path, sizeof path, "%s/sink", box);
+    int sink = open(path, O_RDWR | O_CREAT | O_TRUNC, 0600);
+    long length = show("copy", below(2) ? sendfile(sink, slot->fd, &from, MOST_BYTES)
+                                        : copy_file_range(slot->fd, &from, sink, NULL, MOST_BYTES, 0));
+    if (length > 0)
+        show_bytes("copied", bytes, pread(sink, bytes, length, 0));
+    close(sink);
+}
+
+static void go_through_proc(struct slot *slot)
+{
+    char path[32], target[PATH_ROOM];
+    snprintf(path, sizeof path, "%s/fd/%d", below(2) ? "/proc/self" : "/dev", slot->fd);
+    show_bytes("readlink", target, readlink(path, target, sizeof target));
+}
+
+static void read_in_child(struct slot *slot)
+{
+    int status = 0;
+    if (slot->stream)
+        return;
+    fflush(stdout);
+    pid_t child = fork();
+    if (!child)
+        _exit(read(slot->fd, bytes, 40) == 40 ? bytes[39] & 127 : 0);
+    waitpid(child, &status, 0);
+    show("child", status);
+}
+
+static void list_through(struct slot *slot)
+{
+    int fd = is_regular(slot) ? -1 : openat(slot->fd, ".", O_RDONLY | O_DIRECTORY);
+    if (fd >= 0)
+        show_listing(fdopendir(fd));
+}
+
+void use_descriptor(void)
+{
+    static void (*const common[])(struct slot *) = {read_some, read_some, read_some, describe,  describe,
+                                                    seek,      map,       duplicate, ask_flags, list_through};
+    /* After these the descriptor is no copy, or none at all is. */
+    static void (*const rare[])(struct slot *) = {lock,           lock,           lock,           change_through,
+                                                  change_through, copy_in_kernel, copy_in_kernel, go_through_proc,
+                                                  read_in_child};
+    struct slot *slot = &slots[below(FILES + DIRECTORIES)];
+    printf(" slot %d", (int)(slot - slots));
+    if (slot->fd)
+        (below(6) ? ANY_OF(common) : ANY_OF(rare))(slot);
+}
