@@ -106,8 +106,10 @@ calls() {
         awk -v name="$1" '$2 == name { calls = $1 } END { print calls + 0 }' counts
 }
 iol warm original >/dev/null
-check "dd bs=1 makes no call but its writes" raises hit_calls 5000 eval \
-    'holds "$(calls total dd if=original of=/dev/null bs=1 count=5000 status=none)" -lt 5200'
+fstats=0
+[ "$(iol ls --json original | jq -r '.files[0].coherence')" != checked ] || fstats=5000
+check "dd bs=1 makes no call but its writes, and without the doorbell an fstat a read" raises hit_calls 5000 eval \
+    'holds "$(calls total dd if=original of=/dev/null bs=1 count=5000 status=none)" -lt' $((5200 + fstats))
 check "true does not attach, under any descriptor limit" eval \
     'ulimit -n "$(ulimit -Hn)"; holds "$(calls socket true)" -eq 0 && holds "$(calls total true)" -lt 60'
 hazard "counts outlive _exit, kills and forked workers" '/usr/bin/python3 -c "
