@@ -74,9 +74,9 @@ shares_offset_with_shim() {
 }
 check "the API and the shim share an offset" raises api_read_shared_bytes 2000000 shares_offset_with_shim
 check "the library's own tests pass under iol run" raises api_read_shared_bytes 5000000 \
-    env ASAN_OPTIONS=verify_asan_link_order=0 iol run -- "$BUILD/t/t4010-read-write" .
+    env IOL_UNDER_CHECKERS=1 iol run -- "$BUILD/t/t4010-read-write" .
 check "with writes held back too" raises write_behind_calls 1 \
-    env ASAN_OPTIONS=verify_asan_link_order=0 iol run --write behind -- "$BUILD/t/t4010-read-write" .
+    env IOL_UNDER_CHECKERS=1 iol run --write behind -- "$BUILD/t/t4010-read-write" .
 check "a missing file is named" refuses 'absent: No such file' "$example/cat" absent
 
 done_testing
