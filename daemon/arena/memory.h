@@ -1,4 +1,6 @@
-/* The shared memory of protocol/layout.h. It is one sparse file, of which 2 MiB segments are committed as needed. */
+/*
+ * Owns the shared memory of protocol/layout.h. It is one sparse file, of which 2 MiB segments are committed as needed.
+ */
 #ifndef DAEMON_ARENA_MEMORY_H
 #define DAEMON_ARENA_MEMORY_H
 

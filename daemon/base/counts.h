@@ -1,6 +1,6 @@
 /*
- * The daemon's own counters, and the sums of the clients that have ended. They are output only: a level that the daemon
- * acts on belongs to its module, and status_read_gauges copies it here.
+ * Owns the daemon's own counters, and the sums of the clients that have ended. They are output only: a level that the
+ * daemon acts on belongs to its module, and status_read_gauges copies it here.
  */
 #ifndef DAEMON_BASE_COUNTS_H
 #define DAEMON_BASE_COUNTS_H

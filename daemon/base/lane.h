@@ -1,6 +1,7 @@
 /*
- * Threads for calls that may block, so that the event loop never does. Each mount has a lane of its own, and one that
- * hangs holds up no other. A lane starts threads as it needs them, and they end when they have been idle for a while.
+ * Owns the lanes: threads for calls that may block, so that the event loop never does. Each mount has a lane of its
+ * own, and one that hangs holds up no other. A lane starts threads as it needs them, and they end when they have been
+ * idle for a while.
  */
 #ifndef DAEMON_BASE_LANE_H
 #define DAEMON_BASE_LANE_H

@@ -1,4 +1,4 @@
-/* The daemon's directory, which it makes and holds against any other daemon. */
+/* Owns the daemon's directory and the lock that holds it against any other daemon. */
 #ifndef DAEMON_BASE_RUNTIME_DIR_H
 #define DAEMON_BASE_RUNTIME_DIR_H
 

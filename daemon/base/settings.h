@@ -1,4 +1,4 @@
-/* The daemon's options. */
+/* Owns the daemon's options, which are read once at its start. */
 #ifndef DAEMON_BASE_SETTINGS_H
 #define DAEMON_BASE_SETTINGS_H
 

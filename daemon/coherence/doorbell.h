@@ -1,5 +1,5 @@
 /*
- * The doorbell: an io_uring poll on the inotify descriptor, in a ring that clients can see. The kernel raises the
+ * Owns the doorbell: an io_uring poll on the inotify descriptor, in a ring that clients can see. The kernel raises the
  * ring's task-work flag inside the writer's own system call, whatever the daemon is doing.
  */
 #ifndef DAEMON_COHERENCE_DOORBELL_H

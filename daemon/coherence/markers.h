@@ -1,4 +1,4 @@
-/* The markers of files that clients map shared and writable; see IOL_MAPPED_DIRECTORY. */
+/* Owns the directory of markers, for files that clients map shared and writable; see IOL_MAPPED_DIRECTORY. */
 #ifndef DAEMON_COHERENCE_MARKERS_H
 #define DAEMON_COHERENCE_MARKERS_H
 

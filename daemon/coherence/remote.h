@@ -1,4 +1,7 @@
-/* Making the record of a file on a network or FUSE mount, without the loop ever touching it; see protocol/remote.h. */
+/*
+ * Owns the inquiries under way, each of which makes the record of a file on a network or FUSE mount, without the loop
+ * ever touching it; see protocol/remote.h.
+ */
 #ifndef DAEMON_COHERENCE_REMOTE_H
 #define DAEMON_COHERENCE_REMOTE_H
 

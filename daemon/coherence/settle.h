@@ -1,7 +1,7 @@
 /*
- * Writes that are under way when a file is examined. A write sets ctime first and its bytes later, so blocks read
- * between the two are old under a new ctime. Its event then drops them; this deals with writes that raise none, or
- * whose event a reader would not wait for.
+ * Owns the barriers that wait for writes which are under way when a file is examined. A write sets ctime first and its
+ * bytes later, so blocks read between the two are old under a new ctime. Its event then drops them; this deals with
+ * writes that raise none, or whose event a reader would not wait for.
  */
 #ifndef DAEMON_COHERENCE_SETTLE_H
 #define DAEMON_COHERENCE_SETTLE_H

@@ -1,4 +1,4 @@
-/* Taking the blocks of remote files out of the pipes that their readers send; see protocol/remote.h. */
+/* Owns the pipes that readers of remote files send, until their blocks are taken out; see protocol/remote.h. */
 #ifndef DAEMON_IO_DONATIONS_H
 #define DAEMON_IO_DONATIONS_H
 

@@ -1,4 +1,6 @@
-/* The attached processes. Everything in a client's page is untrusted, and may change between two looks. */
+/*
+ * Owns the table of attached processes. Everything in a client's page is untrusted, and may change between two looks.
+ */
 #ifndef DAEMON_IPC_CLIENTS_H
 #define DAEMON_IPC_CLIENTS_H
 

@@ -1,4 +1,4 @@
-/* The datagram socket: hands each attached client's datagram to its handler. */
+/* Owns the datagram socket, and hands each attached client's datagram to its handler. */
 #ifndef DAEMON_IPC_DATAGRAM_H
 #define DAEMON_IPC_DATAGRAM_H
 

@@ -1,4 +1,7 @@
-/* Passing the references in the clients' rings on to the policies, in order. */
+/*
+ * Owns the pace at which the clients' rings are read, and the seen filter. Passes the references on to the policies, in
+ * order.
+ */
 #ifndef DAEMON_MANAGERS_REFERENCES_H
 #define DAEMON_MANAGERS_REFERENCES_H
 

@@ -1,4 +1,7 @@
-/* Files are known by their real paths, so a rule that names a path through a symbolic link needs that path too. */
+/*
+ * Owns the thread that resolves the rules' links. Files are known by their real paths, so a rule that names a path
+ * through a symbolic link needs that path too.
+ */
 #ifndef DAEMON_MANAGERS_RULE_LINKS_H
 #define DAEMON_MANAGERS_RULE_LINKS_H
 

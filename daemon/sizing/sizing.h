@@ -1,4 +1,4 @@
-/* The dynamic size: takes readings, and applies what the controller makes of them. */
+/* Owns the controller of the dynamic size: takes readings, and applies what it makes of them. */
 #ifndef DAEMON_SIZING_SIZING_H
 #define DAEMON_SIZING_SIZING_H
 

@@ -1,4 +1,4 @@
-/* The daemon's own descriptors of files. An idle one is closed, so as not to keep deleted space or a mount busy. */
+/* Owns the daemon's descriptors of files. An idle one is closed, so as not to keep deleted space or a mount busy. */
 #ifndef DAEMON_TABLES_HANDLES_H
 #define DAEMON_TABLES_HANDLES_H
 

@@ -1,7 +1,7 @@
 /*
- * The spill: the part of the store that holds the compressed tier's batches, one file each, and ends with the daemon.
- * The disk's lane writes and removes them. Since no file is read before it is complete or written afterwards, a read
- * never meets a lock that a write holds.
+ * Owns the spill: the part of the store that holds the compressed tier's batches, one file each, and ends with the
+ * daemon. The disk's lane writes and removes them. Since no file is read before it is complete or written afterwards, a
+ * read never meets a lock that a write holds.
  */
 #ifndef DAEMON_TIER_SPILL_H
 #define DAEMON_TIER_SPILL_H

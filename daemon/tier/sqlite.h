@@ -1,4 +1,4 @@
-/* SQLite, loaded when a store is first opened: linking it would slow the start of every daemon. */
+/* Owns SQLite's functions, loaded when a store is first opened: linking it would slow the start of every daemon. */
 #ifndef DAEMON_TIER_SQLITE_H
 #define DAEMON_TIER_SQLITE_H
 

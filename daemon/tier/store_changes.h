@@ -1,4 +1,7 @@
-/* Changes to the index and removals of copies, gathered in the event loop and made in batches on the disk's lane. */
+/*
+ * Owns the pending changes to the index and removals of copies, gathered in the event loop and made in batches on the
+ * disk's lane.
+ */
 #ifndef DAEMON_TIER_STORE_CHANGES_H
 #define DAEMON_TIER_STORE_CHANGES_H
 

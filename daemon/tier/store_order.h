@@ -1,6 +1,7 @@
 /*
- * Which copy leaves next: a `struct cache` of its own, in which each copy is one block. All copies with the same terms
- * are one file there, and a copy's block number comes from its key, so that a policy knows it when it is fetched again.
+ * Owns the order in which copies leave: a `struct cache` of its own, in which each copy is one block. All copies with
+ * the same terms are one file there, and a copy's block number comes from its key, so that a policy knows it when it is
+ * fetched again.
  */
 #ifndef DAEMON_TIER_STORE_ORDER_H
 #define DAEMON_TIER_STORE_ORDER_H

@@ -1,4 +1,4 @@
-/* Opening the store, keeping its limit, and making it anew when it is gone. For the event loop. */
+/* Owns the store's state and limit: opens it, and makes it anew when it is gone. For the event loop. */
 #ifndef DAEMON_TIER_STORE_STATE_H
 #define DAEMON_TIER_STORE_STATE_H
 

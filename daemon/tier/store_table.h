@@ -1,4 +1,4 @@
-/* The copies that the store has or is fetching, and the room that they take. For the event loop. */
+/* Owns the table of the copies that the store has or is fetching, and the room that they take. For the event loop. */
 #ifndef DAEMON_TIER_STORE_TABLE_H
 #define DAEMON_TIER_STORE_TABLE_H
 

@@ -1,4 +1,4 @@
-/* Dropping a copy as soon as anything else writes to it, replaces it or removes it. */
+/* Owns the watches on the store, which drop a copy as soon as anything else writes to it, replaces it or removes it. */
 #ifndef DAEMON_TIER_STORE_WATCH_H
 #define DAEMON_TIER_STORE_WATCH_H
 

@@ -1,7 +1,7 @@
 /*
- * The compressed tier. An evicted block is compressed into it, and a miss looks there before going to the file. A
- * block that is found keeps its compressed copy, so that evicting it again costs nothing. Without --compress it
- * holds nothing.
+ * Owns the compressed tier's limit and its share of the cache. An evicted block is compressed into it, and a miss looks
+ * there before going to the file. A block that is found keeps its compressed copy, so that evicting it again costs
+ * nothing. Without --compress it holds nothing.
  */
 #ifndef DAEMON_TIER_TIER_H
 #define DAEMON_TIER_TIER_H
