@@ -86,6 +86,6 @@ def page($style):
   "<meta http-equiv=Content-Security-Policy content=\"default-src 'none'; style-src 'unsafe-inline'; img-src data:\">",
   "<title>IO-Lite benchmarks</title>\n<style>\n\($style)</style>\n<h1>IO-Lite benchmarks</h1>",
   "<p>A speed-up is the median of the rounds, and its spread their least and greatest. Whole commands are timed by hyperfine "
-  + "in interleaved rounds, after their output has been compared and a counter has shown which path ran. The gains "
-  + "come mostly from avoided system calls, and shrink on machines where those are cheap.</p>",
+  + "in interleaved rounds, after their output has been compared and a counter has shown which path ran. On a local "
+  + "disk the gains come mostly from avoided system calls, and shrink on machines where those are cheap.</p>",
   summary, (machine_table | html), losses, (suites[] | suite), profiles, "</html>";

@@ -5,6 +5,7 @@ set -eu -o pipefail
 shopt -s inherit_errexit
 
 SOURCE=$(cd "$(dirname "$0")/.." && pwd)
+MOST_LINES=149
 START='<!-- figures -->' END='<!-- end of figures -->'
 
 refuse() {
@@ -21,7 +22,8 @@ with_figures() {
 }
 
 [[ $# = 1 && $1 != -* ]] || refuse "usage: benchmarks/publish.sh RESULT.json"
-tables=$("$SOURCE/benchmarks/show.sh" "$1")
+prose=$(with_figures "$SOURCE/docs/performance.md" '' | wc -l)
+tables=$("$SOURCE/benchmarks/show.sh" --manual "$1" $((MOST_LINES - prose + 1)))
 headline=$("$SOURCE/benchmarks/show.sh" --headline "$1")
 [ -n "$headline" ] || refuse "${1@Q} has none of the headline rows"
 manual=$(with_figures "$SOURCE/docs/performance.md" "$tables")

@@ -6,6 +6,7 @@ usage() {
     cat <<'END'
 usage: benchmarks/show.sh RESULT.json              its tables, in Markdown
        benchmarks/show.sh --headline RESULT.json   the README's short table
+       benchmarks/show.sh --manual RESULT.json N   the tables of docs/performance.md, in N lines at most
        benchmarks/show.sh --html RESULT.json       a page with charts that needs no other file
        benchmarks/show.sh --json RESULT.json       itself, once it is found to be a result
        benchmarks/show.sh OLD.json NEW.json        what changed between two
@@ -18,7 +19,7 @@ refuse() {
 }
 
 query() {
-    jq -r -L "$(dirname "$0")" "include \"results\"; include \"tables\"; include \"page\"; $1" "${@:2}"
+    jq -r -L "$(dirname "$0")" "include \"results\"; include \"tables\"; include \"page\"; include \"manual\"; $1" "${@:2}"
 }
 
 # load FILE: the result in it, or a refusal.
@@ -60,7 +61,12 @@ case $#:${1-} in
     ;;
 2:--headline)
     result=$(load "$2")
-    query 'headline_table | markdown' <<<"$result"
+    query headline <<<"$result"
+    ;;
+3:--manual)
+    [[ $3 =~ ^[1-9][0-9]*$ ]] || refuse "--manual needs a number of lines"
+    result=$(load "$2")
+    query 'manual($lines)' --argjson lines "$3" <<<"$result"
     ;;
 *:-*) refuse "unknown option or missing file; see --help" ;;
 1:*)

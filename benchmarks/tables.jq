@@ -28,13 +28,6 @@ def race_table:
 
 def ratio_table: runs_table, race_table;
 
-def headline_table:
-  def named($suite; $row): .results | of_kind("ratio")[] | select(.suite == $suite and .row == $row);
-  ({head: ["With no warming", "Run 1", "Run 2", "Run 3", "Steady"], left: [0],
-    rows: [named("everyday"; "sqlite_lookups", "while_read", "grep", "python") | [.title, run_cells]]} | nonempty),
-  ({head: ["After iol warm", "Speed-up"], left: [0],
-    rows: [named("main"; "sqlite_lookups", "fio", "wc", "dash", "dd") | [.title, (.ratio | times)]]} | nonempty);
-
 def figure_table:
   {head: ["Figure", "Value", "Target", "Outcome"], left: [0, 3],
    rows: of_kind("figure") | map([.title, amount_of(.value), goal, verdict])} | nonempty;
@@ -52,6 +45,8 @@ def curve_table:
 def profile_table:
   {head: ["Function", "Time"], left: [0], rows: .functions | map([.name, "\(.percent | fixed(1))%"])};
 
+def run_again: .again | map("\(.rows | join(", ")) at \(.commit)") | join("; ");
+
 def machine_table:
   {head: ["Machine", ""], left: [0, 1],
    rows: [["Processor", (.machine | select(.cpu) | "\(.cpu), \(.cores) cores")],
@@ -61,7 +56,8 @@ def machine_table:
           ["Empty system call", (.machine.syscall_ns // empty | "\(fixed(0)) ns")],
           ["Huge pages", .machine.huge_pages // empty],
           ["io_uring", .machine.io_uring // empty],
-          ["Measured", "\(.date), \(.iol) \(.commit)\(if .quick then ", quick form" else "" end)"]]
+          ["Measured", "\(.date), \(.iol) \(.commit)\(if .quick then ", quick form" else "" end)"],
+          ["Run again", (select(.again) | run_again)]]
          | map(select(length == 2))};
 
 # A ratio has changed when the two spreads do not overlap.

@@ -24,17 +24,18 @@ rows = $(foreach name,$(or $(ONLY),$(1)),'$(name)')
 bench-programs: all $$(BENCH_PROGRAMS)
 
 bench-setup:
-	@scripts/install-packages.sh $(filter-out $(UNWANTED_PACKAGES),$(PACKAGES)) $(BENCH_PACKAGES)
+	@scripts/install-packages.sh $(PACKAGES) $(BENCH_PACKAGES)
 	@$(MAKE) -s -j$(JOBS) bench-programs
 
 bench: bench-setup
 	@$(BENCH) $(call rows)
 
 # On Debian 12 the web server's parser would bring Node.js with it.
-demo: UNWANTED_PACKAGES = $(HTTPD_PACKAGES)
-demo: bench-setup
-	@$(BENCH) --quick --output $(BUILD)/bench/demo.json \
-		$(call rows,main/sqlite_lookups main/sqlite_scan main/wc main/mawk main/dash main/dd)
+DEMO_PACKAGES := sqlite3 sshfs fuse3 openssh-sftp-server python3-pandas python3-scipy
+demo:
+	@scripts/install-packages.sh $(filter-out $(HTTPD_PACKAGES),$(PACKAGES)) $(DEMO_PACKAGES)
+	@$(MAKE) -s -j$(JOBS) all $(addprefix $(BUILD)/workloads/,words sftp-relay shuffled-epoch)
+	@IOL_BUILD=$(abspath $(BUILD)) benchmarks/demo.sh $(ONLY)
 
 profile: bench-setup
 	@scripts/install-packages.sh $(PROFILE_PACKAGES)

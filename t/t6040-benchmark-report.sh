@@ -22,6 +22,10 @@ row_sides() {
     PROFILE=
     race "sides" --counter none --rounds 2 a "sleep 0.2" b true
 }
+row_tuning() {
+    PROFILE=
+    race "tuning" --counter none --rounds 2 default true "a bad setting" "sleep 0.2" ours true
+}
 row_differs() { race "differs" --counter none a "echo 1" b "echo 2"; }
 row_unserved() { start_daemon; compare "unserved" true; }
 row_stops() { false; record_figure "after a failure" 1 ms; }
@@ -44,6 +48,7 @@ check "a race of real commands is recorded" says 'first(row("real")) | [.kind, (
 check "with a profile" says '[row("real").functions // empty | length > 0]' '[true]'
 check "runs are interleaved, and take turns to go first" holds "$(cat order)" = ababba
 check "and each keeps its own times" says 'row("sides").baseline_samples | min >= 0.2' true
+check "a setting that is slower than the default gets no ratio" says '[row("tuning").kind]' '["ratio","figure"]'
 check "different output fails a row" says 'row("differs").reason | test("output differs")' true
 check "so do no hits" says 'row("unserved").reason' '"hit_bytes did not rise"'
 check "and any failing command" says '[row("stops").kind]' '["failed"]'
@@ -52,6 +57,19 @@ check "a ratio is the median of the rounds, with their spread" \
 check "curves are grouped and sorted" says 'row("records").series // empty | map(.points)' '[[[10,0.5]],[[10,0.75],[100,0.25]]]'
 check "the machine is described" says '.machine | has("kernel") and has("syscall_ns") and has("huge_pages")' true
 check "an unknown row is refused" refuses 'no row matches' "$SOURCE/benchmarks/run.sh" trial/nothing
+
+cat >suites/20-more.sh <<'END'
+suite "More"
+row_hangs() { sleep "${HANG:-0}"; record_figure "woke" 1 ms; }
+row_after() { record_figure "after" $$ ms; }
+END
+HANG=600 IOL_ROW_SECONDS=3 "$SOURCE/benchmarks/run.sh" --output more.json more >progress 2>&1
+check "a row that hangs is ended, and the next one runs" holds "$(jq -c '[.results[] | .reason // .title]' more.json)" = \
+    '["it was ended after 3 seconds","after"]'
+kept=$(jq .results[1].value more.json)
+"$SOURCE/benchmarks/run.sh" --update --output more.json more/hangs >progress 2>&1
+check "it can be run again, in its place" holds "$(jq -c '[.results[].value, .again[].rows]' more.json)" = "[1,$kept,[\"more/hangs\"]]"
+check "which the tables say" grep -q 'Run again .* more/hangs' <("$show" more.json)
 
 "$show" r.json >r.md
 check "the tables show a loss as one" grep -qE 'slow` \\\| here .* 0\.50x .* MISSED, slower' r.md
@@ -67,10 +85,20 @@ cp -r "$SOURCE"/{benchmarks,README.md} tree
 cp "$SOURCE/docs/performance.md" tree/docs
 jq '(.results[] | select(.title == "rate")) += {suite: "main", row: "wc"}' r.json >main.json
 tree/benchmarks/publish.sh main.json && tree/benchmarks/publish.sh main.json
-check "published figures replace the old ones" holds "$(grep -c '^| rate .* 3\.00x' tree/README.md tree/docs/*)" = \
+check "published figures replace the old ones" holds "$(grep -c '| rate .* 3\.00x' tree/README.md tree/docs/*)" = \
     $'tree/README.md:1\ntree/docs/performance.md:1'
-check "and leave the prose" cmp <(sed '/^<!-- figures/,/^<!-- end/d' tree/README.md) \
+jq '.results += [range(300) as $n | .results[] | select(.title == "delay") | .title += " \($n)"]' main.json >misses.json
+tree/benchmarks/publish.sh misses.json
+check "however much is missed, the page stays short" holds "$(wc -l <tree/docs/performance.md)" -lt 150
+check "and counts what it leaves out" grep -qE '^\| and [12][0-9][0-9] more' tree/docs/performance.md
+check "publishing leaves the prose" cmp <(sed '/^<!-- figures/,/^<!-- end/d' tree/README.md) \
     <(sed '/^<!-- figures/,/^<!-- end/d' "$SOURCE/README.md")
+
+old=$SOURCE/t/samples/1.release.results.json
+check "a result saved by release 0.1.0 shows every record" holds \
+    "$("$show" "$old" | grep -cF -f <(jq -r '.results[].title' "$old"))" = "$(jq '.results | length' "$old")"
+check "compares with a new one" grep -qE 'wc -l on 512 MiB .* 1\.66x .* gone' <("$show" "$old" r.json)
+check "and can be published" grep -qE 'wc -l on 512 MiB .* 1\.66x' <("$show" --manual "$old" 100)
 
 "$show" --html r.json >r.html
 check "the page loads with no error and no network" render r.html

@@ -12,12 +12,12 @@ tar -C "$SOURCE" --exclude=./.git --exclude=./build -c . | tar -C origin -x --no
 git -C origin init -q && git -C origin add -A && git -C origin -c user.name=test -c user.email=test commit -qm source
 git clone -q "file://$SCRATCH/origin" clone
 
-# Make's variables keep this short: no optimisation, one benchmark row, and one test in place of all.
+# Make's variables keep this short: no optimisation, one part of the demo, and one test in place of all.
 follow() (
     cd clone || exit
     unset BUILD IOL_BUILD IOL_DATA
     export PATH=/usr/local/bin:/usr/bin:/bin
-    export MAKEFLAGS="-s CFLAGS=-O0 ONLY=main/pread ROUNDS=1 TEST_PROGRAMS= TESTS=$SCRATCH/one-test"
+    export MAKEFLAGS="-s CFLAGS=-O0 ONLY=shell TEST_PROGRAMS= TESTS=$SCRATCH/one-test"
     bash -e -o pipefail "$1" </dev/null | tee "$1.out"
     exit "${PIPESTATUS[0]}"
 )
@@ -25,8 +25,9 @@ printf '#!/bin/sh\necho 1..1\nbuild/bin/iol --version >/dev/null && echo ok\n' >
 chmod +x one-test
 
 extract_blocks clone/README.md readme
-check "the README's commands work" follow "$(echo "$PWD"/readme/*)"
-check "the demo prints times" grep -q 'with page cache, .* with IO-Lite' readme/*.out
+cat readme/* >readme.sh
+check "the README's commands work" follow "$PWD/readme.sh"
+check "the demo prints times" grep -qE 'while read .* ms .* ms .*x$' readme.sh.out
 check "and the user's own command has hits" counter_is hit_bytes -gt 0
 stop_daemon
 
