@@ -49,12 +49,12 @@ static bool unit_readable(struct iol_checked_pages *checked, uintptr_t unit)
     uintptr_t *slot = checked ? &checked->pages[unit / UNIT % IOL_CHECKED_PAGES] : NULL;
     if ((intptr_t)unit <= 0)
         return false;
-    if (slot && *slot == unit)
+    if (slot && __atomic_load_n(slot, __ATOMIC_RELAXED) == unit)
         return true;
     if (!is_on_stack(unit) && !trusting && !kernel_can_read(unit))
         return false;
     if (slot)
-        *slot = unit;
+        __atomic_store_n(slot, unit, __ATOMIC_RELAXED);
     return true;
 }
 
@@ -80,6 +80,13 @@ bool iol_readable_lately(const void *address, size_t length)
     known_start = start & -UNIT;
     known_end = (start + length + UNIT - 1) & -UNIT;
     return true;
+}
+
+bool iol_string_readable_lately(const char *text)
+{
+    /* Threads share it without a lock: each slot is one word, and whatever it holds was readable. */
+    static struct iol_checked_pages known;
+    return iol_string_readable(&known, text);
 }
 
 bool iol_string_readable(struct iol_checked_pages *checked, const char *text)

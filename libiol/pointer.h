@@ -20,8 +20,9 @@ struct iol_checked_pages {
 bool iol_readable(struct iol_checked_pages *checked, const void *address, size_t length);
 bool iol_string_readable(struct iol_checked_pages *checked, const char *text);
 
-/* For a hit, which must make no system call: it also trusts the pages that this thread last asked about. */
+/* For a hit, which must make no system call: these also trust the pages that were last asked about. */
 bool iol_readable_lately(const void *address, size_t length);
+bool iol_string_readable_lately(const char *text);
 
 /* Before a seccomp filter, which might forbid the check. Only what can never be mapped is refused from then on. */
 void iol_trust_pointers(void);

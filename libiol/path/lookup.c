@@ -13,7 +13,7 @@
 
 bool iol_path_usable(const char *path)
 {
-    return iol_table_usable() && iol_string_readable(NULL, path) && *path;
+    return iol_table_usable() && iol_string_readable_lately(path) && *path;
 }
 
 void iol_lookup_expose(const char *path)
