@@ -15,12 +15,15 @@
 #define BYTES_PER_LOOKUP 8192
 
 /* A job that has missed one in this many of a directory's files of a kind will probably read them all. */
-#define DENSE 20
+#define DENSE 10
 
 /* Until then, each miss brings a few more, two at a time, which hardly delays the job's own requests. */
 #define SPARSE_FILES 4
 
 #define MOST_DIRECTORIES 256
+
+/* A job that has listed this many directories below others that it listed is walking a tree. */
+#define WALKING 4
 
 /* Prefetch for a job stops when the job has been still for this long, and may have ended. */
 #define STILL_MS 3000
@@ -191,15 +194,31 @@ static struct tally *count_miss(int64_t job, const struct iol_walk *walk, enum g
     return ++tally->misses[guess] >= LISTING_COST + size / BYTES_PER_LOOKUP ? tally : NULL;
 }
 
+/* Lists the directories beside and below the one that a walker has come to, a level ahead of it. */
+static bool lead_walker(struct prospect prospect, struct stable_job *job, uint32_t directory)
+{
+    uint32_t around[] = {table_at(directory)->parent, directory};
+    if (!is_listed(around[0], prospect.since_ns) || ++job->descents < WALKING)
+        return false;
+    for (int i = 0; i < 2; i++) {
+        const struct tally *tally = tally_of(around[i], prospect.began_ns);
+        if (!tally->complete[GUESS_LISTINGS])
+            guess_when_listed(prospect, tally, GUESS_LISTINGS);
+    }
+    return true;
+}
+
 void prefetch_missed(struct prospect prospect, const struct iol_walk *walk)
 {
     const struct iol_name *entry = table_at(walk->at);
-    const struct stable_job *job = profiles_find(prospect.began_ns);
+    struct stable_job *job = profiles_find(prospect.began_ns);
     enum guess guess = walk->need == IOL_NEED_COPY      ? GUESS_COPIES
                        : walk->need == IOL_NEED_LISTING ? GUESS_LISTINGS
                                                         : GUESS_ATTRIBUTES;
     if (!job || job->replaying || walk->need == IOL_NEED_ACCESS ||
         (guess == GUESS_COPIES && entry->attributes.size > IOL_SMALL_COPY))
+        return;
+    if (guess == GUESS_LISTINGS && lead_walker(prospect, job, walk->at))
         return;
     struct tally *tally = count_miss(prospect.began_ns, walk, guess);
     if (!tally)

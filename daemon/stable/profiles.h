@@ -16,7 +16,8 @@ struct stable_job {
     uint32_t serial;
     uint64_t active_ms;
     struct job_terms terms;
-    bool replaying; /* an earlier run's profile is being loaded or followed */
+    bool replaying;    /* an earlier run's profile is being loaded or followed */
+    uint32_t descents; /* listings that it missed, of directories in one that was listed */
 
     uint64_t keys[PROFILE_KEYS]; /* 0 for a job that `iol run` did not announce, which has no profile */
     struct path_list used;
