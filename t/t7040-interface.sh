@@ -21,7 +21,7 @@ describe() {
     iol-httpd --help | grep -oE -- '--[a-z][a-z-]*' | sed 's/^/option iol-httpd /'
     iol stat --json | keys stat
     iol ls --json | keys ls
-    iol doctor --json | keys doctor | grep -v 'checks\.\*\.'
+    iol doctor --json | keys doctor | grep -vE 'checks\.\*\.|slow_mounts\.'
     iol sim --json --blocks 1 --policy lru "$samples/1.trace" | keys sim
     iol advise --json "$samples/1.trace" | keys advise
     iol bench --json --rounds 5 -- wc -l file | keys bench

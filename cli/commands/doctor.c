@@ -1,4 +1,5 @@
 /* `iol doctor`: tries each thing that IO-Lite's speed rests on, and says what to change. */
+#include <dlfcn.h>
 #include <errno.h>
 #include <gnu/libc-version.h>
 #include <inttypes.h>
@@ -12,18 +13,24 @@
 #include "cli/format.h"
 #include "cli/host/machine.h"
 #include "cli/host/probe.h"
+#include "cli/host/trial.h"
 #include "common/escape.h"
 #include "common/fail.h"
+#include "common/mounts.h"
+#include "common/runtime_dir.h"
 #include "common/size.h"
-#include "protocol/runtime_dir.h"
+#include "common/store_place.h"
 
 #define CHEAP_SYSCALL_NS 250
 #define ENOUGH_DESCRIPTORS 4096
 #define ENOUGH_WATCHES 65536
+#define MOST_MOUNTS_SHOWN 8
 
-static const char usage[] = "usage: iol doctor [--json]\n\n"
-                            "Checks the kernel, io_uring, huge pages, limits and the C library, and says what to\n"
-                            "change. The status is 1 if IO-Lite cannot work here, and 0 if it can, even slowly.\n";
+static const char usage[] =
+    "usage: iol doctor [--json]\n\n"
+    "Checks the kernel, io_uring, huge pages, limits and the C library, and says what to change.\n"
+    "Starts a private daemon and has a program hit its cache. Names the slow mounts and the store.\n"
+    "The status is 1 if IO-Lite cannot work here, and 0 if it can, even slowly.\n";
 
 enum grade {
     GOOD,
@@ -34,7 +41,7 @@ enum grade {
 static const char *const grade_names[] = {"ok", "warn", "FAIL"};
 
 struct checkup {
-    json_t *checks, *machine;
+    json_t *checks, *machine, *slow_mounts;
     enum grade worst;
 };
 
@@ -141,13 +148,14 @@ static void check_libc(struct checkup *checkup)
     free(libc);
 }
 
-static void check_directory(struct checkup *checkup)
+/* Whether a daemon can use it. */
+static bool check_directory(struct checkup *checkup)
 {
     static const char remedy[] = "Set IOL_DIR to a directory on this machine that only you can write to.";
     char directory[IOL_MAX_DIRECTORY];
     if (!iol_runtime_dir_name(directory)) {
         add(checkup, "IOL_DIR", BROKEN, format_text("the path is too long"), remedy);
-        return;
+        return false;
     }
     int error = -iol_runtime_dir_check(directory);
     if (error == ENOENT) {
@@ -161,6 +169,64 @@ static void check_directory(struct checkup *checkup)
                                         : strerror(error);
     add(checkup, "IOL_DIR", error ? BROKEN : GOOD,
         format_text("%s%s%s", directory, error ? ": " : "", error ? why : ""), remedy);
+    return !error;
+}
+
+static void check_main_job(struct checkup *checkup)
+{
+    char directory[IOL_MAX_DIRECTORY];
+    runtime_dir_find(directory, true);
+    struct trial trial = trial_run(directory);
+    add(checkup, "daemon", trial.daemon_trouble ? BROKEN : GOOD,
+        trial.daemon_trouble ?: format_text("a new one started and answered"),
+        "If a library is missing, install IO-Lite from the archive that 'make dist' builds, which carries its own.");
+    if (!trial.daemon_trouble)
+        add(checkup, "hit", trial.hit_trouble ? BROKEN : GOOD,
+            trial.hit_trouble ?: format_text("/bin/sh read %" PRIu64 " bytes from the cache", trial.hit_bytes),
+            "Mend what is listed above. 'iol run --report -- COMMAND' says why a command's reads go to the kernel.");
+}
+
+/* No server is asked anything, since a dead one would hang the check. */
+static void check_mounts(struct checkup *checkup)
+{
+    struct mounts mounts;
+    if (!mounts_read(&mounts)) {
+        add(checkup, "slow mounts", SLOW, format_text("unknown: cannot read /proc/self/mountinfo"), "Mount /proc.");
+        return;
+    }
+    char *finding = NULL;
+    size_t length, count = 0;
+    FILE *text = or_fail(open_memstream(&finding, &length));
+    for (const struct mount *mount = mounts.items; mount < mounts.items + mounts.count; mount++) {
+        if (!mount->remote || mounts_find(&mounts, mount->point) != mount)
+            continue;
+        json_array_append_new(checkup->slow_mounts, json_pack("{so so}", "path", escape_json(mount->point), "type",
+                                                              escape_json(mount->type)));
+        if (++count <= MOST_MOUNTS_SHOWN)
+            fprintf(text, "%s%s (%s)", count > 1 ? ", " : "", mount->point, mount->type);
+    }
+    if (count > MOST_MOUNTS_SHOWN)
+        fprintf(text, " and %zu more", count - MOST_MOUNTS_SHOWN);
+    fputs(count ? "; for a tree there that does not change, use iol run --stable DIR" : "none", text);
+    fclose(text);
+    add(checkup, "slow mounts", GOOD, or_fail(finding), NULL);
+    mounts_free(&mounts);
+}
+
+static void check_store(struct checkup *checkup)
+{
+    static const char *const media[] = {[STORE_ON_DISK] = "on a local disk",
+                                        [STORE_IN_MEMORY] = "in memory",
+                                        [STORE_ON_NETWORK] = "on a network or unknown filesystem"};
+    struct store_place place;
+    bool usable = store_place_find(&place, false);
+    if (!dlopen("libsqlite3.so.0", RTLD_LAZY))
+        add(checkup, "store", SLOW, format_text("%s: %s", place.path, dlerror()),
+            "Nothing from a slow mount outlasts the daemon. Install SQLite's library, or IO-Lite from its archive.");
+    else
+        add(checkup, "store", usable && place.medium == STORE_ON_DISK ? GOOD : SLOW,
+            format_text("%s: %s", place.path, usable ? media[place.medium] : place.problem),
+            "It keeps copies from slow mounts. Set IOL_STORE to a directory of your own on a local disk.");
 }
 
 static void print_checks(const struct checkup *checkup)
@@ -192,14 +258,19 @@ static int doctor(int argc, char **argv)
         json = true;
     command_no_operands(argc, argv);
 
-    json_t *result = or_fail(json_pack("{ss si s{} s[]}", "format", "iol-doctor", "version", 1, "machine", "checks"));
-    struct checkup checkup = {json_object_get(result, "checks"), json_object_get(result, "machine"), GOOD};
+    json_t *result = or_fail(
+        json_pack("{ss si s{} s[] s[]}", "format", "iol-doctor", "version", 1, "machine", "checks", "slow_mounts"));
+    struct checkup checkup = {json_object_get(result, "checks"), json_object_get(result, "machine"),
+                              json_object_get(result, "slow_mounts"), GOOD};
     check_kernel(&checkup);
     check_io_uring(&checkup);
     check_huge_pages(&checkup);
     check_limits(&checkup);
     check_libc(&checkup);
-    check_directory(&checkup);
+    if (check_directory(&checkup))
+        check_main_job(&checkup);
+    check_mounts(&checkup);
+    check_store(&checkup);
     if (json) {
         json_dumpf(result, stdout, JSON_INDENT(2) | JSON_REAL_PRECISION(6));
         putchar('\n');
