@@ -7,13 +7,10 @@
 
 #if defined(__x86_64__)
 
+#include <cpuid.h>
 #include <immintrin.h>
 
-#if __has_include(<sys/platform/x86.h>) && defined(__GLIBC__)
-#include <sys/platform/x86.h>
-#else
-#include <cpuid.h>
-#endif
+#include "libiol/cpu.h"
 
 static uint64_t matches_in_16(const char *from, int delimiter)
 {
@@ -128,10 +125,9 @@ AVX512 static size_t copy_line_avx512(char *to, const char *from, size_t limit, 
 /* VBMI2 is not used. It marks the processors that do not lower their clock for 512-bit loads and stores. */
 static bool has_fast_avx512(void)
 {
-#ifdef CPU_FEATURE_ACTIVE
-    /* glibc has asked already, and each cpuid costs a virtual machine tens of microseconds. */
-    return CPU_FEATURE_ACTIVE(AVX512BW) && CPU_FEATURE_ACTIVE(AVX512_VBMI2) && CPU_FEATURE_ACTIVE(BMI2);
-#else
+    const struct iol_cpuid_registers *usable = iol_usable_extensions();
+    if (usable)
+        return usable->ebx & bit_AVX512BW && usable->ebx & bit_BMI2 && usable->ecx & bit_AVX512VBMI2;
     const unsigned vector_and_mask_state = 0xe6;
     unsigned a, b, c, d;
     __cpuid(1, a, b, c, d);
@@ -142,7 +138,6 @@ static bool has_fast_avx512(void)
         return false;
     __cpuid_count(7, 0, a, b, c, d);
     return b & bit_AVX512BW && b & bit_BMI2 && c & bit_AVX512VBMI2;
-#endif
 }
 
 static size_t choose_and_copy(char *to, const char *from, size_t limit, int delimiter)

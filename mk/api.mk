@@ -22,7 +22,8 @@ $(BUILD)/include/%.h: include/%.h
 # Never unloaded, since its fork handlers and its session last as long as the process.
 $(BUILD)/lib/$(API_SONAME): $(call objects,$(API_SOURCES)) $(API_MAP)
 	@mkdir -p $(@D)
-	$(LINK) -shared -Wl,-soname,$(API_SONAME),--version-script=$(API_MAP),-z,defs,-z,nodelete $(filter %.o,$^) -o $@
+	$(LINK) -shared -Wl,-soname,$(API_SONAME),--version-script=$(API_MAP),-z,defs,-z,nodelete $(filter %.o,$^) \
+		-pthread -o $@
 
 $(BUILD)/lib/libiol.so: $(BUILD)/lib/$(API_SONAME)
 	ln -sf $(API_SONAME) $@

@@ -11,6 +11,8 @@
 #include <sys/syscall.h>
 #include <time.h>
 
+#include "protocol/compat.h"
+
 static inline long iol_syscall6(long number, long a, long b, long c, long d, long e, long f)
 {
 #if defined(__x86_64__)

@@ -14,18 +14,14 @@
 
 #ifndef IOL_WRAP
 
-/* Since Linux 5.1, a new system call has one number on every processor. */
-#define NUMBER_OF_CLOSE_RANGE 436
-#define NUMBER_OF_PIDFD_GETFD 438
-
 #define SAME_AS_SYSTEM_CALL(name, number)                                                                              \
     static long own_##name(long a, long b, long c, long d, long e)                                                     \
     {                                                                                                                  \
         return iol_result(iol_syscall6(number, a, b, c, d, e, 0));                                                     \
     }
 
-SAME_AS_SYSTEM_CALL(close_range, NUMBER_OF_CLOSE_RANGE)
-SAME_AS_SYSTEM_CALL(pidfd_getfd, NUMBER_OF_PIDFD_GETFD)
+SAME_AS_SYSTEM_CALL(close_range, SYS_close_range)
+SAME_AS_SYSTEM_CALL(pidfd_getfd, SYS_pidfd_getfd)
 SAME_AS_SYSTEM_CALL(execveat, SYS_execveat)
 SAME_AS_SYSTEM_CALL(renameat2, SYS_renameat2)
 SAME_AS_SYSTEM_CALL(statx, SYS_statx)
@@ -56,7 +52,7 @@ static void own_closefrom(int first)
 {
     struct rlimit limit = {0};
     first = first < 0 ? 0 : first;
-    if (IOL_SYS_PADDED(NUMBER_OF_CLOSE_RANGE, first, -1U, 0, 0, 0, 0, 0) == 0)
+    if (IOL_SYS(close_range, first, -1U, 0) == 0)
         return;
     IOL_SYS(prlimit64, 0, RLIMIT_NOFILE, NULL, &limit);
     for (rlim_t fd = first; fd < limit.rlim_max; fd++)

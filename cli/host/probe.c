@@ -16,9 +16,8 @@
 #include "protocol/layout.h"
 #include "protocol/sys.h"
 
-/* Newer than Debian 12's headers: SINGLE_ISSUER, DEFER_TASKRUN, TASKRUN_FLAG and NO_MMAP; and MADV_COLLAPSE. */
+/* Newer than Debian 12's headers: SINGLE_ISSUER, DEFER_TASKRUN, TASKRUN_FLAG and NO_MMAP. */
 #define DOORBELL_FLAGS (1U << 12 | 1U << 13 | 1U << 9 | 1U << 14)
-#define COLLAPSE 25
 
 /* The address of a ring's memory is the last field of its offsets, under a name that depends on the headers. */
 static void set_address(void *offsets, size_t size, void *address)
@@ -49,7 +48,7 @@ static int collapse(int fd, char *room)
         mmap(page, IOL_HUGE_PAGE, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_FIXED, fd, 0) == MAP_FAILED)
         return errno;
     *(volatile char *)page = 1;
-    return madvise(page, IOL_HUGE_PAGE, COLLAPSE) == 0 ? 0 : errno;
+    return madvise(page, IOL_HUGE_PAGE, MADV_COLLAPSE) == 0 ? 0 : errno;
 }
 
 int probe_huge_page(void)

@@ -13,10 +13,7 @@
 #include "common/size.h"
 #include "protocol/fault.h"
 #include "protocol/message.h"
-
-#ifndef MADV_COLLAPSE
-#define MADV_COLLAPSE 25
-#endif
+#include "protocol/sys.h"
 
 #define MOST_BUFFERS (1U << 26)
 #define COLLAPSE_TRIES 3
@@ -60,7 +57,8 @@ static void begin_life(void)
     pthread_mutexattr_init(&attributes);
     pthread_mutexattr_setpshared(&attributes, PTHREAD_PROCESS_SHARED);
     pthread_mutexattr_setrobust(&attributes, PTHREAD_MUTEX_ROBUST);
-    if (pthread_mutex_init(life, &attributes) || pthread_mutex_lock(life) || tables.header->life != (uint32_t)gettid())
+    if (pthread_mutex_init(life, &attributes) || pthread_mutex_lock(life) ||
+        tables.header->life != (uint32_t)IOL_SYS(gettid, 0))
         fail("robust mutexes do not work here, so clients could not tell if the daemon died");
 }
 

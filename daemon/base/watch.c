@@ -6,6 +6,7 @@
 #include <unistd.h>
 
 #include "daemon/base/counts.h"
+#include "protocol/compat.h"
 #include "protocol/fault.h"
 
 #define BUCKETS (1U << 16)

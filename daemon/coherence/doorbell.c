@@ -1,7 +1,7 @@
 #include "daemon/coherence/doorbell.h"
 
 #include <errno.h>
-#include <linux/io_uring.h>
+#include <liburing.h>
 #include <poll.h>
 #include <string.h>
 #include <unistd.h>

@@ -8,6 +8,7 @@
 #include <unistd.h>
 
 #include "libiol/api/process.h"
+#include "protocol/compat.h"
 
 int iol_shared_map(int fd, size_t size, int protection, void **memory)
 {

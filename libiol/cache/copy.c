@@ -8,12 +8,10 @@
 
 #if defined(__x86_64__)
 
+#include <cpuid.h>
 #include <immintrin.h>
 
-#if __has_include(<sys/platform/x86.h>) && defined(__GLIBC__)
-#include <sys/platform/x86.h>
-#pragma weak __x86_get_cpuid_feature_leaf /* since glibc 2.33 */
-#endif
+#include "libiol/cpu.h"
 
 #define WITH_VECTORS __attribute__((target("avx2")))
 
@@ -27,14 +25,12 @@ WITH_VECTORS static inline void copy_stride(char *to, const char *from)
 /* Only glibc knows without a cpuid, which costs a virtual machine more than this would save. */
 static bool has_vectors(void)
 {
-#ifdef CPU_FEATURE_ACTIVE
     static _Atomic int answer;
-    if (!atomic_load_explicit(&answer, memory_order_relaxed))
-        answer = __x86_get_cpuid_feature_leaf && CPU_FEATURE_ACTIVE(AVX2) ? 1 : -1;
+    if (!atomic_load_explicit(&answer, memory_order_relaxed)) {
+        const struct iol_cpuid_registers *usable = iol_usable_extensions();
+        answer = usable && usable->ebx & bit_AVX2 ? 1 : -1;
+    }
     return atomic_load_explicit(&answer, memory_order_relaxed) > 0;
-#else
-    return false;
-#endif
 }
 
 #elif defined(__aarch64__)

@@ -1,5 +1,6 @@
 /* launch WAY ROOT PROGRAM: starts the program in that way, under that root unless it is "/", and waits for it. */
 #include <fcntl.h>
+#include <libgen.h>
 #include <spawn.h>
 #include <stdio.h>
 #include <stdlib.h>
