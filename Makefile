@@ -72,4 +72,4 @@ check: test-programs
 clean:
 	rm -rf $(BUILD)
 
--include $(shell find $(BUILD) -name '*.d' -type f 2>/dev/null)
+-include $(shell find $(BUILD) -name conda -prune -o -name '*.d' -type f -print 2>/dev/null)

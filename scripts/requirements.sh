@@ -22,8 +22,8 @@ END
 # One run of the preprocessor for all headers, since every `make` waits for this.
 missing_headers() {
     # shellcheck disable=SC2086 # lists of words
-    table | sed -n 's/^\([a-z0-9]*\)|\([^|]*\.h\)|.*/#if !__has_include(<\2>)\n\1\n#endif/p' |
-        $CC $CPPFLAGS $CFLAGS -E -P -x c - 2>/dev/null || echo compiler
+    table | sed -n 's/^\([a-z0-9]*\)|\([^|]*\.h\)|.*/#if !__has_include(<\2>)\nlacks \1\n#endif/p' |
+        { $CC $CPPFLAGS $CFLAGS -E -P -x c - 2>/dev/null || echo lacks compiler; } | sed -n 's/^lacks //p'
 }
 
 if [ $# = 0 ]; then

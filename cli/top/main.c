@@ -36,6 +36,8 @@ static void close_screen(void)
 static void open_screen(void)
 {
     setlocale(LC_CTYPE, "");
+    /* The archive's copy of ncurses would look only where it was built. */
+    setenv("TERMINFO_DIRS", "/etc/terminfo:/lib/terminfo:/usr/share/terminfo", false);
     if (!newterm(NULL, stdout, stdin))
         fail("the terminal type '%s' is unknown; set TERM", getenv("TERM") ?: "");
     atexit(close_screen);

@@ -1,0 +1,43 @@
+#!/bin/bash
+# Runs inside a tree, as an ordinary user: unpacks the archive in the home directory and uses it with the defaults.
+set -eux -o pipefail
+
+counter() {
+    iol stat --json | sed -n "s/^  \"$1\": \([0-9]*\),\?\$/\1/p"
+}
+
+[ "$(id -u)" != 0 ]
+[ -z "$(command -v cc gcc clang sudo)" ]
+tar -xzf iol-*.tar.gz
+mv iol-*/ "moved $$"
+PATH=$PWD/moved\ $$/bin:$PATH
+trap 'iol daemon stop' EXIT
+iol doctor >checkup || { cat checkup && false; }
+grep '^ok  *hit' checkup
+grep "^ok  *C library *glibc $1" checkup
+grep '^ok  *store' checkup
+iol-top --help >/dev/null
+
+mkdir data
+seq -f 'line %.0f' 1 200000 >data/text
+job='for pass in 1 2 3; do dd if=data/text bs=512 status=none | cksum; sed -n "\$p" data/text; done'
+iol daemon start
+iol run -- sh -c "$job" >first
+iol run -- sh -c "$job" >second
+[ "$(sh -c "$job")" = "$(cat first)" ]
+[ "$(cat first)" = "$(cat second)" ]
+[ "$(counter hit_bytes)" -gt "$(wc -c <data/text)" ]
+iol daemon stop
+
+# The fault makes the disk pass for a slow mount. The program and its data then come from the store, through SQLite.
+export IOL_FAULTS=remote
+cp "$(command -v cksum)" data
+sleep 2
+for _ in fetch reuse; do
+    iol daemon start
+    [ "$(iol run --stable data -- sh -c 'data/cksum <data/text' 2>&1)" = "$(cksum <data/text)" ]
+    opens=$(counter store_opens) fetches=$(counter store_fetches)
+    iol daemon stop
+done
+[ "$opens" -gt 0 ]
+[ "$fetches" -eq 0 ]
