@@ -31,12 +31,17 @@ lint-format:
 lint-shell:
 	shellcheck -x -P SCRIPTDIR $(LINT_SHELL)
 
+# How many states the static analyzer explores from each function. Nearly all of clang-tidy's time goes to the few
+# functions that use up this budget. clang's own is 225000.
+ANALYZER_NODES ?= 30000
+ANALYZER_FLAGS = -Xclang -analyzer-config -Xclang max-nodes=$(ANALYZER_NODES)
+
 lint-tidy: $(patsubst %.c,$(BUILD)/lint/%.ok,$(LINT_C))
 
 $(BUILD)/lint/%.ok: %.c .clang-tidy
 	@mkdir -p $(@D)
 	$(CC) $(LANGUAGE) $(LINT_FLAGS) -MM -MP -MT $@ -MF $@.new $< && mv $@.new $(@:.ok=.d)
-	clang-tidy --quiet $< -- $(LANGUAGE) $(LINT_FLAGS) >$@.log 2>&1 || { cat $@.log; false; }
+	clang-tidy --quiet $< -- $(LANGUAGE) $(LINT_FLAGS) $(ANALYZER_FLAGS) >$@.log 2>&1 || { cat $@.log; false; }
 	touch $@
 
 format:
