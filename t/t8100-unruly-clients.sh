@@ -16,9 +16,10 @@ bystander_is_served() {
         jq -c .total report.json && jq -e '.total.hit_bytes >= 2097152' report.json
 }
 
-# withstands HABIT EVIDENCE: the jq expression shows that the daemon met with the habit.
+# withstands HABIT EVIDENCE [FILE]: the jq expression shows that the daemon met with the habit. The file is cached first.
 withstands() {
     start_resting_daemon --cache-size 16M
+    [ $# -lt 3 ] || iol warm "$3"
     rm -f to from && mkfifo to from
     unruly-client "$1" own <to >from &
     local unruly=$!
@@ -40,7 +41,7 @@ else
     skip connections "too few descriptors"
 fi
 withstands deafness '.clients == 1'
-withstands stall '.references_lost == 1 and .pinned_buffers > 0'
+withstands stall '.references_lost == 1 and .pinned_buffers > 0' theirs
 withstands page '.references_lost > 0 and .hit_bytes == 0'
 withstands cache '.clients == 1'
 withstands journal '.write_errors > 0'
