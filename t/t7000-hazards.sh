@@ -133,5 +133,5 @@ check "with none" agrees 'hazards errno_is_kept' env LD_PRELOAD="$SHIM" IOL_DIR=
 echo "# Shared memory runs out"
 IOL_FAULTS=commit:9 start_daemon --cache-size 64M
 make_text large 30M
-check "with no SIGBUS" raises hit_bytes 1 same 'iol warm large >/dev/null 2>&1; cksum large'
+check "with no SIGBUS" raises hit_bytes 1 same 'iol warm large >/dev/null 2>&1; tail -c 1M large | cksum; cksum large'
 done_testing

@@ -16,10 +16,16 @@ bystander_is_served() {
         jq -c .total report.json && jq -e '.total.hit_bytes >= 2097152' report.json
 }
 
-# withstands HABIT EVIDENCE [FILE]: the jq expression shows that the daemon met with the habit. The file is cached first.
+# The daemon keeps what it opens for its first job with a stable tree, and garbage can pass for one.
+open_store() {
+    mkdir tree && IOL_FAULTS=remote iol run --stable tree -- ls tree && eventually stat_shows '.store != null' &&
+        eventually only_listens && eventually stat_shows '.clients + .open_files == 0' && holdings=$(daemon_holdings)
+}
+
+# withstands HABIT EVIDENCE [PREPARATION...]: the jq expression shows that the daemon met with the habit.
 withstands() {
     start_resting_daemon --cache-size 16M
-    [ $# -lt 3 ] || iol warm "$3"
+    "${@:3}" >/dev/null
     rm -f to from && mkfifo to from
     unruly-client "$1" own <to >from &
     local unruly=$!
@@ -32,7 +38,7 @@ withstands() {
     check "$1: nothing of it is left" eventually at_rest "$holdings"
 }
 
-withstands garbage '.bad_messages > 1000'
+withstands garbage '.bad_messages > 1000' open_store
 withstands fetches '.read_ahead_wasted > 0'
 withstands hellos '.clients_refused > 0'
 if [ "$(ulimit -Hn)" -gt 6000 ]; then
@@ -41,7 +47,7 @@ else
     skip connections "too few descriptors"
 fi
 withstands deafness '.clients == 1'
-withstands stall '.references_lost == 1 and .pinned_buffers > 0' theirs
+withstands stall '.references_lost == 1 and .pinned_buffers > 0' iol warm theirs
 withstands page '.references_lost > 0 and .hit_bytes == 0'
 withstands cache '.clients == 1'
 withstands journal '.write_errors > 0'
