@@ -37,7 +37,9 @@ CHANGING_VIEW(setegid, (effective), gid_t effective)
 CHANGING_VIEW(setregid, (real, effective), gid_t real, gid_t effective)
 CHANGING_VIEW(setresgid, (real, effective, saved), gid_t real, gid_t effective, gid_t saved)
 CHANGING_VIEW(setgroups, (count, groups), size_t count, const gid_t *groups)
+#ifndef IOL_WRAP /* the linker would warn every static program that this needs glibc's shared libraries */
 CHANGING_VIEW(initgroups, (user, group), const char *user, gid_t group)
+#endif
 CHANGING_VIEW(setfsuid, (user), uid_t user)
 CHANGING_VIEW(setfsgid, (group), gid_t group)
 CHANGING_VIEW(capset, (header, capabilities), void *header, const void *capabilities)
