@@ -115,12 +115,15 @@ static void leave_to_page_cache(const struct iol_request *request)
 {
     struct iol_source *source = request->source;
     uint32_t first = first_block(request), end = end_block(request);
-    if (IOL_LOAD(source->last_block) == first + 1)
+    bool must_offer =
+        !daemon_has_descriptor(request) && iol_time_reached(iol_now_ms(), IOL_LOAD(source->next_offer_ms));
+    /* A daemon that has closed the file and still lacks the block has dropped the last request. A trace has it. */
+    if (IOL_LOAD(source->last_block) == first + 1 && (!must_offer || request->session->traced))
         first++;
     if (first >= end)
         return;
     IOL_STORE(source->last_block, end);
-    if (!daemon_has_descriptor(request) && iol_time_reached(iol_now_ms(), IOL_LOAD(source->next_offer_ms))) {
+    if (must_offer) {
         IOL_STORE(source->deferred, IOL_FALLBACK_PAGE_CACHE);
         IOL_STORE(source->next_offer_ms, iol_now_ms() + REOFFER_MS);
         struct iol_message datagram = {.op = IOL_OP_FETCH, .fetch.in_page_cache = true};
