@@ -18,6 +18,7 @@
 #define SEPARATORS ": "
 #define AUDIT "LD_AUDIT="
 #define AUDITOR_FILE_NAME "libiol-audit.so"
+#define MARKING_SANDBOX SANDBOXED_VARIABLE "=" SANDBOXED_VALUE_MARKING
 
 /* See scripts/link-shims.sh. With it, every loader finds a library that it can load. */
 #define PLATFORM_TOKEN "${PLATFORM}/"
@@ -166,10 +167,10 @@ char *const *shim_make_environment(const struct shim_environment *plan, void *ro
     char **next = room, *text = (char *)(next + plan->count + 2);
     for (size_t i = 0; i < plan->count; i++) {
         *next = plan->drops_shim ? drop_shim(plan->given[i], &text) : plan->given[i];
-        next += *next != NULL;
+        next += *next && !(plan->marks_sandboxed && strcmp(*next, MARKING_SANDBOX) == 0);
     }
     if (plan->marks_sandboxed)
-        *next++ = SANDBOXED_VARIABLE "=" SANDBOXED_VALUE;
+        *next++ = shim_may_mark() ? MARKING_SANDBOX : SANDBOXED_VARIABLE "=" SANDBOXED_VALUE;
     *next = NULL;
     return room;
 }
@@ -197,6 +198,6 @@ void shim_prepare_own_environment(void)
     if (shim.length && !can_load((struct shim_program){AT_FDCWD, "/bin/sh", false}, shim))
         shim_leave_own_environment();
     if (shim_stood_down())
-        setenv(SANDBOXED_VARIABLE, SANDBOXED_VALUE, false);
+        setenv(SANDBOXED_VARIABLE, shim_may_mark() ? SANDBOXED_VALUE_MARKING : SANDBOXED_VALUE, !shim_may_mark());
     errno = saved;
 }

@@ -6,16 +6,18 @@
 
 #include "libiol/entry.h"
 #include "libiol/fd/fd.h"
+#include "libiol/fd/mapped.h"
 #include "libiol/fd/table.h"
 #include "libiol/fd/write_behind.h"
 #include "libiol/pointer.h"
 #include "libiol/session/session.h"
 #include "shim/environment.h"
+#include "shim/filter.h"
 #include "shim/view.h"
 
 #define SECCOMP_FILTER_MODE 2
 
-static atomic_bool turned_off, stood_down, filter_inherited;
+static atomic_bool turned_off, stood_down, filter_inherited, marking_started, marking_forbidden;
 
 /* For the audit module, which shares nothing else with the shim; see audit/trees.c. */
 IOL_EXPORT atomic_bool iol_stood_down;
@@ -53,6 +55,28 @@ bool shim_stood_down(void)
     return stood_down;
 }
 
+void shim_before_filter(const void *program)
+{
+    if (!shim_filter_spares_marking(program)) {
+        iol_mark_open_files();
+        marking_forbidden = true;
+    }
+    shim_stand_down();
+}
+
+void shim_start_marking(void)
+{
+    if (marking_forbidden)
+        return;
+    iol_session_runtime_dir();
+    marking_started = true;
+}
+
+bool shim_may_mark(void)
+{
+    return marking_started && !marking_forbidden;
+}
+
 void shim_inherit_filter(void)
 {
     shim_assume_in_reach(true);
@@ -69,7 +93,7 @@ bool shim_filtered(void)
 void shim_before_prctl(long option, long mode, long filter)
 {
     if ((int)option == PR_SET_SECCOMP && (mode != SECCOMP_FILTER_MODE || filter))
-        shim_stand_down();
+        shim_before_filter(mode == SECCOMP_FILTER_MODE ? (const void *)filter : NULL);
 }
 
 ENTRY(int, prctl, int option, ...)

@@ -41,9 +41,13 @@ static void after_fork_in_child(void)
 static bool may_interpose(void)
 {
     const char *off = getenv(SANDBOXED_VARIABLE);
-    if (off && strcmp(off, SANDBOXED_VALUE) == 0)
+    bool only_marks = off && strcmp(off, SANDBOXED_VALUE_MARKING) == 0;
+    if (only_marks || (off && strcmp(off, SANDBOXED_VALUE) == 0))
         shim_inherit_filter();
-    return shim_is_last_before_libc() && !shim_make_way_for_tools() && !off && !shim_turned_off();
+    if (!shim_is_last_before_libc() || shim_make_way_for_tools() || (off && !only_marks))
+        return false;
+    shim_start_marking();
+    return !off && !shim_turned_off();
 }
 
 /* The environment is read now, because the program may clear it. */

@@ -1,4 +1,4 @@
-/* The uses of markers that need no descriptor table and no session; fd.h has the others. */
+/* Markers for a process that is leaving the cache or has left it, and for failed changes; fd.h has the other uses. */
 #ifndef LIBIOL_FD_MAPPED_H
 #define LIBIOL_FD_MAPPED_H
 
