@@ -46,10 +46,9 @@ void slow_path_ask(int connection, enum iol_op op, const char *path, const char 
     request.stable.began_ns = request.stable.since_ns = began_ns;
     request.stable.view = iol_stable_view();
     request.stable.wants = wants;
-    int length =
-        snprintf(reply->text, sizeof reply->text, "%.*s%c%.*s", IOL_MAX_TEXT / 2, path, 0, IOL_STABLE_PATH, tree);
-    int error =
-        control_call(connection, request, &(struct iol_payload){.text = reply->text, .text_length = length}, reply);
+    char text[IOL_MAX_TEXT];
+    int length = snprintf(text, sizeof text, "%.*s%c%.*s", IOL_MAX_TEXT / 2, path, 0, IOL_STABLE_PATH, tree);
+    int error = control_call(connection, request, &(struct iol_payload){.text = text, .text_length = length}, reply);
     while (error == -ETIMEDOUT && !iol_process_stopped(iol_peer(connection)))
         error = control_await(connection, reply, -1);
     if (error)
