@@ -37,6 +37,8 @@ enum iol_op {
     IOL_OP_REFRESH,    /* a question. Reply: once all that is known under the path has been checked again */
     IOL_OP_STORED,     /* text: a path. Reply: a memfd of JSON, with the copies under it */
     IOL_OP_UNSTORE,    /* text: a path. Removes the copies under it, and has its names checked again */
+    IOL_OP_PACK,       /* a file to write; text: the trees, and a 0 before each path. Reply: `packed` */
+    IOL_OP_UNPACK,     /* a file or a pipe to read. Reply: `packed` */
 
     /* On the datagram socket. */
     IOL_OP_FETCH = 32,         /* `fetch`, with the file if the daemon may lack it */
@@ -95,6 +97,12 @@ struct iol_message {
             uint64_t device, inode, size;
             int64_t mtime_ns, ctime_ns;
         } resolved;
+        struct {
+            uint64_t bytes;
+            uint32_t names, copies;
+            uint32_t left_out;    /* copies that were racy, or on unpacking found no room */
+            uint32_t from_future; /* nonzero if the pack's date is too late to be true */
+        } packed;
         struct {
             uint64_t device, inode, size;
             int64_t ctime_ns;

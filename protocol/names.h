@@ -138,6 +138,22 @@ uint64_t iol_device_of(const struct iol_metadata *attributes);
 void iol_metadata_to_stat(const struct iol_metadata *attributes, struct stat *status);
 struct timespec iol_timespec_of(int64_t ns);
 
+/*
+ * A file that came from a pack, on a mount that numbers files as it meets them, has a number from a range of its own
+ * until it is checked. The numbers fit in a double.
+ */
+#define IOL_PROVISIONAL_INODES 0x1f101000000000ULL
+
+static inline uint64_t iol_provisional_inode(uint32_t generation)
+{
+    return IOL_PROVISIONAL_INODES | generation;
+}
+
+static inline bool iol_inode_is_provisional(uint64_t inode)
+{
+    return inode >> 32 == IOL_PROVISIONAL_INODES >> 32;
+}
+
 /* A watch on its directory tells of a change to a file, unless that is made through another of the file's names. */
 static inline bool iol_needs_own_watch(const struct iol_metadata *attributes)
 {

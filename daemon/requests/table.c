@@ -13,6 +13,7 @@
 #include "daemon/managers/references.h"
 #include "daemon/managers/rulebook.h"
 #include "daemon/managers/tracing.h"
+#include "daemon/pack/pack.h"
 #include "daemon/requests/fetch.h"
 #include "daemon/requests/hello.h"
 #include "daemon/requests/remote.h"
@@ -50,6 +51,8 @@ const struct handler request_table[IOL_OPS] = {
     [IOL_OP_REFRESH] = {.control = stable_serve_refresh},
     [IOL_OP_STORED] = {.control = stable_serve_stored},
     [IOL_OP_UNSTORE] = {.control = stable_serve_unstore},
+    [IOL_OP_PACK] = {.control = pack_serve},
+    [IOL_OP_UNPACK] = {.control = unpack_serve},
     [IOL_OP_RULES] = {.control = rulebook_serve},
     [IOL_OP_PIN] = {.control = pinning_serve},
     [IOL_OP_PLAN] = {.control = plans_serve},

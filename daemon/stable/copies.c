@@ -77,14 +77,14 @@ static struct pending *await_opening(void)
     return &opening;
 }
 
-static uint64_t version_of(const struct iol_metadata *attributes)
+uint64_t copies_version_of(const struct iol_metadata *attributes)
 {
     struct stat status;
     iol_metadata_to_stat(attributes, &status);
     return store_version(&status);
 }
 
-static bool written_since(uint32_t index, int64_t ns)
+bool copies_written_since(uint32_t index, int64_t ns)
 {
     while (table_state(index)->written_ns <= ns && index != IOL_ROOT_NAME)
         index = table_at(index)->parent;
@@ -94,7 +94,7 @@ static bool written_since(uint32_t index, int64_t ns)
 static bool fits(const struct copy *copy, uint32_t index)
 {
     const struct iol_name *entry = table_at(index);
-    return copy->version == version_of(&entry->attributes) && !written_since(index, copy->fetched_ns) &&
+    return copy->version == copies_version_of(&entry->attributes) && !copies_written_since(index, copy->fetched_ns) &&
            (!copy->racy || (copy->fetched_ns && copy->fetched_ns >= entry->checked_ns));
 }
 
@@ -117,7 +117,7 @@ static void take_attributes(uint32_t index, const struct copy *copy, const struc
 {
     struct iol_name *entry = table_at(index);
     struct iol_metadata attributes = entry->attributes;
-    if (copy->version != version_of(&attributes))
+    if (copy->version != copies_version_of(&attributes))
         entry->granted = entry->denied = 0;
     attributes.size = status->st_size;
     attributes.blocks = status->st_blocks;
@@ -251,6 +251,15 @@ static struct copy *copy_of(uint32_t index, char path[IOL_STABLE_PATH])
     struct copy *copy = origin ? store_find(store_key(origin)) : NULL;
     free(origin);
     return copy && copy->id == entry->copy ? copy : NULL;
+}
+
+const struct copy *copies_stored(uint32_t index)
+{
+    char path[IOL_STABLE_PATH];
+    char *origin = iol_name_path(names, index, path) ? volumes_origin(path) : NULL;
+    const struct copy *copy = origin ? store_find(store_key(origin)) : NULL;
+    free(origin);
+    return copy && fits(copy, index) ? copy : NULL;
 }
 
 void copies_used(uint32_t index, struct store_terms job)

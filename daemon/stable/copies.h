@@ -16,6 +16,15 @@ void copies_open_store(void);
  */
 struct pending *copies_obtain(uint32_t index, unsigned wants, enum urgency urgency, struct store_terms job);
 
+/* The store's copy of a regular file as the table has it, verified or not; or NULL. */
+const struct copy *copies_stored(uint32_t index);
+
+/* store_version of these attributes. */
+uint64_t copies_version_of(const struct iol_metadata *attributes);
+
+/* Whether the name, or one above it, has been written or replaced on this machine after that time. */
+bool copies_written_since(uint32_t index, int64_t ns);
+
 /* A job has opened the entry's copy. */
 void copies_used(uint32_t index, struct store_terms job);
 

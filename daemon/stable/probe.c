@@ -288,18 +288,25 @@ static bool add_listed(uint32_t directory, struct bytes listing)
     return true;
 }
 
+bool probe_record_listing(uint32_t index, struct bytes listing, int64_t began_ns, bool exhaustive)
+{
+    struct iol_name *entry = table_at(index);
+    if (!table_set_data(index, listing.data, listing.length))
+        return false;
+    entry->listed_ns = began_ns;
+    entry->granted |= R_OK;
+    if (exhaustive && add_listed(index, listing))
+        entry->flags |= IOL_NAME_EXHAUSTIVE;
+    return true;
+}
+
 static bool record_listing(uint32_t index, const struct probe *probe)
 {
     struct iol_name *entry = table_at(index);
     entry->flags &= ~IOL_NAME_EXHAUSTIVE;
     entry->listed_ns = IOL_NEVER;
-    if (probe->error || iol_fault("listing") || !table_set_data(index, probe->data.data, probe->data.length))
-        return false;
-    entry->listed_ns = probe->began_ns;
-    entry->granted |= R_OK;
-    if (probe->place.exhaustive && add_listed(index, probe->data))
-        entry->flags |= IOL_NAME_EXHAUSTIVE;
-    return true;
+    return !probe->error && !iol_fault("listing") &&
+           probe_record_listing(index, probe->data, probe->began_ns, probe->place.exhaustive);
 }
 
 static void listing_done(struct task *task)

@@ -7,6 +7,7 @@
 #ifndef DAEMON_STABLE_PROBE_H
 #define DAEMON_STABLE_PROBE_H
 
+#include "daemon/stable/inquiry.h"
 #include "daemon/stable/pending.h"
 
 /* Its attributes and, for a link, its target. `watch` is as in struct iol_walk. */
@@ -16,5 +17,8 @@ struct pending *probe_check(uint32_t index, uint8_t watch, enum urgency urgency)
 struct pending *probe_access(uint32_t index, uint8_t access, enum urgency urgency);
 
 struct pending *probe_listing(uint32_t index, enum urgency urgency);
+
+/* Gives a directory that has no listing one that was made elsewhere. Hold table_lock. False if there is no room. */
+bool probe_record_listing(uint32_t index, struct bytes listing, int64_t began_ns, bool exhaustive);
 
 #endif

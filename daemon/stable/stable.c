@@ -61,7 +61,7 @@ static bool start_for(const struct call *call)
 }
 
 /* The daemon looks at the mount on the caller's behalf, which is right only if both would find the same. */
-static bool admit(const struct call *call)
+bool stable_admit(const struct call *call)
 {
     static uint64_t own_view;
     if (!own_view)
@@ -90,7 +90,7 @@ static int64_t since_in(const struct iol_message *message)
 
 void stable_serve_names(const struct call *call)
 {
-    if (!admit(call))
+    if (!stable_admit(call))
         return;
     volumes_refresh();
     struct iol_payload payload = {.fd_count = doorbell_works() ? 1 : 2,
@@ -101,7 +101,7 @@ void stable_serve_names(const struct call *call)
 void stable_serve_job(const struct call *call)
 {
     const struct iol_message *request = &call->packet->message;
-    if (!admit(call))
+    if (!stable_admit(call))
         return;
     volumes_refresh();
     control_reply(call->connection, (struct iol_message){.op = IOL_OP_STABLE_JOB}, NULL);
@@ -203,7 +203,7 @@ static void missed(struct resolution *resolution, const struct iol_walk *walk)
 static struct question *take_question(const struct call *call)
 {
     const struct iol_packet *packet = call->packet;
-    if (!admit(call))
+    if (!stable_admit(call))
         return NULL;
     struct question *question = malloc(sizeof *question + packet->text_length + 1);
     if (!question) {
@@ -276,7 +276,7 @@ static void refreshed(const struct campaign_plan *plan, uint32_t resolved)
 /* The path is canonical, and its tree is the path itself or, for a file, its directory. */
 void stable_serve_refresh(const struct call *call)
 {
-    if (!admit(call))
+    if (!stable_admit(call))
         return;
     volumes_refresh();
     struct path_list paths = {0};

@@ -5,6 +5,9 @@
 #include "daemon/ipc/clients.h"
 #include "daemon/ipc/handler.h"
 
+/* Sets stable trees up if need be. False if the caller has been refused. */
+bool stable_admit(const struct call *call);
+
 void stable_serve_names(const struct call *call);
 void stable_serve_job(const struct call *call);
 void stable_serve_resolve(const struct call *call);

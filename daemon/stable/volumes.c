@@ -3,6 +3,7 @@
 #include <fcntl.h>
 #include <poll.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 #include <sys/epoll.h>
 
@@ -119,4 +120,45 @@ char *volumes_origin(const char *path)
     int length = asprintf(&origin, "%s %s%s%s %s%s", mount->type, mount->source, named ? "" : "@",
                           named ? "" : mount->point, strcmp(mount->root, "/") ? mount->root : "", within);
     return length < 0 ? NULL : origin;
+}
+
+/* Whether no component of an absolute path is empty, "." or "..". */
+static bool is_plain(const char *path)
+{
+    for (size_t length; *path++ == '/'; path += length) {
+        length = strcspn(path, "/");
+        if (strspn(path, ".") >= length && length <= 2)
+            return false;
+    }
+    return true;
+}
+
+static char *path_on(const struct mount *mount, const char *origin)
+{
+    char *top = volumes_origin(mount->point), *path = NULL;
+    bool is_root = !strcmp(mount->point, "/");
+    size_t length = top ? strlen(top) - is_root : 0;
+    if (top && !strncmp(origin, top, length) && (origin[length] == '/' || !origin[length]) &&
+        asprintf(&path, "%s%s", is_root ? "" : mount->point, origin + length) < 0)
+        path = NULL;
+    free(top);
+    if (path && *path == '/' && is_plain(path) && !strchr(path, ':') && mounts_find(&mounts, path) == mount)
+        return path;
+    free(path);
+    return NULL;
+}
+
+char *volumes_path_of(const char *origin)
+{
+    char *path = NULL;
+    for (uint32_t i = 0; !path && i < mounts.count; i++)
+        path = mounts.items[i].remote ? path_on(&mounts.items[i], origin) : NULL;
+    return path;
+}
+
+bool volumes_is_mount_point(uint32_t index)
+{
+    char path[IOL_STABLE_PATH];
+    const struct mount *mount = iol_name_path(names, index, path) ? mounts_find(&mounts, path) : NULL;
+    return !mount || !strcmp(mount->point, path);
 }

@@ -11,6 +11,8 @@
 #include <sys/statvfs.h>
 #include <unistd.h>
 
+#include "protocol/fault.h"
+
 #define DIRECTORY_FLAGS (O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC)
 
 static struct lane *lane;
@@ -77,6 +79,16 @@ int disk_open_private(int parent, const char *name, bool create)
     close(fd);
     errno = EPERM;
     return -1;
+}
+
+int disk_write(int fd, const char *bytes, size_t length)
+{
+    if (iol_fault("store-full"))
+        return ENOSPC;
+    for (ssize_t written; length; bytes += written, length -= written)
+        if ((written = write(fd, bytes, length)) <= 0)
+            return written ? errno : ENOSPC;
+    return 0;
 }
 
 uint64_t disk_free_bytes(int fd)

@@ -2,6 +2,7 @@
 #ifndef DAEMON_TIER_DISK_H
 #define DAEMON_TIER_DISK_H
 
+#include <stddef.h>
 #include <stdint.h>
 
 #include "daemon/base/lane.h"
@@ -27,6 +28,9 @@ long disk_empty(int dirfd, const char *prefix);
 
 /* Opens a directory of this user's, of mode 700, and follows no link. -1 with errno, which is EPERM for another's. */
 int disk_open_private(int parent, const char *name, bool create);
+
+/* All of it. 0 or an errno value. */
+int disk_write(int fd, const char *bytes, size_t length);
 
 /* The bytes that this user may still write there. */
 uint64_t disk_free_bytes(int fd);

@@ -68,6 +68,10 @@ void store_cancel(struct store_transfer *transfer);
 void store_save_record(uint64_t key, const void *bytes, size_t length);
 bool store_load_record(uint64_t key, void (*loaded)(void *context, char *bytes, size_t length), void *context);
 
+/* The same for every sound record, the earliest first, and then `done`. */
+bool store_load_records(void (*loaded)(void *context, uint64_t key, char *bytes, size_t length),
+                        void (*done)(void *context), void *context);
+
 struct stored_file {
     char *path; /* where the original was when a daemon last fetched or verified the copy */
     uint64_t key, id, size;

@@ -7,7 +7,6 @@
 #include <unistd.h>
 
 #include "daemon/tier/disk.h"
-#include "protocol/fault.h"
 #include "protocol/filesystem.h"
 #include "protocol/sys.h"
 
@@ -78,16 +77,6 @@ static bool yield_to_demands(const struct copying *copying)
     return waited;
 }
 
-static int write_all(int fd, const char *bytes, size_t length)
-{
-    if (iol_fault("store-full"))
-        return ENOSPC;
-    for (ssize_t written; length; bytes += written, length -= written)
-        if ((written = write(fd, bytes, length)) <= 0)
-            return written ? errno : ENOSPC;
-    return 0;
-}
-
 /*
  * Reads exactly the copy's size, and writes it to `to` unless that is -1. The last read asks for a byte too many, which
  * finds a longer file without a request of its own.
@@ -108,7 +97,7 @@ static int pump(struct copying *copying, int from, int to, struct copy_sum *sum)
         if ((uint64_t)length > size - offset || (!length && size))
             return EAGAIN;
         copy_sum_add(sum, buffer, length);
-        int error = to < 0 ? 0 : write_all(to, buffer, length);
+        int error = to < 0 ? 0 : disk_write(to, buffer, length);
         if (error)
             return store_error(copying, error);
         offset += length;

@@ -7,7 +7,6 @@
 #include "daemon/tier/sqlite.h"
 
 #define APPLICATION_ID 1229933651 /* "IOLS" */
-#define MOST_RECORDS 1024
 #define MOST_RECORD_BYTES 67108864
 
 #define QUOTED(text) #text
@@ -54,7 +53,7 @@ static const char *const texts[STATEMENTS] = {
     [UNDER] = ("SELECT " ROW ", path FROM copies WHERE path >= ?"),
     [SAVE_RECORD] = "INSERT OR REPLACE INTO records(key, sum, bytes) VALUES(?, ?, ?)",
     [LOAD_RECORD] = "SELECT sum, bytes FROM records WHERE key = ?",
-    [SIZE_RECORDS] = "SELECT saved, length(bytes) FROM records ORDER BY saved DESC",
+    [SIZE_RECORDS] = "SELECT saved, length(bytes), key FROM records ORDER BY saved DESC",
     [TRIM_RECORDS] = "DELETE FROM records WHERE saved <= ?",
 };
 
@@ -289,7 +288,7 @@ static void trim_records(void)
     while (!over && next_row(newest_first)) {
         saved = sqlite.column_int64(newest_first, 0);
         bytes += sqlite.column_int64(newest_first, 1);
-        over = ++count > MOST_RECORDS || bytes > MOST_RECORD_BYTES;
+        over = ++count > STORE_MOST_RECORDS || bytes > MOST_RECORD_BYTES;
     }
     sqlite.reset(newest_first);
     if (over)
@@ -303,6 +302,17 @@ void store_index_save_record(uint64_t key, const void *bytes, size_t length)
     finish(
         with_bytes(bound(SAVE_RECORD, (const uint64_t[]){key, store_hash(bytes, length, key)}, 2), 3, bytes, length));
     trim_records();
+}
+
+uint32_t store_index_record_keys(uint64_t keys[STORE_MOST_RECORDS])
+{
+    uint32_t count = 0;
+    if (!database)
+        return 0;
+    while (count < STORE_MOST_RECORDS && next_row(statements[SIZE_RECORDS]))
+        keys[count++] = sqlite.column_int64(statements[SIZE_RECORDS], 2);
+    sqlite.reset(statements[SIZE_RECORDS]);
+    return count;
 }
 
 char *store_index_load_record(uint64_t key, size_t *length)

@@ -11,6 +11,7 @@
 
 #define STORE_FORMAT 1
 #define STORE_MOST_FILES (1U << 21)
+#define STORE_MOST_RECORDS 1024
 #define STORE_LARGEST_RECORD (16 << 20)
 
 /* In rising order of gravity. */
@@ -51,6 +52,9 @@ void store_index_under(const char *path,
                        void *context);
 
 void store_index_save_record(uint64_t key, const void *bytes, size_t length);
+
+/* The latest first. Returns how many. */
+uint32_t store_index_record_keys(uint64_t keys[STORE_MOST_RECORDS]);
 
 /* Allocated, with a terminator. NULL if there is none or its sum is wrong. */
 char *store_index_load_record(uint64_t key, size_t *length);

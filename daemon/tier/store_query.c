@@ -17,6 +17,17 @@ struct record_query {
     void *context;
 };
 
+struct records_query {
+    struct task task;
+    uint32_t count;
+    uint64_t keys[STORE_MOST_RECORDS];
+    char *bytes[STORE_MOST_RECORDS];
+    size_t lengths[STORE_MOST_RECORDS];
+    void (*loaded)(void *context, uint64_t key, char *bytes, size_t length);
+    void (*done)(void *context);
+    void *context;
+};
+
 struct path_query {
     struct task task;
     struct stored_file *files;
@@ -58,6 +69,36 @@ bool store_load_record(uint64_t key, void (*loaded)(void *context, char *bytes, 
         return false;
     *query = (struct record_query){
         .task = {.run = read_record, .done = give_record}, .key = key, .loaded = loaded, .context = context};
+    submit_after_changes(&query->task);
+    return true;
+}
+
+static void read_records(struct task *task)
+{
+    struct records_query *query = (struct records_query *)task;
+    query->count = store_index_record_keys(query->keys);
+    for (uint32_t i = 0; i < query->count; i++)
+        query->bytes[i] = store_index_load_record(query->keys[i], &query->lengths[i]);
+}
+
+static void give_records(struct task *task)
+{
+    struct records_query *query = (struct records_query *)task;
+    for (uint32_t i = query->count; i--;)
+        if (query->bytes[i])
+            query->loaded(query->context, query->keys[i], query->bytes[i], query->lengths[i]);
+    query->done(query->context);
+    free(query);
+}
+
+bool store_load_records(void (*loaded)(void *context, uint64_t key, char *bytes, size_t length),
+                        void (*done)(void *context), void *context)
+{
+    struct records_query *query = disk_start() ? malloc(sizeof *query) : NULL;
+    if (!query)
+        return false;
+    *query = (struct records_query){
+        .task = {.run = read_records, .done = give_records}, .loaded = loaded, .done = done, .context = context};
     submit_after_changes(&query->task);
     return true;
 }

@@ -208,8 +208,8 @@ bool store_table_admit(struct store_entry *entry, uint32_t group, const char *or
         return false;
     entry->unread = true;
     entry->used = ++last_use;
-    store_changes_add(&(struct index_row){copy->id, copy->key, copy->version, copy->size, entry->sum, credentials,
-                                          entry->used, copy->racy},
+    store_changes_add(&(struct index_row){copy->id, copy->key, copy->version, copy->size, entry->sum,
+                                          entry->other_credentials ? 0 : credentials, entry->used, copy->racy},
                       origin, path);
     return true;
 }

@@ -38,11 +38,25 @@ static unsigned wants_for(int flags)
     return wants | (flags & O_NOFOLLOW ? IOL_WANT_NOFOLLOW : 0);
 }
 
+/* The caller is about to get the mount's own descriptor, whose inode number stat must agree with. */
+static void learn_inode(int dirfd, const char *path, int flags)
+{
+    struct iol_resolution resolution;
+    char room[IOL_STABLE_PATH];
+    const char *absolute = iol_lookup_text(&resolution.attachment, dirfd, path, room);
+    unsigned wants = IOL_WANT_AHEAD | (flags & O_NOFOLLOW ? IOL_WANT_NOFOLLOW : 0);
+    if (absolute && iol_peek_path(&resolution, absolute, wants) == IOL_PATH_FOUND &&
+        iol_inode_is_provisional(resolution.entry.attributes.inode))
+        iol_names_tell(&resolution.attachment, IOL_OP_REFRESH, resolution.walk.text, 0);
+}
+
 long iol_path_plan_open(struct iol_opening *opening, int dirfd, const char *path, int flags, bool may_add_flags)
 {
     struct iol_resolution resolution;
     if (!iol_path_usable(path))
         return IOL_PASS;
+    if (flags & ~READING_FLAGS)
+        learn_inode(dirfd, path, flags);
     if (flags & ~(READING_FLAGS | O_PATH)) {
         iol_lookup_expose(path);
         return IOL_PASS;

@@ -1,0 +1,276 @@
+/*
+ * Making a pack. The store may hold copies and profiles from earlier daemons, whose names the table lacks, so those
+ * names are checked first. Then the catalog is made from the table in one turn of the loop, and a thread writes it out.
+ */
+#include <errno.h>
+#include <fcntl.h>
+#include <limits.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "cache/grow.h"
+#include "common/mounts.h"
+#include "daemon/coherence/doorbell.h"
+#include "daemon/managers/references.h"
+#include "daemon/pack/pack.h"
+#include "daemon/pack/session.h"
+#include "daemon/stable/prefetch.h"
+#include "daemon/stable/volumes.h"
+#include "daemon/tier/disk.h"
+#include "daemon/tier/store_import.h"
+#include "protocol/sys.h"
+
+#define NAME_WANTS (IOL_WANT_NOFOLLOW | IOL_WANT_LISTING | IOL_WANT_PASSAGE)
+
+struct packing {
+    struct session session;
+    char paths[IOL_MAX_TEXT + 2]; /* each is terminated, and an empty one ends them */
+    char trees[IOL_MAX_TEXT + 1];
+    struct path_list to_check;
+
+    struct packed_profile profiles[CATALOG_MOST_PROFILES];
+    uint32_t profile_count;
+
+    FILE *to;
+    int64_t now_ns;
+    uint64_t *copy_ids; /* by the name's number */
+    uint32_t name_count, capacity;
+    char store[IOL_STABLE_PATH];
+};
+
+static const char *next_path(const char *path)
+{
+    return path + strlen(path) + 1;
+}
+
+static bool is_wanted(const struct packing *packing, const char *path)
+{
+    const char *top = packing->paths;
+    while (*top && !path_within(path, top))
+        top = next_path(top);
+    return *top;
+}
+
+static void finish(struct packing *packing)
+{
+    for (uint32_t i = 0; i < packing->profile_count; i++)
+        free((char *)packing->profiles[i].bytes);
+    path_list_free(&packing->to_check);
+    free(packing->copy_ids);
+    session_end(&packing->session);
+}
+
+static void give_up(struct packing *packing, const char *why)
+{
+    archive_refuse(&packing->session.archive, "%s", why);
+    finish(packing);
+}
+
+/* A copy that has been evicted or damaged since the catalog was made is left out. */
+static void write_pack(struct task *task)
+{
+    struct packing *packing = (struct packing *)task;
+    struct session *session = &packing->session;
+    const char *problem = catalog_parse(&session->catalog);
+    if (problem)
+        archive_refuse(&session->archive, "%s", problem);
+    archive_write_catalog(&session->archive, &session->catalog);
+    int copies = open(packing->store, O_PATH | O_DIRECTORY | O_CLOEXEC);
+    for (uint32_t number = 0; !*session->archive.problem && number < packing->name_count; number++) {
+        uint64_t id = packing->copy_ids[number];
+        int from = id ? openat(copies, disk_name("", id).text, O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC) : -1;
+        if (from >= 0 && archive_write_copy(&session->archive, &session->catalog, number, from)) {
+            session->reply.packed.copies++;
+            session->reply.packed.bytes += session->catalog.names[number].attributes.size;
+        }
+        iol_close(from);
+    }
+    iol_close(copies);
+    archive_write_end(&session->archive);
+}
+
+static void written(struct task *task)
+{
+    finish((struct packing *)task);
+}
+
+/* Returns its number. */
+static uint32_t put_name(struct packing *packing, uint32_t index, uint32_t parent, const char *text, bool with_listing)
+{
+    const struct iol_name *entry = table_at(index);
+    struct packed_name name = {
+        .parent = parent, .name = text, .attributes = entry->attributes, .age_ns = packing->now_ns - entry->checked_ns};
+    bool listed = with_listing && S_ISDIR(entry->attributes.mode) && entry->listed_ns != IOL_NEVER;
+    if (entry->data && (listed || S_ISLNK(entry->attributes.mode))) {
+        const struct iol_blob *blob = iol_heap_at(names, entry->data);
+        name.data = blob->bytes;
+        name.data_length = blob->length;
+        name.listing_age_ns = listed ? packing->now_ns - entry->listed_ns : 0;
+    }
+    const struct copy *copy = S_ISREG(entry->attributes.mode) ? copies_stored(index) : NULL;
+    packing->session.reply.packed.left_out += copy && copy->racy;
+    if (copy && !copy->racy) {
+        name.copy = store_voucher_for(copy).proven ? PACKED_COPY : PACKED_UNPROVEN_COPY;
+        name.sum = store_voucher_for(copy).sum;
+    }
+    if (!GROW(packing->copy_ids, packing->capacity, packing->name_count)) {
+        archive_refuse(&packing->session.archive, "%s", strerror(ENOMEM));
+        return 0;
+    }
+    packing->copy_ids[packing->name_count] = name.copy ? copy->id : 0;
+    catalog_put_name(packing->to, &name);
+    return packing->name_count++;
+}
+
+/* What is mounted below a tree has another origin, and is a tree of its own. */
+static bool is_known_in(uint32_t index, uint32_t directory)
+{
+    const struct iol_name *entry = table_at(index);
+    const struct iol_metadata *is = &entry->attributes, *above = &table_at(directory)->attributes;
+    return entry->checked_ns != IOL_NEVER && !(entry->flags & IOL_NAME_UNSERVED) &&
+           (!S_ISLNK(is->mode) || entry->data) &&
+           (!is->mode || (is->device == above->device && is->mount_id == above->mount_id));
+}
+
+static void put_child(struct packing *packing, uint32_t index, uint32_t parent, size_t path_length);
+
+static void put_children(struct packing *packing, uint32_t directory, uint32_t number, size_t path_length)
+{
+    for (uint32_t child = table_state(directory)->first_child; child; child = table_state(child)->next_sibling)
+        put_child(packing, child, number, path_length);
+}
+
+static void put_child(struct packing *packing, uint32_t index, uint32_t parent, size_t path_length)
+{
+    const struct iol_name *entry = table_at(index);
+    char text[NAME_MAX + 1];
+    path_length += 1 + entry->name_length;
+    if (!is_known_in(index, entry->parent) || path_length >= IOL_STABLE_PATH)
+        return;
+    *(char *)mempcpy(text, iol_heap_at(names, entry->name), entry->name_length) = '\0';
+    uint32_t number = put_name(packing, index, parent, text, true);
+    packing->session.reply.packed.names++;
+    if (S_ISDIR(entry->attributes.mode))
+        put_children(packing, index, number, path_length);
+}
+
+/* A file's tree is its directory, with nothing else in it. */
+static void put_tree(struct packing *packing, uint32_t index)
+{
+    uint32_t top = S_ISDIR(table_at(index)->attributes.mode) ? index : table_at(index)->parent;
+    char path[IOL_STABLE_PATH];
+    bool known = S_ISDIR(table_at(top)->attributes.mode) && is_known_in(top, top) && iol_name_path(names, top, path);
+    char *origin = known ? volumes_origin(path) : NULL;
+    if (!origin)
+        return;
+    uint32_t number = put_name(packing, top, CATALOG_NO_PARENT, origin, top == index);
+    free(origin);
+    if (top == index)
+        put_children(packing, top, number, strlen(path));
+    else
+        put_child(packing, index, number, strlen(path));
+}
+
+static bool make_catalog(struct packing *packing)
+{
+    struct catalog *catalog = &packing->session.catalog;
+    if (!(packing->to = open_memstream(&catalog->bytes, &catalog->length)))
+        return false;
+    /* In this order, so that a delay between the two makes the checks look older. */
+    catalog_put_heading(packing->to, session_real_ns(), store_credentials());
+    packing->now_ns = iol_boot_ns();
+    for (const char *path = packing->paths; *path; path = next_path(path))
+        if (table_find_path(path))
+            put_tree(packing, table_find_path(path));
+    for (uint32_t i = 0; i < packing->profile_count; i++)
+        catalog_put_profile(packing->to, &packing->profiles[i]);
+    bool failed = ferror(packing->to);
+    return !fclose(packing->to) && !failed;
+}
+
+static void checked(const struct campaign_plan *plan, uint32_t resolved)
+{
+    (void)resolved;
+    struct packing *packing = (struct packing *)(uintptr_t)plan->context;
+    doorbell_catch_up();
+    snprintf(packing->store, sizeof packing->store, "%s", names->store);
+    if (!make_catalog(packing))
+        give_up(packing, strerror(ENOMEM));
+    else if (!packing->session.reply.packed.names)
+        give_up(packing, "nothing is cached there; run a job with --stable first, or 'iol warm --stable'");
+    else if (packing->session.catalog.length > CATALOG_LARGEST)
+        give_up(packing, "there are too many names for one pack");
+    else
+        session_run(&packing->session, write_pack, written);
+}
+
+/* A directory that has changed has lost its check, and would take all below it out of the pack. */
+static void want_if_directory(uint32_t index, void *paths)
+{
+    char path[IOL_STABLE_PATH];
+    if (S_ISDIR(table_at(index)->attributes.mode) && iol_name_path(names, index, path))
+        path_list_add(paths, IOL_WANT_NOFOLLOW, path);
+}
+
+static void copies_listed(void *context, const struct stored_file *files, size_t count)
+{
+    struct packing *packing = context;
+    for (size_t i = 0; i < count; i++)
+        if (is_wanted(packing, files[i].path))
+            path_list_add(&packing->to_check, IOL_WANT_NOFOLLOW | IOL_WANT_AHEAD, files[i].path);
+    for (const char *path = packing->paths; *path; path = next_path(path))
+        if (table_find_path(path))
+            table_visit(table_find_path(path), want_if_directory, &packing->to_check);
+
+    struct path_list paths = packing->to_check;
+    packing->to_check = (struct path_list){0};
+    campaign_begin(&(struct campaign_plan){.trees = packing->trees,
+                                           .since_ns = IOL_NEVER + 1,
+                                           .job = iol_boot_ns(),
+                                           .urgency = URGENCY_AHEAD,
+                                           .missed = prefetch_list_if_cheaper,
+                                           .done = checked,
+                                           .context = (uintptr_t)packing},
+                   paths);
+}
+
+/* A profile goes into the pack without the paths that were not asked for. */
+static void profile_found(void *context, uint64_t key, char *bytes, size_t length)
+{
+    struct packing *packing = context;
+    struct path_list all = path_list_from(bytes, length), kept = {0};
+    size_t position = 0;
+    unsigned wants;
+    for (const char *path; (path = path_list_next(&all, &position, &wants));)
+        if (is_wanted(packing, path) && path_list_add(&kept, wants, path))
+            path_list_add(&packing->to_check, wants & NAME_WANTS, path);
+    path_list_free(&all);
+    if (kept.length && packing->profile_count < CATALOG_MOST_PROFILES)
+        packing->profiles[packing->profile_count++] = (struct packed_profile){key, kept.bytes, kept.length};
+    else
+        path_list_free(&kept);
+}
+
+static void profiles_found(void *packing)
+{
+    if (!store_list("/", copies_listed, packing))
+        give_up(packing, strerror(ENOMEM));
+}
+
+static void store_opened(struct session *session)
+{
+    references_drain();
+    profiles_save();
+    if (!store_load_records(profile_found, profiles_found, session))
+        give_up((struct packing *)session, strerror(ENOMEM));
+}
+
+void pack_serve(const struct call *call)
+{
+    struct packing *packing = (struct packing *)session_begin(call, sizeof *packing, "w", store_opened);
+    if (!packing)
+        return;
+    size_t trees_size = strlen(call->packet->text) + 1, size = call->packet->text_length + 1;
+    memcpy(packing->trees, call->packet->text, trees_size);
+    memcpy(packing->paths, call->packet->text + trees_size, size - trees_size);
+}

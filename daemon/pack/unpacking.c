@@ -1,0 +1,204 @@
+/*
+ * Taking a pack in. After the catalog, a thread writes the copies beside the store's while the directories are checked.
+ * Nothing of the pack's is used until both have ended and all of it has proved sound.
+ */
+#include <errno.h>
+#include <fcntl.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "daemon/base/counts.h"
+#include "daemon/pack/pack.h"
+#include "daemon/pack/planting.h"
+#include "daemon/pack/session.h"
+#include "daemon/stable/volumes.h"
+#include "daemon/tier/store.h"
+#include "daemon/tier/store_import.h"
+#include "protocol/sys.h"
+
+/* Two machines' clocks are taken to agree within this, as they are for the store's racy copies. */
+#define CLOCK_SKEW_NS 3000000000LL
+
+struct unpacking {
+    struct session session;
+    struct planting planting;
+    int64_t file_ns;              /* when the file was last written, or INT64_MAX for a pipe */
+    struct store_import *imports; /* by the name's number */
+    struct store_import *current;
+    int awaited;
+};
+
+static void finish(struct unpacking *unpacking)
+{
+    for (uint32_t number = 0; unpacking->planting.tops && number < unpacking->session.catalog.name_count; number++)
+        free(unpacking->planting.tops[number]);
+    free(unpacking->planting.tops);
+    free(unpacking->imports);
+    planting_free(&unpacking->planting);
+    session_end(&unpacking->session);
+}
+
+/* The same user may have less access from another machine: root is squashed, and groups may be the server's. */
+static bool is_proven(const struct packed_name *name, bool same_credentials)
+{
+    const struct iol_metadata *is = &name->attributes;
+    return name->copy == PACKED_COPY && same_credentials &&
+           (is->mode & S_IROTH || (is->mode & S_IRUSR && is->uid && is->uid == geteuid()));
+}
+
+static void admit_copies(struct unpacking *unpacking)
+{
+    const struct catalog *catalog = &unpacking->session.catalog;
+    struct iol_message *reply = &unpacking->session.reply;
+    bool same_credentials = catalog->credentials == store_credentials();
+    char origin[CATALOG_ORIGIN], path[IOL_STABLE_PATH];
+    for (uint32_t number = 0; number < catalog->name_count; number++) {
+        const struct packed_name *name = &catalog->names[number];
+        struct store_import *import = &unpacking->imports[number];
+        if (!import->arriving)
+            continue;
+        struct copy copy = catalog_copy(catalog, number);
+        catalog_origin(catalog, number, origin);
+        catalog_path(catalog, number, unpacking->planting.tops[name->tree], path, sizeof path);
+        struct store_voucher voucher = {name->sum, is_proven(name, same_credentials)};
+        bool admitted = store_import_end(import, &copy, voucher, origin, path);
+        reply->packed.copies += admitted;
+        reply->packed.bytes += admitted ? copy.size : 0;
+        reply->packed.left_out += !admitted && (import->made || import->error);
+    }
+}
+
+/*
+ * A pack that claims to be from later than now, or than its own file, was dated by a clock that is ahead. Nothing tells
+ * by how much, and so the age of its checks is unknown.
+ */
+static void plant_names(struct unpacking *unpacking)
+{
+    struct iol_message *reply = &unpacking->session.reply;
+    int64_t made_ns = unpacking->session.catalog.made_ns, boot_ns = iol_boot_ns(), real_ns = session_real_ns();
+    int64_t latest_ns = unpacking->file_ns < real_ns ? unpacking->file_ns : real_ns;
+    reply->packed.from_future = made_ns - CLOCK_SKEW_NS > latest_ns;
+    if (reply->packed.from_future)
+        return;
+    reply->packed.names = planting_plant(&unpacking->planting, boot_ns - (real_ns - made_ns) - CLOCK_SKEW_NS);
+    COUNT(NAMES_UNPACKED) += reply->packed.names;
+}
+
+static void part_done(struct unpacking *unpacking)
+{
+    const struct catalog *catalog = &unpacking->session.catalog;
+    if (--unpacking->awaited)
+        return;
+    admit_copies(unpacking);
+    if (!*unpacking->session.archive.problem) {
+        for (uint32_t i = 0; i < catalog->profile_count; i++)
+            store_save_record(catalog->profiles[i].key, catalog->profiles[i].bytes, catalog->profiles[i].length);
+        plant_names(unpacking);
+    }
+    finish(unpacking);
+}
+
+static void begin_copy(void *context, uint32_t number)
+{
+    struct unpacking *unpacking = context;
+    unpacking->current = &unpacking->imports[number];
+    store_import_open(unpacking->current);
+}
+
+static void write_copy(void *context, const char *bytes, size_t length)
+{
+    store_import_write(((struct unpacking *)context)->current, bytes, length);
+}
+
+static void end_copy(void *context)
+{
+    store_import_close(((struct unpacking *)context)->current);
+}
+
+static void read_copies(struct task *task)
+{
+    struct unpacking *unpacking = (struct unpacking *)task;
+    struct session *session = &unpacking->session;
+    struct copy_sink sink = {begin_copy, write_copy, end_copy, unpacking};
+    bool sound = archive_read_copies(&session->archive, &session->catalog, &sink);
+    for (uint32_t number = 0; number < session->catalog.name_count; number++)
+        store_import_finish(&unpacking->imports[number], sound);
+}
+
+static void copies_read(struct task *task)
+{
+    part_done((struct unpacking *)task);
+}
+
+static void directories_checked(struct planting *planting)
+{
+    part_done((struct unpacking *)((char *)planting - offsetof(struct unpacking, planting)));
+}
+
+static void reserve_room(struct unpacking *unpacking)
+{
+    const struct catalog *catalog = &unpacking->session.catalog;
+    char path[IOL_STABLE_PATH];
+    for (uint32_t number = 0; number < catalog->name_count; number++) {
+        const struct packed_name *name = &catalog->names[number];
+        if (!name->copy || !catalog_path(catalog, number, unpacking->planting.tops[name->tree], path, sizeof path))
+            continue;
+        struct copy copy = catalog_copy(catalog, number);
+        const struct copy *held = store_find(copy.key);
+        if (!held || held->version != copy.version || held->racy)
+            unpacking->session.reply.packed.left_out +=
+                !store_import_begin(&unpacking->imports[number], &copy, name->attributes.mode & 0111);
+    }
+}
+
+static bool find_trees(struct unpacking *unpacking)
+{
+    const struct catalog *catalog = &unpacking->session.catalog;
+    char **tops = unpacking->planting.tops = calloc(catalog->name_count, sizeof *tops);
+    unpacking->imports = calloc(catalog->name_count, sizeof *unpacking->imports);
+    if (!tops || !unpacking->imports)
+        return archive_refuse(&unpacking->session.archive, "%s", strerror(ENOMEM));
+    for (uint32_t number = 0; number < catalog->name_count; number++) {
+        const struct packed_name *name = &catalog->names[number];
+        if (name->parent == CATALOG_NO_PARENT && !(tops[number] = volumes_path_of(name->name)))
+            return archive_refuse(&unpacking->session.archive, "it is of '%s', which is not mounted here", name->name);
+    }
+    return true;
+}
+
+static void catalog_read(struct task *task)
+{
+    struct unpacking *unpacking = (struct unpacking *)task;
+    if (*unpacking->session.archive.problem || !find_trees(unpacking)) {
+        finish(unpacking);
+        return;
+    }
+    unpacking->awaited = 2;
+    reserve_room(unpacking);
+    session_run(&unpacking->session, read_copies, copies_read);
+    unpacking->planting.catalog = &unpacking->session.catalog;
+    unpacking->planting.checked = directories_checked;
+    planting_begin(&unpacking->planting);
+}
+
+static void read_catalog(struct task *task)
+{
+    struct unpacking *unpacking = (struct unpacking *)task;
+    int fd = fileno(unpacking->session.archive.file);
+    struct stat status;
+    bool dated = !fstat(fd, &status) && S_ISREG(status.st_mode) && status.st_mtime < INT64_MAX / 2000000000;
+    unpacking->file_ns = !dated ? INT64_MAX : status.st_mtime < 0 ? 0 : iol_nanoseconds(status.st_mtim);
+    posix_fadvise(fd, 0, 0, POSIX_FADV_SEQUENTIAL);
+    archive_read_catalog(&unpacking->session.archive, &unpacking->session.catalog);
+}
+
+static void store_opened(struct session *session)
+{
+    session_run(session, read_catalog, catalog_read);
+}
+
+void unpack_serve(const struct call *call)
+{
+    session_begin(call, sizeof(struct unpacking), "r", store_opened);
+}
