@@ -1,0 +1,228 @@
+#!/bin/bash
+# A pack takes a stable tree to a node that has an empty store, a new daemon and a new mount of the same server.
+. "$(dirname "$0")/lib-stable.sh"
+
+FILES=20
+
+use_slow_mount || skip_all "sshfs cannot mount here"
+mkdir -p "$EXPORT"/{env/lib,env/empty,other}
+for number in $(seq $FILES); do
+    make_text "$EXPORT/env/lib/$number" $((number * 999))
+done
+make_text "$EXPORT/env/large" 1M
+make_text "$EXPORT/env/"$'odd \xff\nname' 10
+echo secret >"$EXPORT/other/secret"
+echo private >"$EXPORT/env/private"
+chmod 600 "$EXPORT/env/private"
+ln -s lib/1 "$EXPORT/env/link"
+find "$EXPORT" -exec touch -h -d yesterday {} +
+
+# shellcheck disable=SC2016 # for the inner shell
+work=(sh -c 'cd "$1/env"; cat lib/* link large odd* private | cksum; ls empty; readlink link; test -e absent || echo no
+    stat -c "%n %s %a %Y %F" lib/* link' -)
+expected=$("${work[@]}" "$EXPORT")
+
+# works [OPTION...]
+works() {
+    holds "$(iol run --stable "$MOUNT" "$@" -- "${work[@]}" "$MOUNT")" = "$expected"
+}
+
+aged() {
+    iol run --stable "$MOUNT" --max-age 1h -- "$@"
+}
+
+served() {
+    "$SLOW_MOUNT" count "$MOUNT" "$1"
+}
+
+# new_node [MOUNTPOINT]
+new_node() {
+    stop_daemon
+    rm -rf "$IOL_STORE"
+    "$SLOW_MOUNT" unmount "$MOUNT"
+    MOUNT=${1:-$MOUNT}
+    mounted=("$MOUNT")
+    "$SLOW_MOUNT" mount "$EXPORT" "$MOUNT"
+    start_daemon
+}
+
+unpacks() {
+    raises store_unpacked $((FILES + 3)) iol unpack "$@"
+}
+
+reads_nothing() {
+    "$@" && holds "$(served bytes_read)" -eq 0 && counter_is store_opens -ge $FILES
+}
+
+start_daemon
+check "with nothing cached there is nothing to pack" refuses "nothing is cached" iol pack --output pack "$MOUNT"
+check "nor on a local disk" refuses "not on a slow mount" iol pack --output pack "$EXPORT"
+check "--output is needed" refuses "no file given" iol pack "$MOUNT"
+check "and must be a place for a file" refuses "not a regular file" iol pack --output . "$MOUNT"
+check "no refusal leaves a file" holds -z "$(find . -maxdepth 1 -name 'pack*')"
+
+works && job cat "$MOUNT/other/secret" >/dev/null && iol warm --stable "$MOUNT/env/large"
+check "iol pack counts what it saved" grep " $((FILES + 3)) copies" <(iol pack --output pack "$MOUNT"/env{,/lib})
+check "the pack is private" holds "$(stat -c %a pack)" = 600
+check "it is a tar archive" prints "iol-pack 1" tar -xOf pack iol-pack/format
+check "with nothing of other paths" holds "$(grep -ac secret pack)" -eq 0
+check "a single file can be packed" grep "1 names and 1 copies" <(iol pack --output one "$MOUNT/other/secret")
+
+start_daemon
+check "a later daemon packs the same" grep " $((FILES + 3)) copies" <(iol pack --output later "$MOUNT/env")
+
+for pack in later pack; do
+    new_node
+    check "'$pack' unpacks" unpacks $pack
+    check "a job with --max-age reads nothing from the mount" reads_nothing works --max-age 1h
+    check "and has looked up only the directories and the private file" holds "$(served requests)" -le 14
+    check "which it had to open, since this machine might be refused" holds "$(served open)" -eq 1
+done
+check "a second unpack adds nothing" prints "unpacked 0 names and 0 copies, 0 B" iol unpack pack
+
+distinct_inodes() {
+    aged stat -c %d:%i "$MOUNT"/{,other,other/secret,env,env/link,env/lib} "$MOUNT"/env/lib/* >inodes &&
+        holds "$(sort -u inodes | wc -l)" -eq $((FILES + 6)) && holds "$(cut -d: -f1 inodes | sort -u)" = "$(stat -c %d "$MOUNT")"
+}
+check "files have this mount's device, and no two share an inode number" distinct_inodes
+check "cp finds that it has opened what it looked at" aged cp "$MOUNT/env/lib/2" copied
+# shellcheck disable=SC2016 # Perl's variables
+check "as does a program that opens for writing" aged perl -e \
+    'open F, "+<", $ARGV[0] or die; (stat F)[1] == (stat $ARGV[0])[1] or die' "$MOUNT/env/lib/3"
+
+new_node
+check "a pack may come through a pipe" unpacks - < <(cat pack)
+check "a job without --max-age checks the names, and uses the copies" raises stable_checks $FILES reads_nothing works
+
+new_node
+iol unpack pack >/dev/null
+stop_daemon
+start_daemon
+check "so does one under another daemon than the one that unpacked" raises stable_checks $FILES reads_nothing works --max-age 1h
+
+first_mount=$MOUNT
+new_node "$MOUNT.elsewhere"
+check "the mount may be in another place" unpacks pack
+check "where the names serve too" reads_nothing works --max-age 1h
+check "without lookups" holds "$(served requests)" -le 14
+new_node "$first_mount"
+
+# From here on the server's lib/1 is newer than the pack's, with nothing in its directory to show it.
+echo changed >"$EXPORT/env/lib/1"
+
+# gives OLD|NEW MAX_AGE
+gives() {
+    local word
+    word=$(iol run --stable "$MOUNT" --max-age "$2" -- head -c 4 "$MOUNT/env/lib/1")
+    holds "$word" = "$([ "$1" = OLD ] && echo line || echo chan)"
+}
+
+redate-pack -3600 <pack >old
+iol unpack old >/dev/null
+check "a pack that is an hour old serves --max-age 2h" gives OLD 2h
+check "but not 59m" gives NEW 59m
+iol unpack old >/dev/null
+check "and unpacking again does not bring the old file back" gives NEW 2h
+
+new_node
+redate-pack 3600 <pack >ahead
+check "a pack from a clock that is ahead is reported" grep "dated later" <(iol unpack ahead 2>&1)
+check "and its names are not used" gives NEW 7d
+touch -d '1 hour ago' later
+check "nor are they once that time has come, if the file's own time tells" grep "dated later" <(iol unpack later 2>&1)
+
+new_node
+iol unpack pack >/dev/null
+echo here >"$MOUNT/env/lib/4"
+touch "$MOUNT/env/absent"
+check "changes made on this machine after unpacking are seen at once" prints here aged cat "$MOUNT"/env/{lib/4,absent}
+iol refresh "$MOUNT"
+check "and iol refresh checks unpacked names" gives NEW 1h
+
+new_node
+iol unpack pack >/dev/null
+check "a directory that has changed since packing keeps none of its packed names" aged test -e "$MOUNT/env/absent"
+
+new_node
+aged test -e "$MOUNT/env/lib/."
+echo earlier >"$MOUNT/env/lib/5"
+iol unpack pack >/dev/null
+check "a change that the daemon saw before unpacking stands" prints earlier aged cat "$MOUNT/env/lib/5"
+
+# refused PATTERN FILE
+refused() {
+    refuses "$1" iol unpack "$2" && stat_shows '.store_files + .store_bytes + .names_unpacked == 0' &&
+        holds -z "$(find "$IOL_STORE" -type f ! -name 'index.db*')"
+}
+
+# spoilt OFFSET
+spoilt() {
+    cp pack spoilt && printf '\377' | dd of=spoilt bs=1 seek="$1" conv=notrunc status=none && echo spoilt
+}
+
+new_node
+size=$(stat -c %s pack)
+check "text is refused" refused "not a pack" "$EXPORT/env/large"
+check "and an empty file" refused "not a pack" /dev/null
+check "and a directory" refused "Is a directory" .
+tar -cPf foreign "$EXPORT/../copied"
+check "and another tar archive" refused "not a pack" foreign
+sed '1s/iol-pack 1$/iol-pack 2/' pack >next
+check "and a later format" refused "format 2" next
+check "and a damaged catalog" refused "catalog is damaged" "$(spoilt 1600)"
+check "and a damaged copy" refused "copy in it is damaged" "$(spoilt "$(grep -abo 'line 1 of' pack | sed -n '$s/:.*//p')")"
+head -c $((size - 1024)) pack >short
+check "and a pack that lacks only its end" refused "cut short" short
+cat pack pack >twice
+check "and one with more after its end" refused "follows its end" twice
+
+stop_daemon
+IOL_STORE_SIZE=1M start_daemon
+check "a store that is too small takes what fits" grep "no room for" <(iol unpack pack 2>&1)
+check "within its limit" stat_shows '.store_files > 0 and .store_bytes <= 1048576'
+
+"$SLOW_MOUNT" unmount "$MOUNT"
+check "a pack of what is not mounted is refused" refuses "slow:.*not mounted here" iol unpack pack
+check "the sample of format 1 is read as far as that" refuses "not mounted here" iol unpack "$SOURCE/t/samples/1.pack"
+
+# A filesystem with true inodes and permissions.
+use_disk
+mkdir "$MOUNT/closed"
+echo one | tee "$MOUNT"/{all,owner,denied,closed/inside} >/dev/null
+chmod 600 "$MOUNT/owner"
+chmod 700 "$MOUNT/closed"
+chgrp 65534 "$MOUNT/denied" 2>/dev/null && chmod 604 "$MOUNT/denied"
+
+empty_store() {
+    stop_daemon
+    rm -rf "$IOL_STORE"
+    start_daemon
+}
+
+packs_all() {
+    job cat "$MOUNT"/{all,owner,denied,closed/inside} && iol pack --output local "$MOUNT" | grep "4 copies"
+}
+empty_store
+check "files that were new are packed once they have been fetched again" eventually packs_all
+empty_store
+check "where the server numbers the inodes, a pack" raises names_unpacked 4 iol unpack local
+check "gives the true numbers" prints "$(stat -c %d:%i "$MOUNT/all")" aged stat -c %d:%i "$MOUNT/all"
+
+if [ "$(id -u)" = 0 ]; then
+    stop_daemon
+    mkdir -m 777 nobody && cp -a "$BUILD"/{bin,lib} nobody && chmod 755 "$SCRATCH" "$LOCAL_SCRATCH" && chmod 644 local
+    export PATH=$SCRATCH/nobody/bin:$PATH IOL_DIR=$SCRATCH/nobody/iol IOL_STORE=$SCRATCH/nobody/store
+    iol() {
+        setpriv --reuid 65534 --regid 65534 --clear-groups iol "$@"
+    }
+    start_daemon
+    check "another user unpacks it" raises store_unpacked 4 iol unpack local
+    check "and is served what the mount would serve" raises store_opens 1 prints one aged cat "$MOUNT/all"
+    for name in owner denied closed/inside; do
+        check "but is refused '$name'" refuses "Permission denied" aged cat "$MOUNT/$name"
+    done
+    check "and even its attributes" refuses "Permission denied" aged stat "$MOUNT/closed/inside"
+else
+    skip "another user is refused what the mount would refuse" "needs root"
+fi
+done_testing
