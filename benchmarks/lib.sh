@@ -13,6 +13,8 @@
 #         compare "wc -l on 512 MiB" --target 1.4 "wc -l $text"
 #     }
 #
+# A row whose first line ends in "{ # long" runs only in the long form, or when it is named.
+#
 # A row runs in a subshell under `set -e`, in an empty directory, with its own IOL_DIR. Its daemon is stopped and its
 # background jobs are ended afterwards. A row that fails is recorded as failed and the rest go on. PATH starts with
 # build/bin and build/workloads; SOURCE, BUILD and SHIM are set as in the tests.

@@ -10,7 +10,7 @@ usage: benchmarks/run.sh [OPTION...] [SUITE | SUITE/ROW]...
 Runs every suite, or those named. Names may hold wildcards, as in 'main/sqlite*'.
 
   --quick         fewer rounds and sizes
-  --long          more of both, which fills out the curves
+  --long          more of both, which fills out the curves, and a few slow rows that otherwise run only if named
   --rounds N      this many rounds in every race
   --profile       also profile IO-Lite's side of each race with gperftools
   --output FILE   where the JSON goes (build/bench/results.json)
@@ -59,17 +59,19 @@ done
 
 [ -z "$QUICK" ] || [ -z "$LONG" ] || refuse "give --quick or --long, not both"
 
+# Lines of "SUITE/ROW", followed by "# long" where the row's first line is.
 all_rows() {
     local file name
     for file in "$SUITES"/[0-9][0-9]-*.sh; do
         name=$(basename "$file" .sh)
-        sed -n "s|^row_\([A-Za-z0-9_]*\)().*|${name#*-}/\1|p" "$file"
+        sed -n "s|^row_\([A-Za-z0-9_]*\)() {\( # long$\)\?.*|${name#*-}/\1\2|p" "$file"
     done
 }
 
 matching() {
-    local row
-    for row in $(all_rows); do
+    local row long_only
+    all_rows | while read -r row long_only; do
+        [[ -z $long_only || -n $LONG || $row = "$1" ]] || continue
         # shellcheck disable=SC2053 # a pattern
         [[ $row != $1 ]] || echo "$row"
     done

@@ -61,11 +61,16 @@ check "an unknown row is refused" refuses 'no row matches' "$SOURCE/benchmarks/r
 cat >suites/20-more.sh <<'END'
 suite "More"
 row_hangs() { sleep "${HANG:-0}"; record_figure "woke" 1 ms; }
+row_slow() { # long
+    false
+}
 row_after() { record_figure "after" $$ ms; }
 END
 HANG=600 IOL_ROW_SECONDS=3 "$SOURCE/benchmarks/run.sh" --output more.json more >progress 2>&1
 check "a row that hangs is ended, and the next one runs" holds "$(jq -c '[.results[] | .reason // .title]' more.json)" = \
     '["it was ended after 3 seconds","after"]'
+check "a slow row waits for the long form, or its name" holds "$("$SOURCE/benchmarks/run.sh" --list --long 'more/s*' &&
+    "$SOURCE/benchmarks/run.sh" --list more/slow)" = $'more/slow\nmore/slow'
 kept=$(jq .results[1].value more.json)
 "$SOURCE/benchmarks/run.sh" --update --output more.json more/hangs >progress 2>&1
 check "it can be run again, in its place" holds "$(jq -c '[.results[].value, .again[].rows]' more.json)" = "[1,$kept,[\"more/hangs\"]]"

@@ -131,7 +131,7 @@ search() {
     "${launcher[@]}" grep -rc tetene "${files[@]}"
 }
 
-row_tree() {
+row_tree() { # long
     local files
     mapfile -t files < <(seq -f "$(data tree)/%.0f" 0 "$(pick 99 11)")
     read_again "a search of ${#files[@]}00 small files, 1.5 times the cache" \

@@ -41,7 +41,7 @@ await_growth() {
     done
 }
 
-row_pressure() {
+row_pressure() { # long
     local file expected ballast pressed reader floor
     ! quick || skip_row "it takes all but 2.5 GiB of the machine's memory, so the quick form leaves it out"
     [ -z "${CI-}" ] || skip_row "it takes most of the machine's memory"
@@ -53,7 +53,7 @@ row_pressure() {
     new_daemon dynamic --keep-free ${floor}M
     watch_memory >samples &
     while [ ! -e enough ]; do
-        [ "$(iol run -- wc -l "$file")" = "$expected" ] || exit 1
+        [ "$(iol run --admit all -- wc -l "$file")" = "$expected" ] || exit 1
     done &
     reader=$!
     await_growth
@@ -112,7 +112,7 @@ across_sizes() {
     record_ratio "$title, a fixed ${sizes[0]}" s "the kernel" "${spent[kernel]}" "${spent[${sizes[0]}]}"
 }
 
-row_copy() {
+row_copy() { # long
     local file size
     size=$(pick 384 96)
     file=$(data "text-${size}M")
@@ -197,7 +197,7 @@ row_incompressible() {
     local round plain='' compressed=''
     head -c 128M /dev/urandom >random
     sync random
-    for ((round = 0; round < ${ROUNDS:-$(pick 5 2 9)}; round++)); do
+    for ((round = 0; round < ${ROUNDS:-$(pick 3 2 9)}; round++)); do
         start_pair 64M --compress
         cold_passes 4 random plain tiered
         plain+=" $(jq -s add <<<"${seconds[plain]}")" compressed+=" $(jq -s add <<<"${seconds[tiered]}")"
