@@ -64,7 +64,7 @@ all_rows() {
     local file name
     for file in "$SUITES"/[0-9][0-9]-*.sh; do
         name=$(basename "$file" .sh)
-        sed -n "s|^row_\([A-Za-z0-9_]*\)() {\( # long$\)\?.*|${name#*-}/\1\2|p" "$file"
+        sed -n "s|^row_\([A-Za-z0-9_]*\)() {\( # long\)\?.*|${name#*-}/\1\2|p" "$file"
     done
 }
 

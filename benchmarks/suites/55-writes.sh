@@ -12,6 +12,7 @@ row_behind() {
     write_loop "300,000 writes of 128 bytes, --write behind" 4 behind write_behind_calls
 }
 
+# A process that only writes through has no need of the daemon, so no counter rises.
 row_through() {
-    write_loop "300,000 writes of 128 bytes, --write through" 0.95 through clients_seen
+    write_loop "300,000 writes of 128 bytes, --write through" 0.95 through none
 }
