@@ -47,6 +47,8 @@ enum iol_op {
     IOL_OP_SHARE,              /* a file and `share` */
     IOL_OP_WRITE_BEHIND_BEGIN, /* a file and a journal for it */
     IOL_OP_WRITE_BEHIND_FLUSH, /* `identity`: writes out the file's journal, and ends it */
+    IOL_OP_LINKED,             /* `identity`: the file has been given another name */
+    IOL_OP_EXISTS,             /* `range.first`: an entry of the table wrongly has a name missing */
 
     /* On either; see protocol/remote.h. */
     IOL_OP_OFFER_REMOTE = 44, /* `remote`. Reply: `fetch.seq` */

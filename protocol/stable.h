@@ -47,6 +47,9 @@ enum iol_outcome {
 #define IOL_RESOLVED_RACY 2       /* the original may have changed since it was copied, and kept its times */
 #define IOL_RESOLVED_FETCHED 4    /* the copy was made while the caller waited */
 
+/* Added to a name's count of changes where it may have come to mean another file. */
+#define IOL_CHANGE_OF_IDENTITY (1U << 24)
+
 struct iol_stable_job {
     int64_t began_ns; /* also names the job */
     int64_t since_ns; /* a check that began at or after this will do */

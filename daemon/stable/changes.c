@@ -131,10 +131,13 @@ static void follow(uint32_t index, uint32_t directory, const char *name)
     bool returns = table_follow(followed) == index && followed_from == iol_name_hash(directory, name, strlen(name));
     followed = table_ref(index);
     followed_from = iol_name_hash(entry->parent, iol_heap_at(names, entry->name), entry->name_length);
-    if (returns || is_above(index, directory))
+    if (is_above(index, directory)) {
         table_renew(index);
-    else
-        table_move(index, directory, name);
+        return;
+    }
+    if (returns)
+        table_visit(index, table_doubt, NULL);
+    table_move(index, directory, name);
 }
 
 static void appeared(uint32_t directory, uint32_t mask, uint32_t cookie, const char *name)
@@ -150,6 +153,9 @@ static void appeared(uint32_t directory, uint32_t mask, uint32_t cookie, const c
         return;
     table_state(index)->written_ns = iol_boot_ns();
     table_visit(index, invalidate_visited, NULL);
+    /* Its listing may have another inode for "..". */
+    if (S_ISDIR(table_at(index)->attributes.mode))
+        reshape(index);
     if (!(mask & IN_ISDIR))
         examine(index);
 }
@@ -203,6 +209,34 @@ void changes_apply(uint32_t index, uint32_t mask, uint32_t cookie, const char *n
     else if (S_ISDIR(table_at(index)->attributes.mode))
         apply_to_child(index, mask, cookie, name);
     table_unlock();
+}
+
+enum datagram_outcome changes_serve_linked(struct client *client, struct iol_packet *packet)
+{
+    (void)client;
+    if (names) {
+        table_lock();
+        touch_inode(packet->message.identity.device, packet->message.identity.inode, false);
+        table_unlock();
+    }
+    return DATAGRAM_DONE;
+}
+
+enum datagram_outcome changes_serve_exists(struct client *client, struct iol_packet *packet)
+{
+    uint32_t index = packet->message.range.first;
+    (void)client;
+    if (!table_holds(index))
+        return DATAGRAM_DONE;
+    table_lock();
+    if (!table_at(index)->attributes.mode) {
+        table_invalidate(index);
+        index = table_at(index)->parent;
+    }
+    if (S_ISDIR(table_at(index)->attributes.mode))
+        reshape(index);
+    table_unlock();
+    return DATAGRAM_DONE;
 }
 
 static void touch_if_copied(uint32_t index, void *context)

@@ -124,6 +124,7 @@ static void take_attributes(uint32_t index, const struct copy *copy, const struc
     attributes.mtime_ns = iol_nanoseconds(status->st_mtim);
     attributes.ctime_ns = iol_nanoseconds(status->st_ctim);
     attributes.mode = status->st_mode;
+    attributes.links = status->st_nlink;
     attributes.uid = status->st_uid;
     attributes.gid = status->st_gid;
     table_set_attributes(index, &attributes);

@@ -283,20 +283,33 @@ void table_set_attributes(uint32_t index, const struct iol_metadata *attributes)
     table_unlock();
 }
 
-void table_renew(uint32_t index)
+static void forget(uint32_t index)
 {
     struct iol_name *entry = table_at(index);
-    struct name_state *state = table_state(index);
-    table_lock();
-    while (state->first_child)
-        table_remove(state->first_child);
-    if (state->watch)
+    if (table_state(index)->watch)
         end_watch(index);
     table_set_data(index, NULL, 0);
     table_set_attributes(index, &(struct iol_metadata){0});
-    entry->generation = new_generation();
     entry->checked_ns = IOL_NEVER;
     entry->retry_ms = entry->flags = entry->granted = entry->denied = 0;
+}
+
+void table_renew(uint32_t index)
+{
+    table_lock();
+    while (table_state(index)->first_child)
+        table_remove(table_state(index)->first_child);
+    forget(index);
+    table_at(index)->generation = new_generation();
+    table_unlock();
+}
+
+void table_doubt(uint32_t index, void *unused)
+{
+    (void)unused;
+    table_lock();
+    forget(index);
+    table_at(index)->changes += IOL_CHANGE_OF_IDENTITY;
     table_unlock();
 }
 

@@ -55,6 +55,9 @@ void table_remove(uint32_t index);
 void table_renew(uint32_t index);
 void table_move(uint32_t index, uint32_t parent, const char *name);
 
+/* Forgets all about an entry but its place, so that a client must see for itself. It fits table_visit. */
+void table_doubt(uint32_t index, void *unused);
+
 /* Forgets every name, and tells clients that events may have been lost. */
 void table_reset(void);
 

@@ -65,6 +65,8 @@ static struct iol_original *new_original(void)
 
 bool iol_stand_in_begin(int fd, int flags, enum iol_role role, const struct iol_original *original)
 {
+    if (role == IOL_ROLE_PATH && !iol_stand_in_allowed(&original->attributes))
+        return false;
     struct iol_description *description = iol_description_new(fd, flags);
     if (description && !description->original)
         description->original = new_original();
@@ -248,7 +250,7 @@ void iol_stand_in_locking(int fd)
         return;
     const struct iol_original *original;
     for (int other = 0; other < iol_table_end(); other++)
-        if (iol_stand_in_role(other, &original) == IOL_ROLE_COPY && !iol_stand_in_allowed(&original->attributes))
+        if (iol_stand_in_role(other, &original) != IOL_ROLE_NONE && !iol_stand_in_allowed(&original->attributes))
             iol_stand_in_exchange(other, true);
 }
 

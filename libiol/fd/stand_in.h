@@ -35,10 +35,10 @@ void iol_original_init(struct iol_original *original, const struct iol_resolutio
 /* Opens it with these flags, wherever it has been moved to. A negative errno value if it is gone. */
 int iol_original_open(const struct iol_original *original, int flags);
 
-/* Whether a new descriptor may be a copy of this file. */
+/* Whether a new descriptor may be a stand-in for this file. */
 bool iol_stand_in_allowed(const struct iol_metadata *attributes);
 
-/* Enters a descriptor that has just been opened. False, and nothing is done, if the table has no room. */
+/* Enters a descriptor that has just been opened. False, and nothing is done, if that cannot be. */
 bool iol_stand_in_begin(int fd, int flags, enum iol_role role, const struct iol_original *original);
 
 /* The role, and unless that is IOL_ROLE_NONE, the file. */
@@ -72,7 +72,7 @@ static inline void iol_stand_in_freshen(int fd)
 void iol_stand_in_hand_over_all(void);
 void iol_stand_in_hand_over_copies(void);
 
-/* Before a POSIX lock is taken on `fd`. Closing any descriptor of the file drops it, so none may be a copy from now on.
+/* Before a POSIX lock is taken on `fd`. Closing any descriptor of the file drops it, so none may stand in from now on.
  */
 void iol_stand_in_locking(int fd);
 

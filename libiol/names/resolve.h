@@ -36,12 +36,13 @@ enum iol_outcome iol_peek_path(struct iol_resolution *resolution, const char *pa
 
 enum iol_fate {
     IOL_FATE_SAME,
-    IOL_FATE_CHANGED, /* on this machine, perhaps by a rename */
-    IOL_FATE_GONE,    /* its name was removed, or given to another file */
-    IOL_FATE_UNKNOWN  /* the table is another, or has lost events */
+    IOL_FATE_CHANGED,  /* on this machine, perhaps by a rename */
+    IOL_FATE_DOUBTFUL, /* renamed and back, or exchanged with another file: inotify tells the two alike */
+    IOL_FATE_GONE,     /* its name was removed, or given to another file */
+    IOL_FATE_UNKNOWN   /* the table is another, or has lost events */
 };
 
-/* What has become of an entry. For the first two, `path`, unless NULL, gets its path now. */
+/* What has become of an entry. For the first three, `path`, unless NULL, gets its path now. */
 enum iol_fate iol_name_fate(const struct iol_names *names, const struct iol_name_ref *ref, char path[IOL_STABLE_PATH]);
 
 /* Tells the daemon of an entry that the job has used, for its profile and for the store's replacement. */

@@ -15,7 +15,8 @@ long iol_listing_find(int dirfd, const char *path, struct iol_original *original
 {
     struct iol_resolution resolution;
     enum iol_outcome outcome = iol_lookup(&resolution, dirfd, path, WANTS, IOL_DETAIL_PATH);
-    if (outcome == IOL_PATH_FOUND && !S_ISDIR(resolution.entry.attributes.mode))
+    const struct iol_metadata *attributes = &resolution.entry.attributes;
+    if (outcome == IOL_PATH_FOUND && !(S_ISDIR(attributes->mode) && iol_stand_in_allowed(attributes)))
         return IOL_PASS;
     if (outcome == IOL_PATH_FOUND)
         iol_original_init(original, &resolution);

@@ -36,12 +36,23 @@ static bool directory_of(struct iol_attachment *attachment, int dirfd, char path
            iol_name_fate(attachment->names, &directory->ref, path) <= IOL_FATE_CHANGED;
 }
 
+/* Inside a tree, leading dots are left to the walk, which knows whether the directory may be searched. */
+static bool append(char directory[IOL_STABLE_PATH], const char *path)
+{
+    size_t length = strlen(directory);
+    if (strncmp(path, "..", 2) != 0 || !iol_stable_match(iol_job.trees, directory))
+        return iol_stable_join(directory, directory, path);
+    if (length + 1 + strlen(path) >= IOL_STABLE_PATH)
+        return false;
+    stpcpy(stpcpy(directory + length, "/"), path);
+    return true;
+}
+
 const char *iol_lookup_text(struct iol_attachment *attachment, int dirfd, const char *path, char room[IOL_STABLE_PATH])
 {
     bool attached = *path != '/' && dirfd != AT_FDCWD;
     if (*path != '/') {
-        if (!(attached ? directory_of(attachment, dirfd, room) : working_directory(room)) ||
-            !iol_stable_join(room, room, path))
+        if (!(attached ? directory_of(attachment, dirfd, room) : working_directory(room)) || !append(room, path))
             return NULL;
         path = room;
     }

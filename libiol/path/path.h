@@ -48,6 +48,12 @@ long iol_path_open(int dirfd, const char *path, int flags);
 /* Before a name is removed or renamed. */
 void iol_path_leaving(int dirfd, const char *path);
 
+/* After a hard link has been made to this file. `flags` are linkat's. */
+void iol_path_linked(int dirfd, const char *path, int flags);
+
+/* After a call could not make this name, because it exists. */
+void iol_path_exists(int dirfd, const char *path);
+
 /* Before any other call that is given a path, which may lead through /proc to a descriptor that is a stand-in. */
 void iol_path_using(int dirfd, const char *path);
 
