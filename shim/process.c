@@ -1,5 +1,6 @@
 /* Making processes. fork itself, and what libc builds on it, is covered by the handlers that start.c registers. */
 #include <sched.h>
+#include <signal.h>
 #include <spawn.h>
 #include <stdarg.h>
 #include <stdio.h>
@@ -142,25 +143,48 @@ __attribute__((used)) static pid_t after_vfork(long result, bool was_borrowed)
 #endif
 
 /* The child overwrites this frame, so the return address waits in a register that the system call keeps. */
+#if defined(__x86_64__)
 _Static_assert(SYS_vfork == 58, "the number below");
-__asm__(".pushsection iol_entries, \"ax\", @progbits\n"
+#define VFORK_CODE                                                                                                     \
+    "    mov shim_next_vfork(%rip), %rax\n"                                                                            \
+    "    test %rax, %rax\n"                                                                                            \
+    "    jz 1f\n"                                                                                                      \
+    "    jmp *%rax\n"                                                                                                  \
+    "1:  sub $8, %rsp\n"                                                                                               \
+    "    call before_vfork\n"                                                                                          \
+    "    add $8, %rsp\n"                                                                                               \
+    "    movzbl %al, %esi\n"                                                                                           \
+    "    pop %rdx\n"                                                                                                   \
+    "    mov $58, %eax\n"                                                                                              \
+    "    syscall\n"                                                                                                    \
+    "    push %rdx\n"                                                                                                  \
+    "    mov %rax, %rdi\n"                                                                                             \
+    "    jmp after_vfork\n"
+#elif defined(__aarch64__)
+_Static_assert(SYS_clone == 220 && (CLONE_VM | CLONE_VFORK | SIGCHLD) == 0x4111, "the numbers below");
+/* `hint 34` marks a target for indirect branches, as in loader.c. */
+#define VFORK_CODE                                                                                                     \
+    "    hint 34\n"                                                                                                    \
+    "    adrp x16, shim_next_vfork\n"                                                                                  \
+    "    ldr x16, [x16, :lo12:shim_next_vfork]\n"                                                                      \
+    "    cbz x16, 1f\n"                                                                                                \
+    "    br x16\n"                                                                                                     \
+    "1:  stp x29, x30, [sp, -16]!\n"                                                                                   \
+    "    bl before_vfork\n"                                                                                            \
+    "    ldp x29, x30, [sp], 16\n"                                                                                     \
+    "    and w9, w0, 0xff\n"                                                                                           \
+    "    mov x0, 0x4111\n"                                                                                             \
+    "    mov x1, 0\n"                                                                                                  \
+    "    mov x8, 220\n"                                                                                                \
+    "    svc 0\n"                                                                                                      \
+    "    mov w1, w9\n"                                                                                                 \
+    "    b after_vfork\n"
+#endif
+
+__asm__(".pushsection iol_entries, \"ax\", %progbits\n"
+        ".balign 4\n"
         ".globl " VFORK "\n"
-        ".type " VFORK ", @function\n" VFORK ":\n"
-        "    mov shim_next_vfork(%rip), %rax\n"
-        "    test %rax, %rax\n"
-        "    jz 1f\n"
-        "    jmp *%rax\n"
-        "1:  sub $8, %rsp\n"
-        "    call before_vfork\n"
-        "    add $8, %rsp\n"
-        "    movzbl %al, %esi\n"
-        "    pop %rdx\n"
-        "    mov $58, %eax\n"
-        "    syscall\n"
-        "    push %rdx\n"
-        "    mov %rax, %rdi\n"
-        "    jmp after_vfork\n"
-        ".size " VFORK ", . - " VFORK "\n"
+        ".type " VFORK ", %function\n" VFORK ":\n" VFORK_CODE ".size " VFORK ", . - " VFORK "\n"
         ".popsection\n");
 
 #if defined(__GLIBC__) && !defined(IOL_WRAP)

@@ -84,6 +84,9 @@ hazard "a seccomp filter" 'hazards seccomp'
 hazard "man and file, which install one" 'file f; man -l "$SOURCE/man/iol.3" | cksum'
 hazard "the address space is lowered after attaching" 'hazards address_space_lowered'
 hazard "or before" 'wc -l f; ulimit -v 50000; wc -l f'
+hazard "or while streams use small files" \
+    'for i in $(seq 0 19); do seq $i 7 5000 >small$i; done; iol warm . >/dev/null; hazards streams_outlast_the_mapping' \
+    stdio_window_bytes 200
 hazard "a file size limit of nothing" 'wc -l f; (ulimit -f 0; wc -l f) | cat'
 if [ "$(id -u)" = 0 ]; then
     chmod 755 .

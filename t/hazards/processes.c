@@ -217,6 +217,23 @@ CASE(address_space_lowered)
     show_next(fd);
 }
 
+/* Their blocks lie side by side, so with large pages those that are in use share one with some that are not. */
+CASE(streams_outlast_the_mapping)
+{
+    FILE *streams[20];
+    char name[16], line[64];
+    for (int i = 0; i < 20; i++) {
+        snprintf(name, sizeof name, "small%d", i);
+        MUST((streams[i] = fopen(name, "r")) && fgets(line, sizeof line, streams[i]));
+    }
+    for (int i = 0; i < 20; i += 3)
+        fclose(streams[i]);
+    MUST(setrlimit(RLIMIT_AS, &(struct rlimit){64 << 20, 64 << 20}) == 0);
+    for (int i = 0; i < 20; i++)
+        while (i % 3 && fgets(line, sizeof line, streams[i]))
+            fputs(line, stdout);
+}
+
 CASE(dlerror_is_kept)
 {
     MUST(!dlopen("./absent.so", RTLD_NOW));
