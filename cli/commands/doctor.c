@@ -103,8 +103,11 @@ static void check_huge_pages(struct checkup *checkup)
                                 error ? strerror(error) : "", *mode.text ? mode.text : "absent");
     describe(checkup, "huge_pages", escape_json(finding));
     add(checkup, "huge pages", error ? SLOW : GOOD, finding,
-        !strcmp(mode.text, "deny") ? "Large reads gain nothing. As root: "
-                                     "echo advise >/sys/kernel/mm/transparent_hugepage/shmem_enabled"
+        error == EOPNOTSUPP
+            ? "Large reads gain nothing. Only a kernel with 4 KiB pages has huge pages of the 2 MiB that "
+              "IO-Lite uses."
+        : !strcmp(mode.text, "deny") ? "Large reads gain nothing. As root: "
+                                       "echo advise >/sys/kernel/mm/transparent_hugepage/shmem_enabled"
         : error == ENOMEM || error == EAGAIN
             ? "Memory is fragmented. Start the daemon soon after boot, or as root: sysctl vm.compact_memory=1"
             : "Large reads gain nothing. Use Linux 6.1 or later with transparent huge pages, and do not turn them "
