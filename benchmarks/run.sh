@@ -102,7 +102,7 @@ fi
 WORK=$(mktemp -d "$BUILD/bench/work.XXXXXX")
 RECORDS=$WORK/records
 watchdog=
-trap '[ -z "$watchdog" ] || kill $watchdog; rm -rf --one-file-system "$WORK" "$output.new"' EXIT
+trap '[ -z "$watchdog" ] || kill $watchdog 2>/dev/null; rm -rf --one-file-system "$WORK" "$output.new"' EXIT
 trap 'exit 130' INT TERM
 : >"$RECORDS"
 # shellcheck source=lib.sh

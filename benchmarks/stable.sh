@@ -11,7 +11,8 @@
 #         --counter KEY       the counter that proves hits: store_opens by default
 #         --filter SCRIPT     outputs pass through this sh script before they are compared
 #     stable_pack TITLE PART COMMAND
-#         The job on a node with an empty store, which first reads a pack from the mount.
+#         The job on a node with an empty store, which first unpacks a pack: from its own disk, where sbcast would
+#         put it, and from the mount.
 #
 # In every round each side gets a mount of its own, newly made, so that neither gains from what the other has read.
 # IO-Lite's also starts with no daemon and an empty store. The sides take turns to go first, and the output of every
@@ -166,14 +167,24 @@ first_mount_side() {
     counted mount_first "$PWD/theirs"
 }
 
-unpacking_side() {
+# unpack_and_run NAME DIRECTORY_OF_THE_PACK
+unpack_and_run() {
     new_node
     slow_mount packs shelf
-    sample unpacked "$PWD/ours" \
-        "sh -c 'iol unpack $PWD/shelf/pack >&2 && exec \"\$@\"' sh $(stable_run "$PWD/ours" "$MAX_AGE")"
-    echo $(($(requests ours) + $(requests shelf))) >>unpacked.requests
+    sample "$1" "$PWD/ours" "sh -c 'iol unpack $PWD/$2/pack >&2 && exec \"\$@\"' sh $(stable_run "$PWD/ours" "$MAX_AGE")"
+    echo $(($(requests ours) + $(requests shelf))) >>"$1.requests"
     [ "$(counter store_opens)" -gt 0 ] || give_up "the pack served nothing"
     retire_daemon
+}
+
+sent_side() { unpack_and_run sent packs; }
+fetched_side() { unpack_and_run fetched shelf; }
+
+# record_pack NAME WORDS
+record_pack() {
+    local title="$title $2"
+    record_case unpacked "unpacking included" "the mount" mount_first "$1" 3
+    record_requests unpacked_requests "unpacking included" mount_first "$1" 5
 }
 
 stable_pack() {
@@ -184,8 +195,8 @@ stable_pack() {
     mkdir packs
     iol pack --output packs/pack "ours/$part" >/dev/null
     retire_daemon
-    take_turns first_mount_side unpacking_side
-    record_case unpacked "unpacking included" "the mount" mount_first unpacked 3
-    record_requests unpacked_requests "unpacking included" mount_first unpacked 5
+    take_turns first_mount_side sent_side fetched_side
+    record_pack sent "from a pack on a local disk, with --max-age"
+    record_pack fetched "from a pack on the mount, with --max-age"
     record_figure "$title: size of the pack" $(($(stat -c %s packs/pack) >> 20)) MiB
 }

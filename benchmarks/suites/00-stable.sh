@@ -46,7 +46,7 @@ row_find() {
 
 row_pack() {
     needs_pandas
-    stable_pack "import pandas, scipy.stats on a new node, from a pack" python "$IMPORT"
+    stable_pack "the import" python "$IMPORT"
 }
 
 row_local() {
