@@ -17,8 +17,6 @@
 #include "daemon/coherence/lifecycle.h"
 #include "protocol/runtime_dir.h"
 
-#define SWEEP_MS 5000
-
 static DIR *directory;
 static void (*tell_mapped)(uint64_t device, uint64_t inode);
 
@@ -43,7 +41,7 @@ static void sweep(void)
     rewinddir(directory);
     for (const struct dirent *entry; (entry = readdir(directory));)
         if (entry->d_name[0] != '.' && is_held(entry->d_name))
-            loop_after(&sweeping, SWEEP_MS);
+            loop_at_leisure(&sweeping);
 }
 
 bool markers_cover(const struct file *file)
@@ -77,7 +75,7 @@ static void appeared(struct watch *watch, uint32_t mask, const char *name)
     else if (strcmp(name, IOL_MAPPED_ALL) == 0)
         for (uint32_t id = 1; id < files_peak(); id++)
             decline(files_at(id));
-    loop_after(&sweeping, SWEEP_MS);
+    loop_at_leisure(&sweeping);
 }
 
 void markers_start(void (*mapped)(uint64_t device, uint64_t inode))
@@ -93,5 +91,5 @@ void markers_start(void (*mapped)(uint64_t device, uint64_t inode))
     /* A watched file could otherwise be mapped unnoticed. */
     if (!watch_add(&watch, &watcher, fd))
         watch_disable();
-    loop_after(&sweeping, SWEEP_MS);
+    loop_at_leisure(&sweeping);
 }

@@ -10,6 +10,7 @@
 #include "daemon/base/loop.h"
 #include "daemon/base/settings.h"
 #include "daemon/eviction/budget.h"
+#include "daemon/ipc/clients.h"
 #include "daemon/tables/buffer_refs.h"
 #include "daemon/tier/tier.h"
 #include "protocol/fault.h"
@@ -201,7 +202,11 @@ static void tidy(void)
     }
     /* Pinned buffers may be holding on to a segment. */
     misfit = frames_committed_bytes() >= frames_allowed() * IOL_BLOCK + IOL_HUGE_PAGE;
-    if (misfit || buffers_in_limbo())
+    if (!misfit && !buffers_in_limbo())
+        return;
+    if (clients_idle())
+        loop_at_leisure(&tidying);
+    else
         loop_after(&tidying, LIMBO_POLL_MS);
 }
 
