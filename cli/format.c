@@ -45,6 +45,15 @@ struct formatted format_duration(double seconds)
     return words;
 }
 
+struct formatted format_time(uint64_t ns)
+{
+    if (ns >= 999500)
+        return format_duration((double)ns / 1e9);
+    struct formatted words;
+    snprintf(words.text, sizeof words.text, "%.*f µs", ns < 9950, (double)ns / 1e3);
+    return words;
+}
+
 void format_print(FILE *out, const char *text)
 {
     char *shown = or_fail(escape_text(text));

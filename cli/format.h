@@ -13,6 +13,7 @@ struct formatted format_count(uint64_t count); /* "1,234,567" */
 struct formatted format_percent(uint64_t part,
                                 uint64_t whole);  /* "0%" and "100%" only when exactly so; "-" of nothing */
 struct formatted format_duration(double seconds); /* "12.3 ms" */
+struct formatted format_time(uint64_t ns);        /* the same, but "45 µs" for what is short */
 
 static inline const char *format_plural(uint64_t count, const char *one, const char *several)
 {

@@ -1,5 +1,7 @@
 /* `iol`: finds the subcommand and runs it. */
+#include <ctype.h>
 #include <errno.h>
+#include <stdbool.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -57,8 +59,52 @@ static int print_help(void)
     puts("usage: iol COMMAND [ARGUMENTS]\n\nA shared-memory file cache for programs that you cannot change.\n");
     for (const struct command *command = commands; command; command = command->next)
         printf("  %-8s %s\n", command->name, command->summary);
-    puts("\n'iol COMMAND --help' describes one command. IOL_DIR names the daemon's private directory.");
+    puts("\n'iol help COMMAND' describes one command. IOL_DIR names the daemon's private directory.");
     return EXIT_SUCCESS;
+}
+
+static const struct command *find_command(const char *name)
+{
+    const struct command *command = commands;
+    while (command && strcmp(command->name, name) != 0)
+        command = command->next;
+    return command;
+}
+
+/* Whether one letter added, dropped or changed, or two swapped, makes the one word the other. */
+static bool is_slip(const char *typed, const char *name)
+{
+    while (*typed && tolower((unsigned char)*typed) == *name)
+        typed++, name++;
+    if (!*typed || !*name)
+        return strlen(typed) + strlen(name) <= 1;
+    bool swapped = typed[0] == name[1] && typed[1] == name[0] && !strcmp(typed + 2, name + 2);
+    return swapped || !strcmp(typed + 1, name) || !strcmp(typed, name + 1) || !strcmp(typed + 1, name + 1);
+}
+
+static const char *suggestion_for(const char *typed)
+{
+    static const char *const meanings[][2] = {
+        {"start", "daemon start"}, {"stop", "daemon stop"},   {"status", "daemon status"}, {"list", "ls"},
+        {"exec", "run"},           {"merge", "report merge"}, {"benchmark", "bench"},      {"version", "--version"}};
+    for (size_t i = 0; i < sizeof meanings / sizeof *meanings; i++)
+        if (!strcasecmp(typed, meanings[i][0]))
+            return meanings[i][1];
+    for (const struct command *command = commands; command; command = command->next)
+        if (is_slip(typed, command->name))
+            return command->name;
+    return NULL;
+}
+
+static const struct command *require_command(const char *name)
+{
+    const struct command *command = find_command(name);
+    const char *suggestion = command ? NULL : suggestion_for(name);
+    if (suggestion)
+        fail_usage("unknown command '%s'; did you mean 'iol %s'?", name, suggestion);
+    if (!command)
+        fail_usage("unknown command '%s'; see 'iol --help'", name);
+    return command;
 }
 
 static int dispatch(int argc, char **argv)
@@ -66,13 +112,13 @@ static int dispatch(int argc, char **argv)
     if (argc < 2)
         fail_usage("no command given; see 'iol --help'");
     if (!strcmp(argv[1], "--help") || !strcmp(argv[1], "-h") || !strcmp(argv[1], "help"))
-        return print_help();
+        return argc > 2 && *argv[2] != '-' && strcmp(argv[2], "help") != 0
+                   ? fputs(require_command(argv[2])->usage, stdout) < 0
+                   : print_help();
     if (!strcmp(argv[1], "--version"))
         return puts("iol " IOL_VERSION) < 0;
-    for (running = commands; running; running = running->next)
-        if (!strcmp(running->name, argv[1]))
-            return running->run(argc - 1, argv + 1);
-    fail_usage("unknown command '%s'; see 'iol --help'", argv[1]);
+    running = require_command(argv[1]);
+    return running->run(argc - 1, argv + 1);
 }
 
 int main(int argc, char **argv)

@@ -11,6 +11,7 @@
 
 #include "libiol/entry.h"
 #include "libiol/fd/table.h"
+#include "libiol/meter/calls.h"
 #include "libstdio-iol/adapter.h"
 #include "protocol/sys.h"
 
@@ -126,7 +127,9 @@ static bool is_libcs_own(FILE *stream)
 static ssize_t read_by_copy(FILE *stream, void *buffer, ssize_t length)
 {
     ssize_t result = iol_fd_read(stream->_fileno, buffer, length, IOL_AT_OFFSET);
-    return result == IOL_PASS ? _IO_file_read(stream, buffer, length) : iol_result(result);
+    if (result != IOL_PASS)
+        return iol_result(result);
+    return IOL_METERED(iol_meter_read, _IO_file_read(stream, buffer, length), stream->_fileno, length, IOL_AT_OFFSET);
 }
 
 /* Streams that write, and wide ones, store into their buffers. One with no orientation yet may turn wide. */
@@ -170,7 +173,7 @@ static ssize_t write_hook(FILE *stream, const void *data, ssize_t length)
         const char *rest = (const char *)data + done;
         ssize_t result = iol_fd_write(stream->_fileno, rest, length - done, IOL_AT_OFFSET);
         if (result == IOL_PASS) {
-            result = _IO_file_write(stream, rest, length - done);
+            result = IOL_METERED(iol_meter_write, _IO_file_write(stream, rest, length - done), stream->_fileno);
             iol_fd_wrote(stream->_fileno, result);
             return done + result;
         }
@@ -204,8 +207,9 @@ static off_t seekoff_hook(FILE *stream, off_t offset, int whence, int mode)
 static int close_hook(FILE *stream)
 {
     close_window(stream, false);
+    struct iol_name_stats *name = iol_metering() && !is_libcs_own(stream) ? iol_meter_closing(stream->_fileno) : NULL;
     int late_error = iol_fd_closing(stream->_fileno);
-    int result = _IO_file_close(stream);
+    int result = IOL_METERED_MORE(IOL_OPENING, name, _IO_file_close(stream));
     return result ? result : (int)iol_result(late_error);
 }
 

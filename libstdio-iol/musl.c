@@ -10,6 +10,7 @@
 #include <string.h>
 
 #include "libiol/entry.h"
+#include "libiol/meter/calls.h"
 #include "libstdio-iol/adapter.h"
 #include "protocol/sys.h"
 
@@ -116,10 +117,15 @@ static ssize_t read_by_copy(struct iol_musl_stream *stream, char *destination, s
     if (direct == 0 || stream->buffer_size == 0) {
         struct iovec *part = &parts[direct == 0];
         ssize_t result = iol_fd_read(stream->fd, part->iov_base, part->iov_len, IOL_AT_OFFSET);
-        return result == IOL_PASS ? IOL_SYS(read, stream->fd, part->iov_base, part->iov_len) : result;
+        return result == IOL_PASS
+                   ? IOL_METERED(iol_meter_read, IOL_SYS(read, stream->fd, part->iov_base, part->iov_len), stream->fd,
+                                 part->iov_len, IOL_AT_OFFSET)
+                   : result;
     }
     ssize_t result = iol_fd_readv(stream->fd, parts, 2, IOL_AT_OFFSET);
-    return result == IOL_PASS ? IOL_SYS(readv, stream->fd, parts, 2) : result;
+    return result == IOL_PASS ? IOL_METERED(iol_meter_read, IOL_SYS(readv, stream->fd, parts, 2), stream->fd,
+                                            parts[0].iov_len + parts[1].iov_len, IOL_AT_OFFSET)
+                              : result;
 }
 
 size_t iol_musl_read_hook(FILE *file, char *destination, size_t length)
@@ -154,7 +160,7 @@ static size_t write_with(size_t (*write)(FILE *, const char *, size_t), FILE *fi
 {
     size_t pending = __fpending(file);
     iol_fd_changing(iol_musl(file)->fd);
-    size_t written = write(file, data, length);
+    size_t written = IOL_METERED(iol_meter_write, write(file, data, length), iol_musl(file)->fd);
     iol_fd_wrote(iol_musl(file)->fd, pending + written);
     return written;
 }
@@ -180,8 +186,9 @@ static off_t seek_hook(FILE *file, off_t offset, int whence)
 static int close_hook(FILE *file)
 {
     close_window(iol_musl(file));
+    struct iol_name_stats *name = iol_metering() ? iol_meter_closing(iol_musl(file)->fd) : NULL;
     int late_error = iol_fd_closing(iol_musl(file)->fd);
-    int result = stock.close(file);
+    int result = IOL_METERED_MORE(IOL_OPENING, name, stock.close(file));
     return result ? result : (int)iol_result(late_error);
 }
 

@@ -9,6 +9,7 @@
 #include "libiol/entry.h"
 #include "libiol/fd/fd.h"
 #include "libiol/fd/write_behind.h"
+#include "libiol/meter/calls.h"
 #include "libiol/path/path.h"
 #include "libiol/session/session.h"
 #include "libstdio-iol/adapter.h"
@@ -92,6 +93,23 @@ static FILE *reopened(FILE *stream, const char *path, const char *mode, unsigned
     return opened(stream, mode, epoch);
 }
 
+static FILE *metered(const char *path, FILE *stream)
+{
+    if (iol_metering() && path)
+        iol_meter_open(AT_FDCWD, path, stream ? descriptor_of(stream) : -1);
+    return stream;
+}
+
+/* After libc has opened a stream, or failed to. */
+static FILE *stop_clock(FILE *stream)
+{
+    if (iol_metering())
+        iol_clock_stop(!stream && errno == ENOENT ? IOL_MISSING : IOL_OPENING);
+    return stream;
+}
+
+#define TIMED_OPEN(call) (iol_metering() ? stop_clock((iol_clock_start(), call)) : call)
+
 typedef FILE *opener(const char *path, const char *mode);
 
 /* -1 for a mode that does more than read. */
@@ -110,7 +128,7 @@ __attribute__((noinline)) static bool open_in_tree(opener *real, const char *pat
     if (planned)
         return planned != IOL_PASS && iol_result(planned);
     unsigned epoch = iol_fd_epoch();
-    *stream = real(opening.role == IOL_ROLE_COPY ? opening.copy : path, mode);
+    *stream = TIMED_OPEN(real(opening.role == IOL_ROLE_COPY ? opening.copy : path, mode));
     if (*stream && iol_path_opened(&opening, descriptor_of(*stream), flags, epoch)) {
         adopt(*stream);
         return true;
@@ -128,15 +146,15 @@ __attribute__((noinline)) static bool open_in_tree(opener *real, const char *pat
     {                                                                                                                  \
         FILE *stream;                                                                                                  \
         if (iol_stable_on && open_in_tree(REAL(fopen##suffix), path, mode, &stream))                                   \
-            return stream;                                                                                             \
+            return metered(path, stream);                                                                              \
         unsigned epoch = before_opening(path, mode);                                                                   \
-        return opened(REAL(fopen##suffix)(path, mode), mode, epoch);                                                   \
+        return metered(path, opened(TIMED_OPEN(REAL(fopen##suffix)(path, mode)), mode, epoch));                        \
     }                                                                                                                  \
     ENTRY(FILE *, freopen##suffix, const char *path, const char *mode, FILE *stream)                                   \
     {                                                                                                                  \
         unsigned epoch = before_opening(path, mode);                                                                   \
         before_reopening(stream, path);                                                                                \
-        return reopened(REAL(freopen##suffix)(path, mode, stream), path, mode, epoch);                                 \
+        return metered(path, reopened(TIMED_OPEN(REAL(freopen##suffix)(path, mode, stream)), path, mode, epoch));      \
     }                                                                                                                  \
     ENTRY(FILE *, tmpfile##suffix, void)                                                                               \
     {                                                                                                                  \

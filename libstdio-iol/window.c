@@ -4,6 +4,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "libiol/meter/calls.h"
 #include "libiol/session/job_stats.h"
 #include "libiol/session/session.h"
 
@@ -59,8 +60,10 @@ static void count_slice(struct iol_view *view, int fd, off_t offset, size_t want
     iol_count(view->missed ? IOL_COUNT_MISS_CALLS : IOL_COUNT_HIT_CALLS, 1);
     iol_count(view->missed ? IOL_COUNT_MISS_BYTES : IOL_COUNT_HIT_BYTES, length);
     struct iol_file_stats *file_stats = iol_fd_file_stats(fd);
-    if (file_stats)
+    if (file_stats) {
         iol_file_stats_read(file_stats, offset, wanted, length, IOL_SERVED);
+        iol_meter_served(fd);
+    }
     view->missed = false;
 }
 

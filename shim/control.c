@@ -14,6 +14,7 @@
 #include "libiol/fd/fd.h"
 #include "libiol/fd/stand_in.h"
 #include "libiol/fd/write_behind.h"
+#include "libiol/meter/calls.h"
 #include "libiol/pointer.h"
 #include "protocol/sys.h"
 #include "shim/program.h"
@@ -110,6 +111,8 @@ void shim_before_mapping(size_t length, int protection, int flags, int fd)
         return;
     if (iol_stable_on)
         iol_stand_in_mapping(fd, length, protection);
+    if (iol_metering())
+        iol_meter_mapping(fd, length);
     iol_fd_await_writes(fd);
     if (flags & MAP_SHARED) {
         shim_start();

@@ -4,6 +4,7 @@
 
 #include "libiol/entry.h"
 #include "libiol/fd/fd.h"
+#include "libiol/meter/calls.h"
 #include "shim/control.h"
 #include "shim/process.h"
 
@@ -12,8 +13,9 @@
 
 ENTRY(int, close, int fd)
 {
+    struct iol_name_stats *name = iol_metering() ? iol_meter_closing(fd) : NULL;
     int late_error = iol_fd_closing(fd);
-    int result = REAL(close)(fd);
+    int result = IOL_METERED_MORE(IOL_OPENING, name, REAL(close)(fd));
     return late_error ? (int)iol_result(late_error) : result;
 }
 

@@ -10,6 +10,8 @@
 
 #include "libiol/entry.h"
 #include "libiol/fd/fd.h"
+#include "libiol/meter/calls.h"
+#include "libiol/meter/names.h"
 #include "libiol/path/listing.h"
 #include "libiol/path/lookup.h"
 #include "libiol/path/path.h"
@@ -85,14 +87,20 @@ __attribute__((noinline)) static long open_stream(int fd, const char *path, DIR 
     return 0;
 }
 
+static DIR *meter_listing(int fd, const char *path, DIR *directory)
+{
+    iol_meter_call(IOL_LISTING, fd, path, directory ? 0 : -1);
+    return directory;
+}
+
 ENTRY(DIR *, opendir, const char *path)
 {
     DIR *directory = NULL;
     long result = iol_stable_on && iol_path_usable(path) ? open_stream(AT_FDCWD, path, &directory) : IOL_PASS;
     if (result == IOL_PASS)
-        return REAL(opendir)(path);
+        return IOL_METERED(meter_listing, REAL(opendir)(path), AT_FDCWD, path);
     iol_result(result);
-    return directory;
+    return IOL_COUNTED(meter_listing, directory, AT_FDCWD, path);
 }
 
 /* Only a descriptor with O_PATH is known not to have been read from. */
@@ -102,10 +110,10 @@ ENTRY(DIR *, fdopendir, int fd)
     DIR *directory;
     if (iol_stable_on && iol_stand_in_role(fd, &original) == IOL_ROLE_PATH && open_stream(fd, "", &directory) == 0) {
         IOL_SYS(fcntl, fd, F_SETFD, FD_CLOEXEC);
-        return directory;
+        return IOL_COUNTED(meter_listing, directory, fd, NULL);
     }
     iol_stand_in_yield(fd);
-    return REAL(fdopendir)(fd);
+    return IOL_METERED(meter_listing, REAL(fdopendir)(fd), fd, NULL);
 }
 
 /* A negative errno value if the directory is gone. */
@@ -153,15 +161,28 @@ ENTRY(int, dirfd, DIR *directory)
     return (int)iol_result(fd);
 }
 
+static struct iol_name_stats *name_of(DIR *real)
+{
+    return real ? iol_meter_name(REAL(dirfd)(real)) : NULL;
+}
+
+/* Only a listing that had to be waited for has any time. */
+static void meter_loading(const struct stream *stream)
+{
+    if (iol_metering() && iol_clock_has_run())
+        iol_clock_add(IOL_LISTING, iol_name_stats_of(stream->original.path));
+}
+
 ENTRY(int, closedir, DIR *directory)
 {
     struct stream *stream = own(directory);
     DIR *real = stream ? stream->real : directory;
     int fd = stream ? stream->fd : directory ? REAL(dirfd)(directory) : -1;
+    struct iol_name_stats *name = iol_metering() ? name_of(real) : NULL;
     if (fd >= 0)
         iol_fd_closing(fd);
     if (!stream)
-        return REAL(closedir)(directory);
+        return IOL_METERED_MORE(IOL_LISTING, name, REAL(closedir)(directory));
     free(stream->listing.records);
     free(stream);
     return real ? REAL(closedir)(real) : fd < 0 ? 0 : (int)iol_result(IOL_SYS(close, fd));
@@ -178,6 +199,7 @@ static int next_entry(struct stream *stream, struct dirent **entry)
 {
     lock(stream);
     int error = load(stream);
+    meter_loading(stream);
     *entry = record_at(stream);
     if (*entry)
         stream->position += (*entry)->d_reclen;
@@ -191,16 +213,17 @@ static int next_entry(struct stream *stream, struct dirent **entry)
         struct stream *stream = own(directory);                                                                        \
         struct dirent *entry;                                                                                          \
         if (!stream)                                                                                                   \
-            return REAL(plain)(directory);                                                                             \
+            return IOL_METERED_MORE(IOL_LISTING, name_of(directory), REAL(plain)(directory));                          \
         iol_result(-next_entry(stream, &entry));                                                                       \
-        return stream->real ? REAL(plain)(stream->real) : entry;                                                       \
+        return stream->real ? IOL_METERED_MORE(IOL_LISTING, name_of(stream->real), REAL(plain)(stream->real)) : entry; \
     }                                                                                                                  \
     ENTRY(int, reentrant, DIR *directory, struct dirent *room, struct dirent **entry)                                  \
     {                                                                                                                  \
         struct stream *stream = own(directory);                                                                        \
         int error = stream ? next_entry(stream, entry) : 0;                                                            \
-        if (!stream || stream->real)                                                                                   \
-            return REAL(reentrant)(stream ? stream->real : directory, room, entry);                                    \
+        DIR *real = stream ? stream->real : directory;                                                                 \
+        if (!stream || real)                                                                                           \
+            return IOL_METERED_MORE(IOL_LISTING, name_of(real), REAL(reentrant)(real, room, entry));                   \
         if (*entry)                                                                                                    \
             *entry = memcpy(room, *entry, offsetof(struct dirent, d_name) + strlen((*entry)->d_name) + 1);             \
         return error;                                                                                                  \
@@ -299,7 +322,9 @@ __attribute__((noinline)) static long scan(const char *path, struct dirent ***li
     ENTRY(int, name, const char *path, struct dirent ***list, selector *select, comparer *compare)                     \
     {                                                                                                                  \
         long result = iol_stable_on ? scan(path, list, select, compare) : IOL_PASS;                                    \
-        return result == IOL_PASS ? REAL(name)(path, list, select, compare) : (int)iol_result(result);                 \
+        if (result != IOL_PASS)                                                                                        \
+            return IOL_COUNTED(iol_meter_call, (int)iol_result(result), IOL_LISTING, AT_FDCWD, path);                  \
+        return IOL_METERED(iol_meter_call, REAL(name)(path, list, select, compare), IOL_LISTING, AT_FDCWD, path);      \
     }
 
 SCANNING(scandir)

@@ -6,8 +6,10 @@
 #include "libiol/entry.h"
 #include "libiol/fd/fd.h"
 #include "libiol/fd/write_behind.h"
+#include "libiol/meter/calls.h"
 #include "libiol/path/path.h"
 #include "protocol/sys.h"
+#include "shim/meter.h"
 #include "shim/process.h"
 
 /* The call is on the file that `dirfd` and `path` name, or on `dirfd` itself if there is no path. */
@@ -17,7 +19,7 @@
         iol_write_behind_flush_all();                                                                                  \
         if (iol_stable_on)                                                                                             \
             iol_path_using(dirfd, path);                                                                               \
-        return REAL(name) arguments;                                                                                   \
+        return IOL_METERED(iol_meter_call, REAL(name) arguments, IOL_NAMING, dirfd, path);                             \
     }
 
 #define ON_PATH(name, arguments, ...) AFTER_OWN_WRITES(name, AT_FDCWD, path, arguments, const char *path, __VA_ARGS__)
@@ -25,7 +27,6 @@
     AFTER_OWN_WRITES(name, dirfd, path, arguments, int dirfd, const char *path, __VA_ARGS__)
 #define ON_DESCRIPTOR(name, arguments, ...) AFTER_OWN_WRITES(name, fd, NULL, arguments, __VA_ARGS__)
 
-ON_DESCRIPTOR(syncfs, (fd), int fd)
 ON_PATH(link, (path, to), const char *to)
 ON_PATH_AT(linkat, (dirfd, path, to_dirfd, to, flags), int to_dirfd, const char *to, int flags)
 
@@ -51,7 +52,15 @@ ON_DESCRIPTOR(fsetxattr, (fd, key, value, length, flags), int fd, const char *ke
 ENTRY(void, sync, void)
 {
     iol_write_behind_flush_all();
-    REAL(sync)();
+    (void)IOL_METERED(iol_meter_call, (REAL(sync)(), 0), IOL_SYNCING, -1, NULL);
+}
+
+ENTRY(int, syncfs, int fd)
+{
+    iol_write_behind_flush_all();
+    if (iol_stable_on)
+        iol_path_using(fd, NULL);
+    return IOL_METERED(iol_meter_call, REAL(syncfs)(fd), IOL_SYNCING, fd, NULL);
 }
 
 #define SYNCING(name, arguments, ...)                                                                                  \
@@ -59,7 +68,7 @@ ENTRY(void, sync, void)
     {                                                                                                                  \
         iol_stand_in_yield(fd);                                                                                        \
         int late_error = iol_fd_syncing(fd);                                                                           \
-        int result = REAL(name) arguments;                                                                             \
+        int result = IOL_METERED(iol_meter_call, REAL(name) arguments, IOL_SYNCING, fd, NULL);                         \
         return late_error ? (int)iol_result(late_error) : result;                                                      \
     }
 
@@ -71,6 +80,7 @@ SYNCING(sync_file_range, (fd, offset, length, flags), int fd, off_t offset, off_
 #define LEAVING(name)                                                                                                  \
     ENTRY(void, name, int status)                                                                                      \
     {                                                                                                                  \
+        shim_meter_end();                                                                                              \
         if (shim_next_exit)                                                                                            \
             shim_next_exit(status);                                                                                    \
         iol_write_behind_stop();                                                                                       \

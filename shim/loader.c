@@ -6,6 +6,7 @@
 #include <link.h>
 
 #include "libiol/entry.h"
+#include "libiol/meter/calls.h"
 #include "libiol/threads.h"
 #include "shim/bypass.h"
 #include "shim/next.h"
@@ -107,6 +108,8 @@ static void before_lookup(const void *handle, const char *name, const void *call
         shim_hide_if_absent(name);
     if (!may_serve())
         return;
+    if (iol_metering())
+        iol_clock_loaded();
     examine_loads();
     if (handle == RTLD_DEFAULT || !shim_is_entry_point(name) || (handle == RTLD_NEXT && precedes_shim(caller)))
         return;
@@ -123,7 +126,7 @@ JUMPING_ENTRY(dlsym, const void *handle, const char *name, const void *unused, c
     return NEXT(dlsym);
 }
 
-static void before_loading(int flags)
+static void before_loading(const char *path, int flags)
 {
     if (!may_serve())
         return;
@@ -134,12 +137,13 @@ static void before_loading(int flags)
         shim_bypassed(IOL_COUNT_BYPASS_LOADER);
 #endif
     (void)flags;
+    if (iol_metering())
+        iol_clock_loading(iol_meter_library(path));
 }
 
 JUMPING_ENTRY(dlopen, const char *path, int flags)
 {
-    (void)path;
-    before_loading(flags);
+    before_loading(path, flags);
     return NEXT(dlopen);
 }
 
@@ -155,9 +159,8 @@ JUMPING_ENTRY(dlvsym, const void *handle, const char *name)
 /* Another namespace gets a libc of its own. */
 JUMPING_ENTRY(dlmopen, Lmid_t space, const char *path, int flags)
 {
-    (void)path;
     if (space == LM_ID_BASE)
-        before_loading(flags);
+        before_loading(path, flags);
     else if (may_serve())
         shim_bypassed(IOL_COUNT_BYPASS_LOADER);
     return NEXT(dlmopen);

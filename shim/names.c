@@ -5,13 +5,19 @@
 
 #include "libiol/entry.h"
 #include "libiol/fd/write_behind.h"
+#include "libiol/meter/calls.h"
 #include "libiol/path/path.h"
+
+/* The table's answer, or else that of the call. */
+#define ANSWER(type, known, call, dirfd, path)                                                                         \
+    ((known) == IOL_PASS ? IOL_METERED(iol_meter_call, call, IOL_NAMING, dirfd, path)                                  \
+                         : IOL_COUNTED(iol_meter_call, (type)iol_result(known), IOL_NAMING, dirfd, path))
 
 #define CHECKING_ACCESS(name, dirfd, flags, arguments, ...)                                                            \
     ENTRY(int, name, __VA_ARGS__)                                                                                      \
     {                                                                                                                  \
         long result = iol_stable_on ? iol_path_access(dirfd, path, mode, flags) : IOL_PASS;                            \
-        return result == IOL_PASS ? REAL(name) arguments : (int)iol_result(result);                                    \
+        return ANSWER(int, result, REAL(name) arguments, dirfd, path);                                                 \
     }
 
 CHECKING_ACCESS(access, AT_FDCWD, 0, (path, mode), const char *path, int mode)
@@ -24,7 +30,7 @@ CHECKING_ACCESS(faccessat, dirfd, flags, (dirfd, path, mode, flags), int dirfd, 
     ENTRY(ssize_t, name, __VA_ARGS__)                                                                                  \
     {                                                                                                                  \
         long result = iol_stable_on && size <= (room) ? iol_path_readlink(dirfd, path, buffer, size) : IOL_PASS;       \
-        return result == IOL_PASS ? REAL(name) arguments : iol_result(result);                                         \
+        return ANSWER(ssize_t, result, REAL(name) arguments, dirfd, path);                                             \
     }
 
 READING_LINK(readlink, AT_FDCWD, INT_MAX, (path, buffer, size), const char *path, char *buffer, size_t size)
@@ -44,12 +50,19 @@ __attribute__((noinline)) static bool resolve_canonical(const char *path, char *
     return true;
 }
 
+static char *meter_canonical(const char *path, char *result)
+{
+    iol_meter_call(IOL_NAMING, AT_FDCWD, path, result ? 0 : -1);
+    return result;
+}
+
 #define CANONICALISING(name, buffer, room, arguments, ...)                                                             \
     ENTRY(char *, name, __VA_ARGS__)                                                                                   \
     {                                                                                                                  \
         char *result;                                                                                                  \
-        return iol_stable_on && (room) >= PATH_MAX && resolve_canonical(path, buffer, &result) ? result                \
-                                                                                               : REAL(name) arguments; \
+        if (iol_stable_on && (room) >= PATH_MAX && resolve_canonical(path, buffer, &result))                           \
+            return IOL_COUNTED(meter_canonical, result, path);                                                         \
+        return IOL_METERED(meter_canonical, REAL(name) arguments, path);                                               \
     }
 
 CANONICALISING(realpath, buffer, PATH_MAX + 1, (path, buffer), const char *path, char *buffer)
@@ -75,7 +88,7 @@ static void before_leaving(int dirfd, const char *path)
     ENTRY(int, name, __VA_ARGS__)                                                                                      \
     {                                                                                                                  \
         before_leaving(dirfd, path);                                                                                   \
-        return REAL(name) arguments;                                                                                   \
+        return IOL_METERED(iol_meter_call, REAL(name) arguments, IOL_NAMING, dirfd, path);                             \
     }
 
 REMOVING(unlink, AT_FDCWD, (path), const char *path)
@@ -87,7 +100,7 @@ REMOVING(unlinkat, dirfd, (dirfd, path, flags), int dirfd, const char *path, int
     {                                                                                                                  \
         before_leaving(from_dirfd, from);                                                                              \
         before_leaving(to_dirfd, to);                                                                                  \
-        return REAL(name) arguments;                                                                                   \
+        return IOL_METERED(iol_meter_call, REAL(name) arguments, IOL_NAMING, from_dirfd, from);                        \
     }
 
 RENAMING(rename, AT_FDCWD, AT_FDCWD, (from, to), const char *from, const char *to)

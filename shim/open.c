@@ -5,6 +5,7 @@
 #include "libiol/entry.h"
 #include "libiol/fd/fd.h"
 #include "libiol/fd/write_behind.h"
+#include "libiol/meter/calls.h"
 #include "libiol/path/path.h"
 
 static unsigned before_open(int dirfd, const char *path, int flags)
@@ -35,9 +36,9 @@ static int after_open(int fd, int flags, unsigned epoch)
     {                                                                                                                  \
         long result = iol_stable_on ? iol_path_open(dirfd, path, flags) : IOL_PASS;                                    \
         if (result != IOL_PASS)                                                                                        \
-            return (int)iol_result(result);                                                                            \
+            return IOL_COUNTED(iol_meter_open, (int)iol_result(result), dirfd, path);                                  \
         unsigned epoch = before_open(dirfd, path, flags);                                                              \
-        return after_open(REAL(name) arguments, flags, epoch);                                                         \
+        return IOL_METERED(iol_meter_open, after_open(REAL(name) arguments, flags, epoch), dirfd, path);               \
     }
 
 #define OPEN_FAMILY(suffix)                                                                                            \

@@ -2,6 +2,7 @@
 #include "libiol/entry.h"
 #include "libiol/fd/fd.h"
 #include "libiol/fd/table.h"
+#include "libiol/meter/calls.h"
 #include "libiol/pointer.h"
 #include "libiol/threads.h"
 
@@ -18,14 +19,17 @@ ENTRY(ssize_t, read, int fd, void *buffer, size_t length)
 {
     iol_allow_cancellation();
     ssize_t result = iol_fd_read(fd, buffer, length, IOL_AT_OFFSET);
-    return result == IOL_PASS ? REAL(read)(fd, buffer, length) : iol_result(result);
+    return result == IOL_PASS ? IOL_METERED(iol_meter_read, REAL(read)(fd, buffer, length), fd, length, IOL_AT_OFFSET)
+                              : iol_result(result);
 }
 
 ENTRY(ssize_t, readv, int fd, const struct iovec *parts, int count)
 {
     iol_allow_cancellation();
     ssize_t result = read_parts(fd, parts, count, IOL_AT_OFFSET);
-    return result == IOL_PASS ? REAL(readv)(fd, parts, count) : iol_result(result);
+    return result == IOL_PASS
+               ? IOL_METERED(iol_meter_readv, REAL(readv)(fd, parts, count), fd, parts, count, IOL_AT_OFFSET)
+               : iol_result(result);
 }
 
 #define POSITIONED_FAMILY(suffix)                                                                                      \
@@ -33,13 +37,17 @@ ENTRY(ssize_t, readv, int fd, const struct iovec *parts, int count)
     {                                                                                                                  \
         iol_allow_cancellation();                                                                                      \
         ssize_t result = offset < 0 ? IOL_PASS : iol_fd_read(fd, buffer, length, offset);                              \
-        return result == IOL_PASS ? REAL(pread##suffix)(fd, buffer, length, offset) : iol_result(result);              \
+        return result == IOL_PASS                                                                                      \
+                   ? IOL_METERED(iol_meter_read, REAL(pread##suffix)(fd, buffer, length, offset), fd, length, offset)  \
+                   : iol_result(result);                                                                               \
     }                                                                                                                  \
     ENTRY(ssize_t, preadv##suffix, int fd, const struct iovec *parts, int count, off_t offset)                         \
     {                                                                                                                  \
         iol_allow_cancellation();                                                                                      \
         ssize_t result = offset < 0 ? IOL_PASS : read_parts(fd, parts, count, offset);                                 \
-        return result == IOL_PASS ? REAL(preadv##suffix)(fd, parts, count, offset) : iol_result(result);               \
+        return result == IOL_PASS ? IOL_METERED(iol_meter_readv, REAL(preadv##suffix)(fd, parts, count, offset), fd,   \
+                                                parts, count, offset)                                                  \
+                                  : iol_result(result);                                                                \
     }                                                                                                                  \
     ENTRY(off_t, lseek##suffix, int fd, off_t offset, int whence)                                                      \
     {                                                                                                                  \
@@ -63,7 +71,9 @@ static ssize_t read_with_flags(int fd, const struct iovec *parts, int count, off
     {                                                                                                                  \
         iol_allow_cancellation();                                                                                      \
         ssize_t result = read_with_flags(fd, parts, count, offset, flags);                                             \
-        return result == IOL_PASS ? REAL(name)(fd, parts, count, offset, flags) : iol_result(result);                  \
+        return result == IOL_PASS ? IOL_METERED(iol_meter_readv, REAL(name)(fd, parts, count, offset, flags), fd,      \
+                                                parts, count, offset)                                                  \
+                                  : iol_result(result);                                                                \
     }
 
 FLAGGED_READ(preadv2)
@@ -76,7 +86,9 @@ ENTRY(ssize_t, __read_chk, int fd, void *buffer, size_t length, size_t room)
 {
     iol_allow_cancellation();
     ssize_t result = length > room ? IOL_PASS : iol_fd_read(fd, buffer, length, IOL_AT_OFFSET);
-    return result == IOL_PASS ? REAL(__read_chk)(fd, buffer, length, room) : iol_result(result);
+    return result == IOL_PASS
+               ? IOL_METERED(iol_meter_read, REAL(__read_chk)(fd, buffer, length, room), fd, length, IOL_AT_OFFSET)
+               : iol_result(result);
 }
 
 #define CHECKED_READ(name)                                                                                             \
@@ -84,7 +96,9 @@ ENTRY(ssize_t, __read_chk, int fd, void *buffer, size_t length, size_t room)
     {                                                                                                                  \
         iol_allow_cancellation();                                                                                      \
         ssize_t result = length > room || offset < 0 ? IOL_PASS : iol_fd_read(fd, buffer, length, offset);             \
-        return result == IOL_PASS ? REAL(name)(fd, buffer, length, offset, room) : iol_result(result);                 \
+        return result == IOL_PASS                                                                                      \
+                   ? IOL_METERED(iol_meter_read, REAL(name)(fd, buffer, length, offset, room), fd, length, offset)     \
+                   : iol_result(result);                                                                               \
     }
 
 CHECKED_READ(__pread_chk)

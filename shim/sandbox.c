@@ -13,6 +13,7 @@
 #include "libiol/session/session.h"
 #include "shim/environment.h"
 #include "shim/filter.h"
+#include "shim/meter.h"
 #include "shim/view.h"
 
 #define SECCOMP_FILTER_MODE 2
@@ -31,6 +32,7 @@ void shim_turn_off(void)
     iol_write_behind_stop();
     iol_fd_share_always();
     shim_leave_stable_trees();
+    shim_meter_stop();
     iol_table_on = false;
     iol_session_detach(true, false);
 }

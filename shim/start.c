@@ -1,4 +1,4 @@
-/* Start-up. No system call is made here. */
+/* Start-up. No system call is made here, unless a report is wanted. */
 #include "shim/start.h"
 
 #include <pthread.h>
@@ -12,6 +12,7 @@
 #include "libiol/session/job_stats.h"
 #include "libiol/session/session.h"
 #include "protocol/fault.h"
+#include "shim/meter.h"
 #include "shim/next.h"
 #include "shim/sandbox.h"
 #include "shim/tools.h"
@@ -58,10 +59,11 @@ void shim_start(void)
     int saved = errno;
     if (may_interpose()) {
         iol_session_runtime_dir();
-        iol_job_stats_wanted();
         iol_stable_start();
         iol_table_on =
             !iol_fault("shim") && !pthread_atfork(iol_fd_before_fork, after_fork_in_parent, after_fork_in_child);
+        if (iol_job_stats_wanted() && iol_table_on)
+            shim_meter_start();
     }
     errno = saved;
 }

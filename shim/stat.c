@@ -11,6 +11,7 @@
 #include "libiol/fd/fd.h"
 #include "libiol/fd/table.h"
 #include "libiol/fd/write_behind.h"
+#include "libiol/meter/calls.h"
 #include "libiol/path/path.h"
 #include "protocol/statx.h"
 
@@ -26,9 +27,9 @@ static bool was_behind(const struct stat *status)
     {                                                                                                                  \
         long known = iol_stable_on ? iol_path_stat(dirfd, path, status, flags) : IOL_PASS;                             \
         if (known != IOL_PASS)                                                                                         \
-            return (int)iol_result(known);                                                                             \
+            return IOL_COUNTED(iol_meter_stat, (int)iol_result(known), dirfd, path, status);                           \
         iol_write_behind_flush_all();                                                                                  \
-        int result = REAL(name) arguments;                                                                             \
+        int result = IOL_METERED(iol_meter_stat, REAL(name) arguments, dirfd, path, status);                           \
         if (result == 0 && was_behind(status))                                                                         \
             result = REAL(name) arguments;                                                                             \
         if (result == 0)                                                                                               \
@@ -40,9 +41,9 @@ static bool was_behind(const struct stat *status)
     ENTRY(int, name, __VA_ARGS__)                                                                                      \
     {                                                                                                                  \
         if (iol_stable_on && iol_path_fstat(fd, status) == 0)                                                          \
-            return 0;                                                                                                  \
+            return IOL_COUNTED(iol_meter_stat, 0, fd, NULL, status);                                                   \
         iol_write_behind_flush_all();                                                                                  \
-        int result = REAL(name) arguments;                                                                             \
+        int result = IOL_METERED(iol_meter_stat, REAL(name) arguments, fd, NULL, status);                              \
         if (result == 0 && was_behind(status))                                                                         \
             result = REAL(name) arguments;                                                                             \
         if (result == 0)                                                                                               \
@@ -78,9 +79,9 @@ ENTRY(int, statx, int dirfd, const char *path, int flags, unsigned mask, struct 
 {
     long known = iol_stable_on ? iol_path_statx(dirfd, path, flags, mask, status) : IOL_PASS;
     if (known != IOL_PASS)
-        return (int)iol_result(known);
+        return IOL_COUNTED(iol_meter_statx, (int)iol_result(known), dirfd, path, status);
     iol_write_behind_flush_all();
-    int result = REAL(statx)(dirfd, path, flags, mask, status);
+    int result = IOL_METERED(iol_meter_statx, REAL(statx)(dirfd, path, flags, mask, status), dirfd, path, status);
     bool again = result == 0 && S_ISREG(status->stx_mode) && iol_write_behind_possible() &&
                  iol_write_behind_await(makedev(status->stx_dev_major, status->stx_dev_minor), status->stx_ino);
     if (again)

@@ -7,12 +7,14 @@
 #include "libiol/fd/fd.h"
 #include "libiol/fd/stand_in.h"
 #include "libiol/fd/write_behind.h"
+#include "libiol/meter/clock.h"
 #include "libiol/pointer.h"
 #include "protocol/sys.h"
 #include "shim/async.h"
 #include "shim/control.h"
 #include "shim/environment.h"
 #include "shim/limit.h"
+#include "shim/meter.h"
 #include "shim/path_calls.h"
 #include "shim/process.h"
 #include "shim/view.h"
@@ -170,6 +172,14 @@ static long call(long number, const long *word)
     return iol_syscall6(number, word[0], word[1], word[2], word[3], word[4], word[5]);
 }
 
+static long metered_call(long number, const long *word)
+{
+    iol_clock_start();
+    long result = call(number, word);
+    shim_meter_syscall(number, word, iol_result(result));
+    return result;
+}
+
 static long make_process(long number, const long *word)
 {
     unsigned long flags = 0;
@@ -214,13 +224,15 @@ ENTRY(long, syscall, long number, ...)
         return shim_next_syscall(number, word[0], word[1], word[2], word[3], word[4], word[5]);
     result = iol_stable_on ? shim_answer_path_call(number, word) : IOL_PASS;
     if (result != IOL_PASS)
-        return iol_result(result);
+        return iol_metering() ? shim_meter_syscall(number, word, iol_result(result)) : iol_result(result);
     int late_error = number == SYS_close ? iol_fd_closing((int)word[0]) : 0;
     before_call(number, word);
     if (number == SYS_fork || number == SYS_clone || number == SYS_clone3)
         result = make_process(number, word);
     else if (number == SYS_execve || number == SYS_execveat)
         result = replace_process(number, word);
+    else if (iol_metering() && shim_meters_syscall(number))
+        result = metered_call(number, word);
     else
         result = call(number, word);
     if (late_error || iol_sys_failed(result))

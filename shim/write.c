@@ -7,6 +7,7 @@
 #include "libiol/fd/mapped.h"
 #include "libiol/fd/stand_in.h"
 #include "libiol/fd/write_behind.h"
+#include "libiol/meter/calls.h"
 
 static ssize_t wrote(int fd, ssize_t result)
 {
@@ -27,12 +28,14 @@ static int allocated(int fd, int result)
     return changed(result);
 }
 
+#define WROTE(call) wrote(fd, IOL_METERED(iol_meter_write, call, fd))
+
 /* A tail call where it can be: with page-table isolation, each return after a system call is mispredicted. */
 #define WRITE(served, real)                                                                                            \
     ssize_t result = served;                                                                                           \
     if (result != IOL_PASS)                                                                                            \
         return iol_result(result);                                                                                     \
-    return iol_fd_awaits_result() ? wrote(fd, real) : real
+    return iol_fd_awaits_result() ? WROTE(real) : real
 
 ENTRY(ssize_t, write, int fd, const void *buffer, size_t length)
 {
@@ -42,7 +45,7 @@ ENTRY(ssize_t, write, int fd, const void *buffer, size_t length)
 ENTRY(ssize_t, writev, int fd, const struct iovec *parts, int count)
 {
     iol_fd_changing(fd);
-    return wrote(fd, REAL(writev)(fd, parts, count));
+    return WROTE(REAL(writev)(fd, parts, count));
 }
 
 #define WRITE_FAMILY(suffix)                                                                                           \
@@ -54,23 +57,24 @@ ENTRY(ssize_t, writev, int fd, const struct iovec *parts, int count)
     ENTRY(ssize_t, pwritev##suffix, int fd, const struct iovec *parts, int count, off_t offset)                        \
     {                                                                                                                  \
         iol_write_behind_await_fd(fd);                                                                                 \
-        return wrote(fd, REAL(pwritev##suffix)(fd, parts, count, offset));                                             \
+        return WROTE(REAL(pwritev##suffix)(fd, parts, count, offset));                                                 \
     }                                                                                                                  \
     ENTRY(ssize_t, sendfile##suffix, int to, int from, off_t *offset, size_t length)                                   \
     {                                                                                                                  \
         iol_fd_reading(from);                                                                                          \
         iol_fd_changing(to);                                                                                           \
-        return wrote(to, REAL(sendfile##suffix)(to, from, offset, length));                                            \
+        return wrote(to,                                                                                               \
+                     IOL_METERED(iol_meter_copy, REAL(sendfile##suffix)(to, from, offset, length), from, to, length)); \
     }                                                                                                                  \
     ENTRY(int, truncate##suffix, const char *path, off_t length)                                                       \
     {                                                                                                                  \
         iol_write_behind_await_path(AT_FDCWD, path);                                                                   \
-        return changed(REAL(truncate##suffix)(path, length));                                                          \
+        return changed(IOL_METERED(iol_meter_call, REAL(truncate##suffix)(path, length), IOL_NAMING, AT_FDCWD, path)); \
     }                                                                                                                  \
     ENTRY(int, ftruncate##suffix, int fd, off_t length)                                                                \
     {                                                                                                                  \
         iol_write_behind_await_fd(fd);                                                                                 \
-        return changed(REAL(ftruncate##suffix)(fd, length));                                                           \
+        return changed(IOL_METERED(iol_meter_call, REAL(ftruncate##suffix)(fd, length), IOL_NAMING, fd, NULL));        \
     }                                                                                                                  \
     ENTRY(int, fallocate##suffix, int fd, int mode, off_t offset, off_t length)                                        \
     {                                                                                                                  \
@@ -93,7 +97,8 @@ WRITE_FAMILY(64)
             iol_stand_in_copying(from, to);                                                                            \
         iol_fd_reading(from);                                                                                          \
         iol_fd_changing(to);                                                                                           \
-        return wrote(to, REAL(name)(from, from_offset, to, to_offset, length, flags));                                 \
+        return wrote(to, IOL_METERED(iol_meter_copy, REAL(name)(from, from_offset, to, to_offset, length, flags),      \
+                                     from, to, length));                                                               \
     }
 
 KERNEL_COPY(copy_file_range)
@@ -120,7 +125,7 @@ ENTRY(int, dprintf, int fd, const char *format, ...)
     ENTRY(ssize_t, name, int fd, const struct iovec *parts, int count, off_t offset, int flags)                        \
     {                                                                                                                  \
         iol_fd_changing(fd);                                                                                           \
-        return wrote(fd, REAL(name)(fd, parts, count, offset, flags));                                                 \
+        return WROTE(REAL(name)(fd, parts, count, offset, flags));                                                     \
     }
 
 FLAGGED_WRITE(pwritev2)

@@ -38,7 +38,7 @@ check "forked and killed workers are counted once each" \
 
 report sh -c 'known-io open small read 4 1024; dd if=small bs=4096 count=1 status=none; sed -n 1~1000p big'
 check "each program has its own counts" \
-    says '[.programs[] | [.name, .read_bytes, .reread_bytes]]' '[["sed",1048576,0],["dd",4096,0],["known-io",4096,0]]'
+    says '[.programs[] | select(.read_bytes > 0) | [.name, .read_bytes, .reread_bytes]]' '[["sed",1048576,0],["dd",4096,0],["known-io",4096,0]]'
 check "a file that two programs read is re-read" says 'file("small").reread_bytes' 4096
 
 summary() {
@@ -52,15 +52,9 @@ check "stdout stays the job's" cmp big <(iol run --report -- cat big 2>/dev/null
 
 make_text "it's late" 1M
 check "a fallback is explained" grep -q 'not cached yet' <(summary known-io open "it's late" read 1 100)
-follow_advice() {
-    iol evict "it's late" >/dev/null && sh -ec "$(grep 'iol warm' summary)" && report known-io open "it's late" read 9 100 &&
-        says .total.hit_calls 9
-}
-check "the advice can be pasted, and works" follow_advice
-check "small writes get advice" grep -q -- '--write behind -- known-io' <(summary known-io open log write 2000 20)
-make_text huge 40M
-check "so does a loop that does not fit" grep -q -- '--policy mru -- wc -l huge huge' <(summary wc -l huge huge)
-check "with the size that would" grep -q -- '--cache-size 53M' summary
+check "and /proc is not blamed" holds -z "$(summary grep -c x /proc/self/maps big | grep -i 'filesystem\|/proc/')"
+check "a job that gains nothing is told so" grep -q 'IO-Lite will not help this job' <(summary sleep 0.2)
+check "and gets no advice" holds -z "$(grep advice summary)"
 
 echo 'int main(void) { return 0; }' | cc -static -x c - -o static
 check "a static program is named as not accelerated" grep -q 'note .*static was not accelerated' <(summary ./static)
@@ -72,6 +66,7 @@ check "the stats files are removed" holds -z "$(ls "$TMPDIR")"
 
 check "an unknown format is refused" refuses 'end in .html or .json' iol run --report=r.txt -- touch ran
 check "so is a directory that does not exist" refuses 'No such file' iol run --report=nowhere/r.json -- touch ran
+check "a name without its = is not run" refuses "write --report=r.html" iol run --report r.html -- touch ran
 check "before the job starts" holds ! -e ran
 check "the ending's case does not matter" iol run --report=R.HTML -- true
 mkdir doomed
@@ -86,6 +81,8 @@ check "merged reports add up" says '[.processes, .exit_status, .total.read_bytes
 check "and keep each node's share" says '[.nodes[].read_bytes]' '[1001,500]'
 check "and the sum of their estimates" \
     jq -es 'map(.estimated_seconds_saved) | (.[0] + .[1]) / .[2] - 1 | fabs < 1e-6' a.json c.json r.json
+check "their calls too" says '[.total.open_calls, (.timeline | length), ([.mounts[].read_calls] | add)]' '[3,2,16]'
+check "and their bar is as long as the job" says '([.wall_time[]] | add) / .seconds - 1 | fabs < 1e-4' true
 check "a report survives being read back" cmp <(jq 'del(.estimated_seconds_saved)' a.json) \
     <(iol report merge a.json | jq 'del(.estimated_seconds_saved)')
 
@@ -100,8 +97,24 @@ damaged() {
 check "another version is refused, and the old output kept" damaged 'another version' '.version = 2'
 check "so is other JSON" damaged 'not a report' '[1]'
 check "and a negative count" damaged 'read_bytes is not a count' '.files[0].read_bytes = -1'
+check "and a time that is none" damaged 'read_seconds is not a time' '.total.read_seconds = "1"'
+check "and a timeline that runs backwards" damaged 'ends before it starts' '.timeline[0].end_seconds = 0'
+iol report merge --output a.trace.json a.json
+check "and a trace" refuses 'a trace for Perfetto' iol report merge a.trace.json
 check "and a missing list" damaged 'programs is not a list' 'del(.programs)'
 check "and what is not JSON" refuses 'big is not a JSON report' iol report merge big
 check "a report is not counted twice" refuses 'named twice' iol report merge a.json ./a.json
 check "nor overwritten by its own merge" refuses 'both' iol report merge --output a.json a.json c.json
+
+old=("$SOURCE"/t/samples/1.report-*.json)
+is_whole() {
+    cmp <(jq -S 'del(.estimated_seconds_saved)' "$1") <(iol report merge "$1" | jq -S 'del(.estimated_seconds_saved)')
+}
+for sample in "${old[@]}"; do
+    check "the first release's ${sample##*/} opens whole" is_whole "$sample"
+done
+iol report merge "${old[@]}" a.json >r.json
+check "those merge with each other and with a new one" \
+    says .total.read_bytes "$(jq -s 'map(.total.read_bytes) | add' "${old[@]}" a.json)"
+check "whose times are kept, with a note" says '[.total.open_calls, any(.notes[]; test("no times"))]' '[2,true]'
 done_testing

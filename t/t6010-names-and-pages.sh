@@ -9,7 +9,8 @@ name=$'<i id=x>"it\'s"&amp;\n\e[31m\xff\xc3\xa9'
 shown=$'<i id=x>"it\'s"&amp;\\x0a\\x1b[31m\\xff\xc3\xa9'
 make_text "$name" 1M
 cp "$BUILD/t/helpers/known-io" $'<b>\e[2J\xfe'
-job=($'./<b>\e[2J\xfe' open "$name" read 1 100)
+mkdir "in$name"
+job=($'./<b>\e[2J\xfe' open "$name" read 1 100 list 300 "in$name")
 start_daemon --cache-size 64M
 
 # is_text FILE: valid UTF-8 with no control characters but line ends, and the name is in it.
@@ -19,9 +20,8 @@ is_text() {
 
 iol run --report -- "${job[@]}" 2>summary
 check "a name is text in the summary" is_text summary
-iol evict "$name" >/dev/null
-check "bash reads the advice back as the same name" bash -ec "$(grep 'iol warm' summary)"
-check "and so warms that file" raises hit_bytes 100 iol run --report=r.json -- "${job[@]}"
+iol warm "$name" >/dev/null
+check "the job has hits" raises hit_bytes 100 iol run --report=r.json -- "${job[@]}"
 check "a name is text in JSON" is_text r.json '\u001B'
 check "which gives it back" holds "$(jq -r '.files[0].name' r.json)" = "$PWD/${name/$'\xff'/\\xff}"
 iol report show r.json >merged
@@ -33,7 +33,13 @@ check "and in its JSON" jq -e '.. | strings | select(endswith("\\xff\u00e9"))' <
 iol run --report=r.html -- "${job[@]}"
 check "the page loads with no error and no network" render r.html
 check "a name is text in it" is_text r.html.dom $'&lt;i id=x&gt;"it\'s"&amp;amp;\\x0a\\x1b[31m\\xff\xc3\xa9'
+check "also as a directory, and in the timeline" \
+    holds "$(grep -cF -e '/in&lt;i id=x&gt;' -e '<title>&lt;b&gt;\x1b[2J\xfe' r.html.dom)" -ge 2
 check "and made no element" holds "$(grep -cE '<i |<b>.x1b' r.html.dom)" = 0
+
+iol report merge --output r.trace.json r.json
+check "a name is text in a trace" is_text r.trace.json '<b>\\x1b[2J\\xfe'
+check "which is JSON" jq -e '.traceEvents | length > 3' r.trace.json
 
 # Links cost far less to make than files do, and each has its own name in a report.
 long=$(printf '<%.0s' {1..250})

@@ -23,6 +23,13 @@ verdict() {
     check "in its page too" grep -q 'does not help' slower.html
     check "a difference in output is an error" refuses 'output .* differs' iol bench -- sh -c 'echo "${LD_PRELOAD-}"'
     check "so is one in status" refuses 'with IO-Lite ended with status 1' iol bench -- sh -c '[ -z "${LD_PRELOAD-}" ]'
+    check "the first run is shown apart" grep -q '^first run with .*x, measured once' slower
+    check "and kept out of the later ones" verdict '.first_seconds > 0.5 and .first_ratio < .ratio' \
+        '[ -z "${LD_PRELOAD-}" ] || [ -e ran ] || { touch ran; sleep 0.5; }'
+    check "the options of iol run reach it" iol bench --rounds 5 --write behind --manager mine -- \
+        sh -c '[ -z "${LD_PRELOAD-}" ] || echo "$IOL_WRITE $IOL_JOB" >>options'
+    check "in every run" holds "$(grep -c '^behind .*mine' options)" = 8
+    check "and a bad one is refused" refuses "'x' is unknown" iol bench --policy x -- true
     check "output that always varies is not blamed on IO-Lite" verdict '.output_compared == false' 'echo $$'
 }
 check "a command with no hits is not credited" verdict '.verdict == "unused"' true
@@ -32,6 +39,12 @@ check "a failing command is refused" refuses 'status 3 even without' iol bench -
 check "a missing one" refuses 'cannot run no-such-program' iol bench -- no-such-program
 check "a bad count" refuses 'from 5 to 1000' iol bench --rounds 5x -- true
 check "and a comparison of IO-Lite with itself" refuses 'already runs under' iol run -- iol bench -- true
+
+check "help describes one command" cmp <(iol help run) <(iol run --help)
+check "a slip of the hand gets a suggestion" refuses "did you mean 'iol stat'" iol stats
+check "in help too" refuses "did you mean 'iol warm'" iol help wram
+check "so does a command's missing first word" refuses "did you mean 'iol daemon stop'" iol stop
+check "and nonsense none" refuses "see 'iol --help'" iol frobnicate
 
 # finds NAME GRADE REMEDY COMMAND...
 finds() {

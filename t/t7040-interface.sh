@@ -25,7 +25,7 @@ describe() {
     iol sim --json --blocks 1 --policy lru "$samples/1.trace" | keys sim
     iol advise --json "$samples/1.trace" | keys advise
     iol bench --json --rounds 5 -- wc -l file | keys bench
-    iol run --report=job.json -- wc -l file >/dev/null && keys report <job.json | grep -vE '(fallbacks|advice|notes)\.'
+    iol run --report=job.json -- wc -l file >/dev/null && keys report <job.json | grep -vE '(fallbacks|advice|notes|slices)\.'
 }
 
 start_daemon --cache-size 16M

@@ -13,6 +13,7 @@
 #include "cli/host/machine.h"
 #include "cli/report/job.h"
 #include "cli/report/report.h"
+#include "cli/run/options.h"
 #include "common/escape.h"
 #include "common/fail.h"
 #include "common/size.h"
@@ -20,29 +21,34 @@
 #define LEAST_ROUNDS 5
 #define MOST_ROUNDS 1000
 #define USUAL_ROUNDS 10
-#define WARM_UPS 2      /* a small file is cached when it is seen again */
 #define NOTICEABLE 1.03 /* a smaller ratio is not called a difference */
 
 static const char usage[] =
     "usage: iol bench [OPTION...] -- COMMAND...\n\n"
-    "Runs the command many times, in turn without and with IO-Lite and with both caches warm, checks that\n"
-    "its output stays the same, and says whether IO-Lite helps. The command must be safe to repeat.\n\n"
+    "Runs the command many times, in turn without and with IO-Lite, checks that its output stays the same, and\n"
+    "says whether IO-Lite helps. The first run with IO-Lite, which fills its caches, is shown apart from the\n"
+    "later ones. The command must be safe to repeat.\n\n"
     "  --rounds N         timed runs of each kind, from 5 to 1000 (10)\n"
     "  --prepare SCRIPT   run this with sh, untimed, before every run\n"
-    "  --report FILE      also save a job report, HTML or JSON by the file's ending\n"
-    "  --json             print the result as JSON\n";
+    "  --report FILE      also save a job report, as FILE.html, FILE.json or FILE.trace.json\n"
+    "  --json             print the result as JSON\n\n"
+    "These go to 'iol run', whose help describes them:\n"
+    "  --stable DIR  --max-age TIME  --admit WHAT  --write MODE\n"
+    "  --policy P  --plan FILE  --manager NAME  --priority N  --trace FILE\n";
 
 struct bench {
     int rounds;
     bool json;
     char *prepare, *report;
     char **plain, **ours;
-    off_t input_start; /* of stdin, if that is a file and can be read again; else -1 */
+    struct run_words options; /* of `iol run` */
+    off_t input_start;        /* of stdin, if that is a file and can be read again; else -1 */
     struct outcome {
         uint64_t digest, bytes;
         int status;
     } expected;
     bool repeatable; /* two runs without IO-Lite gave the same output */
+    double first_seconds;
     double plain_seconds[MOST_ROUNDS], our_seconds[MOST_ROUNDS];
 };
 
@@ -148,8 +154,8 @@ static void show_progress(int done, int rounds)
 
 static void measure(struct bench *bench)
 {
-    for (int i = 0; i < WARM_UPS; i++)
-        run(bench, bench->ours);
+    bench->first_seconds = run(bench, bench->ours);
+    run(bench, bench->ours); /* a small file is cached when it is seen again */
     for (int round = 0; round < bench->rounds; round++) {
         show_progress(round, bench->rounds);
         bench->plain_seconds[round] = run(bench, bench->plain);
@@ -158,11 +164,12 @@ static void measure(struct bench *bench)
     show_progress(bench->rounds, bench->rounds);
 }
 
-/* One more run, with stats files, which the timed ones do without. */
+/* One more run, with stats files, which the timed ones do without. It admits to the cache what they did. */
 static struct job count(struct bench *bench)
 {
     prepare(bench);
-    struct report *report = report_begin(NULL, bench->plain);
+    setenv("IOL_ADMIT", "earned", false);
+    struct report *report = report_begin(NULL, bench->options.at, bench->plain);
     return report_collect(report, execute(bench->ours, bench->input_start >= 0, false).status);
 }
 
@@ -201,7 +208,7 @@ static struct verdict judge(struct bench *bench, const struct job *job)
                               median(ratios, rounds), .word = "unclear"};
     verdict.low = ratios[rank];
     verdict.high = ratios[rounds - 1 - rank];
-    if (!job->total.hit_bytes)
+    if (!job->total.hit_bytes && !bench->options.count)
         verdict.word = "unused";
     else if (verdict.low > 1 && verdict.ratio > NOTICEABLE)
         verdict.word = "faster";
@@ -224,7 +231,9 @@ static char *sentence(const struct verdict *verdict)
 static void print_text(const struct bench *bench, const struct job *job, const struct verdict *verdict)
 {
     printf("without IO-Lite  %s\n", format_duration(verdict->plain).text);
-    printf("with IO-Lite     %s\n", format_duration(verdict->ours).text);
+    printf("first run with   %s, %.2fx, measured once\n", format_duration(bench->first_seconds).text,
+           verdict->plain / bench->first_seconds);
+    printf("later runs with  %s\n", format_duration(verdict->ours).text);
     printf("speed-up         %.2fx, likely %.2f to %.2fx, over %d rounds\n", verdict->ratio, verdict->low,
            verdict->high, bench->rounds);
     printf("from the cache   %s of %s read\n", size_format(job->total.hit_bytes).text,
@@ -248,6 +257,8 @@ static void print_json(const struct bench *bench, const struct job *job, const s
         verdict->high, "plain_seconds", verdict->plain, "iol_seconds", verdict->ours, "rounds", bench->rounds,
         "output_compared", bench->repeatable, "exit_status", bench->expected.status, "read_bytes",
         (json_int_t)job->total.read_bytes, "hit_bytes", (json_int_t)job->total.hit_bytes, "advice", job->advice));
+    json_object_set_new(result, "first_seconds", json_real(bench->first_seconds));
+    json_object_set_new(result, "first_ratio", json_real(verdict->plain / bench->first_seconds));
     json_dumpf(result, stdout, JSON_INDENT(2) | JSON_REAL_PRECISION(6));
     putchar('\n');
     json_decref(result);
@@ -262,30 +273,59 @@ static int parse_rounds(const char *text)
     return (int)rounds;
 }
 
+/* `iol run` is the judge of its own options, and its complaint would be lost among the runs. */
+static void check_options(const struct bench *bench)
+{
+    size_t count = bench->options.count + 3;
+    char **trial = or_fail(calloc(count + 2, sizeof *trial));
+    memcpy(trial, bench->ours, count * sizeof *trial);
+    trial[count] = "true";
+    int status = execute(trial, false, true).status;
+    free(trial);
+    if (status)
+        exit(status);
+}
+
+static void compose_ours(struct bench *bench)
+{
+    struct run_words words = {0};
+    char *iol = command_sibling("bin/iol");
+    run_words_add(&words, iol);
+    run_words_add(&words, "run");
+    for (size_t i = 0; i < bench->options.count; i++)
+        run_words_add(&words, bench->options.at[i]);
+    run_words_add(&words, "--");
+    for (char **word = bench->plain; *word; word++)
+        run_words_add(&words, *word);
+    bench->ours = words.at;
+    free(iol);
+}
+
 static void parse(struct bench *bench, int argc, char **argv)
 {
-    static const struct option options[] = {{"rounds", required_argument, NULL, 'n'},
-                                            {"prepare", required_argument, NULL, 'p'},
-                                            {"report", required_argument, NULL, 'r'},
-                                            {"json", no_argument, NULL, 'j'},
+    static const struct option options[] = {{"rounds", required_argument, NULL, 'N'},
+                                            {"prepare", required_argument, NULL, 'P'},
+                                            {"report", required_argument, NULL, 'R'},
+                                            {"json", no_argument, NULL, 'J'},
+                                            RUN_OPTIONS,
                                             {0}};
     bench->rounds = USUAL_ROUNDS;
     for (int option; (option = command_option_before(argc, argv, options)) != -1;) {
-        if (option == 'n')
+        if (option == 'N')
             bench->rounds = parse_rounds(optarg);
-        else if (option == 'p')
+        else if (option == 'P')
             bench->prepare = optarg;
-        else if (option == 'r')
+        else if (option == 'R')
             job_check_destination(bench->report = optarg);
-        else
+        else if (option == 'J')
             bench->json = true;
+        else
+            run_words_add_option(&bench->options, option, optarg);
     }
     if (optind == argc)
         fail_usage("no command given; see 'iol bench --help'");
     bench->plain = argv + optind;
-    bench->ours = or_fail(calloc(argc - optind + 4, sizeof(char *)));
-    memcpy(bench->ours, (char *[]){command_sibling("bin/iol"), "run", "--"}, 3 * sizeof(char *));
-    memcpy(bench->ours + 3, bench->plain, (argc - optind) * sizeof(char *));
+    compose_ours(bench);
 }
 
 static int bench_command(int argc, char **argv)
@@ -298,20 +338,19 @@ static int bench_command(int argc, char **argv)
     bool is_file = fstat(STDIN_FILENO, &input) == 0 && S_ISREG(input.st_mode);
     bench.input_start = is_file ? lseek(STDIN_FILENO, 0, SEEK_CUR) : -1;
 
+    if (bench.options.count)
+        check_options(&bench);
     first_run(&bench);
     measure(&bench);
     struct job job = count(&bench);
-    job_advise(&job);
     struct verdict verdict = judge(&bench, &job);
     char *conclusion = sentence(&verdict);
     (bench.json ? print_json : print_text)(&bench, &job, &verdict);
     if (!bench.json)
         printf("\n%s\n", conclusion);
-    char *again = format_text("iol bench -- %s", job.command);
-    job_recommend(&job, conclusion, again);
+    free(job.verdict);
+    job.verdict = conclusion;
     bool saved = !bench.report || job_save(&job, bench.report);
-    free(again);
-    free(conclusion);
     job_free(&job);
     return saved ? EXIT_SUCCESS : EXIT_FAILURE;
 }

@@ -11,7 +11,7 @@ static const char usage[] = "usage: iol report merge [--output FILE] REPORT.json
                             "       iol report show REPORT.json...\n\n"
                             "Adds up reports from 'iol run --report=FILE.json', such as one from each node.\n"
                             "'merge' gives a full report, and 'show' a short summary.\n\n"
-                            "  --output FILE   write HTML or JSON, by the file's ending, and not JSON on stdout\n";
+                            "  --output FILE   write FILE.html, FILE.json or FILE.trace.json, and not JSON on stdout\n";
 
 struct identity {
     dev_t device;

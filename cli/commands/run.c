@@ -6,12 +6,14 @@
 
 #include "cli/client/control.h"
 #include "cli/command.h"
+#include "cli/report/job.h"
 #include "cli/report/report.h"
 #include "cli/run/child.h"
 #include "cli/run/job.h"
 #include "cli/run/job_plan.h"
 #include "cli/run/job_trace.h"
 #include "cli/run/late_writes.h"
+#include "cli/run/options.h"
 #include "cli/run/preload.h"
 #include "cli/run/preload_check.h"
 #include "cli/run/stable.h"
@@ -35,33 +37,33 @@ static const char usage[] =
     "  --priority N     from -1000 to 1000; a manager gives up its files of lower priority first\n"
     "  --trace FILE     record the job's references, for 'iol sim' and 'iol advise'\n"
     "  --write MODE     through (the default), or behind: small writes reach the file up to a second later\n"
-    "  --report[=FILE]  summarise the job's I/O on stderr, or in FILE.html or FILE.json\n";
+    "  --report[=FILE]  say where the job's time went: on stderr, or in FILE.html, FILE.json or FILE.trace.json\n";
 
 struct request {
     bool wants_report, writes_behind;
     const char *report_file;
     struct job_options job;
     struct stable_options stable;
+    struct run_words words;
 };
+
+/* The word after a bare --report, which getopt takes for the command. */
+static void check_next_word(const char *word)
+{
+    if (word && *word != '-' && job_is_destination(word))
+        fail_usage("--report takes its file after '=': write --report=%s", word);
+}
 
 static struct request read_options(int argc, char **argv)
 {
-    static const struct option options[] = {{"write", required_argument, NULL, 'w'},
-                                            {"report", optional_argument, NULL, 'r'},
-                                            {"policy", required_argument, NULL, 'p'},
-                                            {"plan", required_argument, NULL, 'l'},
-                                            {"manager", required_argument, NULL, 'm'},
-                                            {"priority", required_argument, NULL, 'n'},
-                                            {"trace", required_argument, NULL, 't'},
-                                            {"stable", required_argument, NULL, 's'},
-                                            {"max-age", required_argument, NULL, 'g'},
-                                            {"admit", required_argument, NULL, 'a'},
-                                            {0}};
+    static const struct option options[] = {RUN_OPTIONS, {"report", optional_argument, NULL, 'r'}, {0}};
     struct request request = {0};
     for (int option; (option = command_option_before(argc, argv, options)) != -1;) {
+        run_words_add_option(&request.words, option, optarg);
         if (option == 'r') {
             request.wants_report = true;
             request.report_file = optarg;
+            check_next_word(optarg ? NULL : argv[optind]);
         } else if (option == 'w') {
             request.writes_behind = strcasecmp(optarg, "behind") == 0;
             if (!request.writes_behind && strcasecmp(optarg, "through") != 0)
@@ -151,7 +153,7 @@ static int run(int argc, char **argv)
     if (!request.wants_report && !request.writes_behind && !request.job.trace)
         child_become(command);
 
-    struct report *report = request.wants_report ? report_begin(request.report_file, command) : NULL;
+    struct report *report = request.wants_report ? report_begin(request.report_file, request.words.at, command) : NULL;
     long errors_before = request.writes_behind ? late_writes_begin(connection) : -1;
     int status = child_supervise(command);
     late_writes_end(connection, errors_before);

@@ -1,174 +1,114 @@
-/* What to try next. Each rule looks at the counts, and speaks only if its cause is a real part of the job. */
-#include <inttypes.h>
+/* What to try next: the one remedy that would save the most, if that is worth a user's while. */
 #include <stdlib.h>
-#include <string.h>
 #include <sys/param.h>
 
 #include "cli/format.h"
-#include "cli/report/job.h"
-#include "common/fail.h"
-#include "common/size.h"
+#include "cli/report/remedy.h"
 
-#define MOST_PATHS 4
-#define MANY_CALLS 1000
+#define WORTHWHILE 0.05
 
-/* Takes both strings. */
-static void recommend(struct job *job, char *text, char *command)
+static remedy_finder *const finders[] = {remedy_stable_trees, remedy_warming, remedy_larger_cache, remedy_write_behind};
+
+static void remedy_free(struct remedy *remedy)
 {
-    job_recommend(job, text, command);
+    free(remedy->finding);
+    free(remedy->action);
+    free(remedy->cost);
+    free(remedy->command);
+}
+
+static double wall_ns_on_files(const struct job *job)
+{
+    return (double)file_ns(job->split);
+}
+
+/* The job cannot end before its processors have done its work, nor before its longest single thread has. */
+static double least_wall_ns(const struct job *job)
+{
+    double least = (double)job->total.ns[IOL_WORKING] / (double)MAX(job->circumstances.processors, 1);
+    for (size_t i = 0; i < job->timeline_count; i++) {
+        const struct process *process = &job->timeline[i];
+        double work = 0;
+        for (const struct span *slice = process->slices; slice < process->slices + process->slice_count; slice++)
+            work += (double)MIN(slice->ns[IOL_WORKING], slice->end - slice->start);
+        least = MAX(least, work);
+    }
+    return least;
+}
+
+/* Threads that wait side by side lose less wall time than their waits add up to. */
+static double saving_ns(const struct job *job, const struct remedy *remedy)
+{
+    double on_files = (double)file_ns(job->total.ns);
+    if (remedy->spared_ns <= 0 || on_files <= 0)
+        return 0;
+    double wall = wall_ns_on_files(job) * MIN(remedy->spared_ns / on_files, 1);
+    return MIN(wall, job->seconds * 1e9 - least_wall_ns(job)) - remedy->added_ns;
+}
+
+static void recommend(struct job *job, const struct remedy *remedy, double ns)
+{
+    char *text = format_text("%s would save about %s, or %.0f%% of the job's time.%s%s", remedy->action,
+                             format_duration(ns / 1e9).text, ns / job->seconds / 1e7, remedy->cost ? " " : "",
+                             remedy->cost ?: "");
+    job->verdict = format_text("%s", remedy->finding);
+    job_recommend(job, text, remedy->command, ns / 1e9);
     free(text);
-    free(command);
 }
 
-static bool notable(const struct job *job, uint64_t reads)
+static bool uses_stable_trees(const struct job *job)
 {
-    return reads > job->total.read_calls / 10;
+    for (size_t i = 0; i < job->directories.count; i++)
+        if (job->directories.at[i].remote && job_has_stable(job, job->directories.at[i].name))
+            return true;
+    return false;
 }
 
-static uint64_t reads_before_cached(const struct usage *usage)
+static char *verdict_without_advice(const struct job *job)
 {
-    return usage->reasons[IOL_FALLBACK_PAGE_CACHE] + usage->reasons[IOL_FALLBACK_FIRST_SIGHT];
+    double wall = job->seconds * 1e9, on_files = wall_ns_on_files(job);
+    struct formatted share = format_percent((uint64_t)on_files, (uint64_t)wall);
+    bool helps = job_seconds_saved(job) >= WORTHWHILE * job->seconds || uses_stable_trees(job) ||
+                 (double)job->total.hit_bytes * HIT_SAVES_NS_PER_BYTE >= WORTHWHILE * wall;
+    if (helps)
+        return format_text("IO-Lite is serving this job, and no other option would save 5%% of its time. "
+                           "'iol bench' measures the gain.");
+    if (on_files < WORTHWHILE * wall)
+        return format_text("IO-Lite will not help this job: files take %s of its time.", share.text);
+    return format_text("IO-Lite will not help this job: files take %s of its time, but no option would save 5%%.",
+                       share.text);
 }
 
-/* The bytes that would have to be cached for every read to hit, as far as the counts tell. */
-static uint64_t working_set(const struct job *job)
-{
-    uint64_t bytes = 0;
-    for (size_t i = 0; i < job->files.count; i++)
-        bytes += MIN(job->files.at[i].size, job->files.at[i].usage.read_bytes);
-    return bytes;
-}
-
-static bool outgrows_cache(const struct job *job)
-{
-    return job->cache_limit_bytes && working_set(job) > job->cache_limit_bytes;
-}
-
-static void advise_no_reads(struct job *job)
-{
-    if (!job->total.read_calls)
-        job_recommend(job,
-                      "No reads of regular files were seen. IO-Lite does not reach pipes, mapped files, or static "
-                      "and Go programs. Check the rest of the set-up:",
-                      "iol doctor");
-}
-
-static void advise_machine(struct job *job)
+static void note_obstacles(struct job *job)
 {
     const uint64_t *reasons = job->total.reasons;
     uint64_t reads =
         reasons[IOL_FALLBACK_NO_DAEMON] + reasons[IOL_FALLBACK_TIMEOUT] + reasons[IOL_FALLBACK_SMALL_PAGES];
-    if (notable(job, reads))
-        recommend(job,
-                  format_text("%s of the reads found no daemon, a slow one, or no huge pages. See what to change:",
-                              format_percent(reads, job->total.read_calls).text),
-                  format_text("iol doctor"));
-}
-
-/* The directory of the first `count` late files, if they share one below the root. */
-static char *shared_directory(char **paths, size_t count)
-{
-    char *directory = or_fail(strdup(paths[0]));
-    for (size_t i = 1; i < count; i++) {
-        size_t same = 0;
-        while (directory[same] && directory[same] == paths[i][same])
-            same++;
-        directory[same] = '\0';
-    }
-    char *slash = strrchr(directory, '/');
-    *(slash ? slash : directory) = '\0';
-    return directory;
-}
-
-/* Many files are named by their directory, unless that is so near the root that it would bring in much else. */
-static char *name_paths(char **paths, size_t count)
-{
-    char *directory = shared_directory(paths, count), *named;
-    if (count > MOST_PATHS && *directory && strchr(directory + 1, '/')) {
-        named = format_quote(directory);
-    } else {
-        paths[MIN(count, MOST_PATHS)] = NULL;
-        named = format_quote_all(paths);
-    }
-    free(directory);
-    return named;
-}
-
-static void advise_warming(struct job *job)
-{
-    uint64_t late = reads_before_cached(&job->total), covered = 0;
-    if (!notable(job, late) || outgrows_cache(job))
-        return;
-    char **paths = or_fail(calloc(job->files.count + 1, sizeof *paths));
-    size_t count = 0;
-    for (size_t i = 0; i < job->files.count && covered * 10 < late * 9; i++) {
-        const struct item *file = &job->files.at[i];
-        if (reads_before_cached(&file->usage) && file->name[0] == '/') {
-            covered += reads_before_cached(&file->usage);
-            paths[count++] = file->name;
-        }
-    }
-    if (count) {
-        char *named = name_paths(paths, count);
-        recommend(job,
-                  format_text("%s of the reads came before their data was cached. Load it ahead of the job:",
-                              format_percent(late, job->total.read_calls).text),
-                  format_text("iol warm %s", named));
-        free(named);
-    }
-    free(paths);
-}
-
-static void advise_size(struct job *job)
-{
-    const struct usage *total = &job->total;
-    if (!outgrows_cache(job) || total->hit_bytes >= total->read_bytes / 10 * 9)
-        return;
-    uint64_t needed = working_set(job);
-    recommend(job,
-              format_text("The job read an estimated %s of distinct data, and the cache holds %s. If there is "
-                          "memory to spare and the data is read again, restart the daemon with more:",
-                          size_format(needed).text, size_format(job->cache_limit_bytes).text),
-              format_text("iol daemon stop && iol daemon start --cache-size %" PRIu64 "M",
-                          ((needed + needed / 8) >> 20) + 8));
-    if (total->reread_bytes > total->read_bytes / 4 && !strcmp(usage_pattern(total), "sequential"))
-        recommend(job,
-                  format_text("It loops over more than fits, so LRU drops each block just before its next use. "
-                              "MRU keeps a part:"),
-                  format_text("iol run --policy mru -- %s", job->command));
-}
-
-static void advise_writes(struct job *job)
-{
-    const struct usage *total = &job->total;
-    uint64_t avoided = total->syscalls_avoided - MIN(total->syscalls_avoided, total->hit_calls + total->seeks);
-    if (total->write_calls >= MANY_CALLS && total->write_bytes / total->write_calls <= 512 &&
-        notable(job, total->write_calls) && avoided < total->write_calls / 2)
-        recommend(job,
-                  format_text("%s writes averaged %s. They can be gathered, if other programs may see them late and "
-                              "a killed process may lose its last ones:",
-                              format_count(total->write_calls).text,
-                              size_format(total->write_bytes / total->write_calls).text),
-                  format_text("iol run --write behind -- %s", job->command));
+    if (reads > job->total.read_calls / 10)
+        job_note(job,
+                 "%s of the reads found no daemon, a slow one, or no huge pages; 'iol doctor' says what to change.",
+                 format_percent(reads, job->total.read_calls).text);
 }
 
 void job_advise(struct job *job)
 {
-    advise_no_reads(job);
-    advise_machine(job);
-    advise_warming(job);
-    advise_size(job);
-    advise_writes(job);
-}
-
-void job_advise_measuring(struct job *job)
-{
-    if (!job->total.read_calls || json_array_size(job->advice))
-        return;
-    bool small = job_seconds_saved(job) < job->seconds / 50;
-    recommend(job,
-              format_text("%s Measure it, if the command can safely be repeated:",
-                          small ? "The system calls avoided are a small part of this job, so expect little gain."
-                                : "The counts suggest nothing to change, and the time saved is only an estimate."),
-              format_text("iol bench -- %s", job->command));
+    struct remedy best = {0};
+    double best_ns = 0;
+    for (size_t i = 0; i < sizeof finders / sizeof *finders; i++) {
+        struct remedy remedy = finders[i](job);
+        double ns = saving_ns(job, &remedy);
+        if (ns > best_ns) {
+            remedy_free(&best);
+            best = remedy;
+            best_ns = ns;
+        } else {
+            remedy_free(&remedy);
+        }
+    }
+    if (best.command && best_ns >= WORTHWHILE * job->seconds * 1e9)
+        recommend(job, &best, best_ns);
+    else
+        job->verdict = verdict_without_advice(job);
+    remedy_free(&best);
+    note_obstacles(job);
 }

@@ -2,9 +2,10 @@
 
 #include <dirent.h>
 #include <errno.h>
+#include <sched.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/utsname.h>
+#include <sys/resource.h>
 #include <unistd.h>
 
 #include "cli/client/answer.h"
@@ -12,13 +13,16 @@
 #include "cli/format.h"
 #include "cli/host/machine.h"
 #include "cli/report/job.h"
+#include "cli/run/child.h"
 #include "common/fail.h"
+#include "protocol/stable.h"
 
 struct report {
     const char *destination;
     char **command;
-    char *directory;
+    char *options, *stable_trees, *directory;
     double start;
+    uint64_t earlier_cpu_ns;
 };
 
 /* The path is made absolute because the job may change its directory. */
@@ -45,45 +49,87 @@ static void remove_directory(const char *directory)
     rmdir(directory);
 }
 
-struct report *report_begin(const char *destination, char **command)
+static uint64_t cpu_ns_of_children(void)
+{
+    struct rusage usage = {0};
+    getrusage(RUSAGE_CHILDREN, &usage);
+    return (usage.ru_utime.tv_sec + usage.ru_stime.tv_sec) * 1000000000ULL +
+           (usage.ru_utime.tv_usec + usage.ru_stime.tv_usec) * 1000ULL;
+}
+
+/* Under `iol bench`, the trees that the options name are not in this process's environment. */
+static char *stable_trees(char **options)
+{
+    char *trees = or_fail(strdup(getenv(IOL_STABLE_VARIABLE) ?: ""));
+    for (; options && *options; options += 2) {
+        char *tree = strcmp(options[0], "--stable") ? NULL : realpath(options[1], NULL);
+        char *longer = tree ? format_text("%s%s%s", trees, *trees ? ":" : "", tree) : or_fail(strdup(trees));
+        free(tree);
+        free(trees);
+        trees = longer;
+    }
+    return trees;
+}
+
+struct report *report_begin(const char *destination, char **options, char **command)
 {
     if (destination)
         job_check_destination(destination);
     struct report *report = or_fail(malloc(sizeof *report));
-    *report = (struct report){destination, command, make_directory(), machine_seconds()};
+    char *quoted = format_quote_all(options ?: (char *[]){NULL});
+    *report = (struct report){destination,           command,          format_text("%s%s", quoted, *quoted ? " " : ""),
+                              stable_trees(options), make_directory(), .earlier_cpu_ns = cpu_ns_of_children()};
+    free(quoted);
     setenv("IOL_LEDGER", report->directory, 1);
+    report->start = machine_seconds();
     return report;
 }
 
-/* 0 if no daemon answers. */
-static uint64_t cache_limit(void)
+/* They stay 0 if no daemon answers. */
+static void ask_for_limits(struct circumstances *circumstances)
 {
     int connection = control_try_connect();
     if (connection < 0)
-        return 0;
+        return;
     json_t *status = control_try_query(connection, IOL_OP_STATUS);
-    uint64_t limit = answer_number(status, "cache_limit_bytes");
+    circumstances->cache_limit_bytes = answer_number(status, "cache_limit_bytes");
+    circumstances->store_limit_bytes = answer_number(status, "store_limit_bytes");
     json_decref(status);
     close(connection);
-    return limit;
+}
+
+static struct circumstances circumstances_of(const struct report *report)
+{
+    cpu_set_t allowed;
+    return (struct circumstances){
+        .started = (int64_t)(report->start * 1e9),
+        .launched = child_launch_ns(),
+        .cpu_ns = cpu_ns_of_children() - report->earlier_cpu_ns,
+        .processors = sched_getaffinity(0, sizeof allowed, &allowed) ? CPU_SETSIZE : CPU_COUNT(&allowed),
+        .memory_bytes = (uint64_t)sysconf(_SC_PHYS_PAGES) * sysconf(_SC_PAGESIZE),
+        .options = report->options,
+        .writes_behind = !strcmp(getenv("IOL_WRITE") ?: "", "behind") || strcasestr(report->options, "--write behind "),
+        .stable_trees = report->stable_trees};
 }
 
 struct job report_collect(struct report *report, int exit_status)
 {
     struct job job = job_new();
-    struct utsname system;
     job.seconds = machine_seconds() - report->start;
     job.command = format_quote_all(report->command);
     job.exit_status = exit_status;
     job.syscall_ns = machine_syscall_ns();
+    job.circumstances = circumstances_of(report);
     job_read_stats(&job, report->directory);
-    if (job.total.hit_bytes < job.total.read_bytes)
-        job.cache_limit_bytes = cache_limit();
-    items_add(&job.nodes, uname(&system) == 0 ? system.nodename : "")->usage = job.total;
-    job_fold(&job);
+    if (job.total.read_bytes)
+        ask_for_limits(&job.circumstances);
+    job_advise(&job);
+    job.circumstances = (struct circumstances){0};
     unsetenv("IOL_LEDGER");
     remove_directory(report->directory);
     free(report->directory);
+    free(report->options);
+    free(report->stable_trees);
     free(report);
     return job;
 }
@@ -94,8 +140,6 @@ int report_end(struct report *report, int exit_status, const char *obstacle)
     struct job job = report_collect(report, exit_status);
     if (obstacle)
         job_note(&job, "%s was not accelerated: %s.", program, obstacle);
-    job_advise(&job);
-    job_advise_measuring(&job);
     /* A job cannot always be run again, so a report that cannot be saved is at least shown. */
     bool saved = destination && job_save(&job, destination);
     if (!saved)

@@ -4,9 +4,10 @@
 
 /*
  * Call before starting the job. `destination` is a file that ends in .html or .json, or NULL for a summary on
- * stderr. Fails with one line if it cannot be written. Makes the stats files' directory and sets IOL_LEDGER.
+ * stderr. `options` are the words of `iol run`'s other options, or NULL. Fails with one line if it cannot be written.
+ * Makes the stats files' directory and sets IOL_LEDGER.
  */
-struct report *report_begin(const char *destination, char **command);
+struct report *report_begin(const char *destination, char **options, char **command);
 
 /*
  * Call when the job has ended, with the status that a shell would show. `obstacle` is NULL, or says why the command
@@ -14,7 +15,7 @@ struct report *report_begin(const char *destination, char **command);
  */
 int report_end(struct report *report, int exit_status, const char *obstacle);
 
-/* Ends a report as report_end does, but hands over the counts and shows nothing. */
+/* Ends a report as report_end does, but hands it over and shows nothing. */
 struct job report_collect(struct report *report, int exit_status);
 
 #endif

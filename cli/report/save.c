@@ -9,14 +9,23 @@
 #include "cli/report/job.h"
 #include "common/fail.h"
 
+static bool ends_in(const char *path, const char *ending)
+{
+    return strlen(path) >= strlen(ending) && !strcasecmp(path + strlen(path) - strlen(ending), ending);
+}
+
 static job_writer *writer_for(const char *path)
 {
-    const char *ending = strrchr(path, '.') ?: "";
-    if (!strcasecmp(ending, ".html") || !strcasecmp(ending, ".htm"))
+    if (ends_in(path, ".html") || ends_in(path, ".htm"))
         return job_write_html;
-    if (!strcasecmp(ending, ".json"))
-        return job_write_json;
-    fail_usage("a report's name must end in .html or .json, and '%s' does not", path);
+    if (ends_in(path, ".trace.json"))
+        return job_write_trace_events;
+    return ends_in(path, ".json") ? job_write_json : NULL;
+}
+
+bool job_is_destination(const char *path)
+{
+    return writer_for(path);
 }
 
 /* A new file beside the one that it will replace. */
@@ -60,7 +69,8 @@ static bool draft_close(struct draft *draft, bool keep)
 void job_check_destination(const char *path)
 {
     struct stat status;
-    writer_for(path);
+    if (!writer_for(path))
+        fail_usage("a report's name must end in .html or .json, and '%s' does not", path);
     bool exists = stat(path, &status) == 0;
     if (exists && !S_ISREG(status.st_mode))
         fail("cannot write the report %s: it is not a regular file", path);
@@ -73,8 +83,9 @@ void job_check_destination(const char *path)
 bool job_save(const struct job *job, const char *path)
 {
     struct draft draft = draft_open(path);
-    if (draft.out)
-        writer_for(path)(draft.out, job);
+    job_writer *writer = writer_for(path);
+    if (draft.out && writer)
+        writer(draft.out, job);
     if (draft_close(&draft, true))
         return true;
     complain("cannot write the report %s: %s", path, strerror(errno));

@@ -11,6 +11,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "cli/host/machine.h"
 #include "cli/run/job_group.h"
 #include "cli/run/pipes.h"
 #include "cli/run/witness.h"
@@ -22,6 +23,13 @@
 
 /* Nothing tells a parent that its child has changed its process group. */
 #define GROUP_LOOK_NS 50000000
+
+static int64_t launch_ns;
+
+int64_t child_launch_ns(void)
+{
+    return launch_ns;
+}
 
 void child_become(char **command)
 {
@@ -158,6 +166,7 @@ int child_supervise(char **command)
     fflush(NULL);
     bool has_terminal = job_group_begin();
     witness_start(command);
+    launch_ns = (int64_t)(machine_seconds() * 1e9);
     pid_t child = start(command, &inheritance);
     pipes_release(true);
     int status = follow(child, &all, has_terminal);

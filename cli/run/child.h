@@ -2,6 +2,8 @@
 #ifndef CLI_RUN_CHILD_H
 #define CLI_RUN_CHILD_H
 
+#include <stdint.h>
+
 /* Replaces this process. Exits with 127 if the command is not found, and 126 if it cannot be run. */
 __attribute__((noreturn)) void child_become(char **command);
 
@@ -16,5 +18,8 @@ int child_exit_code(int status);
 
 /* Ends this process in the way that the child ended. */
 __attribute__((noreturn)) void child_imitate(int status);
+
+/* When the supervised command was started, on CLOCK_MONOTONIC; 0 if none was. */
+int64_t child_launch_ns(void);
 
 #endif

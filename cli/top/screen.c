@@ -59,6 +59,21 @@ static void add_name(const char *name)
     free(shown);
 }
 
+/* Ends text that is too long after a whole word, with a sign that more was to come. */
+static void shorten(char *text, int room)
+{
+    static const char more[] = "...";
+    if (room < (int)sizeof more || strlen(text) <= (size_t)room)
+        return;
+    size_t end = room - strlen(more);
+    while (end > 0 && text[end] != ' ')
+        end--;
+    while (end > 0 && strchr(" ,;:", text[end - 1]))
+        end--;
+    if (end > 0)
+        stpcpy(text + end, more);
+}
+
 /* One row of our own ASCII text, cut to the screen's width. False if there is no room for it. */
 __attribute__((format(printf, 2, 3))) static bool add_row(attr_t style, const char *format, ...)
 {
@@ -69,6 +84,7 @@ __attribute__((format(printf, 2, 3))) static bool add_row(attr_t style, const ch
     va_start(arguments, format);
     vsnprintf(text, sizeof text, format, arguments);
     va_end(arguments);
+    shorten(text, COLS - 1);
     attrset(style);
     mvhline(next_row, 0, ' ' | style, COLS);
     mvaddnstr(next_row++, 0, text, COLS - 1);

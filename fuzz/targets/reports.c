@@ -40,6 +40,7 @@ static void show_and_save(struct job *job)
     fuzz_store(saved, json, strlen(json));
     saved_total = job->total;
     free(text);
+    free(written_by(job_write_trace_events, job));
     free(html);
     free(json);
     job_free(job);
@@ -57,8 +58,8 @@ static void add_up_stats(const char *path)
 {
     struct job job = job_new();
     job.command = or_fail(strdup("command"));
+    job.seconds = 1;
     job_read_stats(&job, path);
-    job_fold(&job);
     job_advise(&job);
     show_and_save(&job);
 }

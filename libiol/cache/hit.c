@@ -5,6 +5,7 @@
 
 #include "libiol/cache/copy.h"
 #include "libiol/cache/miss.h"
+#include "libiol/meter/clock.h"
 #include "protocol/sys.h"
 
 #define LINE_BYTES 64L
@@ -100,7 +101,7 @@ __attribute__((noinline)) static ssize_t finish_read(struct iol_source *source, 
         iol_count(IOL_COUNT_HIT_BYTES, done - missed);
         return (ssize_t)done;
     }
-    ssize_t rest = IOL_SYS(pread64, fd, to + done, length - done, offset + done);
+    ssize_t rest = IOL_TIMED(IOL_READING, IOL_SYS(pread64, fd, to + done, length - done, offset + done));
     iol_source_donate(source, fd, offset + done, rest);
     iol_count(IOL_COUNT_HIT_BYTES, done - missed);
     iol_count_fallback(*reason, (ssize_t)missed + (rest > 0 ? rest : 0));

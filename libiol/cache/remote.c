@@ -6,6 +6,7 @@
 #include <sys/mman.h>
 
 #include "libiol/cache/hit.h"
+#include "libiol/meter/clock.h"
 #include "protocol/remote.h"
 #include "protocol/sys.h"
 
@@ -187,7 +188,7 @@ enum iol_counter iol_remote_bind(struct iol_request *request, bool wait)
     if (!worth_checking(source))
         return defer(source, IOL_FALLBACK_REMOTE);
     request->version.seq = 0;
-    enum iol_counter reason = match_or_offer(request, true, wait);
+    enum iol_counter reason = IOL_TIMED(IOL_READING, match_or_offer(request, true, wait));
     return reason == IOL_SERVED && !request->version.seq ? match_or_offer(request, false, false) : reason;
 }
 

@@ -66,7 +66,7 @@ static _Atomic uint32_t dull_files, cold_files;
 __attribute__((constructor(101))) static void read_setting(void)
 {
     const char *setting = secure_getenv("IOL_ADMIT"), *job = secure_getenv("IOL_JOB");
-    iol_admits_all = (setting && strcasecmp(setting, "all") == 0) || (job && *job) || iol_job_stats_wanted();
+    iol_admits_all = (setting && *setting ? strcasecmp(setting, "all") == 0 : iol_job_stats_wanted()) || (job && *job);
 }
 
 static uint64_t clamp(uint64_t value, uint64_t least, uint64_t most)

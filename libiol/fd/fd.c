@@ -7,7 +7,7 @@
 #include "libiol/fd/stand_in.h"
 #include "libiol/fd/table.h"
 #include "libiol/fd/write_behind.h"
-#include "libiol/session/job_stats.h"
+#include "libiol/meter/calls.h"
 #include "libiol/session/session.h"
 #include "protocol/sys.h"
 
@@ -198,12 +198,12 @@ void iol_fd_before_fork(void)
 /* The child counts in a stats file of its own, so each of its files must be seen again. */
 static void leave_parents_stats(void)
 {
-    iol_job_stats_restart();
+    iol_meter_begin(true);
     for (int fd = 0; fd < iol_table_end(); fd++) {
         struct iol_description *description = iol_table_get(fd);
         if (description && description->file_stats) {
             description->file_stats = NULL;
-            description->kind = IOL_UNSEEN;
+            description->kind = description->role == IOL_ROLE_COPY ? IOL_FOREIGN : IOL_UNSEEN;
         }
     }
 }
@@ -226,6 +226,6 @@ void iol_fd_after_fork(bool in_child)
             description->position = IOL_IN_KERNEL;
         }
     }
-    if (iol_job_stats_wanted())
+    if (iol_metering())
         leave_parents_stats();
 }

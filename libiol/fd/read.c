@@ -9,6 +9,7 @@
 #include "libiol/fd/stand_in.h"
 #include "libiol/fd/table.h"
 #include "libiol/fd/write_behind.h"
+#include "libiol/meter/calls.h"
 #include "libiol/session/job_stats.h"
 #include "libiol/session/session.h"
 #include "protocol/sys.h"
@@ -32,12 +33,16 @@ static bool plausible(const void *buffer, size_t length)
     return length <= MOST_BYTES && (length == 0 || (intptr_t)buffer >= (intptr_t)IOL_PAGE);
 }
 
+static ssize_t call_kernel(const struct read *read, off_t offset)
+{
+    return read->count == 1 && offset < 0 ? IOL_SYS(read, read->fd, read->parts->iov_base, read->parts->iov_len)
+           : offset < 0                   ? IOL_SYS(readv, read->fd, read->parts, read->count)
+                                          : IOL_SYS(preadv, read->fd, read->parts, read->count, offset, 0);
+}
+
 static ssize_t read_from_kernel(struct read *read, off_t offset)
 {
-    ssize_t result = read->count == 1 && offset < 0
-                         ? IOL_SYS(read, read->fd, read->parts->iov_base, read->parts->iov_len)
-                     : offset < 0 ? IOL_SYS(readv, read->fd, read->parts, read->count)
-                                  : IOL_SYS(preadv, read->fd, read->parts, read->count, offset, 0);
+    ssize_t result = IOL_TIMED(IOL_READING, call_kernel(read, offset));
     iol_count_fallback(read->reason, result);
     return result;
 }
@@ -151,7 +156,7 @@ static inline ssize_t read_at_own_offset(struct read *read)
     return read_at_shared_offset(read);
 }
 
-/* A read that cannot use the cache is made here only if the stats file needs its result. */
+/* A read that cannot use the cache is made here only if the stats file needs a reason that only this code knows. */
 static ssize_t pass_on(struct read *read, off_t offset)
 {
     struct iol_description *description = read->description;
@@ -161,13 +166,11 @@ static ssize_t pass_on(struct read *read, off_t offset)
         return IOL_PASS;
     if (read->reason == IOL_FALLBACK_FLAGS)
         iol_source_await_writes(&description->source);
-    if (description->file_stats && read->reason != IOL_FALLBACK_FILESYSTEM && read->length) {
+    if (description->file_stats && read->reason == IOL_FALLBACK_NO_DAEMON) {
         read->offset = offset;
         return read_from_kernel(read, offset);
     }
     iol_count(read->reason, 1);
-    if (description->file_stats)
-        iol_add(&description->file_stats->reasons[read->reason], 1);
     return IOL_PASS;
 }
 
@@ -215,8 +218,10 @@ __attribute__((always_inline)) static inline ssize_t dispatch(struct read *read,
         iol_table_set(read->fd, &iol_foreign);
         return IOL_PASS;
     }
-    if (result != IOL_PASS && description && description->file_stats)
+    if (result != IOL_PASS && description && description->file_stats) {
         iol_file_stats_read(description->file_stats, read->offset, read->length, result, read->reason);
+        iol_meter_served(read->fd);
+    }
     return result;
 }
 
@@ -227,20 +232,6 @@ __attribute__((noinline)) static ssize_t read_admitted(int fd, void *buffer, siz
     struct iovec part = {buffer, length};
     struct read read = {description, fd, &part, .count = 1, .length = plausible(buffer, length) ? length : 0};
     return dispatch(&read, offset);
-}
-
-__attribute__((noinline)) static ssize_t read_stand_in(int fd, void *buffer, size_t length, off_t offset)
-{
-    return iol_stand_in_read(fd, &(struct iovec){buffer, length}, 1, length, offset);
-}
-
-ssize_t iol_fd_read(int fd, void *buffer, size_t length, off_t offset)
-{
-    ssize_t result = iol_stable_on ? read_stand_in(fd, buffer, length, offset) : IOL_PASS;
-    if (result != IOL_PASS)
-        return result;
-    struct iol_description *description = admitted(fd, length, offset);
-    return description ? read_admitted(fd, buffer, length, offset, description) : IOL_PASS;
 }
 
 static size_t total_length(const struct iovec *parts, int count)
@@ -256,10 +247,34 @@ static size_t total_length(const struct iovec *parts, int count)
     return total;
 }
 
+/* `guess` stands for the length where adding up the parts would cost too much. */
+static ssize_t read_stand_in_parts(int fd, const struct iovec *parts, int count, size_t guess, off_t offset)
+{
+    const struct iol_original *original;
+    if (!iol_metering() || iol_stand_in_role(fd, &original) != IOL_ROLE_COPY)
+        return iol_stand_in_read(fd, parts, count, guess, offset);
+    ssize_t result = IOL_TIMED(IOL_READING, iol_stand_in_read(fd, parts, count, guess, offset));
+    return result == IOL_PASS ? result : iol_meter_stored(fd, total_length(parts, count), offset, result);
+}
+
+__attribute__((noinline)) static ssize_t read_stand_in(int fd, void *buffer, size_t length, off_t offset)
+{
+    return read_stand_in_parts(fd, &(struct iovec){buffer, length}, 1, length, offset);
+}
+
+ssize_t iol_fd_read(int fd, void *buffer, size_t length, off_t offset)
+{
+    ssize_t result = iol_stable_on ? read_stand_in(fd, buffer, length, offset) : IOL_PASS;
+    if (result != IOL_PASS)
+        return result;
+    struct iol_description *description = admitted(fd, length, offset);
+    return description ? read_admitted(fd, buffer, length, offset, description) : IOL_PASS;
+}
+
 ssize_t iol_fd_readv(int fd, const struct iovec *parts, int count, off_t offset)
 {
     struct read read = {.fd = fd, .parts = parts, .count = count};
-    ssize_t result = iol_stable_on ? iol_stand_in_read(fd, parts, count, IOL_BLOCK, offset) : IOL_PASS;
+    ssize_t result = iol_stable_on ? read_stand_in_parts(fd, parts, count, IOL_BLOCK, offset) : IOL_PASS;
     if (result != IOL_PASS)
         return result;
     read.length = iol_describe(fd) ? total_length(parts, count) : 0;
@@ -283,7 +298,7 @@ struct iol_source *iol_fd_admitted_source(int fd)
 
 struct iol_file_stats *iol_fd_file_stats(int fd)
 {
-    struct iol_description *description = iol_job_stats_wanted() ? iol_describe(fd) : NULL;
+    struct iol_description *description = iol_metering() ? iol_describe(fd) : NULL;
     return description ? description->file_stats : NULL;
 }
 

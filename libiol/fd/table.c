@@ -3,6 +3,8 @@
 #include <fcntl.h>
 #include <sys/mman.h>
 
+#include "libiol/meter/clock.h"
+#include "libiol/meter/names.h"
 #include "libiol/session/job_stats.h"
 #include "protocol/fault.h"
 #include "protocol/sys.h"
@@ -91,6 +93,8 @@ static struct iol_description *_Atomic *entry_for(int fd)
 
 bool iol_table_set(int fd, struct iol_description *description)
 {
+    if (iol_metering())
+        iol_name_stats_forget(fd);
     struct iol_description *_Atomic *entry = description || iol_table_get(fd) ? entry_for(fd) : NULL;
     iol_description_release(entry ? atomic_exchange(entry, description) : description);
     return entry;
@@ -108,13 +112,19 @@ int iol_table_end(void)
     return table_end;
 }
 
+static struct iol_file_stats *new_file_stats(int fd, const struct stat *status)
+{
+    const struct iol_name_stats *name = iol_name_stats_of_fd(fd);
+    return iol_job_stats_add(name ? name->path : "", status);
+}
+
 static enum iol_kind kind_of(struct iol_description *description, int fd, const struct stat *status)
 {
     if (!S_ISREG(status->st_mode) || description->flags & O_PATH)
         return IOL_FOREIGN;
     iol_source_init(&description->source, status);
     description->source.remote.opened_ms = description->opened_ms;
-    description->file_stats = iol_job_stats_wanted() ? iol_job_stats_add(fd, status) : NULL;
+    description->file_stats = iol_metering() ? new_file_stats(fd, status) : NULL;
     int access = description->flags & (O_WRONLY | O_RDWR);
     if (!iol_filesystem_cacheable(fd, status->st_dev))
         description->reason = IOL_FALLBACK_FILESYSTEM;
@@ -132,11 +142,11 @@ static void see(struct iol_description *description, int fd, const struct stat *
         IOL_RELEASE(description->kind, kind_of(description, fd, status));
 }
 
-/* With other threads about, the number may have been closed and reused since. A stats file lists only files in use. */
+/* With other threads about, the number may have been closed and reused since. */
 void iol_table_examined(int fd, const struct stat *status)
 {
     struct iol_description *description = iol_table_get(fd);
-    if (description && IOL_LOAD(description->kind) == IOL_UNSEEN && iol_single_threaded() && !iol_job_stats_wanted())
+    if (description && IOL_LOAD(description->kind) == IOL_UNSEEN && iol_single_threaded())
         see(description, fd, status);
 }
 
@@ -162,7 +172,7 @@ struct iol_description *iol_describe(int fd)
         adopt(fd);
         description = iol_table_get(fd);
     } else if (IOL_ACQUIRE(description->kind) == IOL_UNSEEN && iol_description_hold(description)) {
-        if (iol_fstat(fd, &status) == 0 && iol_table_get(fd) == description)
+        if (IOL_TIMED(IOL_READING, iol_fstat(fd, &status)) == 0 && iol_table_get(fd) == description)
             see(description, fd, &status);
         iol_description_release(description);
     }

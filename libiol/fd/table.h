@@ -82,9 +82,6 @@ extern struct iol_row *_Atomic iol_rows[IOL_TABLE_ROWS];
 extern struct iol_description iol_foreign; /* stands for every descriptor known not to be a regular file */
 extern atomic_bool iol_table_on;
 extern bool iol_admits_all; /* each description is admitted from the start */
-
-/* Set in the child of a vfork, whose descriptors are its own while its memory is its parent's. */
-extern IOL_THREAD_LOCAL bool iol_borrowed_memory;
 #pragma GCC visibility pop
 
 static inline bool iol_table_usable(void)

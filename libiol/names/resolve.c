@@ -2,6 +2,7 @@
 
 #include <string.h>
 
+#include "libiol/meter/clock.h"
 #include "libiol/names/ask.h"
 #include "protocol/sys.h"
 
@@ -66,7 +67,8 @@ static bool ask(const struct iol_attachment *attachment, enum iol_op op, const c
                 struct iol_message *reply)
 {
     struct iol_stable_question question = {&iol_job, path, wants, attachment->view, attachment->session->client};
-    return iol_stable_ask(iol_session_runtime_dir(), op, &question, reply, NULL);
+    return IOL_TIMED(wants & IOL_WANT_COPY ? IOL_OPENING : IOL_STATTING,
+                     iol_stable_ask(iol_session_runtime_dir(), op, &question, reply, NULL));
 }
 
 void iol_names_tell(const struct iol_attachment *attachment, enum iol_op op, const char *path, unsigned wants)

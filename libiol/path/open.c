@@ -4,6 +4,7 @@
 
 #include "libiol/fd/fd.h"
 #include "libiol/fd/table.h"
+#include "libiol/meter/clock.h"
 #include "libiol/path/lookup.h"
 #include "libiol/path/path.h"
 #include "libiol/pointer.h"
@@ -89,6 +90,13 @@ bool iol_path_opened(const struct iol_opening *opening, int fd, int flags, unsig
     return true;
 }
 
+static long open_as_planned(const struct iol_opening *opening, int dirfd, const char *path, int flags)
+{
+    if (opening->role == IOL_ROLE_COPY)
+        return IOL_SYS(openat, AT_FDCWD, opening->copy, flags);
+    return IOL_SYS(openat, dirfd, path, flags | (opening->role == IOL_ROLE_PATH ? O_PATH | O_DIRECTORY : 0));
+}
+
 long iol_path_open(int dirfd, const char *path, int flags)
 {
     struct iol_opening opening;
@@ -96,9 +104,7 @@ long iol_path_open(int dirfd, const char *path, int flags)
     if (planned)
         return planned;
     unsigned epoch = iol_fd_epoch();
-    long fd = opening.role == IOL_ROLE_COPY
-                  ? IOL_SYS(openat, AT_FDCWD, opening.copy, flags)
-                  : IOL_SYS(openat, dirfd, path, flags | (opening.role == IOL_ROLE_PATH ? O_PATH | O_DIRECTORY : 0));
+    long fd = IOL_TIMED(IOL_OPENING, open_as_planned(&opening, dirfd, path, flags));
     if (fd < 0)
         return opening.role == IOL_ROLE_COPY || opening.role == IOL_ROLE_PATH ? IOL_PASS : fd;
     if (iol_path_opened(&opening, (int)fd, flags, epoch))

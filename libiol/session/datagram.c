@@ -3,6 +3,7 @@
 #include <poll.h>
 #include <sys/socket.h>
 
+#include "libiol/meter/clock.h"
 #include "libiol/session/deadline.h"
 #include "libiol/session/lookup.h"
 #include "libiol/session/session.h"
@@ -57,7 +58,8 @@ bool iol_session_send_with(struct iol_session *session, struct iol_message messa
     message.client = session->client;
     while (wait && !message.ticket)
         message.ticket = ++last_ticket;
-    bool done = post(&deadline, message, payload) && (!wait || await_answer(&deadline, session, message.ticket));
+    bool done = IOL_TIMED(IOL_READING, post(&deadline, message, payload) &&
+                                           (!wait || await_answer(&deadline, session, message.ticket)));
     iol_session_release(session);
     return done;
 }

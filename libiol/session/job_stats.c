@@ -15,11 +15,14 @@
 /* Most processes touch few files, so stats files start small and double. */
 #define FIRST_BYTES (16 << 10)
 #define MOST_DOUBLINGS 10
-#define MAX_PATH_SHOWN 1024
 
 static char directory[IOL_MAX_DIRECTORY];
 static atomic_bool directory_read;
 static _Atomic uint32_t stats_files_made;
+static int64_t image_started;
+
+/* Without it, each call would try again, and leave an empty file in a full directory. */
+static atomic_bool has_given_up;
 
 /* The current stats file's address, with the number of its doublings in the low bits. */
 static _Atomic uintptr_t current;
@@ -35,8 +38,9 @@ bool iol_job_stats_wanted(void)
     return directory[0];
 }
 
-void iol_job_stats_restart(void)
+void iol_job_stats_restart(int64_t started)
 {
+    image_started = started;
     current = 0;
 }
 
@@ -54,28 +58,44 @@ static int create_file(int pid)
     return -1;
 }
 
+/*
+ * So that a full filesystem is an error here and not a SIGBUS later. With fallocate the first touch of each page would
+ * be a major fault, and be taken for the program's.
+ */
+static bool fill_with_zeros(int fd, size_t bytes)
+{
+    long zeros = IOL_SYS(mmap, NULL, FIRST_BYTES, PROT_READ, MAP_PRIVATE | MAP_ANONYMOUS, -1);
+    if (iol_sys_failed(zeros))
+        return false;
+    while (bytes && IOL_SYS(write, fd, zeros, FIRST_BYTES) == FIRST_BYTES)
+        bytes -= FIRST_BYTES;
+    IOL_SYS(munmap, zeros, FIRST_BYTES);
+    return !bytes;
+}
+
 static struct iol_job_stats *create_stats_file(size_t bytes)
 {
     struct rlimit limit = {0};
-    if (IOL_SYS(prlimit64, 0, RLIMIT_FSIZE, NULL, &limit) || limit.rlim_cur < bytes)
+    if (has_given_up || IOL_SYS(prlimit64, 0, RLIMIT_FSIZE, NULL, &limit) || limit.rlim_cur < bytes)
         return NULL;
     int pid = (int)IOL_SYS(getpid, 0), fd = create_file(pid);
-    /* Allocated first, so that a full filesystem is an error here and not a SIGBUS later. */
-    long address = fd < 0 || IOL_SYS(fallocate, fd, 0, 0, bytes)
-                       ? -1
-                       : IOL_SYS(mmap, NULL, bytes, PROT_READ | PROT_WRITE, MAP_SHARED, fd);
+    long address =
+        fd < 0 || !fill_with_zeros(fd, bytes) ? -1 : IOL_SYS(mmap, NULL, bytes, PROT_READ | PROT_WRITE, MAP_SHARED, fd);
     iol_close(fd);
-    if (iol_sys_failed(address))
+    if (iol_sys_failed(address)) {
+        has_given_up = fd != -EMFILE && fd != -ENFILE;
         return NULL;
+    }
     struct iol_job_stats *job_stats = (struct iol_job_stats *)address;
     IOL_SYS(prctl, PR_GET_NAME, job_stats->program);
     job_stats->pid = pid;
+    job_stats->started = image_started;
     job_stats->used = sizeof *job_stats;
     job_stats->magic = IOL_JOB_STATS_MAGIC;
     return job_stats;
 }
 
-static struct iol_file_stats *reserve(size_t bytes)
+static struct iol_stats_record *reserve(size_t bytes)
 {
     for (;;) {
         uintptr_t word = current, doublings = word % IOL_PAGE;
@@ -83,7 +103,7 @@ static struct iol_file_stats *reserve(size_t bytes)
         uint64_t used = job_stats ? job_stats->used : 0;
         if (job_stats && used + bytes <= (size_t)FIRST_BYTES << doublings) {
             if (atomic_compare_exchange_weak(&job_stats->used, &used, used + bytes))
-                return (struct iol_file_stats *)((char *)job_stats + used);
+                return (struct iol_stats_record *)((char *)job_stats + used);
             continue;
         }
         doublings += job_stats && doublings < MOST_DOUBLINGS;
@@ -94,27 +114,33 @@ static struct iol_file_stats *reserve(size_t bytes)
     }
 }
 
-struct iol_file_stats *iol_job_stats_add(int fd, const struct stat *status)
+void *iol_job_stats_record(enum iol_stats_type type, size_t bytes, const char *path)
 {
-    char link[48], path[MAX_PATH_SHOWN];
-    iol_append_number(stpcpy(link, "/proc/thread-self/fd/"), fd);
-    long length = IOL_SYS(readlinkat, AT_FDCWD, link, path, sizeof path);
-    if (length < 0)
-        length = 0;
-    size_t bytes = (sizeof(struct iol_file_stats) + length + 8) & ~7UL;
-    struct iol_file_stats *file_stats = reserve(bytes);
+    size_t length = path ? strnlen(path, IOL_LONGEST_PATH_SHOWN - 1) : 0;
+    size_t whole = path ? (bytes + length + 8) & ~7UL : bytes;
+    struct iol_stats_record *record = reserve(whole);
+    if (!record)
+        return NULL;
+    record->type = type;
+    if (path)
+        memcpy((char *)record + bytes, path, length);
+    IOL_RELEASE(record->bytes, whole);
+    return record;
+}
+
+struct iol_file_stats *iol_job_stats_add(const char *path, const struct stat *status)
+{
+    struct iol_file_stats *file_stats = iol_job_stats_record(IOL_STATS_FILE, sizeof *file_stats, path);
     if (!file_stats)
         return NULL;
     file_stats->device = status->st_dev;
     file_stats->inode = status->st_ino;
     file_stats->size = status->st_size;
-    memcpy(file_stats->path, path, length);
-    IOL_RELEASE(file_stats->record_bytes, bytes);
     return file_stats;
 }
 
-void iol_file_stats_read(struct iol_file_stats *file_stats, off_t offset, size_t wanted, ssize_t result,
-                         enum iol_counter reason)
+void iol_file_stats_count(struct iol_file_stats *file_stats, off_t offset, size_t wanted, ssize_t result,
+                          enum iol_counter reason)
 {
     uint64_t bytes = result > 0 ? result : 0;
     unsigned size_class = 0;
@@ -133,6 +159,13 @@ void iol_file_stats_read(struct iol_file_stats *file_stats, off_t offset, size_t
     }
     iol_add(&file_stats->hit_calls, 1);
     iol_add(&file_stats->hit_bytes, bytes);
+}
+
+void iol_file_stats_read(struct iol_file_stats *file_stats, off_t offset, size_t wanted, ssize_t result,
+                         enum iol_counter reason)
+{
+    iol_file_stats_count(file_stats, offset, wanted, result, reason);
     /* Where the kernel keeps the offset, a hit still costs a seek. */
-    iol_add(&file_stats->syscalls_avoided, offset >= 0);
+    if (reason == IOL_SERVED && offset >= 0)
+        iol_add(&file_stats->syscalls_avoided, 1);
 }

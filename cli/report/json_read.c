@@ -1,4 +1,4 @@
-/* A report as JSON, written and read back. docs/reports.md describes the format. */
+/* Reading a saved report. One that has no times, as the first release wrote them, is read as it is. */
 #include <errno.h>
 #include <iconv.h>
 #include <stdlib.h>
@@ -6,82 +6,11 @@
 #include <sys/param.h>
 
 #include "cli/report/job.h"
-#include "common/escape.h"
 #include "common/fail.h"
 #include "common/size.h"
 
-#define FORMAT "iol-report"
-#define VERSION 1
+#define MOST_SECONDS 1e9
 #define MOST_BYTES ((size_t)512 << 20)
-
-static json_t *count_json(uint64_t count)
-{
-    return json_integer((json_int_t)MIN(count, INT64_MAX));
-}
-
-static json_t *with_usage(json_t *object, const struct usage *usage)
-{
-#define X(name) json_object_set_new_nocheck(object, #name, count_json(usage->name));
-    USAGE_COUNTS(X)
-#undef X
-    json_t *sizes = json_array(), *reasons = json_object();
-    for (int i = 0; i < IOL_SIZE_CLASSES; i++)
-        json_array_append_new(sizes, count_json(usage->sizes[i]));
-    for (int i = IOL_FIRST_COUNTER; i < IOL_REASONS; i++)
-        if (usage->reasons[i])
-            json_object_set_new(reasons, iol_counter_table[i].key, count_json(usage->reasons[i]));
-    json_object_set_new(object, "pattern", json_string(usage_pattern(usage)));
-    json_object_set_new(object, "request_sizes", sizes);
-    json_object_set_new(object, "fallbacks", reasons);
-    return or_fail(object);
-}
-
-/* Takes the value. */
-static void write_value(FILE *out, json_t *value)
-{
-    char *text = or_fail(json_dumps(value, JSON_ENCODE_ANY | JSON_ENSURE_ASCII | JSON_REAL_PRECISION(9)));
-    fputs(text, out);
-    free(text);
-    json_decref(value);
-}
-
-static void write_member(FILE *out, const char *key, json_t *value)
-{
-    fprintf(out, ",\n\"%s\": ", key);
-    write_value(out, value);
-}
-
-/* One at a time, since a tree of 100,000 files would take far more memory than the job's own counts. */
-static void write_items(FILE *out, const char *key, const struct items *items, bool sized)
-{
-    fprintf(out, ",\n\"%s\": [", key);
-    for (size_t i = 0; i < items->count; i++) {
-        json_t *object = json_pack("{so}", "name", escape_json(items->at[i].name));
-        if (sized)
-            json_object_set_new(object, "size", count_json(items->at[i].size));
-        fputs(i ? ",\n  " : "\n  ", out);
-        write_value(out, with_usage(object, &items->at[i].usage));
-    }
-    fputs("\n]", out);
-}
-
-void job_write_json(FILE *out, const struct job *job)
-{
-    fprintf(out, "{\"format\": \"%s\", \"version\": %d", FORMAT, VERSION);
-    write_member(out, "command", escape_json(job->command));
-    write_member(out, "exit_status", json_integer(job->exit_status));
-    write_member(out, "seconds", json_real(job->seconds));
-    write_member(out, "processes", count_json(job->processes));
-    write_member(out, "syscall_ns", json_real(job->syscall_ns));
-    write_member(out, "estimated_seconds_saved", json_real(job_seconds_saved(job)));
-    write_member(out, "total", with_usage(json_object(), &job->total));
-    write_member(out, "notes", json_incref(job->notes));
-    write_member(out, "advice", json_incref(job->advice));
-    write_items(out, "nodes", &job->nodes, false);
-    write_items(out, "programs", &job->programs, false);
-    write_items(out, "files", &job->files, true);
-    fputs("}\n", out);
-}
 
 static char *read_whole(const char *path, size_t *length)
 {
@@ -128,10 +57,12 @@ static json_t *load(const char *path)
         fail("%s is not a JSON report: line %d: %s", path, error.line, error.text);
     free(text);
     const char *format = json_string_value(json_object_get(root, "format"));
-    if (!format || strcmp(format, FORMAT) != 0)
+    if (json_object_get(root, "traceEvents"))
+        fail("%s is a trace for Perfetto; only a report whose name ends in plain .json can be read back", path);
+    if (!format || strcmp(format, JOB_FORMAT) != 0)
         fail("%s is not a report from 'iol run --report'", path);
-    if (json_integer_value(json_object_get(root, "version")) != VERSION)
-        fail("%s is a report of another version; this iol reads version %d", path, VERSION);
+    if (json_integer_value(json_object_get(root, "version")) != JOB_VERSION)
+        fail("%s is a report of another version; this iol reads version %d", path, JOB_VERSION);
     return root;
 }
 
@@ -149,6 +80,29 @@ static const char *text_from(const char *path, const json_t *value, const char *
     return json_string_value(value);
 }
 
+static uint64_t optional_count(const char *path, const json_t *value, const char *what)
+{
+    return value ? count_from(path, value, what) : 0;
+}
+
+/* 0 if the object has no such time. */
+static uint64_t ns_from(const char *path, const json_t *object, const char *name)
+{
+    char key[48];
+    stpcpy(stpcpy(key, name), "_seconds");
+    const json_t *value = json_object_get(object, key);
+    double seconds = json_number_value(value);
+    if (value && (!json_is_number(value) || seconds < 0 || seconds > MOST_SECONDS))
+        fail("%s is damaged: %s is not a time", path, key);
+    return (uint64_t)(seconds * 1e9 + 0.5);
+}
+
+static void add_times(uint64_t *ns, const char *path, const json_t *object)
+{
+    for (int i = 0; i < IOL_ACTIVITIES; i++)
+        ns[i] += ns_from(path, object, activities[i].key);
+}
+
 static struct usage usage_from(const char *path, const json_t *object)
 {
     struct usage usage = {0};
@@ -158,9 +112,15 @@ static struct usage usage_from(const char *path, const json_t *object)
     for (int i = 0; i < IOL_SIZE_CLASSES; i++)
         usage.sizes[i] = count_from(path, json_array_get(json_object_get(object, "request_sizes"), i), "a size class");
     for (int i = IOL_FIRST_COUNTER; i < IOL_REASONS; i++) {
-        const json_t *count = json_object_get(json_object_get(object, "fallbacks"), iol_counter_table[i].key);
-        usage.reasons[i] = count ? count_from(path, count, iol_counter_table[i].key) : 0;
+        const char *key = iol_counter_table[i].key;
+        usage.reasons[i] = optional_count(path, json_object_get(json_object_get(object, "fallbacks"), key), key);
     }
+#define X(name, activity) usage.name = optional_count(path, json_object_get(object, #name), #name);
+    CALL_COUNTS(X)
+#undef X
+    for (int i = 0; i < IOL_LATENCY_CLASSES; i++)
+        usage.latencies[i] = optional_count(path, json_array_get(json_object_get(object, "latencies"), i), "a latency");
+    add_times(usage.ns, path, object);
     return usage;
 }
 
@@ -178,21 +138,78 @@ static void merge_items(struct items *items, const char *path, const json_t *lis
     json_t *object;
     json_array_foreach (list, i, object) {
         struct item *item = items_add(items, text_from(path, json_object_get(object, "name"), "a name"));
-        const json_t *size = json_object_get(object, "size");
-        item->size = size ? count_from(path, size, "a size") : 0;
-        item->usage = usage_from(path, object);
+        const json_t *type = json_object_get(object, "type");
+        struct usage usage = usage_from(path, object);
+        uint64_t size = optional_count(path, json_object_get(object, "size"), "a size");
+        item->size = MAX(item->size, size);
+        if (type && !item->type)
+            item->type = or_fail(strdup(text_from(path, type, "a mount's type")));
+        item->remote |= json_is_true(json_object_get(object, "remote"));
+        usage_add(&item->usage, &usage);
     }
+}
+
+static void read_span(struct span *span, const char *path, const json_t *object)
+{
+    span->start = ns_from(path, object, "start");
+    span->end = ns_from(path, object, "end");
+    if (span->end < span->start)
+        fail("%s is damaged: a part of the timeline ends before it starts", path);
+    add_times(span->ns, path, object);
+}
+
+static void merge_timeline(struct job *job, const char *path, const json_t *list)
+{
+    size_t i, j;
+    json_t *object, *slice;
+    json_array_foreach (list, i, object) {
+        struct process *process =
+            job_add_process(job, text_from(path, json_object_get(object, "name"), "a name"),
+                            text_from(path, json_object_get(object, "node"), "a node"),
+                            (int)(count_from(path, json_object_get(object, "pid"), "pid") & INT32_MAX));
+        const json_t *slices = list_from(path, object, "slices");
+        read_span(&process->whole, path, object);
+        json_array_foreach (slices, j, slice)
+            read_span(process_add_slice(process), path, slice);
+    }
+}
+
+static void merge_times(struct job *job, const char *path, const json_t *root, bool is_first)
+{
+    const json_t *split = json_object_get(root, "wall_time");
+    if (!is_first && job->timed != (split != NULL))
+        job_note(job, "Some of the merged reports have no times, so the times are those of the others.");
+    if (!split)
+        return;
+    job->timed = true;
+    add_times(job->split, path, split);
+    merge_items(&job->mounts, path, list_from(path, root, "mounts"));
+    merge_items(&job->directories, path, list_from(path, root, "directories"));
+    merge_timeline(job, path, list_from(path, root, "timeline"));
+}
+
+/* That of the first node which has advice, since one node's gain may be the job's. */
+static void merge_verdict(struct job *job, const char *path, const json_t *root, const json_t *advice)
+{
+    const json_t *verdict = json_object_get(root, "verdict");
+    if (!verdict || (job->verdict && (json_array_size(job->advice) || !json_array_size(advice))))
+        return;
+    const char *text = text_from(path, verdict, "the verdict");
+    free(job->verdict);
+    job->verdict = or_fail(strdup(text));
 }
 
 static void merge_remarks(struct job *job, const char *path, const json_t *root)
 {
     size_t i;
     json_t *entry, *notes = list_from(path, root, "notes"), *advice = list_from(path, root, "advice");
+    merge_verdict(job, path, root, advice);
     json_array_foreach (notes, i, entry)
         job_note(job, "%s", text_from(path, entry, "a note"));
     json_array_foreach (advice, i, entry)
         job_recommend(job, text_from(path, json_object_get(entry, "text"), "advice"),
-                      text_from(path, json_object_get(entry, "command"), "advice"));
+                      text_from(path, json_object_get(entry, "command"), "advice"),
+                      (double)ns_from(path, entry, "saving") / 1e9);
 }
 
 static void merge_heading(struct job *job, const char *path, json_t *root)
@@ -204,7 +221,7 @@ static void merge_heading(struct job *job, const char *path, json_t *root)
     if (json_unpack_ex(root, &error, 0, "{ss si sF sF}", "command", &command, "exit_status", &exit_status, "seconds",
                        &seconds, "syscall_ns", &syscall_ns) != 0)
         fail("%s is damaged: %s", path, error.text);
-    if (seconds < 0 || seconds > 1e12 || syscall_ns < 0 || syscall_ns > 1e12)
+    if (seconds < 0 || seconds > MOST_SECONDS || syscall_ns < 0 || syscall_ns > 1e12)
         fail("%s is damaged: a time is out of range", path);
     if (!job->command)
         job->command = or_fail(strdup(command));
@@ -225,11 +242,12 @@ static void merge_heading(struct job *job, const char *path, json_t *root)
 void job_merge_json(struct job *job, const char *path)
 {
     json_t *root = load(path);
+    merge_times(job, path, root, !job->command);
     merge_heading(job, path, root);
     merge_remarks(job, path, root);
     merge_items(&job->nodes, path, list_from(path, root, "nodes"));
     merge_items(&job->programs, path, list_from(path, root, "programs"));
     merge_items(&job->files, path, list_from(path, root, "files"));
     json_decref(root);
-    job_fold(job);
+    job_sort(job);
 }

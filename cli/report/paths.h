@@ -1,0 +1,24 @@
+/* One spelling for the paths that a job used, found without asking any remote mount. */
+#ifndef CLI_REPORT_PATHS_H
+#define CLI_REPORT_PATHS_H
+
+#include "common/mounts.h"
+
+struct paths {
+    struct mounts mounts;
+    void *directories; /* those already resolved */
+};
+
+struct paths paths_new(void);
+void paths_free(struct paths *paths);
+
+/* An absolute path without ".", "..", or local symbolic links before its last component. Free it. */
+char *paths_resolve(struct paths *paths, const char *path);
+
+/* Free it. The root is its own parent. */
+char *path_parent(const char *path);
+
+/* Under /proc or /sys, where nothing is stored. */
+bool path_is_virtual(const char *path);
+
+#endif
