@@ -162,9 +162,11 @@ stable_job() {
     record_requests max_age_requests "with --max-age" mount max_age 1
 }
 
+# The mount goes again, since a pack's names are given to one mount of their source.
 first_mount_side() {
     slow_mount "$served" theirs
     counted mount_first "$PWD/theirs"
+    "$SOURCE/workloads/slow-mount.sh" unmount theirs
 }
 
 # unpack_and_run NAME DIRECTORY_OF_THE_PACK
