@@ -105,6 +105,10 @@ new_node "$MOUNT.elsewhere"
 check "the mount may be in another place" unpacks pack
 check "where the names serve too" reads_nothing works --max-age 1h
 check "without lookups" holds "$(served requests)" -le 14
+mounted+=("$first_mount")
+"$SLOW_MOUNT" mount "$EXPORT" "$first_mount"
+check "of two mounts, the one where it was packed gets the names" raises names_unpacked $FILES iol unpack pack
+"$SLOW_MOUNT" unmount "$first_mount"
 new_node "$first_mount"
 
 # From here on the server's lib/1 is newer than the pack's, with nothing in its directory to show it.

@@ -56,6 +56,8 @@ void catalog_put_name(FILE *to, const struct packed_name *name)
     put_number(to, RECORD_NAME);
     put_number(to, name->parent == CATALOG_NO_PARENT ? 0 : name->parent + 1);
     put_bytes(to, name->name, strlen(name->name));
+    if (name->parent == CATALOG_NO_PARENT)
+        put_bytes(to, name->place, strlen(name->place));
     put_number(to, name->age_ns);
     put_attributes(to, &name->attributes);
     put_bytes(to, name->data, name->data_length);
@@ -176,6 +178,8 @@ static void take_name(struct cursor *cursor, struct catalog *catalog)
     size_t length;
     struct packed_name name = {.parent = (uint32_t)take_number(cursor, catalog->name_count) - 1};
     name.name = take_bytes(cursor, &length);
+    if (name.parent == CATALOG_NO_PARENT)
+        name.place = take_bytes(cursor, &(size_t){0});
     name.age_ns = (int64_t)take_number(cursor, LONGEST_NS);
     take_attributes(cursor, &name.attributes);
     name.data = take_bytes(cursor, &name.data_length);

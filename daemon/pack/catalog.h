@@ -27,6 +27,7 @@ enum packed_copy {
 struct packed_name {
     uint32_t parent;                /* the number of an earlier directory, or CATALOG_NO_PARENT for the top of a tree */
     const char *name;               /* of a tree, its origin */
+    const char *place;              /* of a tree, its path where it was packed */
     struct iol_metadata attributes; /* without the device and the mount */
     int64_t age_ns;                 /* of the check, when the pack was made */
 

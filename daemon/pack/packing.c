@@ -94,12 +94,12 @@ static void written(struct task *task)
     finish((struct packing *)task);
 }
 
-/* Returns its number. */
-static uint32_t put_name(struct packing *packing, uint32_t index, uint32_t parent, const char *text, bool with_listing)
+/* `name` says where it is, and the entry the rest. Returns its number. */
+static uint32_t put_name(struct packing *packing, uint32_t index, struct packed_name name, bool with_listing)
 {
     const struct iol_name *entry = table_at(index);
-    struct packed_name name = {
-        .parent = parent, .name = text, .attributes = entry->attributes, .age_ns = packing->now_ns - entry->checked_ns};
+    name.attributes = entry->attributes;
+    name.age_ns = packing->now_ns - entry->checked_ns;
     bool listed = with_listing && S_ISDIR(entry->attributes.mode) && entry->listed_ns != IOL_NEVER;
     if (entry->data && (listed || S_ISLNK(entry->attributes.mode))) {
         const struct iol_blob *blob = iol_heap_at(names, entry->data);
@@ -148,7 +148,7 @@ static void put_child(struct packing *packing, uint32_t index, uint32_t parent, 
     if (!is_known_in(index, entry->parent) || path_length >= IOL_STABLE_PATH)
         return;
     *(char *)mempcpy(text, iol_heap_at(names, entry->name), entry->name_length) = '\0';
-    uint32_t number = put_name(packing, index, parent, text, true);
+    uint32_t number = put_name(packing, index, (struct packed_name){.parent = parent, .name = text}, true);
     packing->session.reply.packed.names++;
     if (S_ISDIR(entry->attributes.mode))
         put_children(packing, index, number, path_length);
@@ -163,7 +163,8 @@ static void put_tree(struct packing *packing, uint32_t index)
     char *origin = known ? volumes_origin(path) : NULL;
     if (!origin)
         return;
-    uint32_t number = put_name(packing, top, CATALOG_NO_PARENT, origin, top == index);
+    struct packed_name name = {.parent = CATALOG_NO_PARENT, .name = origin, .place = path};
+    uint32_t number = put_name(packing, top, name, top == index);
     free(origin);
     if (top == index)
         put_children(packing, top, number, strlen(path));

@@ -161,7 +161,7 @@ static bool find_trees(struct unpacking *unpacking)
         return archive_refuse(&unpacking->session.archive, "%s", strerror(ENOMEM));
     for (uint32_t number = 0; number < catalog->name_count; number++) {
         const struct packed_name *name = &catalog->names[number];
-        if (name->parent == CATALOG_NO_PARENT && !(tops[number] = volumes_path_of(name->name)))
+        if (name->parent == CATALOG_NO_PARENT && !(tops[number] = volumes_path_of(name->name, name->place)))
             return archive_refuse(&unpacking->session.archive, "it is of '%s', which is not mounted here", name->name);
     }
     return true;

@@ -25,7 +25,7 @@ static uint32_t lanes_taken;
 
 static bool is_among(const struct mount *mount, const struct mounts *others)
 {
-    for (const struct mount *other = others->items; other < others->items + others->count; other++)
+    for (const struct mount *other = others->items; other && other < others->items + others->count; other++)
         if (other->id == mount->id && other->device == mount->device && !strcmp(other->point, mount->point))
             return true;
     return false;
@@ -33,7 +33,7 @@ static bool is_among(const struct mount *mount, const struct mounts *others)
 
 static void forget_those_missing(const struct mounts *these, const struct mounts *from)
 {
-    for (const struct mount *mount = these->items; mount < these->items + these->count; mount++) {
+    for (const struct mount *mount = these->items; mount && mount < these->items + these->count; mount++) {
         uint32_t index = table_find_path(mount->point);
         if (index && !is_among(mount, from))
             table_renew(index);
@@ -148,12 +148,16 @@ static char *path_on(const struct mount *mount, const char *origin)
     return NULL;
 }
 
-char *volumes_path_of(const char *origin)
+char *volumes_path_of(const char *origin, const char *preferred)
 {
-    char *path = NULL;
-    for (uint32_t i = 0; !path && i < mounts.count; i++)
-        path = mounts.items[i].remote ? path_on(&mounts.items[i], origin) : NULL;
-    return path;
+    char *chosen = NULL;
+    for (uint32_t i = 0; i < mounts.count; i++) {
+        char *path = mounts.items[i].remote ? path_on(&mounts.items[i], origin) : NULL;
+        bool better = path && (!chosen || !strcmp(path, preferred));
+        free(better ? chosen : path);
+        chosen = better ? path : chosen;
+    }
+    return chosen;
 }
 
 bool volumes_is_mount_point(uint32_t index)

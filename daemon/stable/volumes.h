@@ -24,8 +24,11 @@ bool volumes_locate(uint32_t index, struct place *place);
 /* A name for a file that outlasts its mount: the source, and the path within that. Free it; NULL without memory. */
 char *volumes_origin(const char *path);
 
-/* The reverse, on the first remote mount that has it. The origin may be nonsense. Free it; NULL if there is none. */
-char *volumes_path_of(const char *origin);
+/*
+ * The reverse, on a remote mount: `preferred` if that is one of the origin's paths, or else the first. Both texts may
+ * be nonsense. Free it; NULL if there is none.
+ */
+char *volumes_path_of(const char *origin, const char *preferred);
 
 /* Also true if that cannot be told. */
 bool volumes_is_mount_point(uint32_t index);
