@@ -28,6 +28,7 @@
 #include "daemon/stable/stable.h"
 #include "daemon/tables/handles.h"
 #include "daemon/tier/batches.h"
+#include "daemon/tier/store_state.h"
 
 static uint64_t started_ms;
 
@@ -49,6 +50,9 @@ void status_read_gauges(void)
     COUNT(ARENA_BYTES) = frames_committed_bytes();
     COUNT(TIER_BYTES) = batches_memory_bytes();
     COUNT(SPILL_BYTES) = batches_spilled_bytes();
+    COUNT(STORE_BYTES) = store_bytes(batches_spilled_bytes());
+    COUNT(STORE_LIMIT_BYTES) = store_limit();
+    COUNT(STORE_MEMORY_BYTES) = store_memory_bytes();
     COUNT(PINNED_BYTES) = files_pinned_bytes();
     COUNT(PIN_LIMIT_BYTES) = replace_pin_limit();
     COUNT(FILES) = files_count();
@@ -72,6 +76,7 @@ void status_serve(const struct call *call)
     rulebook_report(answer);
     overview_report(answer);
     write_behind_report(answer);
+    store_report(answer);
     status_read_gauges();
 
     uint64_t live[IOL_COUNTERS] = {0};
