@@ -235,6 +235,9 @@ void stable_serve_resolve(const struct call *call)
 {
     struct question *question = take_question(call);
     COUNT(STABLE_QUESTIONS)++;
+    /* A fetch may have to choose a victim, and the policy must know of the uses that came before it. */
+    if (question && question->resolution.wants & IOL_WANT_COPY && store_free_bytes() < IOL_SMALL_COPY)
+        references_drain();
     if (question)
         resolve(&question->resolution);
 }
