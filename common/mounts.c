@@ -107,7 +107,7 @@ bool path_within(const char *path, const char *directory)
 const struct mount *mounts_find(const struct mounts *mounts, const char *path)
 {
     const struct mount *found = NULL;
-    for (const struct mount *mount = mounts->items; mount < mounts->items + mounts->count; mount++)
+    for (const struct mount *mount = mounts->items; mount && mount < mounts->items + mounts->count; mount++)
         if (path_within(path, mount->point) && (!found || strlen(mount->point) >= strlen(found->point)))
             found = mount;
     return found;
@@ -116,7 +116,7 @@ const struct mount *mounts_find(const struct mounts *mounts, const char *path)
 bool mounts_any_remote(const struct mounts *mounts, const char *path)
 {
     const struct mount *own = mounts_find(mounts, path);
-    for (const struct mount *mount = mounts->items; mount < mounts->items + mounts->count; mount++)
+    for (const struct mount *mount = mounts->items; mount && mount < mounts->items + mounts->count; mount++)
         if ((mount == own || path_within(mount->point, path)) && (mount->remote || !strcmp(mount->type, "autofs")))
             return true;
     return false;

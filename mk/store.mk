@@ -15,3 +15,8 @@ $(BUILD)/fuzz/store: $(call fuzz_objects,$(STORE_SOURCES))
 PACK_FORMAT_SOURCES := daemon/pack/archive.c daemon/pack/catalog.c daemon/tier/copy.c cache/grow.c protocol/names.c
 $(BUILD)/t/helpers/redate-pack: $(call objects,$(PACK_FORMAT_SOURCES))
 $(BUILD)/fuzz/pack: $(call fuzz_objects,$(PACK_FORMAT_SOURCES))
+
+$(BUILD)/fuzz/paths: $(call fuzz_objects,daemon/stable/path_list.c common/mounts.c cache/grow.c $(PROTOCOL_SOURCES))
+$(BUILD)/fuzz/paths: WRAPPED := fopen
+$(BUILD)/fuzz/trees: $(call fuzz_objects,fuzz/host.c libiol/session/lookup.c $(DAEMON_SOURCES) $(TOOL_SOURCES))
+$(BUILD)/fuzz/trees: WRAPPED := epoll_wait clock_gettime loop_stop fopen
