@@ -14,7 +14,7 @@ TRIAL = IOL_BUILD=$(abspath $(BUILD)) prove -v --exec ''
 .PHONY: soak
 soak: all $(BUILD)/t/helpers/soak
 	@scripts/install-packages.sh jq
-	SOAK_KILLS=$(KILLS) SOAK_SEED=$(SEED) $(TRIAL) t/t8200-soak.sh
+	SOAK_KILLS=$(KILLS) SOAK_SEED=$(SEED) $(TRIAL) t/t8200-soak.sh t/t8210-store-soak.sh
 
 .PHONY: test-long
 test-long:

@@ -165,6 +165,7 @@ static void replace_daemon(void)
         paused = -1;
     /* Write-behind survives the death of either party, so the writer must be given time to notice this one. */
     await_rounds(BEHIND_WRITER, 2);
+    vandalise_store(&seed, false);
     int status;
     pid_t child = start_child();
     if (child == 0) {
@@ -189,6 +190,7 @@ static void disturb(void)
 {
     resume();
     chill((int)below(FILES));
+    vandalise_store(&seed, true);
     if (below(3) == 0) {
         paused = below(4) ? (int)below(ROLES) : ROLES;
         signal_to(paused, SIGSTOP);

@@ -64,6 +64,9 @@ void span_begin(struct span *span, int file, uint32_t first, uint32_t count);
 /* The first cell that holds a byte of no permitted version, or -1. */
 long span_first_wrong(const struct span *span, const char *bytes);
 
+/* Removes some of its files, or with no daemon to notice, spoils them. Does nothing without IOL_STABLE. */
+void vandalise_store(uint64_t *seed, bool daemon_lives);
+
 __attribute__((noreturn)) void work(enum role role, uint64_t seed);
 
 #endif
