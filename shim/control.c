@@ -12,12 +12,14 @@
 
 #include "libiol/entry.h"
 #include "libiol/fd/fd.h"
+#include "libiol/fd/mapped.h"
 #include "libiol/fd/stand_in.h"
 #include "libiol/fd/write_behind.h"
 #include "libiol/meter/calls.h"
 #include "libiol/pointer.h"
 #include "protocol/sys.h"
 #include "shim/program.h"
+#include "shim/sandbox.h"
 #include "shim/start.h"
 #include "shim/watch.h"
 
@@ -116,7 +118,10 @@ void shim_before_mapping(size_t length, int protection, int flags, int fd)
     iol_fd_await_writes(fd);
     if (flags & MAP_SHARED) {
         shim_start();
-        iol_fd_mapping(fd);
+        if (iol_interposing())
+            iol_fd_mapping(fd);
+        else if (shim_may_mark())
+            iol_mark_mapping(fd);
     }
 }
 

@@ -5,6 +5,7 @@
 
 #include "libiol/entry.h"
 #include "libiol/fd/fd.h"
+#include "libiol/fd/mapped.h"
 #include "libiol/fd/stand_in.h"
 #include "libiol/fd/write_behind.h"
 #include "libiol/meter/clock.h"
@@ -125,7 +126,7 @@ static void before_call(long number, const long *word)
     case SYS_seccomp:
         /* libseccomp probes with arguments that must fail: flags for strict mode, or no filter. */
         if ((fd == SECCOMP_SET_STRICT && !(int)word[1]) || (fd == SECCOMP_SET_FILTER && word[2]))
-            shim_stand_down();
+            shim_before_filter(fd == SECCOMP_SET_FILTER ? (const void *)word[2] : NULL);
         break;
     case SYS_futex:
     case SYS_gettid:
@@ -235,6 +236,8 @@ ENTRY(long, syscall, long number, ...)
         result = metered_call(number, word);
     else
         result = call(number, word);
+    if (number == SYS_fallocate)
+        iol_mark_failed_change((int)word[0], (int)-result);
     if (late_error || iol_sys_failed(result))
         return iol_result(late_error ? late_error : result);
     after_call(number, word, result);

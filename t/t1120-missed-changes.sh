@@ -44,6 +44,29 @@ mapper() {
         raises fallback_mapped 1 held_gives old_ && next_step && held_gives new_ && opens_as new_ mapped && dismiss
 }
 check "a file that is mapped before it has a name" mapper unnamed
+check "a mapper with a seccomp filter" mapper filtered
+check "one that has inherited it" mapper inherited
+check "one whose filter, installed after the open, leaves no way to mark the file" mapper confined
+check "one whose shim has turned off" mapper bypassed
+
+# unmarked_mapper HOW: it lives, and its stores are seen when it has ended.
+unmarked_mapper() {
+    let_go
+    rm -f mapped && engage iol run -- store-twice "$1" mapped && hold mapped && held_hits old_ && next_step && dismiss &&
+        held_gives new_
+}
+check "a filter that kills for some arguments is not provoked" unmarked_mapper picky
+check "nor is a harsh one that follows a mild one" unmarked_mapper stacked
+
+# The daemon closes an idle file before it reads the request for the block, which it then has to drop.
+asks_again() {
+    let_go
+    make_text large 5M && put late large && dd if=large of=large bs=4 count=1 seek=250000 conv=notrunc &&
+        hold large && held_hits late && kill -STOP "$daemon_pid" || return
+    held_gives late 1000000
+    sleep 0.7 && kill -CONT "$daemon_pid" && eventually raises hit_calls 1 held_gives late 1000000
+}
+check "a block whose request was lost is asked for again" asks_again
 
 outside_mapper_on_overlay() {
     engage store-twice plain overlay/file && hold overlay/file && held_hits old_ && next_step && dismiss &&
@@ -64,6 +87,7 @@ failed_fallocate() {
 }
 if mounted_image small ext4 8M; then
     check "a fallocate that fails part-way" failed_fallocate overallocate libc
+    check "also through syscall()" failed_fallocate overallocate raw
 else
     skip fallocate "an image cannot be made or mounted here"
 fi
