@@ -151,6 +151,12 @@ head -c 6M /dev/zero | tr '\0' x >served/compressible
 backdate served/compressible
 check "the compressed tier serves remote blocks" eventually raises tier_write_hits 1 sums_right compressible
 
+warms_without_store() {
+    IOL_STORE=/dev/null/store start_daemon --cache-size 32M
+    iol warm sshfs/counted && raises hit_bytes 1500000 sums_right counted && ! iol warm --stable sshfs/counted
+}
+check "iol warm needs no store, except for --stable" warms_without_store
+
 # With default_permissions and nothing cached, even adding a watch asks the server.
 hung_mount_is_harmless() {
     local server status=0

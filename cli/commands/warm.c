@@ -13,7 +13,8 @@
 static bool warm_path(char *typed, bool store_only, struct warming *warming)
 {
     char *slow = slow_path(typed, false);
-    bool whole = !slow || stock_store(slow);
+    /* Without --stable, memory is what was asked for, and a file that the store cannot take is only mentioned. */
+    bool whole = !slow || stock_store(slow) || !store_only;
     if (!slow || !store_only)
         whole &= walk((char *[]){typed, NULL}, warm_file, warming);
     free(slow);
