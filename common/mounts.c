@@ -116,8 +116,10 @@ const struct mount *mounts_find(const struct mounts *mounts, const char *path)
 bool mounts_any_remote(const struct mounts *mounts, const char *path)
 {
     const struct mount *own = mounts_find(mounts, path);
-    for (const struct mount *mount = mounts->items; mount && mount < mounts->items + mounts->count; mount++)
-        if ((mount == own || path_within(mount->point, path)) && (mount->remote || !strcmp(mount->type, "autofs")))
+    for (size_t i = 0; mounts->items && i < mounts->count; i++) {
+        const struct mount *mount = &mounts->items[i];
+        if ((mount->remote || !strcmp(mount->type, "autofs")) && (mount == own || path_within(mount->point, path)))
             return true;
+    }
     return false;
 }

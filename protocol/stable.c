@@ -78,8 +78,8 @@ bool iol_stable_join(char joined[IOL_STABLE_PATH], const char *directory, const 
     length -= length && directory[length - 1] == '/';
     if (length + 1 + strlen(path) >= IOL_STABLE_PATH)
         return false;
-    if (joined != directory)
-        memcpy(joined, directory, length);
+    for (size_t i = 0; joined != directory && i < length; i++)
+        joined[i] = directory[i];
     joined[length] = '/';
     stpcpy(joined + length + 1, path);
     return true;

@@ -20,7 +20,7 @@ struct private_tables {
 
 struct iol_names *names;
 
-static struct private_tables *private;
+static struct private_tables *unshared;
 static void (*end_watch)(uint32_t index);
 static int client_fd = -1;
 static uint32_t locks, count, peak = IOL_ROOT_NAME, first_free, last_generation;
@@ -42,9 +42,9 @@ static bool map_tables(void)
     int fd = memfd_create("iol-names", MFD_CLOEXEC | MFD_ALLOW_SEALING);
     if (fd < 0)
         return false;
-    if (!private)
-    private = map_sparse(sizeof *private, -1);
-    if (private && !ftruncate(fd, sizeof *names) &&
+    if (!unshared)
+        unshared = map_sparse(sizeof *unshared, -1);
+    if (unshared && !ftruncate(fd, sizeof *names) &&
         !fcntl(fd, F_ADD_SEALS, F_SEAL_SHRINK | F_SEAL_GROW | F_SEAL_SEAL) && !fchmod(fd, 0400) &&
         (client_fd = iol_reopen(fd, O_RDONLY)) >= 0 && !(names = map_sparse(sizeof *names, fd)))
         close(client_fd);
@@ -101,7 +101,7 @@ struct iol_name *table_at(uint32_t index)
 struct name_state *table_state(uint32_t index)
 {
     assert(table_holds(index));
-    return &private->states[index];
+    return &unshared->states[index];
 }
 
 struct name_ref table_ref(uint32_t index)
@@ -128,7 +128,7 @@ static uint32_t *bucket_of(const struct iol_name *entry)
 
 static uint32_t *alias_bucket(uint64_t device, uint64_t inode)
 {
-    return &private->alias_buckets[iol_identity_hash(device, inode) & names->bucket_mask];
+    return &unshared->alias_buckets[iol_identity_hash(device, inode) & names->bucket_mask];
 }
 
 /* NULL for an entry that is not in the hash by inode. */
@@ -167,7 +167,7 @@ static void double_buckets(void)
 {
     names->bucket_mask = 2 * names->bucket_mask + 1;
     memset(names->buckets, 0, (names->bucket_mask + 1) * sizeof *names->buckets);
-    memset(private->alias_buckets, 0, (names->bucket_mask + 1) * sizeof *private->alias_buckets);
+    memset(unshared->alias_buckets, 0, (names->bucket_mask + 1) * sizeof *unshared->alias_buckets);
     for (uint32_t index = IOL_ROOT_NAME + 1; index <= peak; index++) {
         if (table_holds(index)) {
             hash_name(index);
@@ -239,7 +239,7 @@ uint32_t table_add(uint32_t parent, const char *name, size_t length)
     index = first_free ? first_free : ++peak;
     first_free = names->entries[index].next;
     names->entries[index] = (struct iol_name){.generation = new_generation(), .checked_ns = IOL_NEVER};
-    private->states[index] = (struct name_state){0};
+    unshared->states[index] = (struct name_state){0};
     attach(index, parent, granule, length);
     table_unlock();
     return index;

@@ -25,6 +25,7 @@ void iol_lookup_expose(const char *path)
 /* The kernel is asked each time: libc changes directory unseen, and so does a rename above. */
 static bool working_directory(char path[IOL_STABLE_PATH])
 {
+    *path = '\0';
     return IOL_SYS(getcwd, path, IOL_STABLE_PATH) > 0 && *path == '/';
 }
 

@@ -54,6 +54,7 @@ static void learn_inode(int dirfd, const char *path, int flags)
 long iol_path_plan_open(struct iol_opening *opening, int dirfd, const char *path, int flags, bool may_add_flags)
 {
     struct iol_resolution resolution;
+    opening->role = IOL_ROLE_NONE;
     if (!iol_path_usable(path))
         return IOL_PASS;
     if (flags & ~READING_FLAGS)

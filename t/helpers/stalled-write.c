@@ -39,7 +39,7 @@ static void *supply_when_told(void *missing)
 {
     struct uffd_msg fault;
     char *bytes = new_page();
-    strcpy(bytes, "new_");
+    memcpy(bytes, "new_", sizeof "new_");
     require(read(faults, &fault, sizeof fault) == sizeof fault, "waiting for the fault");
     step_done();
     struct uffdio_copy copy = {.dst = (uintptr_t)missing, .src = (uintptr_t)bytes, .len = page};

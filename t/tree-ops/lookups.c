@@ -99,7 +99,7 @@ static uint32_t entry_sum(const struct dirent *entry)
 
 static void check_inode(DIR *directory, const struct dirent *entry)
 {
-    struct stat real;
+    struct stat real = {0};
     if (!on_mount && !IOL_SYS(newfstatat, dirfd(directory), entry->d_name, &real, AT_SYMLINK_NOFOLLOW) &&
         real.st_ino != entry->d_ino)
         printf(" WRONG inode of %s;", entry->d_name);
@@ -107,7 +107,7 @@ static void check_inode(DIR *directory, const struct dirent *entry)
 
 void show_listing(void *directory)
 {
-    if (show("opendir", directory ? 0 : -1) < 0)
+    if (show("opendir", directory ? 0 : -1) < 0 || !directory)
         return;
     uint32_t count = 0, sum = 0;
     bool checks = below(2), returns = below(4) == 0;
