@@ -33,7 +33,8 @@ bench: bench-setup
 # On Debian 12 the web server's parser would bring Node.js with it.
 DEMO_PACKAGES := sqlite3 sshfs fuse3 openssh-sftp-server python3-pandas python3-scipy
 demo:
-	@scripts/install-packages.sh $(filter-out $(HTTPD_PACKAGES),$(PACKAGES)) $(DEMO_PACKAGES)
+	@scripts/install-packages.sh $(filter-out $(HTTPD_PACKAGES),$(PACKAGES))
+	@scripts/install-packages.sh $(DEMO_PACKAGES) || true
 	@$(MAKE) -s -j$(JOBS) all $(addprefix $(BUILD)/workloads/,words sftp-relay shuffled-epoch)
 	@IOL_BUILD=$(abspath $(BUILD)) benchmarks/demo.sh $(ONLY)
 
