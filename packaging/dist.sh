@@ -58,7 +58,8 @@ relocate() {
         strip --strip-debug "$file"
         case $file in
         "$root"/bin/*) patchelf --force-rpath --set-rpath "\$ORIGIN/../$CARRIED" "$file" ;;
-        *) patchelf --remove-rpath "$file" ;;
+        # Removing it alone would leave its text in the file.
+        *) patchelf --force-rpath --set-rpath '' "$file" && patchelf --remove-rpath "$file" ;;
         esac
     done
 }

@@ -41,6 +41,8 @@ copy/bin/iol doctor >text
 check "makes the status 1" holds $? -eq 1
 check "and the conclusion plain" grep -q 'cannot work here' text
 cp "$BUILD/bin/iold" copy/bin
+cp -r copy 'with space'
+check "a path with a space is no fault" 'with space/bin/iol' doctor
 cc -shared -x c /dev/null -o copy/lib/libiol-shim.so
 check "a shim that loads and serves nothing" says hit FAIL 'from the kernel' copy/bin/iol
 

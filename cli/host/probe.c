@@ -76,11 +76,16 @@ char *probe_preload(const char *library)
     posix_spawn_file_actions_t actions;
     posix_spawn_file_actions_init(&actions);
     posix_spawn_file_actions_adddup2(&actions, errors[1], STDERR_FILENO);
-    char *environment[] = {format_text("LD_PRELOAD=%s", library), NULL}, said[512] = "";
+    /* LD_PRELOAD cannot hold every path. `iol run` then makes a link; here a descriptor will do. */
+    int fd = strpbrk(library, " :$") ? open(library, O_RDONLY) : -1;
+    char *environment[] = {
+        fd < 0 ? format_text("LD_PRELOAD=%s", library) : format_text("LD_PRELOAD=/proc/self/fd/%d", fd), NULL};
+    char said[512] = "";
     pid_t child;
     int error = posix_spawn(&child, "/bin/sh", &actions, NULL, (char *[]){"sh", "-c", ":", NULL}, environment);
     posix_spawn_file_actions_destroy(&actions);
     free(environment[0]);
+    iol_close(fd);
     close(errors[1]);
     bool complained = !error && read(errors[0], said, sizeof said - 1) > 0;
     close(errors[0]);
