@@ -146,7 +146,7 @@ static void check_libc(struct checkup *checkup)
     char *trouble = access(shim, R_OK) != 0 ? format_text("%s: %s", shim, strerror(errno)) : probe_preload(shim);
     describe(checkup, "libc", json_string(libc));
     add(checkup, "C library", trouble ? BROKEN : GOOD, trouble ?: format_text("%s, and the shim loads into it", libc),
-        "Build and install IO-Lite again on this machine, under a path with no space or colon.");
+        "Build and install IO-Lite again on this machine.");
     free(shim);
     free(libc);
 }

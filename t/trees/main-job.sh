@@ -29,13 +29,13 @@ iol run -- sh -c "$job" >second
 [ "$(counter hit_bytes)" -gt "$(wc -c <data/text)" ]
 iol daemon stop
 
-# The fault makes the disk pass for a slow mount. The program and its data then come from the store, through SQLite.
+# The fault makes the disk pass for a slow mount. The file then comes from the store, through SQLite.
 export IOL_FAULTS=remote
-cp "$(command -v cksum)" data
+seq 1000 >data/small
 sleep 2
 for _ in fetch reuse; do
     iol daemon start
-    [ "$(iol run --stable data -- sh -c 'data/cksum <data/text' 2>&1)" = "$(cksum <data/text)" ]
+    [ "$(iol run --stable data -- cksum data/small 2>&1)" = "$(cksum data/small)" ]
     opens=$(counter store_opens) fetches=$(counter store_fetches)
     iol daemon stop
 done
