@@ -25,7 +25,7 @@ for suite in ${SUITES:-bookworm trixie}; do
     check "with make and sudo" give_make_and_sudo
     check "and the source" give_source
     check "$suite: make demo" makes demo demo
-    check "which prints times" grep -q 'with IO-Lite' "$tree/var/log/iol-demo.log"
+    check "which prints times" grep -qE 'while read .* ms .* ms .*x$' "$tree/var/log/iol-demo.log"
     check "$suite: make test" makes test test
     check "gcc had no warning" holds -z "$(grep -h '\.[ch]:[0-9:]* warning:' "$tree"/var/log/iol-{demo,test}.log)"
     check "$suite: clang builds it with no warning, and its build has hits" \
