@@ -27,9 +27,6 @@
     AFTER_OWN_WRITES(name, dirfd, path, arguments, int dirfd, const char *path, __VA_ARGS__)
 #define ON_DESCRIPTOR(name, arguments, ...) AFTER_OWN_WRITES(name, fd, NULL, arguments, __VA_ARGS__)
 
-ON_PATH(link, (path, to), const char *to)
-ON_PATH_AT(linkat, (dirfd, path, to_dirfd, to, flags), int to_dirfd, const char *to, int flags)
-
 /* A later write would move the times, or clear a set-user-ID bit. */
 ON_PATH(utime, (path, times), const void *times)
 ON_PATH(utimes, (path, times), const void *times)

@@ -1,4 +1,5 @@
 /* The open family. */
+#include <errno.h>
 #include <fcntl.h>
 #include <stdarg.h>
 
@@ -15,10 +16,12 @@ static unsigned before_open(int dirfd, const char *path, int flags)
     return iol_fd_epoch();
 }
 
-static int after_open(int fd, int flags, unsigned epoch)
+static int after_open(int fd, int dirfd, const char *path, int flags, unsigned epoch)
 {
     if (fd >= 0)
         iol_fd_opened(fd, flags, epoch);
+    else if (iol_stable_on && errno == EEXIST)
+        iol_path_exists(dirfd, path);
     return fd;
 }
 
@@ -38,7 +41,7 @@ static int after_open(int fd, int flags, unsigned epoch)
         if (result != IOL_PASS)                                                                                        \
             return IOL_COUNTED(iol_meter_open, (int)iol_result(result), dirfd, path);                                  \
         unsigned epoch = before_open(dirfd, path, flags);                                                              \
-        return IOL_METERED(iol_meter_open, after_open(REAL(name) arguments, flags, epoch), dirfd, path);               \
+        return IOL_METERED(iol_meter_open, after_open(REAL(name) arguments, dirfd, path, flags, epoch), dirfd, path);  \
     }
 
 #define OPEN_FAMILY(suffix)                                                                                            \

@@ -1,5 +1,6 @@
 #include "shim/path_calls.h"
 
+#include <errno.h>
 #include <fcntl.h>
 
 #include "libiol/path/path.h"
@@ -44,6 +45,26 @@ static long answer_old_call(long number, const long *word)
     return IOL_PASS;
 }
 #endif
+
+void shim_after_path_call(long number, const long *word, long result)
+{
+    if (number == SYS_linkat && result == 0)
+        iol_path_linked((int)word[0], (const char *)word[1], (int)word[4]);
+    if (number == SYS_linkat && result == -EEXIST)
+        iol_path_exists((int)word[2], (const char *)word[3]);
+    if (number == SYS_symlinkat && result == -EEXIST)
+        iol_path_exists((int)word[1], (const char *)word[2]);
+    if ((number == SYS_mkdirat || number == SYS_openat) && result == -EEXIST)
+        iol_path_exists((int)word[0], (const char *)word[1]);
+#ifdef SYS_link
+    if (number == SYS_link && result == 0)
+        iol_path_linked(AT_FDCWD, (const char *)word[0], 0);
+    if ((number == SYS_link || number == SYS_symlink) && result == -EEXIST)
+        iol_path_exists(AT_FDCWD, (const char *)word[1]);
+    if ((number == SYS_mkdir || number == SYS_open) && result == -EEXIST)
+        iol_path_exists(AT_FDCWD, (const char *)word[0]);
+#endif
+}
 
 /* Of a call that is not known here, the first word may be a descriptor. If it only looks like one, little is lost. */
 long shim_answer_path_call(long number, const long *word)

@@ -6,4 +6,7 @@
  * yielded. */
 long shim_answer_path_call(long number, const long *word);
 
+/* After the kernel has answered it instead. */
+void shim_after_path_call(long number, const long *word, long result);
+
 #endif

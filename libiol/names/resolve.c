@@ -123,7 +123,8 @@ static enum iol_fate fate_now(const struct iol_names *names, const struct iol_na
         return IOL_FATE_UNKNOWN;
     if (entry->generation != ref->generation || (path && !iol_name_path(names, ref->index, path)))
         return IOL_FATE_GONE;
-    return entry->changes == ref->changes ? IOL_FATE_SAME : IOL_FATE_CHANGED;
+    uint32_t changes = entry->changes - ref->changes;
+    return !changes ? IOL_FATE_SAME : changes < IOL_CHANGE_OF_IDENTITY ? IOL_FATE_CHANGED : IOL_FATE_DOUBTFUL;
 }
 
 enum iol_fate iol_name_fate(const struct iol_names *names, const struct iol_name_ref *ref, char path[IOL_STABLE_PATH])
