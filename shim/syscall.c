@@ -236,6 +236,8 @@ ENTRY(long, syscall, long number, ...)
         result = metered_call(number, word);
     else
         result = call(number, word);
+    if (iol_stable_on)
+        shim_after_path_call(number, word, result);
     if (number == SYS_fallocate)
         iol_mark_failed_change((int)word[0], (int)-result);
     if (late_error || iol_sys_failed(result))
