@@ -6,6 +6,14 @@
 SLOW_MOUNT=$SOURCE/workloads/slow-mount.sh
 mounted=()
 
+# A fork hands every open copy over. With `perl -MErrand`, system() has a shell that was started earlier run the command.
+export PERL5LIB=$SCRATCH
+cat >Errand.pm <<'END'
+use IPC::Open2;
+BEGIN { open2($answers, $orders, "sh"); *CORE::GLOBAL::system = sub { print $orders "$_[0] >&2; echo \$?\n"; 0 + <$answers> } }
+1;
+END
+
 unmount_all() {
     local point
     for point in "${mounted[@]}"; do
@@ -80,13 +88,13 @@ leaves() {
     before=$(counter "$key") && "$@" && counter_is "$key" -eq "$before"
 }
 
-# become_nobody: root may read anything, so from here on `iol` and `unprivileged COMMAND` run as another user.
+# become_nobody [HELPER...]: root may read anything, so from here on `iol` and `unprivileged COMMAND` run as another user.
 become_nobody() {
     stop_daemon
     [ "$(id -u)" = 0 ] || return 0
     # That user may be unable to reach the build.
-    mkdir "$LOCAL_SCRATCH/build" && cp -a "$BUILD"/{bin,lib} "$LOCAL_SCRATCH/build" &&
-        cp "${@/#/$BUILD/t/helpers/}" "$LOCAL_SCRATCH/build/bin" || return
+    mkdir "$LOCAL_SCRATCH/build" && cp -a "$BUILD"/{bin,lib} "$LOCAL_SCRATCH/build" || return
+    [ $# = 0 ] || cp "${@/#/$BUILD/t/helpers/}" "$LOCAL_SCRATCH/build/bin" || return
     export PATH=$LOCAL_SCRATCH/build/bin:$PATH
     rm -rf "$IOL_DIR" "$IOL_STORE"
     chown -R 65534:65534 "$SCRATCH" "$LOCAL_SCRATCH"
@@ -100,4 +108,23 @@ unprivileged() {
 
 iol() {
     unprivileged iol "$@"
+}
+
+# in_fresh_tree OUTPUT SCRIPT [LAUNCHER...]: runs the script in MOUNT/tree, which the test's `populate` has just filled.
+in_fresh_tree() {
+    local tree=$MOUNT/tree
+    { [ ! -e "$tree" ] || { chmod -R u+rwX "$tree" && rm -rf "$tree"; }; } && mkdir "$tree" && (cd "$tree" && populate) &&
+        { [ ${#as_user[@]} = 0 ] || chown -hR 65534:65534 "$tree"; } || return
+    (cd "$tree" && "${@:3}" sh -c "$2") </dev/null >"$1" 2>&1 || { tail "$1" && false; }
+}
+
+# agrees SCRIPT: it succeeds with and without a stable tree, and prints the same.
+agrees() {
+    in_fresh_tree "$SCRATCH/plain" "$1" unprivileged && in_fresh_tree "$SCRATCH/stable" "$1" job &&
+        diff -a "$SCRATCH/plain" "$SCRATCH/stable"
+}
+
+# hazard NAME SCRIPT [COUNTER [LEAST]]: and the counter shows which path ran; by default, that the table answered.
+hazard() {
+    check "$1" raises "${3:-stable_hits}" "${4:-1}" agrees "$2"
 }
