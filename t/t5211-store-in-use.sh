@@ -10,7 +10,7 @@ mkdir -p "$EXPORT"/{epoch/class,more,home}
 make_text all $((SAMPLES * SAMPLE_BYTES))
 split -b $SAMPLE_BYTES all "$EXPORT/epoch/class/"
 # It takes long enough for a line of progress to be due.
-truncate -s 24M "$EXPORT/more/large"
+truncate -s 32M "$EXPORT/more/large"
 echo odd >"$EXPORT/more/"$'odd\e[2J\xff'
 find "$EXPORT" -exec touch -d yesterday {} +
 expected=$("$BUILD/workloads/shuffled-epoch" "$EXPORT/epoch")
@@ -57,7 +57,7 @@ check "iol top shows it" eventually top_shows "Store .* in $((SAMPLES + 2)) file
 
 start_daemon
 check "iol ls lists it, under a new daemon too" jq -e --arg path "$MOUNT/more/large" \
-    ".stored | length == $((SAMPLES + 2)) and any(.path == \$path and .size == 25165824)" <(iol ls --json)
+    ".stored | length == $((SAMPLES + 2)) and any(.path == \$path and .size == 33554432)" <(iol ls --json)
 check "or what is under a path" jq -e '.stored | length == 2' <(iol ls --json "$MOUNT/more")
 check "with names as text" grep -F 'odd\x1b[2J\xff' <(iol ls "$MOUNT/more")
 
@@ -66,6 +66,8 @@ check "and no others, from the disk too" holds "$(counter store_files) $(find "$
 stop_daemon
 iol evict "$MOUNT/more/large"
 check "it needs no running daemon" counter_is store_files -eq 1
+script -qec "iol warm --stable $MOUNT/more/large" screen </dev/null >/dev/null
+check "iol warm shows progress within one file too" grep -aqE 'storing: 0 files, [1-9]' screen
 check "what was evicted is fetched again" raises store_fetches $SAMPLES epoch
 
 stop_daemon

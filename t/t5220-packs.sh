@@ -61,7 +61,7 @@ check "--output is needed" refuses "no file given" iol pack "$MOUNT"
 check "and must be a place for a file" refuses "not a regular file" iol pack --output . "$MOUNT"
 check "no refusal leaves a file" holds -z "$(find . -maxdepth 1 -name 'pack*')"
 
-works && job cat "$MOUNT/other/secret" >/dev/null && iol warm --stable "$MOUNT/env/large"
+works --max-age 1s && job cat "$MOUNT/other/secret" >/dev/null && iol warm --stable "$MOUNT/env/large"
 check "iol pack counts what it saved" grep " $((FILES + 3)) copies" <(iol pack --output pack "$MOUNT"/env{,/lib})
 check "the pack is private" holds "$(stat -c %a pack)" = 600
 check "it is a tar archive" prints "iol-pack 1" tar -xOf pack iol-pack/format
@@ -89,6 +89,9 @@ check "cp finds that it has opened what it looked at" aged cp "$MOUNT/env/lib/2"
 # shellcheck disable=SC2016 # Perl's variables
 check "as does a program that opens for writing" aged perl -e \
     'open F, "+<", $ARGV[0] or die; (stat F)[1] == (stat $ARGV[0])[1] or die' "$MOUNT/env/lib/3"
+# shellcheck disable=SC2016 # Perl's variables
+check "or takes a lock" raises store_swaps 1 aged perl -e \
+    'open F, "<", $ARGV[0] or die; flock F, 1 or die; (stat F)[1] == (stat $ARGV[0])[1] or die' "$MOUNT/env/lib/6"
 
 new_node
 check "a pack may come through a pipe" unpacks - < <(cat pack)
@@ -180,7 +183,30 @@ check "and a pack that lacks only its end" refused "cut short" short
 cat pack pack >twice
 check "and one with more after its end" refused "follows its end" twice
 
+half_unpacked() {
+    holds -n "$(ls "$IOL_STORE"/*/incoming)"
+}
+mkfifo pipe
+iol unpack pipe 2>complaint &
+exec 6>pipe
+head -c $((size - 1024)) pack >&6
+check "while a pack is stalled" eventually half_unpacked
+check "the daemon serves jobs" raises store_opens 1 job cat "$MOUNT/other/secret"
+kill -KILL "$daemon_pid"
+wait $!
+exec 6>&-
+check "if it is killed, iol unpack says so" grep "daemon has gone" complaint
+start_daemon
+iol evict "$MOUNT"
+check "and the next one sweeps up" refused "not a pack" /dev/null
+
+IOL_FAULTS=store-full:3 start_daemon
+check "a disk that fills up takes what it can" grep "no room for" <(iol unpack pack 2>&1)
+check "and what it took is right" raises store_opens 1 prints "$(cksum <"$EXPORT/env/lib/7")" \
+    aged sh -c "cat $MOUNT/env/lib/* >/dev/null; cat $MOUNT/env/lib/7 | cksum"
+
 stop_daemon
+rm -rf "$IOL_STORE"
 IOL_STORE_SIZE=1M start_daemon
 check "a store that is too small takes what fits" grep "no room for" <(iol unpack pack 2>&1)
 check "within its limit" stat_shows '.store_files > 0 and .store_bytes <= 1048576'
@@ -226,6 +252,9 @@ if [ "$(id -u)" = 0 ]; then
         check "but is refused '$name'" refuses "Permission denied" aged cat "$MOUNT/$name"
     done
     check "and even its attributes" refuses "Permission denied" aged stat "$MOUNT/closed/inside"
+    stop_daemon
+    chmod 600 "$MOUNT/all"
+    check "a stored file that may no longer be read is refused" refuses "Permission denied" job cat "$MOUNT/all"
 else
     skip "another user is refused what the mount would refuse" "needs root"
 fi

@@ -6,10 +6,12 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/param.h>
 #include <sys/queue.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "cli/client/answer.h"
 #include "cli/client/control.h"
 #include "cli/client/progress.h"
 #include "cli/client/slow_path.h"
@@ -17,6 +19,7 @@
 #include "protocol/sys.h"
 
 #define THREADS 24
+#define PROGRESS_US 50000
 
 /* A file that has just been written is left to the mount for a moment. */
 #define TRIES 3
@@ -56,9 +59,9 @@ static void add_item(const char *directory, const char *name, unsigned char type
 static void note_file(const char *path, bool stored, uint64_t size)
 {
     pthread_mutex_lock(&work.lock);
-    if (stored)
-        progress_show("storing", ++work.files, work.bytes += size);
-    else if (!work.left_out++)
+    work.files += stored;
+    work.bytes += stored ? size : 0;
+    if (!stored && !work.left_out++)
         work.first_left_out = or_fail(strdup(path));
     pthread_mutex_unlock(&work.lock);
 }
@@ -127,6 +130,24 @@ static void *stock_items(void *unused)
     return unused;
 }
 
+/* One file may take minutes, so the bytes that the daemon has fetched meanwhile count too. */
+static void show_progress(void)
+{
+    int connection = control_connect();
+    uint64_t first = UINT64_MAX;
+    for (bool going = true; going; usleep(PROGRESS_US)) {
+        json_t *status = control_query(connection, IOL_OP_STATUS);
+        uint64_t fetched = answer_number(status, "store_progress_bytes");
+        json_decref(status);
+        first = MIN(first, fetched);
+        pthread_mutex_lock(&work.lock);
+        progress_show("storing", work.files, MAX(work.bytes, fetched - first));
+        going = work.unfinished;
+        pthread_mutex_unlock(&work.lock);
+    }
+    close(connection);
+}
+
 bool stock_store(const char *path)
 {
     pthread_t threads[THREADS];
@@ -138,7 +159,10 @@ bool stock_store(const char *path)
     add_item(path, "", DT_UNKNOWN);
     while (started < THREADS && pthread_create(&threads[started], NULL, stock_items, NULL) == 0)
         started++;
-    stock_items(NULL);
+    if (started && isatty(STDERR_FILENO))
+        show_progress();
+    else
+        stock_items(NULL);
     while (started)
         pthread_join(threads[--started], NULL);
     progress_clear();

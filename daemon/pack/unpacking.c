@@ -47,7 +47,7 @@ static bool is_proven(const struct packed_name *name, bool same_credentials)
            (is->mode & S_IROTH || (is->mode & S_IRUSR && is->uid && is->uid == geteuid()));
 }
 
-static void admit_copies(struct unpacking *unpacking)
+static void end_imports(struct unpacking *unpacking, bool published)
 {
     const struct catalog *catalog = &unpacking->session.catalog;
     struct iol_message *reply = &unpacking->session.reply;
@@ -56,7 +56,7 @@ static void admit_copies(struct unpacking *unpacking)
     for (uint32_t number = 0; number < catalog->name_count; number++) {
         const struct packed_name *name = &catalog->names[number];
         struct store_import *import = &unpacking->imports[number];
-        if (!import->arriving)
+        if (!import->arriving || import->published != published)
             continue;
         struct copy copy = catalog_copy(catalog, number);
         catalog_origin(catalog, number, origin);
@@ -90,7 +90,9 @@ static void part_done(struct unpacking *unpacking)
     const struct catalog *catalog = &unpacking->session.catalog;
     if (--unpacking->awaited)
         return;
-    admit_copies(unpacking);
+    /* A full disk lowers the store's limit to what it holds, so that comes last. */
+    end_imports(unpacking, true);
+    end_imports(unpacking, false);
     if (!*unpacking->session.archive.problem) {
         for (uint32_t i = 0; i < catalog->profile_count; i++)
             store_save_record(catalog->profiles[i].key, catalog->profiles[i].bytes, catalog->profiles[i].length);

@@ -24,6 +24,13 @@
 
 #define CLOCK_SKEW_MS 3000
 
+static _Atomic uint64_t bytes_written;
+
+uint64_t store_copying_bytes(void)
+{
+    return bytes_written;
+}
+
 static int64_t now_ns(clockid_t clock)
 {
     struct timespec now;
@@ -101,6 +108,7 @@ static int pump(struct copying *copying, int from, int to, struct copy_sum *sum)
         if (error)
             return store_error(copying, error);
         offset += length;
+        bytes_written += to < 0 ? 0 : length;
     } while (offset < size);
     return 0;
 }

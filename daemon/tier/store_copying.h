@@ -31,6 +31,9 @@ struct copying {
     bool must_open_original;
 };
 
+/* What all fetches have written so far, finished or not. */
+uint64_t store_copying_bytes(void);
+
 void store_copying_fetch(struct task *task);
 void store_copying_check(struct task *task);
 

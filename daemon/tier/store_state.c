@@ -17,6 +17,7 @@
 #include "daemon/base/loop.h"
 #include "daemon/tier/disk.h"
 #include "daemon/tier/store_changes.h"
+#include "daemon/tier/store_copying.h"
 #include "daemon/tier/store_table.h"
 #include "daemon/tier/store_watch.h"
 
@@ -343,6 +344,7 @@ void store_report(json_t *status)
         [UNOPENED] = "unopened", [OPENING] = "opening", [OPEN] = "open", [UNUSABLE] = "unusable"};
     json_object_set_new(status, "store_state", json_string(names[state]));
     json_object_set_new(status, "store", escape_json(slot ? slot->path : ""));
+    json_object_set_new(status, "store_progress_bytes", json_integer((json_int_t)store_copying_bytes()));
     json_object_set_new(status, "store_problem", escape_json(state == UNUSABLE ? opening.contents.problem : ""));
 }
 

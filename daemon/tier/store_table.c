@@ -45,7 +45,6 @@ void store_table_start(void (*lost)(struct copy *copy, bool damaged), void (*res
 static void set_held(uint64_t bytes)
 {
     held = bytes;
-    COUNT(STORE_BYTES) = held;
     COUNT(STORE_FILES) = by_key.count;
     tell_resized();
 }
@@ -136,7 +135,6 @@ static bool make_room(uint64_t charge, uint64_t key, uint32_t group)
 void store_table_set_limit(uint64_t bytes)
 {
     limit = bytes;
-    COUNT(STORE_LIMIT_BYTES) = limit;
     store_changes_linger(limit / LINGERING_SHARE);
     make_room(0, 0, 0);
 }

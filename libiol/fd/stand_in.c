@@ -155,6 +155,14 @@ static void put_in_place(const struct iol_description *description, int real)
             IOL_SYS(dup3, real, fd, IOL_SYS(fcntl, fd, F_GETFD) & FD_CLOEXEC ? O_CLOEXEC : 0);
 }
 
+/* fstat is about to give the mount's own inode number, which stat must agree with. */
+static void learn_inode(const struct iol_original *original)
+{
+    struct iol_attachment attachment;
+    if (iol_inode_is_provisional(original->attributes.inode) && iol_names_current(&attachment))
+        iol_names_tell(&attachment, IOL_OP_REFRESH, original->path, 0);
+}
+
 static bool exchange(struct iol_description *description, int fd, enum iol_role role, bool needs_identity)
 {
     int flags = description->flags | O_CLOEXEC;
@@ -165,6 +173,7 @@ static bool exchange(struct iol_description *description, int fd, enum iol_role 
     if (role == IOL_ROLE_COPY) {
         IOL_SYS(lseek, real, IOL_SYS(lseek, fd, 0, SEEK_CUR), SEEK_SET);
         iol_count(IOL_COUNT_STORE_SWAPS, 1);
+        learn_inode(description->original);
     }
     put_in_place(description, real);
     iol_close(real);
