@@ -30,6 +30,7 @@ skip_all() {
 }
 
 # use_disk [FAULTS]: the scratch directory counts as remote. It has true inodes, links and permissions, but no server.
+# shellcheck disable=SC2120 # the arguments are optional
 use_disk() {
     export IOL_FAULTS=remote${1:+,$1}
     MOUNT=$(realpath "$LOCAL_SCRATCH")/disk
@@ -53,6 +54,7 @@ use_mount() {
 }
 
 # use_slow_mount [SSHFS_OPTION...]: whole-second times, no true ctime, and a count of what reaches the server.
+# shellcheck disable=SC2120 # the arguments are optional
 use_slow_mount() {
     unset IOL_FAULTS
     MOUNT=$(realpath "$SCRATCH")/mount${#mounted[@]} EXPORT=$SCRATCH/export${#mounted[@]}
