@@ -6,7 +6,8 @@ set -eu
 for tool in micromamba mamba conda; do
     command -v $tool >/dev/null || continue
     $tool env create -q -y -p "$2" -f "$1" >/dev/null
-    exec cp "$1" "$2/environment.yml"
+    cp "$1" "$2/environment.yml"
+    exit
 done
 echo "This needs micromamba, mamba or conda, to fetch from conda-forge what $1 lists." >&2
 exit 1

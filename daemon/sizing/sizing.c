@@ -16,8 +16,10 @@
 #define LEAST_LIMIT ((uint64_t)8 << 20)
 
 #define WORTH_WATCHING ((uint64_t)32 << 20)
-#define TAKEN_IN_A_PAUSE ((uint64_t)4 << 30) /* about the most that programs can take while the daemon is at leisure   \
-                                              */
+
+/* About the most that programs can take while the daemon is at leisure. */
+#define TAKEN_IN_A_PAUSE ((uint64_t)4 << 30)
+
 #define WATCHFUL_MS 100
 #define RELOCATE_MS 10000
 

@@ -1,4 +1,7 @@
-/* What the store's copies and the spill's batches share on disk: private directories of numbered files, and a lane. */
+/*
+ * Owns what the store's copies and the spill's batches share on disk: private directories of numbered files, and a
+ * lane.
+ */
 #ifndef DAEMON_TIER_DISK_H
 #define DAEMON_TIER_DISK_H
 

@@ -1,5 +1,6 @@
 #!/bin/bash
 # Runs inside a tree, as an ordinary user: unpacks the archive in the home directory and uses it with the defaults.
+# shellcheck disable=SC2016 # the job is for another shell
 set -eux -o pipefail
 
 counter() {
