@@ -50,7 +50,7 @@ run_tests() {
 
 set_up_system
 set_up_nfs
-exec >/dev/ttyS1
+exec >"/dev/$OUTPUT_PORT"
 stty -opost <&1
 status=0
 run_tests local "$IOL_TEST_LOCAL" || status=1

@@ -1,6 +1,7 @@
 #!/bin/busybox sh
 # shellcheck shell=dash
 # The guest's first process. Its root is the host's, under the unpacked packages, with changes kept in memory.
+# A guest for another processor has only its packages, and the host's directories that /shared lists.
 set -e
 
 /bin/busybox --install -s /bin
@@ -13,7 +14,12 @@ mount -t 9p -o $options,ro,cache=loose host /host
 mount -t 9p -o $options,ro,cache=loose layer /layer
 mount -t tmpfs changes /changes
 mkdir /changes/upper /changes/work
-mount -t overlay -o lowerdir=/layer:/host,upperdir=/changes/upper,workdir=/changes/work root /new
+if [ -e /shared ]; then lower=/layer; else lower=/layer:/host; fi
+mount -t overlay -o lowerdir=$lower,upperdir=/changes/upper,workdir=/changes/work root /new
+[ ! -e /shared ] || while read -r directory; do
+    mkdir -p "/new$directory"
+    mount --bind "/host$directory" "/new$directory"
+done </shared
 
 mount --move /proc /new/proc
 mount -t sysfs sys /new/sys
