@@ -21,6 +21,14 @@
 #include "shim/view.h"
 #include "shim/watch.h"
 
+/* AArch64 has only the successors of these, so here they get numbers that no call has. */
+#ifndef SYS_open
+#define SYS_open (-2)
+#define SYS_creat (-3)
+#define SYS_dup2 (-4)
+#define SYS_fork (-5)
+#endif
+
 #define SECCOMP_SET_STRICT 0
 #define SECCOMP_SET_FILTER 1
 
