@@ -100,6 +100,22 @@ done < <(path-variants)
 IOL_FAULTS=${IOL_FAULTS-},listing:2 start_daemon
 hazard "a listing that fails is not taken as complete" 'for i in 1 2 3; do ls . d d/e; cat f d/f d/e/h; done' stable_mount_calls
 
+mount_without_privilege() {
+    local drop=(setpriv --bounding-set '-dac_override,-dac_read_search')
+    [ "$(id -u)" = 0 ] || drop=()
+    "${drop[@]}" "$SOURCE/workloads/slow-mount.sh" "$@"
+}
+usual=("$MOUNT" "${IOL_FAULTS-}")
+if [ -z "${IOL_TEST_GUEST-}" ] && SLOW_MOUNT=mount_without_privilege use_slow_mount -o dir_cache=no; then
+    start_daemon
+    hazard "a server that refuses in open what it allows in access" 'chmod 100 d; chmod 0 f; test -r d && find d; cat d/f f; chmod 700 d'
+    check "as it did" grep -q "find: 'd': Permission denied" stable
+    "$SLOW_MOUNT" unmount "$MOUNT"
+else
+    skip "a server that refuses in open what it allows in access" "sshfs is unusable here"
+fi
+export MOUNT=${usual[0]} IOL_FAULTS=${usual[1]}
+
 become_nobody
 start_daemon
 hazard "a directory that can be searched but not read" 'chmod 100 d; ls d; find d; cat d/f d/none; chmod 700 d; ls d'

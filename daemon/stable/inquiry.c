@@ -43,9 +43,21 @@ static int write_entries(DIR *directory, FILE *to)
     return errno;
 }
 
+static int open_directory(const char *path)
+{
+    return open(path, O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC);
+}
+
+int inquire_opening(const char *path)
+{
+    int fd = open_directory(path), error = fd < 0 ? errno : 0;
+    iol_close(fd);
+    return error;
+}
+
 int inquire_listing(const char *path, struct bytes *listing)
 {
-    int fd = open(path, O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC);
+    int fd = open_directory(path);
     DIR *directory = fd < 0 ? NULL : fdopendir(fd);
     if (!directory) {
         int error = errno;

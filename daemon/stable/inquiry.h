@@ -14,6 +14,9 @@ struct bytes {
 int inquire_attributes(const char *path, struct iol_metadata *attributes);
 int inquire_target(const char *path, struct bytes *target);
 
+/* Opens a directory for reading, and closes it. */
+int inquire_opening(const char *path);
+
 /* All of it, as struct iol_listed, or nothing. */
 int inquire_listing(const char *path, struct bytes *listing);
 

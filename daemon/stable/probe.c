@@ -224,18 +224,27 @@ struct pending *probe_check(uint32_t index, uint8_t watch, enum urgency urgency)
     return submit(probe, run_check, check_done, urgency);
 }
 
+/* A directory that may be read is opened with O_PATH, but some FUSE servers allow in access what they refuse in open.
+ */
+static int confirm_reading(const struct probe *probe)
+{
+    const unsigned everyone = S_IRUSR | S_IRGRP | S_IROTH, mode = probe->attributes.mode;
+    return S_ISDIR(mode) && (mode & everyone) != everyone ? inquire_opening(probe->place.path) : 0;
+}
+
 static void run_access(struct task *task)
 {
     struct probe *probe = (struct probe *)task;
     for (uint8_t bit = X_OK; bit <= R_OK; bit <<= 1) {
         if (!(probe->access & bit))
             continue;
-        if (access(probe->place.path, bit) == 0)
-            probe->granted |= bit;
-        else if (errno == EACCES)
+        int error = access(probe->place.path, bit) ? errno : 0;
+        if (error == EACCES)
             probe->denied |= bit;
+        else if (error || (bit == R_OK && (error = confirm_reading(probe))))
+            probe->error = error;
         else
-            probe->error = errno;
+            probe->granted |= bit;
     }
 }
 
@@ -261,6 +270,7 @@ struct pending *probe_access(uint32_t index, uint8_t access, enum urgency urgenc
     if (!probe)
         return pending;
     probe->access = access;
+    probe->attributes = table_at(index)->attributes;
     return submit(probe, run_access, access_done, urgency);
 }
 
