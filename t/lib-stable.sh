@@ -38,7 +38,7 @@ use_disk() {
     mkdir -p "$MOUNT"
 }
 
-# use_mount: NFS in the virtual machine, else FUSE. Its own stat shows a change at the server after `await_mount`.
+# use_mount: NFS in the virtual machine, else FUSE.
 use_mount() {
     unset IOL_FAULTS
     if [ -n "${IOL_TEST_MOUNT-}" ]; then
@@ -61,9 +61,17 @@ use_slow_mount() {
     mkdir "$EXPORT" && mounted+=("$MOUNT") && "$SLOW_MOUNT" mount "$EXPORT" "$MOUNT" "$@" 2>/dev/null
 }
 
-# await_mount: NFS keeps attributes for seconds. Dropping the guest's inodes stands in for waiting.
+# use_prompt_mount: the same, but its own stat shows a change at the server after `await_mount`, and not in a minute.
+use_prompt_mount() {
+    use_mount || return
+    [ -n "${IOL_TEST_GUEST-}" ] || return 0
+    local source=127.0.0.1:/${MOUNT##*/}
+    MOUNT=$(realpath "$LOCAL_SCRATCH")/nfs
+    mkdir "$MOUNT" && mounted+=("$MOUNT") && mount -t nfs4 -o vers=4.2,actimeo=1,nosharecache "$source" "$MOUNT"
+}
+
 await_mount() {
-    [ -z "${IOL_TEST_GUEST-}" ] || echo 2 >/proc/sys/vm/drop_caches
+    [ -z "${IOL_TEST_GUEST-}" ] || sleep 1.1
 }
 
 # let_settle: the daemon leaves a file to the mount for 100 ms after it has seen a write.

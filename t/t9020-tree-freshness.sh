@@ -53,7 +53,7 @@ if [ -z "${IOL_TEST_GUEST-}" ] && use_slow_mount -o dir_cache=no,attr_timeout=0,
 else
     skip "a mount with whole seconds" "sshfs is unusable here"
 fi
-if ! use_mount; then
+if ! use_prompt_mount; then
     skip "a mount with exact times" "FUSE is unusable here"
     done_testing
     exit
@@ -91,7 +91,7 @@ check "iol refresh checks now" raises stable_checks 1 iol refresh "$MOUNT/old"
 check "what it is given, and no more" prints "own fresh added f new" aged 1h sh -c 'cd "$0"; echo $(cat f old/f; ls old)' "$MOUNT"
 check "a job sees what it has refreshed" prints $'fresh\nfresh\nlater' \
     job sh -c 'cat "$0/f"; echo later >"$1/f"; cat "$0/f"; sleep $2; iol refresh "$0/f" >/dev/null; cat "$0/f"' \
-    "$MOUNT" "$EXPORT" "$([ -n "${IOL_TEST_GUEST-}" ] && echo 4 || echo 0)"
+    "$MOUNT" "$EXPORT" "$([ -n "${IOL_TEST_GUEST-}" ] && echo 1.1 || echo 0)"
 check "without --stable nothing is relaxed" leaves stable_hits eval 'at_server "echo plain >f" && prints plain iol run cat "$MOUNT/f"'
 
 # follows_server LAUNCHER...: it reads a copy, and never an old one.

@@ -3,7 +3,7 @@
 # shellcheck disable=SC2016 # $ORIGIN is the loader's
 . "$(dirname "$0")/lib-stable.sh"
 
-use_mount || use_disk
+use_prompt_mount || use_disk
 wheel=$MOUNT/wheel
 
 # library PATH [LINKER_ARGUMENT...]
