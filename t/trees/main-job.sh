@@ -33,7 +33,7 @@ iol daemon stop
 # The fault makes the disk pass for a slow mount. The file then comes from the store, through SQLite.
 export IOL_FAULTS=remote
 seq 1000 >data/small
-sleep 2
+sleep 5 # a copy of a file that has only just changed is not kept
 for _ in fetch reuse; do
     iol daemon start
     [ "$(iol run --stable data -- cksum data/small 2>&1)" = "$(cksum data/small)" ]
