@@ -26,10 +26,11 @@ $(BUILD)/obj/libiol-shim.o: $(call objects,$(SHIM_SOURCES))
 $(BUILD)/obj/libiol-shim.ld: $(BUILD)/obj/libiol-shim.o scripts/order-by-size.sh
 	scripts/order-by-size.sh $< >$@
 
-# Every process maps it, so it has as few segments as can be, and touches few pages.
+# Every process maps it, so it has as few segments as can be, and touches few pages. RELRO would cost each
+# a mapping and a fault, and guard little: the pointers to the functions that it stands in for are writable anyway.
 $(BUILD)/lib/libiol-shim.so: $(BUILD)/obj/libiol-shim.o $(BUILD)/obj/libiol-shim.ld
 	@mkdir -p $(@D)
-	$(LINK) -shared -Wl,-z,defs,-z,noseparate-code -T $(word 2,$^) $< -o $@
+	$(LINK) -shared -Wl,-z,defs,-z,noseparate-code,-z,norelro -T $(word 2,$^) $< -o $@
 
 $(MUSL)/lib/libiol-shim.so: $(call musl_objects,$(MUSL_ENTRY_SOURCES) $(CLIENT_SOURCES))
 	@mkdir -p $(@D)

@@ -6,6 +6,7 @@
 
 #include "libiol/fd/admission.h"
 #include "libiol/fd/fd.h"
+#include "libiol/fd/quick_read.h"
 #include "libiol/fd/stand_in.h"
 #include "libiol/fd/table.h"
 #include "libiol/fd/write_behind.h"
@@ -229,6 +230,8 @@ __attribute__((always_inline)) static inline ssize_t dispatch(struct read *read,
 __attribute__((noinline)) static ssize_t read_admitted(int fd, void *buffer, size_t length, off_t offset,
                                                        struct iol_description *description)
 {
+    if (length - 1 < IOL_LARGE_READ - 1 && iol_quick_read(description, buffer, length, offset, false))
+        return (ssize_t)length;
     struct iovec part = {buffer, length};
     struct read read = {description, fd, &part, .count = 1, .length = plausible(buffer, length) ? length : 0};
     return dispatch(&read, offset);
@@ -262,13 +265,28 @@ __attribute__((noinline)) static ssize_t read_stand_in(int fd, void *buffer, siz
     return read_stand_in_parts(fd, &(struct iovec){buffer, length}, 1, length, offset);
 }
 
-ssize_t iol_fd_read(int fd, void *buffer, size_t length, off_t offset)
+__attribute__((noinline)) static ssize_t read_any(int fd, void *buffer, size_t length, off_t offset)
 {
     ssize_t result = iol_stable_on ? read_stand_in(fd, buffer, length, offset) : IOL_PASS;
     if (result != IOL_PASS)
         return result;
     struct iol_description *description = admitted(fd, length, offset);
     return description ? read_admitted(fd, buffer, length, offset, description) : IOL_PASS;
+}
+
+/* A shell reads its lines a byte at a time, and would spend as long in the general path as in its own code. */
+__attribute__((noinline)) static ssize_t read_byte(int fd, void *buffer, off_t offset)
+{
+    struct iol_description *description = iol_stable_on ? NULL : iol_table_get(fd);
+    if (description && IOL_LOAD(description->usage.admission) != IOL_NOT_ADMITTED &&
+        iol_quick_read(description, buffer, 1, offset, true))
+        return 1;
+    return read_any(fd, buffer, 1, offset);
+}
+
+ssize_t iol_fd_read(int fd, void *buffer, size_t length, off_t offset)
+{
+    return length == 1 ? read_byte(fd, buffer, offset) : read_any(fd, buffer, length, offset);
 }
 
 ssize_t iol_fd_readv(int fd, const struct iovec *parts, int count, off_t offset)

@@ -9,9 +9,10 @@
 #include "protocol/fault.h"
 #include "protocol/sys.h"
 
-static struct iol_row first_row;
 static _Atomic int table_end;
 
+/* Its entries and first few descriptions share a page, so that a short process has one to fault in. */
+_Alignas(4096) struct iol_row iol_first_row;
 struct iol_row *_Atomic iol_rows[IOL_TABLE_ROWS];
 struct iol_description iol_foreign = {.position = IOL_IN_KERNEL, .kind = IOL_FOREIGN, .shared = true};
 atomic_bool iol_table_on;
@@ -22,14 +23,12 @@ static struct iol_row *row_for(int fd)
 {
     if ((unsigned)fd >= IOL_TABLE_ROW * IOL_TABLE_ROWS || !iol_table_usable())
         return NULL;
+    if (fd < IOL_TABLE_ROW)
+        return &iol_first_row;
     struct iol_row *_Atomic *place = &iol_rows[fd / IOL_TABLE_ROW];
     struct iol_row *row = *place;
     if (row)
         return row;
-    if (fd < IOL_TABLE_ROW) {
-        *place = &first_row;
-        return &first_row;
-    }
 
     long address = iol_fault("client-table")
                        ? -1
@@ -124,6 +123,7 @@ static enum iol_kind kind_of(struct iol_description *description, int fd, const 
         return IOL_FOREIGN;
     iol_source_init(&description->source, status);
     description->source.remote.opened_ms = description->opened_ms;
+    description->source.remote.impatient = !iol_admits_all;
     description->file_stats = iol_metering() ? new_file_stats(fd, status) : NULL;
     int access = description->flags & (O_WRONLY | O_RDWR);
     if (!iol_filesystem_cacheable(fd, status->st_dev))

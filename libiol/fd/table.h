@@ -78,7 +78,8 @@ struct iol_row {
 };
 
 #pragma GCC visibility push(hidden)
-extern struct iol_row *_Atomic iol_rows[IOL_TABLE_ROWS];
+extern struct iol_row iol_first_row;
+extern struct iol_row *_Atomic iol_rows[IOL_TABLE_ROWS]; /* the others */
 extern struct iol_description iol_foreign; /* stands for every descriptor known not to be a regular file */
 extern atomic_bool iol_table_on;
 extern bool iol_admits_all; /* each description is admitted from the start */
@@ -93,7 +94,7 @@ static inline struct iol_description *iol_table_get(int fd)
 {
     if ((unsigned)fd >= IOL_TABLE_ROW * IOL_TABLE_ROWS || !iol_table_usable())
         return NULL;
-    struct iol_row *row = IOL_ACQUIRE(iol_rows[fd / IOL_TABLE_ROW]);
+    struct iol_row *row = fd < IOL_TABLE_ROW ? &iol_first_row : IOL_ACQUIRE(iol_rows[fd / IOL_TABLE_ROW]);
     return row ? IOL_ACQUIRE(row->entries[fd % IOL_TABLE_ROW]) : NULL;
 }
 
