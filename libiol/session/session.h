@@ -43,7 +43,8 @@ const char *iol_session_runtime_dir(void);
 /* The daemon's bulletin, without attaching; NULL if there is none. */
 static inline struct iol_bulletin *iol_session_bulletin(void)
 {
-    return iol_bulletin_in(iol_session_runtime_dir());
+    return iol_bulletin_alerts() & IOL_ALERT_CLOSED ? iol_bulletin_in(iol_session_runtime_dir())
+                                                    : IOL_ACQUIRE(iol_mapped_bulletin);
 }
 
 /* True if the session or the bulletin, whichever the process has, tells of writes that are held back. */
@@ -57,6 +58,9 @@ static inline bool iol_session_knows_of_journals(void)
 bool iol_session_send(struct iol_session *session, struct iol_message message, int fd, bool wait);
 bool iol_session_send_with(struct iol_session *session, struct iol_message message, const struct iol_payload *payload,
                            bool wait);
+
+/* True if the daemon answers as soon as one with nothing else to do would. */
+bool iol_session_ask_briefly(struct iol_session *session, struct iol_message message);
 
 /* Tells the daemon, through the ring, of one reference to a block. */
 static inline void iol_session_refer(struct iol_session *session, enum iol_reference_kind kind, uint64_t seq,
