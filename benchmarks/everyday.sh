@@ -4,9 +4,10 @@
 #
 #     everyday TITLE [OPTION...] COMMAND
 #         --against LABEL COMMAND     the baseline, if it is not COMMAND on its own
+#         --options WORDS             for `iol run`
 #         --filter SCRIPT             outputs pass through this sh script before they are compared
 #         --witness FUNCTION          called after each run of the check, with 0 for the baseline's and then 1, 2 and 3
-#         --rounds N                  by default, as many from 5 to 15 as fit in four seconds; 2 in the quick form
+#         --rounds N                  by default, as many from 5 to 15 as fit in seven seconds; 2 in the quick form
 #     record_first_runs               the geometric mean of the suite's first runs
 #
 # A round times runs 1, 2 and 3 back to back, then the steady state. The baseline runs before and after, while there
@@ -20,14 +21,14 @@ data() {
     "$SOURCE/workloads/everyday-data.sh" "$1"
 }
 
-# check_runs FILTER WITNESS BASELINE COMMAND
+# check_runs FILTER WITNESS BASELINE OURS
 check_runs() {
     local expected run
     stop_daemon
     expected=$(output_of : "$1" "$3")
     $2 0
     for run in 1 2 3; do
-        [ "$(output_of : "$1" "iol run -- $4")" = "$expected" ] || give_up "the output of run $run differs: $4"
+        [ "$(output_of : "$1" "$4")" = "$expected" ] || give_up "the output of run $run differs: $4"
         $2 $run
     done
     # Most of these commands are meant to raise no counter.
@@ -35,9 +36,9 @@ check_runs() {
     iol daemon stop >/dev/null || give_up "no daemon was started"
 }
 
-# time_runs ROUNDS BASELINE COMMAND: prints, for each round, the seconds of the baseline and of the four runs.
+# time_runs ROUNDS BASELINE OURS: prints, for each round, the seconds of the baseline and of the four runs.
 time_runs() {
-    local round ours="iol run -- $3" schedule=("$2")
+    local round ours=$3 schedule=("$2")
     for ((round = 0; round < $1; round++)); do
         schedule+=("$ours" "$ours" "$ours" "$SETTLE" "$ours" "$SOURCE/benchmarks/stop-daemon.sh" "$2")
     done
@@ -46,25 +47,26 @@ time_runs() {
 }
 
 everyday() {
-    local title=$1 label=${BASELINE_LABEL:-page cache} baseline=${!#} filter=cat witness=: rounds began times
+    local title=$1 label=${BASELINE_LABEL:-page cache} baseline=${!#} filter=cat witness=: options='' ours rounds began times
     rounds=$(pick "${EVERYDAY_ROUNDS-}" 2)
     shift
     while [ $# -gt 1 ]; do
         case $1 in
         --against) label=$2 baseline=$3 && shift ;;
+        --options) options="$2 " ;;
         --filter) filter=$2 ;;
         --witness) witness=$2 ;;
         --rounds) rounds=$2 ;;
         esac
         shift 2
     done
-    began=$EPOCHREALTIME
-    check_runs "$filter" "$witness" "$baseline" "$1"
-    : "${rounds:=$(jq -n "4 / ($EPOCHREALTIME - $began) | floor | [5, ., 15] | sort[1]")}"
-    times=$(time_runs "${ROUNDS:-$rounds}" "$baseline" "$1")
+    ours="iol run $options-- $1" began=$EPOCHREALTIME
+    check_runs "$filter" "$witness" "$baseline" "$ours"
+    : "${rounds:=$(jq -n "5.5 / ($EPOCHREALTIME - $began) | floor | [5, ., 15] | sort[1]")}"
+    times=$(time_runs "${ROUNDS:-$rounds}" "$baseline" "$ours")
     record '{$title, unit: "s", $baseline, $commands} + runs($times[0]; $times[1:]; $target)' \
         --arg title "$title" --arg baseline "$label" --argjson times "$times" --argjson target $LEAST_SPEED_UP \
-        --argjson commands "$(portable "$baseline" "iol run -- $1")"
+        --argjson commands "$(portable "$baseline" "$ours")"
 }
 
 record_first_runs() {

@@ -20,6 +20,11 @@ row_grep() {
     everyday "grep -rc over them" "grep -rc define $file"
 }
 
+row_stable() {
+    use include
+    everyday "grep -rc over them, under --stable" --options "--stable $file" "grep -rc define $file"
+}
+
 row_tar() {
     use include
     everyday "tar cf - | wc -c over them" "sh -c 'tar cf - -C $file . | wc -c'"

@@ -15,14 +15,12 @@ witness() {
 
 # on_mount TITLE [OPTION...] COMMAND: the data of `small` is under mount/.
 on_mount() {
-    local reason
-    reason=$(rig usable) || skip_row "$reason"
-    trap 'status=$?; rig unmount mount; (exit $status); end_row' EXIT
-    rig mount "$(data small)" mount
+    needs_slow_mount
+    slow_mount "$(data small)" mount
     witness
     BASELINE_LABEL="the mount" EVERYDAY_ROUNDS=3 everyday "$1" --witness witness "${@:2}"
-    jq -sc '[range(4) as $run | [.[$run + 1], .[$run]] | transpose | map(.[0] - .[1])]
-        | [range(2) as $kind | ([.[1:][][$kind]] | max) / .[0][$kind]]' served >>"$RECORDS.served"
+    jq -sc --arg row "$ROW" '[range(4) as $run | [.[$run + 1], .[$run]] | transpose | map(.[0] - .[1])]
+        | [range(2) as $kind | ([.[1:][][$kind]] | max) / .[0][$kind]] | {$row, opens: .[0], bytes: .[1]}' served >>"$RECORDS.served"
 }
 
 row_rg() { on_mount "rg -c over 60 headers" --filter sort "rg -c define mount/headers"; }
@@ -41,9 +39,19 @@ row_gzip() { on_mount "gzip -1 on 8 MiB" "gzip -1 -c mount/medium"; }
 row_sqlite() { on_mount "sqlite3, 200 random lookups" "sqlite3 -readonly mount/table '.read $SOURCE/workloads/few-lookups.sql'"; }
 row_short_processes() { on_mount "40 times head -c 10" "sh -c 'for i in \$(seq 40); do head -c 10 mount/large; done'"; }
 
+# most_served KIND CONDITION: over the rows that meet it.
+most_served() {
+    jq -s "map(select($2).$1) | max" "$RECORDS.served"
+}
+
 row_mean() {
+    local scattered
     record_first_runs
     record_figure "opens at the server: the most of any run, over the baseline's" \
-        "$(jq -s 'map(.[0]) | max' "$RECORDS.served")" x --at-most 1
-    record_figure "bytes from the server: the same" "$(jq -s 'map(.[1]) | max' "$RECORDS.served")" x --at-most 1
+        "$(most_served opens true)" x --at-most 1
+    # Scattered reads are the one case in which IO-Lite reads ahead of the kernel.
+    record_figure "bytes from the server: the same, but for the random lookups" \
+        "$(most_served bytes '.row != "sqlite"')" x --at-most 1
+    scattered=$(most_served bytes '.row == "sqlite"')
+    [ "$scattered" = null ] || record_figure "bytes from the server for those, with read-ahead" "$scattered" x
 }

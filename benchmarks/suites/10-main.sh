@@ -1,5 +1,6 @@
 # shellcheck shell=bash
 suite "Unmodified programs" sqlite3 fio mawk dash
+race_for 3
 
 # serve NAME: a new daemon with the data in its cache, in the kernel's and in the probe's. Sets `file`.
 serve() {
@@ -27,7 +28,7 @@ row_sqlite_scan() {
 row_fio() {
     serve text-512M
     # fio's worker leaves by _exit and writes no profile. That of its sleeping parent would mislead.
-    PROFILE='' compare "fio, psync random 4 KiB reads" --ceiling --rounds "$(pick 7 2)" --filter "cut -d';' -f5,6" \
+    PROFILE='' compare "fio, psync random 4 KiB reads" --ceiling --rounds "$(pick 5 2 7)" --filter "cut -d';' -f5,6" \
         "fio --name=random --filename=$file --readonly --ioengine=psync --rw=randread --bs=4k --invalidate=0 \
 --loops=8 --minimal"
 }
