@@ -28,6 +28,7 @@ _iol() {
     2:daemon:*) _iol_offer "start stop status" "$word" ;;
     2:policy:*) _iol_offer "set list clear" "$word" ;;
     2:report:*) _iol_offer "merge show" "$word" ;;
+    *:--admit:*) _iol_offer "earned all" "$word" ;;
     *:--write:*) _iol_offer "through behind" "$word" ;;
     *:--coherence:*) _iol_offer "strict open" "$word" ;;
     *:--policy:*) _iol_offer "auto lru mru lru-k read-once sequential" "$word" ;;
