@@ -36,11 +36,14 @@ struct iol_bulletin {
     _Atomic uint32_t stem_count;
     char stems[IOL_RULE_STEMS][IOL_RULE_STEM_BYTES]; /* a path that matches a rule contains one of these */
     _Atomic uint8_t listings[IOL_LISTINGS];
+    char rest_of_page[IOL_LARGEST_PAGE - 2 * sizeof(uint32_t) - IOL_RULE_STEMS * IOL_RULE_STEM_BYTES - IOL_LISTINGS];
 
     /* Written by clients too. One that may not write gets a private copy of this page, and still sees the others. */
-    _Alignas(IOL_LARGEST_PAGE) _Atomic int32_t free_attaches; /* how many more may attach for any warmed byte */
-    _Atomic uint64_t demand[IOL_DEMAND_SLOTS];                /* a hash of a file's version, and its small reads */
+    _Atomic int32_t free_attaches;             /* how many more may attach for any warmed byte */
+    _Atomic uint64_t demand[IOL_DEMAND_SLOTS]; /* a hash of a file's version, and its small reads */
 };
+
+_Static_assert(offsetof(struct iol_bulletin, free_attaches) == IOL_LARGEST_PAGE, "clients write a page of their own");
 
 #define IOL_BULLETIN_BYTES (offsetof(struct iol_bulletin, demand) + IOL_DEMAND_SLOTS * sizeof(uint64_t))
 
