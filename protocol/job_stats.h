@@ -8,6 +8,8 @@
 #ifndef PROTOCOL_JOB_STATS_H
 #define PROTOCOL_JOB_STATS_H
 
+#include <string.h>
+
 #include "protocol/counters.h"
 #include "protocol/layout.h"
 
@@ -138,5 +140,18 @@ struct iol_call_stats {
 
 /* No mount takes this long for each request, so a thread that did was asleep for another reason. */
 #define IOL_LONGEST_REQUEST_NS 50000000
+
+/* A word at a time, since a path is hashed for each call. The upper half is the better one. */
+static inline uint64_t iol_text_hash(const char *text, size_t length)
+{
+    uint64_t hash = length, word = 0;
+    for (; length >= sizeof word; text += sizeof word, length -= sizeof word) {
+        memcpy(&word, text, sizeof word);
+        hash = (hash ^ hash >> 32 ^ word) * IOL_HASH_MULTIPLIER;
+    }
+    for (word = 0; length; length--)
+        word = word << 8 | (unsigned char)text[length - 1];
+    return (hash ^ hash >> 32 ^ word) * IOL_HASH_MULTIPLIER;
+}
 
 #endif

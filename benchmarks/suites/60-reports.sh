@@ -81,8 +81,8 @@ on_mount() {
     local served job=${3//@/$PWD/mount} on_disk reported advised
     needs_slow_mount
     served=$(slow_data "$2")
-    on_disk=$(time_commands 3 '' "${3//@/$served}" | jq '.[0] | min')
     start_daemon
+    on_disk=$(time_commands 3 '' "iol run --report=job.json -- ${3//@/$served}" | jq '.[0] | min')
     slow_mount "$served" mount
     quick || time_schedule '' "iol run -- $job" >/dev/null
     reported=$(median_seconds 1 "iol run --report=job.json -- $job")

@@ -5,8 +5,6 @@
 #include "cli/format.h"
 #include "cli/report/remedy.h"
 
-#define WORTHWHILE 0.05
-
 static remedy_finder *const finders[] = {remedy_stable_trees, remedy_warming, remedy_larger_cache, remedy_write_behind};
 
 static void remedy_free(struct remedy *remedy)

@@ -1,6 +1,5 @@
 #include "cli/report/job.h"
 
-#include <search.h>
 #include <stdarg.h>
 #include <stdlib.h>
 #include <string.h>
@@ -17,11 +16,6 @@ const char *const latency_class_names[IOL_LATENCY_CLASSES] = {"under 10 µs", "t
 
 #define ORDER(a, b) (((a) > (b)) - ((a) < (b)))
 
-struct index_entry {
-    const char *name;
-    size_t place;
-};
-
 struct job job_new(void)
 {
     return (struct job){.notes = or_fail(json_array()), .advice = or_fail(json_array())};
@@ -29,7 +23,7 @@ struct job job_new(void)
 
 static void items_free(struct items *items)
 {
-    tdestroy(items->index, free);
+    text_index_clear(&items->index);
     for (size_t i = 0; i < items->count; i++) {
         free(items->at[i].name);
         free(items->at[i].type);
@@ -70,24 +64,12 @@ void *array_grown(void *array, size_t count, size_t element)
     return count & (count - 1) ? array : or_fail(reallocarray(array, count ? 2 * count : 1, element));
 }
 
-static int by_indexed_name(const void *left, const void *right)
-{
-    return strcmp(((const struct index_entry *)left)->name, ((const struct index_entry *)right)->name);
-}
-
-static void index_item(struct items *items, size_t place)
-{
-    struct index_entry *entry = or_fail(malloc(sizeof *entry));
-    *entry = (struct index_entry){items->at[place].name, place};
-    or_fail(tsearch(entry, &items->index, by_indexed_name));
-}
-
 struct item *items_find(struct items *items, const char *name)
 {
-    for (size_t i = 0, unindexed = items->index ? 0 : items->count; i < unindexed; i++)
-        index_item(items, i);
-    struct index_entry **found = tfind(&(struct index_entry){.name = name}, &items->index, by_indexed_name);
-    return found ? &items->at[(*found)->place] : NULL;
+    while (items->index.map.count < items->count)
+        text_index_add(&items->index, items->at[items->index.map.count].name);
+    uint32_t place = text_index_find(&items->index, name);
+    return place == MAP_ABSENT ? NULL : &items->at[place];
 }
 
 struct item *items_add(struct items *items, const char *name)
@@ -100,7 +82,6 @@ struct item *items_add(struct items *items, const char *name)
         items->at = or_fail(reallocarray(items->at, items->capacity, sizeof *items->at));
     }
     items->at[items->count] = (struct item){.name = or_fail(strdup(name))};
-    index_item(items, items->count);
     return &items->at[items->count++];
 }
 
@@ -119,8 +100,7 @@ static int most_time_first(const void *left, const void *right)
 
 static void items_sort(struct items *items, int (*order)(const void *, const void *))
 {
-    tdestroy(items->index, free);
-    items->index = NULL;
+    text_index_clear(&items->index);
     if (items->count)
         qsort(items->at, items->count, sizeof *items->at, order);
 }

@@ -9,6 +9,7 @@
 #include <stdio.h>
 
 #include "cli/report/activity.h"
+#include "cli/report/text_index.h"
 
 /* The counts of struct iol_file_stats that add up. The names are also the keys in JSON. */
 #define FILE_STATS_COUNTS(X)                                                                                           \
@@ -73,7 +74,7 @@ struct item {
 struct items {
     struct item *at;
     size_t count, capacity;
-    void *index; /* by name; NULL after sorting */
+    struct text_index index; /* of the names; emptied by sorting */
 };
 
 /* A stretch of a process's life. With several threads, its times add up to more than its length. */

@@ -1,7 +1,7 @@
 #include "cli/report/json_out.h"
 
+#include <stdbool.h>
 #include <stdlib.h>
-#include <sys/param.h>
 
 #include "common/escape.h"
 #include "common/fail.h"
@@ -14,28 +14,43 @@ void json_out_value(FILE *out, json_t *value)
     json_decref(value);
 }
 
-void json_out_text(FILE *out, const char *text)
+static bool is_plain(const char *text)
 {
-    json_out_value(out, escape_json(text));
+    while (*text >= ' ' && *text <= '~' && *text != '"' && *text != '\\')
+        text++;
+    return !*text;
 }
 
-void json_out_decimal(FILE *out, uint64_t units, int places)
+void json_out_text(FILE *out, const char *text)
 {
-    char digits[24];
+    if (!is_plain(text)) {
+        json_out_value(out, escape_json(text));
+        return;
+    }
+    putc_unlocked('"', out);
+    fputs_unlocked(text, out);
+    putc_unlocked('"', out);
+}
+
+char *json_put_decimal(char *to, uint64_t units, int places)
+{
+    char digits[JSON_LONGEST_NUMBER];
     int count = 0;
-    for (; places && units % 10 == 0; places--)
+    for (places = units ? places : 0; places && units % 10 == 0; places--)
         units /= 10;
     do
         digits[count++] = (char)('0' + units % 10);
     while ((units /= 10) || count <= places);
     while (count) {
         if (count == places)
-            putc_unlocked('.', out);
-        putc_unlocked(digits[--count], out);
+            *to++ = '.';
+        *to++ = digits[--count];
     }
+    return to;
 }
 
-void json_out_count(FILE *out, uint64_t count)
+void json_out_decimal(FILE *out, uint64_t units, int places)
 {
-    json_out_decimal(out, MIN(count, INT64_MAX), 0);
+    char text[JSON_LONGEST_NUMBER];
+    fwrite_unlocked(text, 1, json_put_decimal(text, units, places) - text, out);
 }

@@ -13,9 +13,12 @@
 void json_out_value(FILE *out, json_t *value);
 
 void json_out_text(FILE *out, const char *text);
-void json_out_count(FILE *out, uint64_t count);
 
 /* A count of units, of which 10 to the power of `places` make one. */
 void json_out_decimal(FILE *out, uint64_t units, int places);
+
+/* The same into memory, unterminated. Returns the end. */
+#define JSON_LONGEST_NUMBER 24
+char *json_put_decimal(char *to, uint64_t units, int places);
 
 #endif

@@ -1,4 +1,5 @@
 /* A report as JSON. docs/reports.md describes the format. */
+#include <string.h>
 #include <sys/param.h>
 
 #include "cli/report/job.h"
@@ -14,69 +15,63 @@ enum part {
     PART_MOUNT,
 };
 
-static void write_key(FILE *out, const char *name, const char *ending)
+/* The numbers of one object are put together in memory, which has room for this many, each with the longest key. */
+#define MOST_MEMBERS (sizeof(struct usage) / sizeof(uint64_t) + 8)
+#define MEMBER_BYTES 64
+
+#define PUT(to, literal) ((char *)mempcpy(to, literal, sizeof(literal) - 1))
+#define PUT_COUNT(to, key, count) put_count(PUT(to, ", \"" key "\": "), count)
+
+static char *put_count(char *to, uint64_t count)
 {
-    fputs_unlocked(", \"", out);
-    fputs_unlocked(name, out);
-    fputs_unlocked(ending, out);
+    return count ? json_put_decimal(to, MIN(count, INT64_MAX), 0) : PUT(to, "0");
 }
 
-static void write_count(FILE *out, const char *key, uint64_t count)
+static char *put_seconds(char *to, const char *name, uint64_t ns)
 {
-    write_key(out, key, "\": ");
-    json_out_count(out, count);
+    to = stpcpy(PUT(to, ", \""), name);
+    return ns ? json_put_decimal(PUT(to, "_seconds\": "), MIN(ns, MOST_NS), 9) : PUT(to, "_seconds\": 0");
 }
 
-static void write_seconds(FILE *out, const char *name, uint64_t ns)
+static char *put_counts(char *to, const uint64_t *counts, int length)
 {
-    write_key(out, name, "_seconds\": ");
-    json_out_decimal(out, MIN(ns, MOST_NS), 9);
+    for (int i = 0; i < length; i++)
+        to = put_count(i ? PUT(to, ", ") : to, counts[i]);
+    return PUT(to, "]");
 }
 
-static void write_counts(FILE *out, const char *key, const uint64_t *counts, int length)
-{
-    write_key(out, key, "\": [");
-    for (int i = 0; i < length; i++) {
-        fputs_unlocked(i ? ", " : "", out);
-        json_out_count(out, counts[i]);
-    }
-    putc_unlocked(']', out);
-}
-
-static void write_times(FILE *out, const struct usage *usage, enum part part)
+static char *put_times(char *to, const struct usage *usage, enum part part)
 {
 #define X(name, activity)                                                                                              \
-    if (part == PART_PROCESSES || activity_is_on_files(activity))                                                      \
-        write_count(out, #name, usage->name);
+    if (part == PART_PROCESSES || (activity) < IOL_PIPE_READING)                                                       \
+        to = PUT_COUNT(to, #name, usage->name);
     CALL_COUNTS(X)
 #undef X
-    write_seconds(out, "metadata", metadata_ns(usage->ns));
+    to = put_seconds(to, "metadata", metadata_ns(usage->ns));
     for (int i = 0; i < IOL_ACTIVITIES; i++)
         if (part == PART_PROCESSES || activity_is_on_files(i))
-            write_seconds(out, activities[i].key, usage->ns[i]);
-    write_counts(out, "latencies", usage->latencies, IOL_LATENCY_CLASSES);
+            to = put_seconds(to, activities[i].key, usage->ns[i]);
+    return put_counts(PUT(to, ", \"latencies\": ["), usage->latencies, IOL_LATENCY_CLASSES);
 }
 
 /* The members of an object that is open, and its end. */
 static void write_usage(FILE *out, const struct job *job, const struct usage *usage, enum part part)
 {
-    fputs_unlocked("\"pattern\": \"", out);
-    fputs_unlocked(usage_pattern(usage), out);
-    putc_unlocked('"', out);
-#define X(name) write_count(out, #name, usage->name);
+    char text[MOST_MEMBERS * MEMBER_BYTES], *to = stpcpy(PUT(text, "\"pattern\": \""), usage_pattern(usage));
+    to = PUT(to, "\"");
+#define X(name) to = PUT_COUNT(to, #name, usage->name);
     USAGE_COUNTS(X)
 #undef X
-    if (job->timed)
-        write_times(out, usage, part);
-    write_counts(out, "request_sizes", usage->sizes, IOL_SIZE_CLASSES);
-    write_key(out, "fallbacks", "\": {");
+    to = job->timed ? put_times(to, usage, part) : to;
+    to = put_counts(PUT(to, ", \"request_sizes\": ["), usage->sizes, IOL_SIZE_CLASSES);
+    to = PUT(to, ", \"fallbacks\": {");
     for (int i = IOL_FIRST_COUNTER, written = 0; i < IOL_REASONS; i++) {
         if (!usage->reasons[i])
             continue;
-        fprintf(out, "%s\"%s\": ", written++ ? ", " : "", iol_counter_table[i].key);
-        json_out_count(out, usage->reasons[i]);
+        to = stpcpy(stpcpy(to, written++ ? ", \"" : "\""), iol_counter_table[i].key);
+        to = put_count(PUT(to, "\": "), usage->reasons[i]);
     }
-    fputs_unlocked("}}", out);
+    fwrite_unlocked(text, 1, PUT(to, "}}") - text, out);
 }
 
 static void write_member(FILE *out, const char *key, json_t *value)
@@ -97,12 +92,14 @@ static void write_items(FILE *out, const struct job *job, const char *key, const
     for (size_t i = 0; i < items->count; i++) {
         const struct item *item = &items->at[i];
         begin_element(out, i, item->name);
-        if (part == PART_FILE)
-            write_count(out, "size", item->size);
+        if (part == PART_FILE) {
+            fputs_unlocked(", \"size\": ", out);
+            json_out_decimal(out, MIN(item->size, INT64_MAX), 0);
+        }
         if (part == PART_MOUNT) {
-            write_key(out, "type", "\": ");
+            fputs(", \"type\": ", out);
             json_out_text(out, item->type ?: "");
-            write_key(out, "remote", item->remote ? "\": true" : "\": false");
+            fprintf(out, ", \"remote\": %s", item->remote ? "true" : "false");
         }
         fputs_unlocked(", ", out);
         write_usage(out, job, &item->usage, part);
@@ -112,12 +109,12 @@ static void write_items(FILE *out, const struct job *job, const char *key, const
 
 static void write_span(FILE *out, const struct span *span, bool with_zeros)
 {
-    fputs_unlocked("\"start_seconds\": ", out);
-    json_out_decimal(out, span->start, 9);
-    write_seconds(out, "end", span->end);
+    char text[MOST_MEMBERS * MEMBER_BYTES], *to = json_put_decimal(PUT(text, "\"start_seconds\": "), span->start, 9);
+    to = put_seconds(to, "end", span->end);
     for (int i = 0; i < IOL_ACTIVITIES; i++)
         if (span->ns[i] || with_zeros)
-            write_seconds(out, activities[i].key, span->ns[i]);
+            to = put_seconds(to, activities[i].key, span->ns[i]);
+    fwrite_unlocked(text, 1, to - text, out);
 }
 
 static void write_timeline(FILE *out, const struct job *job)
@@ -126,12 +123,11 @@ static void write_timeline(FILE *out, const struct job *job)
     for (size_t i = 0; i < job->timeline_count; i++) {
         const struct process *process = &job->timeline[i];
         begin_element(out, i, process->name);
-        write_key(out, "node", "\": ");
+        fputs(", \"node\": ", out);
         json_out_text(out, process->node);
-        write_count(out, "pid", (uint32_t)process->pid);
-        fputs(", ", out);
+        fprintf(out, ", \"pid\": %d, ", process->pid & INT32_MAX);
         write_span(out, &process->whole, true);
-        write_key(out, "slices", "\": [");
+        fputs(", \"slices\": [", out);
         for (size_t j = 0; j < process->slice_count; j++) {
             fputs_unlocked(j ? ", {" : "{", out);
             write_span(out, &process->slices[j], false);

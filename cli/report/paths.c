@@ -1,12 +1,11 @@
 #include "cli/report/paths.h"
 
 #include <limits.h>
-#include <search.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
 
-#include "cli/format.h"
+#include "cli/report/job.h"
 #include "common/fail.h"
 
 #define MOST_LINKS 40
@@ -22,16 +21,14 @@ struct paths paths_new(void)
     return paths;
 }
 
-static void free_spelling(void *spelling)
-{
-    free(((struct spelling *)spelling)->typed);
-    free(((struct spelling *)spelling)->resolved);
-    free(spelling);
-}
-
 void paths_free(struct paths *paths)
 {
-    tdestroy(paths->directories, free_spelling);
+    for (uint32_t i = 0; i < paths->index.map.count; i++) {
+        free(paths->spellings[i].typed);
+        free(paths->spellings[i].resolved);
+    }
+    free(paths->spellings);
+    text_index_clear(&paths->index);
     mounts_free(&paths->mounts);
 }
 
@@ -48,18 +45,15 @@ bool path_is_virtual(const char *path)
 
 static char *join(const char *directory, const char *rest)
 {
-    return format_text("%s/%s", strcmp(directory, "/") ? directory : "", rest);
+    char *whole = or_fail(malloc(strlen(directory) + strlen(rest) + 2));
+    stpcpy(stpcpy(stpcpy(whole, strcmp(directory, "/") ? directory : ""), "/"), rest);
+    return whole;
 }
 
 static bool is_local(const struct paths *paths, const char *path)
 {
     const struct mount *mount = mounts_find(&paths->mounts, path);
     return mount && !mount->remote && strcmp(mount->type, "autofs") != 0 && !path_is_virtual(path);
-}
-
-static int by_typed(const void *left, const void *right)
-{
-    return strcmp(((const struct spelling *)left)->typed, ((const struct spelling *)right)->typed);
 }
 
 static char *resolve(struct paths *paths, const char *path, int *links_left);
@@ -85,19 +79,22 @@ static char *follow(struct paths *paths, char *path, int *links_left)
     return path;
 }
 
-static const char *resolve_directory(struct paths *paths, char *typed, int *links_left)
+static const char *resolve_directory(struct paths *paths, const char *typed, int *links_left)
 {
-    struct spelling **known = tfind(&(struct spelling){.typed = typed}, &paths->directories, by_typed);
-    if (known)
-        return (*known)->resolved;
+    uint32_t known = text_index_find(&paths->index, typed);
+    if (known != MAP_ABSENT)
+        return paths->spellings[known].resolved;
     char *resolved = follow(paths, resolve(paths, typed, links_left), links_left);
-    struct spelling *spelling = or_fail(malloc(sizeof *spelling));
-    *spelling = (struct spelling){or_fail(strdup(typed)), resolved};
     /* A loop of links may have added it meanwhile. */
-    known = or_fail(tsearch(spelling, &paths->directories, by_typed));
-    if (*known != spelling)
-        free_spelling(spelling);
-    return (*known)->resolved;
+    if ((known = text_index_find(&paths->index, typed)) != MAP_ABSENT) {
+        free(resolved);
+        return paths->spellings[known].resolved;
+    }
+    uint32_t count = paths->index.map.count;
+    paths->spellings = array_grown(paths->spellings, count, sizeof *paths->spellings);
+    paths->spellings[count] = (struct spelling){or_fail(strdup(typed)), resolved};
+    text_index_add(&paths->index, paths->spellings[count].typed);
+    return resolved;
 }
 
 static char *resolve(struct paths *paths, const char *path, int *links_left)

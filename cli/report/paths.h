@@ -2,11 +2,13 @@
 #ifndef CLI_REPORT_PATHS_H
 #define CLI_REPORT_PATHS_H
 
+#include "cli/report/text_index.h"
 #include "common/mounts.h"
 
 struct paths {
     struct mounts mounts;
-    void *directories; /* those already resolved */
+    struct text_index index; /* of the directories that have been resolved */
+    struct spelling *spellings;
 };
 
 struct paths paths_new(void);

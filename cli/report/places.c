@@ -23,19 +23,18 @@ struct uses {
     size_t count;
 };
 
-static struct usage usage_of(const struct use *use)
+static void add_use(struct usage *usage, const struct use *use)
 {
-    struct usage usage = {0};
-#define X(name, activity) usage.name = use->stats->calls[activity];
+    const struct iol_name_stats *stats = use->stats;
+#define X(name, activity) usage->name += IOL_LOAD(stats->calls[activity]);
     CALL_COUNTS(X)
 #undef X
     for (int i = 0; i < IOL_NAMED_ACTIVITIES; i++)
-        usage.ns[i] = use->stats->ns[i];
-    for (int i = 0; i < IOL_LATENCY_CLASSES && use->stats->type != IOL_TYPE_PIPE; i++)
-        usage.latencies[i] = use->stats->latencies[i];
-    usage.ns[IOL_LOADING] += use->loading_ns;
-    usage.ns[IOL_FAULTING] = use->faulting_ns;
-    return usage;
+        usage->ns[i] += IOL_LOAD(stats->ns[i]);
+    for (int i = 0; i < IOL_LATENCY_CLASSES && stats->type != IOL_TYPE_PIPE; i++)
+        usage->latencies[i] += IOL_LOAD(stats->latencies[i]);
+    usage->ns[IOL_LOADING] += use->loading_ns;
+    usage->ns[IOL_FAULTING] += use->faulting_ns;
 }
 
 static void add_uses(struct uses *uses, struct paths *paths, const struct records *names)
@@ -79,10 +78,8 @@ static void add_image(struct job *job, const struct image *image, struct use *fi
                       uint64_t *unshared)
 {
     struct usage sum = {0};
-    for (const struct use *use = first; use < end; use++) {
-        struct usage usage = usage_of(use);
-        usage_add(&sum, &usage);
-    }
+    for (const struct use *use = first; use < end; use++)
+        add_use(&sum, use);
     uint64_t loading_ns = image->ns[IOL_LOADING] - MIN(image->ns[IOL_LOADING], sum.ns[IOL_LOADING]);
     if (!share(first, end, loading_ns, image->ns[IOL_FAULTING])) {
         unshared[IOL_LOADING] += loading_ns;
@@ -109,26 +106,26 @@ static bool is_directory(struct job *job, const struct use *use)
            (use->stats->type != IOL_TYPE_UNSEEN && items_find(&job->directories, use->path));
 }
 
-static bool is_file(const struct use *use, const struct usage *usage)
+static bool is_file(const struct use *use)
 {
     enum iol_name_type type = use->stats->type;
     if (type == IOL_TYPE_UNSEEN)
-        return use->stats->mapped_bytes && file_ns(usage->ns) >= NOTABLE_NS && !usage->missing_calls;
+        return use->stats->mapped_bytes && !use->stats->calls[IOL_MISSING] &&
+               use->stats->ns[IOL_LOADING] + use->loading_ns + use->faulting_ns >= NOTABLE_NS;
     return type == IOL_TYPE_FILE || type == IOL_TYPE_FOUND;
 }
 
 /* A missing name, like a device, counts only in its directory. */
 static void place(struct job *job, const struct use *use)
 {
-    struct usage usage = usage_of(use);
     if (path_is_virtual(use->path)) {
-        usage_add(&items_add(&job->directories, path_within(use->path, "/proc") ? "/proc" : "/sys")->usage, &usage);
+        add_use(&items_add(&job->directories, path_within(use->path, "/proc") ? "/proc" : "/sys")->usage, use);
     } else if (is_directory(job, use)) {
-        usage_add(&items_add(&job->directories, use->path)->usage, &usage);
+        add_use(&items_add(&job->directories, use->path)->usage, use);
     } else {
-        usage_add(&directory_of(job, use->path)->usage, &usage);
-        if (is_file(use, &usage))
-            usage_add(&items_add(&job->files, use->path)->usage, &usage);
+        add_use(&directory_of(job, use->path)->usage, use);
+        if (is_file(use))
+            add_use(&items_add(&job->files, use->path)->usage, use);
     }
 }
 

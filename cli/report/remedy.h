@@ -4,6 +4,9 @@
 
 #include "cli/report/job.h"
 
+/* The share of a job's time that advice must save. */
+#define WORTHWHILE 0.05
+
 /* A hit copies from huge pages, and the kernel from small ones. */
 #define HIT_SAVES_NS_PER_BYTE 0.03
 

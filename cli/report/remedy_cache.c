@@ -96,6 +96,8 @@ struct remedy remedy_warming(const struct job *job)
         return (struct remedy){0};
     for (size_t i = 0; i < job->files.count; i++)
         all_ns += spared_by_warming(job, &job->files.at[i]);
+    if (all_ns < WORTHWHILE * job->seconds * 1e9)
+        return (struct remedy){0};
     const struct item **files = items_by_time(&job->files);
     char **paths = or_fail(calloc(job->files.count + 1, sizeof *paths));
     size_t count = 0;

@@ -16,9 +16,9 @@
 #define LOCAL_BYTE_NS 0.15
 
 /* Each job has its names checked first, on many threads: a listing for each directory, and a look at each file. */
-#define ROUND_TRIPS_PER_DIRECTORY 0.5
-#define ROUND_TRIPS_PER_FILE 0.02
-#define LEAST_ROUND_TRIPS 8
+#define ROUND_TRIPS_PER_DIRECTORY 0.25
+#define ROUND_TRIPS_PER_FILE 0.005
+#define LEAST_ROUND_TRIPS 4
 
 struct tree {
     char *root;

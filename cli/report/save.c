@@ -45,7 +45,9 @@ static struct draft draft_open(const char *path)
     mode_t mask = umask(0);
     umask(mask);
     fchmod(fd, stat(path, &old) == 0 ? old.st_mode & 0777 : 0666 & ~mask);
+    static char buffer[128 << 10];
     draft.out = or_fail(fdopen(fd, "w"));
+    setvbuf(draft.out, buffer, _IOFBF, sizeof buffer);
     return draft;
 }
 

@@ -14,6 +14,9 @@
 /* A call that took this long has probably slept. */
 #define SLEEPY_NS 20000
 
+/* So much waiting for a processor is a part of being woken, and so of what was slept for. */
+#define WAKING_NS 100000
+
 /* Slices widen as the image ages, so that their number grows with the logarithm of its life. */
 #define NARROWEST_SLICE_NS 2000000
 #define SLICES_PER_AGE 48
@@ -88,7 +91,7 @@ static struct stretch examine(int64_t now)
     struct iol_thread_sample rise = iol_sample_again(&own.sample, now);
     int64_t absent = least(most(rise.at - rise.cpu_ns - own.unsampled_ns, 0), length);
     /* A thread that never slept can only have lost its processor, if not to this kernel then to a hypervisor. */
-    int64_t queued = rise.sleeps ? least(rise.queued_ns, absent) : absent;
+    int64_t queued = rise.sleeps ? least(most(rise.queued_ns - rise.sleeps * WAKING_NS, 0), absent) : absent;
     own.unsampled_ns = 0;
     return (struct stretch){length - absent,   queued,           absent - queued, rise.sleeps,
                             rise.major_faults, rise.minor_faults};

@@ -8,7 +8,7 @@
 #include "libiol/session/job_stats.h"
 #include "protocol/sys.h"
 
-#define BUCKETS (1 << 14)
+#define BUCKETS (1 << 13)
 #define REMEMBERED_FDS (1 << 16)
 
 struct index {
@@ -26,21 +26,14 @@ void iol_name_stats_restart(void)
     current = iol_sys_failed(address) ? NULL : (struct index *)address;
 }
 
-static uint32_t hash(const char *path)
-{
-    uint64_t sum = 0;
-    while (*path)
-        sum = sum * 33 + (unsigned char)*path++;
-    return sum * IOL_HASH_MULTIPLIER >> 32;
-}
-
 /* Two threads may each add the same name. The report adds them up. */
 struct iol_name_stats *iol_name_stats_of(const char *path)
 {
     struct index *index = current;
     if (!index)
         return NULL;
-    struct iol_name_stats *_Atomic *bucket = &index->buckets[hash(path) % BUCKETS], *first = *bucket, *name;
+    uint64_t hash = iol_text_hash(path, strnlen(path, IOL_LONGEST_PATH_SHOWN - 1));
+    struct iol_name_stats *_Atomic *bucket = &index->buckets[(hash >> 32) % BUCKETS], *first = *bucket, *name;
     for (name = first; name; name = name->next)
         if (!strncmp(name->path, path, IOL_LONGEST_PATH_SHOWN - 1))
             return name;
@@ -69,11 +62,20 @@ struct iol_name_stats *iol_name_stats_under(const struct iol_name_stats *directo
     return iol_name_stats_of(whole);
 }
 
+static long read_link(const char *directory, int fd, char path[IOL_LONGEST_PATH_SHOWN])
+{
+    char link[48];
+    iol_append_number(stpcpy(link, directory), fd);
+    return IOL_SYS(readlinkat, AT_FDCWD, link, path, IOL_LONGEST_PATH_SHOWN - 1);
+}
+
+/* The shorter way is the faster, but is closed once the first thread has ended. */
 static struct iol_name_stats *ask_kernel(int fd)
 {
-    char link[48], path[IOL_LONGEST_PATH_SHOWN];
-    iol_append_number(stpcpy(link, "/proc/thread-self/fd/"), fd);
-    long length = IOL_SYS(readlinkat, AT_FDCWD, link, path, sizeof path - 1);
+    char path[IOL_LONGEST_PATH_SHOWN];
+    long length = read_link("/proc/self/fd/", fd, path);
+    if (length < 0)
+        length = read_link("/proc/thread-self/fd/", fd, path);
     path[length > 0 ? length : 0] = '\0';
     if (*path == '/' || !*path)
         return iol_name_stats_of(path);

@@ -6,7 +6,8 @@
 
 #include "protocol/sys.h"
 
-#define LEAST_ABSENCE_NS 20000
+/* Interrupts alone take less. */
+#define LEAST_ABSENCE_NS 50000
 
 int64_t iol_cpu_ns(clockid_t clock)
 {
