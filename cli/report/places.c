@@ -7,9 +7,6 @@
 #include "cli/report/paths.h"
 #include "common/fail.h"
 
-/* A library that the program never named is listed among the files only if it cost this much. */
-#define NOTABLE_NS 1000000
-
 /* What one image did to one name. */
 struct use {
     char *path; /* NULL for a pipe or the like */
@@ -106,12 +103,12 @@ static bool is_directory(struct job *job, const struct use *use)
            (use->stats->type != IOL_TYPE_UNSEEN && items_find(&job->directories, use->path));
 }
 
+/* A library that no call named is listed only if it is remote. */
 static bool is_file(const struct use *use)
 {
     enum iol_name_type type = use->stats->type;
     if (type == IOL_TYPE_UNSEEN)
-        return use->stats->mapped_bytes && !use->stats->calls[IOL_MISSING] &&
-               use->stats->ns[IOL_LOADING] + use->loading_ns + use->faulting_ns >= NOTABLE_NS;
+        return use->remote && !use->stats->calls[IOL_MISSING];
     return type == IOL_TYPE_FILE || type == IOL_TYPE_FOUND;
 }
 
