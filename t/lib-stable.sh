@@ -99,6 +99,7 @@ leaves() {
 }
 
 # become_nobody [HELPER...]: root may read anything, so from here on `iol` and `unprivileged COMMAND` run as another user.
+# shellcheck disable=SC2120
 become_nobody() {
     stop_daemon
     [ "$(id -u)" = 0 ] || return 0

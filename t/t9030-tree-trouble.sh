@@ -1,6 +1,6 @@
 #!/bin/bash
 # A job in a stable tree goes on, with right results, when the daemon, the mount or a limit fails it.
-# shellcheck disable=SC2016 # the scripts are for other shells
+# shellcheck disable=SC2016,SC2317 # the scripts are for other shells, and in_fresh_tree calls populate
 . "$(dirname "$0")/lib-stable.sh"
 
 # Holds a copy, a directory's descriptor and a listing across the first command, and looks again after the second.

@@ -1,6 +1,6 @@
 #!/bin/bash
 # Python's own tests, a git session and a parallel build give the same results in a stable tree. LONG runs them whole.
-# shellcheck disable=SC2016 # the scripts are for other shells
+# shellcheck disable=SC2016,SC2317 # the scripts are for other shells, and in_fresh_tree calls populate
 . "$(dirname "$0")/lib-stable.sh"
 
 if [ -n "${IOL_TEST_MOUNT-}" ]; then use_mount; else use_disk; fi
