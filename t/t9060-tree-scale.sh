@@ -41,4 +41,17 @@ at_scale $names
 check "each takes under 300 bytes" counter_is names_bytes -lt $((300 * names))
 [ -z "${LONG-}" ] || check "with all else that the daemon keeps" holds "$resident" -lt $((300 * names))
 check "and is checked once in a job" holds "$checks" -lt $((names * 22 / 10))
+
+# Long paths make a profile of 4 MB out of few names.
+idle_jobs_leave_little() {
+    local deep before round
+    deep=$MOUNT/$(printf '%0250d/' 1 2 3)
+    mkdir -p "$deep" && (cd "$deep" && touch {1..5000}) && start_daemon || return
+    for round in {1..6}; do
+        survey "$deep" job >/dev/null && sleep 1.05 || return
+        [ "$round" != 2 ] || before=$(daemon_kib RssAnon)
+    done
+    holds $(($(daemon_kib RssAnon) - before)) -lt 10000
+}
+check "the profiles of past jobs do not pile up in memory" idle_jobs_leave_little
 done_testing

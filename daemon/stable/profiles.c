@@ -7,6 +7,7 @@
 #define JOBS 64
 #define SERIALS (1U << 21)
 #define LARGEST_PROFILE (16 << 20)
+#define LARGEST_IDLE_PROFILE (256 << 10)
 
 /* Nothing says when a job has ended, so its profile is saved whenever it has been still for this long. */
 #define STILL_MS 1000
@@ -49,10 +50,25 @@ struct stable_job *profiles_find(int64_t began_ns)
     return began_ns && latest->began_ns == began_ns ? latest : NULL;
 }
 
+/* Or a series of large jobs would leave a gigabyte of profiles in memory. A job that does go on adds no more to its
+ * own. */
+static void close_large_profiles(void)
+{
+    for (struct stable_job *job = jobs; job < jobs + JOBS; job++) {
+        bool is_still = job->active_ms + STILL_MS <= loop_now_ms();
+        if (job->used.length > (is_still ? LARGEST_IDLE_PROFILE : LARGEST_PROFILE)) {
+            save(job);
+            path_list_free(&job->used);
+            job->keys[0] = 0;
+        }
+    }
+}
+
 struct stable_job *profiles_job(int64_t began_ns)
 {
     struct stable_job *job = profiles_find(began_ns);
     if (!job) {
+        close_large_profiles();
         job = jobs;
         for (struct stable_job *other = jobs; other < jobs + JOBS; other++)
             job = other->active_ms < job->active_ms ? other : job;
