@@ -71,9 +71,18 @@ def api_section:
    ([rates("api"; "pipelines")][-2:][])]
   | comparison("What does a program written for the zero-copy API gain?");
 
+# The figures of one case in one row. Each that misses its target is then listed among the losses.
+def span($case; $words):
+  [.results[] | select(.suite == "reports" and .case == $case)] | select(length > 0)
+  | ["\($words), over \(length) jobs",
+     "\(map(.value) | min | brief) to \(map(.value) | max | brief) %; \(map(select(.met)) | length) meet their target"];
+
 def overhead_section:
-  [figures("main"; "start_up"), (.results[] | select(.suite == "reports" and .kind == "figure" and .met != null))][:6]
-  | section("What do start-up and reports cost?"; ["Figure", "Value"]; [0, 1]; [.title, judged_figure]);
+  [span("accounted"; "of the time that a job loses on the slow mount, what its report charges there"),
+   span("prediction"; "error of the saving that a report predicts")] as $spans
+  | [figures("main"; "start_up"), figures("reports"; "overhead", "import_overhead")]
+  | section("What do start-up and reports cost, and are reports right?"; ["Figure", "Value"]; [0, 1]; [.title, judged_figure])
+  | .rows += $spans;
 
 # Failures, then misses, then losses of over 5%, the worst first. `$room` rows fit.
 def loss_section($shown; $room):
