@@ -39,7 +39,7 @@ row_overhead() {
     check_outputs '' cat hit_bytes "iol run -- $lookups" "iol run --report=job.json -- $lookups"
     calls=$(jq .total.hit_calls job.json)
     [ "$calls" -gt 100000 ] || give_up "the report counted only $calls hits"
-    overhead "sqlite3's 200,000 lookups" "$(pick 24 6 120)" "$lookups"
+    overhead "sqlite3's 200,000 lookups" "$(pick 20 6 120)" "$lookups"
 }
 
 row_import_overhead() {
@@ -48,8 +48,19 @@ row_import_overhead() {
     import=${IMPORT//@/$(slow_data python)}
     start_daemon
     sh -c "$import"
-    overhead "importing pandas and scipy.stats from a local disk" "$(pick 14 2 80)" "$import"
+    overhead "importing pandas and scipy.stats from a local disk" "$(pick 12 2 80)" "$import"
     [ "$(jq .total.stat_calls job.json)" -gt 1000 ] || give_up "the report counted too few stats"
+}
+
+row_mount_overhead() {
+    local import=${IMPORT//@/$PWD/mount}
+    long || skip_row "it takes a minute, so only the long form has it"
+    needs_pandas
+    needs_slow_mount
+    start_daemon
+    slow_mount "$(slow_data python)" mount
+    sh -c "iol run -- $import"
+    overhead "importing pandas and scipy.stats from the slow mount" 12 "$import"
 }
 
 # advice PATTERN: the command that job.json advises, which must match.
@@ -89,7 +100,8 @@ on_mount() {
     record_accounted "$1" "$reported" "$on_disk"
     advised=$(advice '^iol run --stable')
     time_schedule '' "$advised" >/dev/null
-    record_prediction "$1, with --stable" "$reported" "$(median_seconds "$(pick 2 1 7)" "$advised")"
+    # Not having to write a report is no part of the saving.
+    record_prediction "$1, with --stable" "$(jq .seconds job.json)" "$(median_seconds "$(pick 2 1 7)" "$advised")"
     [ "$(counter stable_hits)" -gt 0 ] || give_up "stable_hits did not rise"
 }
 

@@ -40,7 +40,7 @@ static double saving_ns(const struct job *job, const struct remedy *remedy)
     double on_files = (double)file_ns(job->total.ns);
     if (remedy->spared_ns <= 0 || on_files <= 0)
         return 0;
-    double wall = wall_ns_on_files(job) * MIN(remedy->spared_ns / on_files, 1);
+    double wall = wall_ns_on_files(job) * remedy->spared_ns / on_files;
     return MIN(wall, job->seconds * 1e9 - least_wall_ns(job)) - remedy->added_ns;
 }
 

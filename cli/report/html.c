@@ -64,6 +64,8 @@ static void write_advice(FILE *out, const struct job *job)
     if (job->verdict)
         markup_element(out, "h3", job->verdict);
     json_array_foreach (job->advice, i, entry) {
+        if (!job_shows_advice(job, entry))
+            continue;
         markup_element(out, "p", json_string_value(json_object_get(entry, "text")));
         markup_element(out, "pre", json_string_value(json_object_get(entry, "command")));
     }
@@ -178,8 +180,8 @@ static void write_mounts(FILE *out, const struct items *mounts)
           "<th>Timed calls<th>Mean",
           out);
     for (int i = 0; i < IOL_LATENCY_CLASSES; i++)
-        fprintf(out, "<th>%s", latency_class_names[i]);
-    for (size_t i = 0; i < MIN(mounts->count, MOST_DIRECTORIES); i++) {
+        fprintf(out, "<th class=whole>%s", latency_class_names[i]);
+    for (size_t i = 0; i < MIN(mounts->count, MOST_DIRECTORIES) && file_ns(mounts->at[i].usage.ns); i++) {
         const struct usage *usage = &mounts->at[i].usage;
         uint64_t calls = usage_timed_calls(usage);
         begin_row(out, mounts->at[i].name);

@@ -195,6 +195,21 @@ void job_recommend(struct job *job, const char *text, const char *command, doubl
     json_array_append_new(job->advice, entry);
 }
 
+static double saving_of(const json_t *entry)
+{
+    return json_number_value(json_object_get(entry, "saving_seconds"));
+}
+
+bool job_shows_advice(const struct job *job, const json_t *entry)
+{
+    size_t i;
+    const json_t *other;
+    json_array_foreach (job->advice, i, other)
+        if (saving_of(other) > saving_of(entry))
+            return false;
+    return true;
+}
+
 double job_seconds_saved(const struct job *job)
 {
     return (double)job->total.syscalls_avoided * job->syscall_ns / 1e9;

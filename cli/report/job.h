@@ -150,6 +150,9 @@ void job_sort(struct job *job);
 __attribute__((format(printf, 2, 3))) void job_note(struct job *job, const char *format, ...);
 void job_recommend(struct job *job, const char *text, const char *command, double saving_seconds);
 
+/* Of the advice of merged nodes, people are shown that which saves the most. */
+bool job_shows_advice(const struct job *job, const json_t *entry);
+
 /* System calls avoided, at the price of an empty one. */
 double job_seconds_saved(const struct job *job);
 

@@ -15,6 +15,9 @@
 #define LOCAL_CALL_NS 2000.0
 #define LOCAL_BYTE_NS 0.15
 
+/* A thread that has slept for a server finds the processor's caches cold, which shows as its own work. */
+#define AFTER_SLEEP_NS 60000.0
+
 /* Each job has its names checked first, on many threads: a listing for each directory, and a look at each file. */
 #define ROUND_TRIPS_PER_DIRECTORY 0.25
 #define ROUND_TRIPS_PER_FILE 0.005
@@ -84,11 +87,15 @@ static char *choose_root(const struct job *job, const struct item *mount)
     return root;
 }
 
+static uint64_t slow_calls(const struct usage *usage)
+{
+    return usage_timed_calls(usage) - usage->latencies[0] - usage->latencies[1];
+}
+
 /* An open always reaches the server, where a stat may be answered by the kernel's cache. */
 static double round_trip_ns(const struct usage *usage)
 {
-    uint64_t slow_calls = usage_timed_calls(usage) - usage->latencies[0] - usage->latencies[1];
-    return (double)metadata_ns(usage->ns) / (double)MAX(slow_calls, MAX(usage->open_calls, 1));
+    return (double)metadata_ns(usage->ns) / (double)MAX(slow_calls(usage), MAX(usage->open_calls, 1));
 }
 
 static struct tree choose_tree(const struct job *job, const struct item *mount)
@@ -100,6 +107,7 @@ static struct tree choose_tree(const struct job *job, const struct item *mount)
         if (!counts(job, &job->directories.at[i], mount, tree.root))
             continue;
         round_trips += ROUND_TRIPS_PER_DIRECTORY;
+        local_ns -= AFTER_SLEEP_NS * (double)slow_calls(usage);
         local_ns += LOCAL_CALL_NS * (double)usage_timed_calls(usage) + LOCAL_BYTE_NS * (double)usage->read_bytes;
     }
     for (size_t i = 0; i < job->files.count; i++) {

@@ -128,6 +128,8 @@ void job_write_text(FILE *out, const struct job *job)
     if (job->verdict)
         write_line(out, "verdict", "", job->verdict);
     json_array_foreach (job->advice, i, entry) {
+        if (!job_shows_advice(job, entry))
+            continue;
         write_line(out, "advice", "", json_string_value(json_object_get(entry, "text")));
         write_line(out, "", "    ", json_string_value(json_object_get(entry, "command")));
     }
