@@ -52,15 +52,14 @@ row_import_overhead() {
     [ "$(jq .total.stat_calls job.json)" -gt 1000 ] || give_up "the report counted too few stats"
 }
 
-row_mount_overhead() {
+row_mount_overhead() { # long
     local import=${IMPORT//@/$PWD/mount}
-    long || skip_row "it takes a minute, so only the long form has it"
     needs_pandas
     needs_slow_mount
     start_daemon
     slow_mount "$(slow_data python)" mount
     sh -c "iol run -- $import"
-    overhead "importing pandas and scipy.stats from the slow mount" 12 "$import"
+    overhead "importing pandas and scipy.stats from the slow mount" "$(pick 6 2 16)" "$import"
 }
 
 # advice PATTERN: the command that job.json advises, which must match.
