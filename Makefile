@@ -62,10 +62,10 @@ test:
 every-part: requirements
 	@$(if $(MISSING),echo 'The tests need every part.' >&2; false)
 
-# The long tests start first, so that none is left to run alone at the end. Tests often wait, hence the extra job.
-LONG_TESTS := $(foreach number,1010 6060 7020 8200 6040 6050 8300 8000 7000,$(wildcard t/t$(number)-*.sh))
+# The long tests start first, so that none is left to run alone at the end. Tests mostly wait, hence the extra jobs.
+LONG_TESTS := $(foreach number,6060 1010 7020 8000 8300 9000 6040 7000 8100 8200 6050,$(wildcard t/t$(number)-*.sh))
 TESTS ?= $(LONG_TESTS) $(filter-out $(LONG_TESTS),$(sort $(wildcard t/t[0-9]*.sh))) $(UNIT_TESTS)
-TEST_JOBS ?= $(shell expr $(JOBS) + 1)
+TEST_JOBS ?= $(shell expr $(JOBS) + 2)
 check: test-programs
 	IOL_BUILD=$(abspath $(BUILD)) prove -j$(TEST_JOBS) --exec '' $(PROVE_FLAGS) $(TESTS)
 
