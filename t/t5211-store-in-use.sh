@@ -50,16 +50,16 @@ check "with progress on a terminal" grep -aqE 'storing: [0-9]+ files, [0-9.]+ [K
 check "and the first job fetches nothing" leaves store_fetches raises store_opens $SAMPLES epoch
 check "iol stat shows it" grep -E "^ *store_files +$((SAMPLES + 2))\\b" <(iol stat)
 
-top_shows() {
-    (sleep 0.5 && echo q) | TERM=xterm script -qec 'stty cols 150 rows 40; iol top' screen >/dev/null && grep -aE "$1" screen
-}
-check "iol top shows it" eventually top_shows "Store .* in $((SAMPLES + 2)) files"
-
 start_daemon
 check "iol ls lists it, under a new daemon too" jq -e --arg path "$MOUNT/more/large" \
     ".stored | length == $((SAMPLES + 2)) and any(.path == \$path and .size == 33554432)" <(iol ls --json)
 check "or what is under a path" jq -e '.stored | length == 2' <(iol ls --json "$MOUNT/more")
 check "with names as text" grep -F 'odd\x1b[2J\xff' <(iol ls "$MOUNT/more")
+
+top_shows() {
+    (sleep 0.5 && echo q) | TERM=xterm script -qec 'stty cols 150 rows 40; iol top' screen >/dev/null && grep -aE "$1" screen
+}
+check "iol top shows it" eventually top_shows "Store .* in $((SAMPLES + 2)) files"
 
 check "iol evict drops a directory's copies" iol evict "$MOUNT/epoch"
 check "and no others, from the disk too" holds "$(counter store_files) $(find "$IOL_STORE"/*/copies -type f | wc -l)" = "2 2"

@@ -118,7 +118,7 @@ static void draw_heading(const json_t *status)
         bar[cell] = cell * limit < used * BAR_CELLS ? '#' : '.';
     add_row(A_NORMAL, "Memory [%s] %s of %s; the arena takes %s", bar, size_format(used).text, size_format(limit).text,
             size_format(answer_number(status, "arena_bytes")).text);
-    if (answer_number(status, "names"))
+    if (answer_number(status, "names") || answer_number(status, "store_bytes"))
         add_row(A_NORMAL, "Store  %s of %s in %s files; %s names of stable trees",
                 size_format(answer_number(status, "store_bytes")).text,
                 size_format(answer_number(status, "store_limit_bytes")).text,
