@@ -46,9 +46,14 @@ check "a musl program under a bare LD_PRELOAD of glibc's shim" \
 foreign=/usr/riscv64-linux-gnu
 banner=$(qemu-riscv64 -L $foreign $foreign/lib/libc.so.6)
 printf '#!%s %s\n' "$(command -v qemu-riscv64)" $foreign/lib/libc.so.6 >bin/emulated && chmod +x bin/emulated
-check "a foreign program under QEMU" prints "$banner" iol run -- qemu-riscv64 -L $foreign $foreign/lib/libc.so.6
-check "a script for it, started by a static program" \
-    prints "$banner" iol run -- env QEMU_LD_PREFIX=$foreign "$helpers/launch-musl-stock" execve / bin/emulated
+check "a foreign program under QEMU" prints "$banner" iol run -- env qemu-riscv64 -L $foreign $foreign/lib/libc.so.6
+if readelf -l "$(command -v qemu-riscv64)" | grep -q INTERP; then
+    check "started by iol run itself" prints "$banner" iol run -- qemu-riscv64 -L $foreign $foreign/lib/libc.so.6
+    check "a script for it, started by a static program" \
+        prints "$banner" iol run -- env QEMU_LD_PREFIX=$foreign "$helpers/launch-musl-stock" execve / bin/emulated
+else
+    skip "QEMU from a parent that has no shim" "this QEMU is static, so nothing can step in; see docs/limits.md"
+fi
 foreign=/usr/aarch64-linux-gnu
 check "an AArch64 loader takes the empty library" prints "$(qemu-aarch64 -L $foreign $foreign/lib/libc.so.6)" \
     qemu-aarch64 -L $foreign -E LD_PRELOAD="$BUILD/lib/iol/preload/\${PLATFORM}/libiol-shim.so" $foreign/lib/libc.so.6

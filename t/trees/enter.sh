@@ -16,4 +16,4 @@ mount -t tmpfs tmpfs dev/shm
 # Under a plain chroot, no process may make a user namespace.
 mount --move . /
 exec chroot --userspec="$uid:$gid" --groups= . \
-    /usr/bin/env -i -C "$home" HOME="$home" USER="$user" PATH="/usr/bin$([ "$uid" != 0 ] || echo :/usr/sbin)" "$@"
+    /usr/bin/env -i -C "$home" HOME="$home" USER="$user" PATH="/usr/bin:/bin$([ "$uid" != 0 ] || echo :/usr/sbin:/sbin)" "$@"
