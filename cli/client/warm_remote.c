@@ -77,7 +77,8 @@ const char *warm_remote_offer(const struct visit *visit, int connection)
 static const char *advance(const struct donor *donor, uint32_t *next)
 {
     uint32_t blocks = iol_blocks_in(donor->size);
-    struct iol_message message = {.op = IOL_OP_WARM, .fetch = {donor->seq, *next, blocks - *next}};
+    struct iol_message message = {.op = IOL_OP_WARM,
+                                  .fetch = {.seq = donor->seq, .first = *next, .count = blocks - *next}};
     if (call(donor, message, -1))
         return reply.text;
     *next += reply.message.range.count;
@@ -87,7 +88,9 @@ static const char *advance(const struct donor *donor, uint32_t *next)
     int pipe = iol_remote_pipe(donor->fd, donor->size, *next, &count);
     if (pipe < 0)
         return pipe == -ESTALE ? NOT_TAKEN : strerror(-pipe);
-    int error = call(donor, (struct iol_message){.op = IOL_OP_DONATE, .fetch = {donor->seq, *next, count}}, pipe);
+    int error = call(
+        donor, (struct iol_message){.op = IOL_OP_DONATE, .fetch = {.seq = donor->seq, .first = *next, .count = count}},
+        pipe);
     close(pipe);
     *next += count;
     return error || reply.message.range.count != count ? NOT_TAKEN : NULL;

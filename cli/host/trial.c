@@ -71,7 +71,9 @@ static char *write_sample(const char *place)
 {
     char *path = format_text("%s/" FILE_NAME, place);
     FILE *file = fopen(path, "wxe");
-    bool written = file && (fputs(LINE "\n", file) >= 0) & (fclose(file) == 0);
+    bool written = file && fputs(LINE "\n", file) >= 0;
+    if (file && fclose(file) != 0)
+        written = false;
     char *trouble = written ? NULL : format_text("cannot write %s: %s", path, strerror(errno));
     free(path);
     return trouble;
