@@ -69,9 +69,10 @@ $(BUILD)/%-shared: $(BUILD)/obj/%.o $(STDIO_SHARED)
 	@mkdir -p $(@D)
 	$(BUILD)/bin/iol-cc $< -o $@
 
+# A static program on glibc 2.41 crashes in getwc without that function, with or without iol stdio.
 $(BUILD)/%-static: $(BUILD)/obj/%.o $(STDIO_STATIC)
 	@mkdir -p $(@D)
-	$(BUILD)/bin/iol-cc -static $< -o $@
+	$(BUILD)/bin/iol-cc -static -Wl,-u,_IO_wfile_doallocate $< -o $@
 
 $(BUILD)/%-archive: $(BUILD)/obj/%.o $(BUILD)/lib/libstdio-iol.a
 	@mkdir -p $(@D)
