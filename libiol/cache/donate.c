@@ -24,9 +24,6 @@
 
 #define MOST_WAITS 3
 
-/* While the daemon has yet to take a file, a run may grow this long. Older pages might have left the page cache. */
-#define LONGEST_BACKLOG (8 << 20)
-
 static _Atomic uint32_t unacknowledged, waits_in_a_row;
 static _Atomic uint64_t device_without_pages;
 
@@ -125,13 +122,6 @@ static void refer_to_misses(const struct iol_request *request)
         iol_session_refer(request->session, IOL_REFERENCE_MISS, request->version.seq, block);
 }
 
-static void extend_backlog(struct iol_remote *remote, uint64_t offset, size_t length)
-{
-    if (offset == IOL_LOAD(remote->run_end) &&
-        offset + length <= IOL_LOAD(remote->run_block) * IOL_BLOCK + LONGEST_BACKLOG)
-        IOL_STORE(remote->run_end, offset + length);
-}
-
 void iol_source_donate(struct iol_source *source, int fd, uint64_t offset, ssize_t result)
 {
     if (result <= 0 || !iol_filesystem_is_remote(IOL_LOAD(source->filesystem)))
@@ -139,11 +129,7 @@ void iol_source_donate(struct iol_source *source, int fd, uint64_t offset, ssize
     size_t length = result;
     struct iol_remote *remote = &source->remote;
     struct iol_request request = {.source = source, .fd = fd, .offset = offset, .length = length};
-    if (iol_remote_bind(&request, true) != IOL_SERVED) {
-        extend_backlog(remote, offset, length);
-        return;
-    }
-    if (offset + length > request.version.size)
+    if (iol_remote_bind(&request, true) != IOL_SERVED || offset + length > request.version.size)
         return;
     refer_to_misses(&request);
     if (!IOL_LOAD(remote->donor_of))

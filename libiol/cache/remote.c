@@ -129,11 +129,7 @@ static enum iol_counter offer(struct iol_request *request, const struct iol_attr
         IOL_STORE(source->remote.donor_of, 0);
         return defer(source, IOL_FALLBACK_REMOTE);
     }
-    struct iol_message message = iol_remote_offer(request->fd, attributes, tag);
-    /* A new daemon takes milliseconds over its first memory. */
-    if (wait && source->remote.impatient)
-        return iol_session_ask_briefly(request->session, message) ? IOL_SERVED : defer(source, IOL_FALLBACK_REMOTE);
-    if (!iol_session_send(request->session, message, -1, wait))
+    if (!iol_session_send(request->session, iol_remote_offer(request->fd, attributes, tag), -1, wait))
         return defer(source, IOL_FALLBACK_TIMEOUT);
     return wait ? IOL_SERVED : IOL_FALLBACK_REMOTE;
 }

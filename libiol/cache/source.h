@@ -23,7 +23,6 @@ struct iol_remote {
     _Atomic uint32_t batch;     /* how many to donate next */
     _Atomic uint32_t widened;   /* a block that the kernel was asked to complete, plus one */
     uint32_t opened_ms;         /* 0 unless this process opened it */
-    bool impatient;             /* it would rather leave the file uncached than wait for a busy daemon */
     atomic_bool checked;        /* against the server, as at an open */
 };
 

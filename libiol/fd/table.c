@@ -123,7 +123,6 @@ static enum iol_kind kind_of(struct iol_description *description, int fd, const 
         return IOL_FOREIGN;
     iol_source_init(&description->source, status);
     description->source.remote.opened_ms = description->opened_ms;
-    description->source.remote.impatient = !iol_admits_all;
     description->file_stats = iol_metering() ? new_file_stats(fd, status) : NULL;
     int access = description->flags & (O_WRONLY | O_RDWR);
     if (!iol_filesystem_cacheable(fd, status->st_dev))

@@ -13,7 +13,6 @@
 #include "protocol/sys.h"
 
 #define FUTEX_WAIT_SHARED 0
-#define BRIEF_WAIT_NS 500000
 
 static _Atomic uint32_t last_ticket;
 
@@ -36,18 +35,13 @@ static bool post(const struct iol_deadline *deadline, struct iol_message message
 }
 
 /* A later ticket in the same place may have overwritten this one's answer; callers check the outcome themselves. */
-static bool answers(uint32_t seen, uint32_t ticket)
-{
-    return seen && (int32_t)(seen - ticket) >= 0;
-}
-
 static bool await_answer(const struct iol_deadline *deadline, struct iol_session *session, uint32_t ticket)
 {
     const struct timespec slice = {.tv_nsec = IOL_WAIT_SLICE_MS * 1000000L};
     _Atomic uint32_t *answer = &session->page->answers[ticket % IOL_TICKETS];
     for (;;) {
         uint32_t seen = IOL_ACQUIRE(*answer);
-        if (answers(seen, ticket))
+        if (seen && (int32_t)(seen - ticket) >= 0)
             return true;
         long woken = IOL_SYS(futex, answer, FUTEX_WAIT_SHARED, seen, &slice);
         if (woken != 0 && woken != -EAGAIN && (!iol_daemon_alive(&session->tables) || !iol_deadline_pending(deadline)))
@@ -68,21 +62,6 @@ bool iol_session_send_with(struct iol_session *session, struct iol_message messa
                                            (!wait || await_answer(&deadline, session, message.ticket)));
     iol_session_release(session);
     return done;
-}
-
-bool iol_session_ask_briefly(struct iol_session *session, struct iol_message message)
-{
-    if (!iol_session_hold(session))
-        return false;
-    while (!message.ticket)
-        message.ticket = ++last_ticket;
-    _Atomic uint32_t *answer = &session->page->answers[message.ticket % IOL_TICKETS];
-    uint32_t before = IOL_ACQUIRE(*answer);
-    if (iol_session_send_with(session, message, NULL, false))
-        IOL_SYS(futex, answer, FUTEX_WAIT_SHARED, before, &(struct timespec){.tv_nsec = BRIEF_WAIT_NS});
-    bool answered = answers(IOL_ACQUIRE(*answer), message.ticket);
-    iol_session_release(session);
-    return answered;
 }
 
 bool iol_session_send(struct iol_session *session, struct iol_message message, int fd, bool wait)

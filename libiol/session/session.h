@@ -59,9 +59,6 @@ bool iol_session_send(struct iol_session *session, struct iol_message message, i
 bool iol_session_send_with(struct iol_session *session, struct iol_message message, const struct iol_payload *payload,
                            bool wait);
 
-/* True if the daemon answers as soon as one with nothing else to do would. */
-bool iol_session_ask_briefly(struct iol_session *session, struct iol_message message);
-
 /* Tells the daemon, through the ring, of one reference to a block. */
 static inline void iol_session_refer(struct iol_session *session, enum iol_reference_kind kind, uint64_t seq,
                                      uint32_t block)
