@@ -145,7 +145,7 @@ same_with_hits() {
 # make_text FILE SIZE: numbered lines, so that no two blocks are alike.
 make_text() {
     local name=${1##*/}
-    seq -f "line %.0f of ${name//[^a-z0-9.]/}" 1 inf | head -c "$2" >"$1"
+    mawk -v name="${name//[^a-z0-9.]/}" 'BEGIN { for (;;) print "line", ++n, "of", name }' | head -c "$2" >"$1"
 }
 
 # make_cold FILE...: out of the page cache.

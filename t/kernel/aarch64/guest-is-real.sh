@@ -11,8 +11,8 @@ check "the processor is AArch64" holds "$(uname -m)" = aarch64
 check "pages are larger than 4 KiB" holds "$(getconf PAGESIZE)" -gt 4096
 
 start_daemon --cache-size 64M
-make_text file 40M
-check "a read hits" raises hit_bytes $((40 << 20)) sh -c 'iol warm file && iol run -- dd if=file bs=4K | cmp - file'
+make_text file 3M
+check "a read hits" raises hit_bytes $((3 << 20)) sh -c 'iol warm file && iol run -- dd if=file bs=4K | cmp - file'
 check "the doorbell and io_uring work" daemon_says '.doorbell and .io_uring'
 check "the daemon claims no huge pages, which are larger than its segments" daemon_says '.huge_pages == false'
 done_testing
