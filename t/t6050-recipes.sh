@@ -8,17 +8,17 @@
 mkdir stand-ins
 cat >stand-ins/srun <<'END'
 #!/bin/sh
-shift
 SLURMD_NODENAME=one "$@" &
 SLURMD_NODENAME=two "$@" && wait $!
 END
+ln -s /bin/cp stand-ins/sbcast
 # Notes what each daemon had served, before a recipe stops it.
 cat >stand-ins/note-hits <<'END'
 #!/bin/sh
-[ "$*" != "daemon stop" ] || "$BUILD/bin/iol" stat --json | jq .hit_bytes >>hits
+[ "$*" != "daemon stop" ] || "$BUILD/bin/iol" stat --json | jq '.hit_bytes + .stable_hits' >>hits
 exec "$BUILD/bin/iol" "$@"
 END
-chmod +x stand-ins/*
+chmod +x stand-ins/{srun,note-hits}
 mkdir -p wrapped/bin
 ln -s "$BUILD/lib" wrapped/lib
 mv stand-ins/note-hits wrapped/bin/iol
@@ -27,6 +27,8 @@ mv stand-ins/note-hits wrapped/bin/iol
 follow() (
     mkdir "$1.d" && cd "$1.d" || exit
     export IOL_DIR=$PWD/iol IOL_STORE=$PWD/.store PATH=$SCRATCH/wrapped/bin:$SCRATCH/stand-ins:$PATH
+    # t/kernel/slurm.sh runs this one under Slurm, on NFS.
+    [[ $1 != *slurm ]] || export SLURM_JOB_ID=1 TMPDIR=$PWD IOL_FAULTS=remote
     bash -e -o pipefail "$1" </dev/null 2>&1 | cat
     status=${PIPESTATUS[0]}
     "$BUILD/bin/iol" daemon stop >/dev/null 2>&1
@@ -45,5 +47,5 @@ for script in "$PWD"/blocks/*; do
         check "$name" follow "$script"
     fi
 done
-check "the cluster's report has both nodes' reads" grep -q '2 processes .* used 1 file' blocks/*slurm.d/job.html
+check "the cluster's report has both nodes' reads" grep -q '2 processes .* used 50[0-9] files' blocks/*slurm.d/job.html
 done_testing

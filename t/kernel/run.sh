@@ -14,7 +14,8 @@ PATH=$PATH:/usr/sbin:/sbin
 if [ "${KERNEL_ARCH-}" = aarch64 ]; then
     LIST=t/kernel/aarch64/tests LAYER=$UNPACKED/layer CONSOLE=ttyAMA0 OUTPUT_PORT=ttyS0
     BUSYBOX=$LAYER/usr/bin/busybox
-    MACHINE=(qemu-system-aarch64 -machine virt -cpu neoverse-n1 -device "pci-serial,chardev=output")
+    # The clock counts instructions, so the slowness of emulation does not make clients give up on the daemon.
+    MACHINE=(qemu-system-aarch64 -machine virt -cpu neoverse-n1 -icount shift=1 -device "pci-serial,chardev=output")
 else
     LIST=t/kernel/tests LAYER=$UNPACKED/layer-$(cksum <t/kernel/packages | tr -cd 0-9) CONSOLE=ttyS0 OUTPUT_PORT=ttyS1
     BUSYBOX=$(command -v busybox)

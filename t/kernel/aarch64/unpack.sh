@@ -62,6 +62,7 @@ configure() {
     local name
     for name in passwd group; do cp "layer/usr/share/base-passwd/$name.master" "layer/etc/$name"; done
     ln -s mawk layer/usr/bin/awk
+    ln -s gcc layer/usr/bin/cc
     ln -s which.debianutils layer/usr/bin/which
 }
 
