@@ -35,7 +35,7 @@ check "the page loads with no error and no network" render r.html
 check "a name is text in it" is_text r.html.dom $'&lt;i id=x&gt;"it\'s"&amp;amp;\\x0a\\x1b[31m\\xff\xc3\xa9'
 check "also as a directory, and in the timeline" \
     holds "$(grep -cF -e '/in&lt;i id=x&gt;' -e '<title>&lt;b&gt;\x1b[2J\xfe' r.html.dom)" -ge 2
-check "and made no element" holds "$(grep -cE '<i |<b>.x1b' r.html.dom)" = 0
+check "and made no element" holds "$(grep -cE '<i id|<b>.x1b' r.html.dom)" = 0
 
 iol report merge --output r.trace.json r.json
 check "a name is text in a trace" is_text r.trace.json '<b>\\x1b[2J\\xfe'

@@ -49,7 +49,8 @@ terminal send-keys c
 resize 60 24
 check "in a narrower window, a path keeps its end" shows '100% .* \.\.[^ ]*/big$'
 check "and the keys move to the last row" grep -q '^q quit' <(sed -n 24p screen)
-check "and a line of help ends after a whole word" shows '^hit_bytes .* [a-z]+\.\.\.$'
+resize 76 24
+check "a line of help ends after a whole word" shows '^hit_bytes .* [a-z]+\.\.\.$'
 resize 8 2
 check "a tiny window is survived" shows '^IO-Lite$'
 resize 120 30

@@ -16,12 +16,14 @@
 #include "daemon/invariants.h"
 #include "daemon/requests/status.h"
 #include "daemon/tables/files.h"
+#include "daemon/tier/store_state.h"
 #include "fuzz/fuzz.h"
 #include "fuzz/host.h"
 #include "libiol/session/lookup.h"
 #include "protocol/client_shm.h"
 #include "protocol/journal.h"
 #include "protocol/runtime_dir.h"
+#include "protocol/stable.h"
 #include "protocol/sys.h"
 
 #define ACTORS 2
@@ -55,6 +57,17 @@ static int count_descriptors(void)
     return count;
 }
 
+/* The store and the table of names open at the first request for them, and their descriptors then stay. */
+static void open_stable_trees(void)
+{
+    host_ask((struct iol_message){.op = IOL_OP_NAMES, .stable.view = iol_stable_view()}, directory);
+    while (store_is_opening()) {
+        usleep(100);
+        host_run();
+    }
+    host_run();
+}
+
 int LLVMFuzzerInitialize(int *argc, char ***argv)
 {
     (void)argc, (void)argv;
@@ -68,6 +81,7 @@ int LLVMFuzzerInitialize(int *argc, char ***argv)
     datagrams = host_connect(IOL_DATAGRAM_SOCKET, SOCK_DGRAM);
     directory = open(fuzz_path(""), O_PATH | O_CLOEXEC);
     document = memfd_create("document", MFD_CLOEXEC);
+    open_stable_trees();
     return 0;
 }
 
