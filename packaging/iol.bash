@@ -26,7 +26,7 @@ _iol() {
     1:*) _iol_offer "--help --version $("$iol" --help | sed -n 's/^  \([a-z]\+\) .*/\1/p')" "$word" ;;
     *:*:*:-*) _iol_offer "--help $("$iol" "$subcommand" --help 2>/dev/null | grep -oE -- '--[a-z][a-z-]*' | sort -u)" "$word" ;;
     2:daemon:*) _iol_offer "start stop status" "$word" ;;
-    2:policy:*) _iol_offer "set list clear" "$word" ;;
+    2:policy:*) _iol_offer "set list clear managers abdicate" "$word" ;;
     2:report:*) _iol_offer "merge show" "$word" ;;
     *:--admit:*) _iol_offer "earned all" "$word" ;;
     *:--write:*) _iol_offer "through behind" "$word" ;;

@@ -89,6 +89,19 @@ use() (
 check "an ordinary user gets hits and builds programs from a prefix" use prefix
 check "and from the package" use package/usr
 
+# Help gives each subcommand or option a line that begins with two spaces.
+describes() {
+    local page name
+    page=$(MANWIDTH=1000 man -M prefix/share/man "$1") || return
+    for name in $("${@:2}" --help | sed -n 's/^  \([a-z-]\+\).*/\1/p'); do
+        grep -qw -- "$name" <<<"$page" || { echo "$1(1) lacks $name" && return 1; }
+    done
+    holds -n "${name-}"
+}
+check "the man page has every subcommand" describes iol iol
+check "and every option of iol run" describes iol iol run
+check "the daemon's has all of its own" describes iold iol daemon
+
 completes() {
     # shellcheck source=../packaging/iol.bash
     . prefix/share/bash-completion/completions/iol
