@@ -25,4 +25,5 @@ test-aarch64: aarch64
 
 # Late, since other fragments add to TEST_PROGRAMS.
 guest-programs: all
-	@$(MAKE) $(filter $(BUILD)/t/helpers/%,$(TEST_PROGRAMS)) $(filter $(BUILD)/t/t2% $(BUILD)/t/t4000%,$(UNIT_TESTS))
+	@$(MAKE) $(filter $(BUILD)/t/helpers/%,$(TEST_PROGRAMS)) $(filter $(BUILD)/t/t2% $(BUILD)/t/t4000%,$(UNIT_TESTS)) \
+		$(BUILD)/workloads/pread-loop $(BUILD)/workloads/sftp-relay

@@ -18,7 +18,7 @@
 #define ADDRESS_FIELD_OFFSET 32
 
 #define RING(type, offset) ((type *)((char *)tables.header + IOL_RING_OFFSET + (offset)))
-#define ENTRIES_OFFSET (2 * IOL_PAGE)
+#define ENTRIES_OFFSET (2 * IOL_PAGE_ALIGNMENT)
 
 _Static_assert(IOL_BELL_RUNG == IORING_SQ_TASKRUN, "the flag that clients read");
 
