@@ -108,7 +108,7 @@ static FILE *stop_clock(FILE *stream)
     return stream;
 }
 
-#define TIMED_OPEN(call) (iol_metering() ? stop_clock((iol_clock_start(), call)) : call)
+#define TIMED_OPEN(call) (iol_metering() ? stop_clock((iol_clock_start(), (call))) : (call))
 
 typedef FILE *opener(const char *path, const char *mode);
 

@@ -47,10 +47,10 @@ struct request {
     struct run_words words;
 };
 
-/* The word after a bare --report, which getopt takes for the command. */
-static void check_next_word(const char *word)
+/* getopt takes the word after a bare --report for the command. */
+static void check_next_word(const char *report_file, const char *word)
 {
-    if (word && *word != '-' && job_is_destination(word))
+    if (!report_file && word && *word != '-' && job_is_destination(word))
         fail_usage("--report takes its file after '=': write --report=%s", word);
 }
 
@@ -63,7 +63,7 @@ static struct request read_options(int argc, char **argv)
         if (option == 'r') {
             request.wants_report = true;
             request.report_file = optarg;
-            check_next_word(optarg ? NULL : argv[optind]);
+            check_next_word(optarg, argv[optind]);
         } else if (option == 'w') {
             request.writes_behind = strcasecmp(optarg, "behind") == 0;
             if (!request.writes_behind && strcasecmp(optarg, "through") != 0)

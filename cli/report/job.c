@@ -11,8 +11,8 @@
 const char *const size_class_names[IOL_SIZE_CLASSES] = {"up to 64 B",   "up to 512 B",   "up to 4 KiB",
                                                         "up to 32 KiB", "up to 256 KiB", "over 256 KiB"};
 
-const char *const latency_class_names[IOL_LATENCY_CLASSES] = {"under 10 µs", "to 100 µs", "to 1 ms",
-                                                              "to 10 ms",    "to 100 ms", "longer"};
+const char *const latency_class_names[IOL_LATENCY_CLASSES] = {"to 10 µs", "to 100 µs", "to 1 ms",
+                                                              "to 10 ms", "to 100 ms", "longer"};
 
 #define ORDER(a, b) (((a) > (b)) - ((a) < (b)))
 
@@ -77,7 +77,7 @@ struct item *items_add(struct items *items, const char *name)
     struct item *present = items_find(items, name);
     if (present)
         return present;
-    if (items->count == items->capacity) {
+    if (!items->at || items->count == items->capacity) {
         items->capacity = 2 * items->capacity + 16;
         items->at = or_fail(reallocarray(items->at, items->capacity, sizeof *items->at));
     }

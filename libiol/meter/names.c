@@ -50,10 +50,11 @@ struct iol_name_stats *iol_name_stats_under(const struct iol_name_stats *directo
     char whole[IOL_LONGEST_PATH_SHOWN];
     if (*path == '/')
         return iol_name_stats_of(path);
+    *whole = '\0'; /* it stays so if getcwd fails */
     if (directory)
         stpcpy(whole, directory->path);
-    else if (IOL_SYS(getcwd, whole, sizeof whole) < 0)
-        *whole = '\0';
+    else
+        IOL_SYS(getcwd, whole, sizeof whole);
     size_t length = strlen(whole);
     if (*whole != '/' || length + 2 > sizeof whole)
         return iol_name_stats_of(*whole == '/' ? whole : "");
