@@ -51,8 +51,9 @@ old_descriptor_donates_nothing() {
     exec 9<&-
     opens_as new_ "$near/replaced"
 }
+# NFS looks a name up again only once it has seen its directory change.
 plain_sees_new() {
-    [ "$(head -c 4 "$near/replaced")" = new_ ] && dd if="$near/replaced" iflag=nocache count=0 status=none
+    ls "$near" >/dev/null && [ "$(head -c 4 "$near/replaced")" = new_ ] && dd if="$near/replaced" iflag=nocache count=0 status=none
 }
 
 local_write_is_seen() {
