@@ -37,7 +37,9 @@ check "small files do not cost a block each" counter_is cache_bytes -lt $(($(res
 
 check "wc is served whole" raises hit_bytes $((8 << 20)) same 'wc -l text'
 check "with no miss" counter_is miss_bytes -lt 65536
-check "files of every size class" same_with_hits 'cat tree/deep/* tree/empty | cksum'
+# Without huge pages, reads as large as cat's stay with the kernel.
+check "files of every size class" raises hit_bytes "$(resident tree)" same 'cat tree/deep/* tree/empty | cksum
+    for file in tree/deep/* tree/empty; do dd if=$file bs=4K status=none; done | cksum'
 check "sqlite3" raises hit_bytes 4000000 same 'sqlite3 db "SELECT count(*), sum(k * length(v)) FROM t"'
 check "and again, after it has closed the file for writing" \
     raises hit_bytes 4000000 same 'sqlite3 db "SELECT max(v) FROM t"'
