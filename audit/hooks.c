@@ -16,7 +16,9 @@
 
 /* Before glibc 2.35 and its backports, any auditor sends each lazily bound call through the profiler. */
 #define FIRST_FAST_VERSION 2
-#define OUR_VERSION 1
+
+/* These hooks are the same in 1 and 2, but on AArch64 a loader that has 2 refuses 1. */
+#define NEWEST_KNOWN_VERSION 2
 
 static bool is_alone, is_active, has_started;
 
@@ -36,7 +38,7 @@ HOOK unsigned la_version(unsigned version)
 {
     if (is_alone && (version < FIRST_FAST_VERSION || iol_fault("old-loader")))
         process_restart();
-    return OUR_VERSION;
+    return version < NEWEST_KNOWN_VERSION ? version : NEWEST_KNOWN_VERSION;
 }
 
 HOOK void la_activity(uintptr_t *cookie, unsigned flag)
