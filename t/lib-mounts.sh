@@ -41,9 +41,11 @@ put() {
     printf %s "$1" 1<>"$2"
 }
 
-# make_file FILE WORD: 8 KiB that begin with the word.
+TWO_PAGES=$((2 * $(getconf PAGESIZE)))
+
+# make_file FILE WORD: two pages that begin with the word.
 make_file() {
-    printf '%-8192s' "$2" >"$1"
+    printf '%-*s' "$TWO_PAGES" "$2" >"$1"
 }
 
 # hold FILE: a process under IO-Lite opens it, and keeps that descriptor until let_go.
