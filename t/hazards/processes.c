@@ -139,6 +139,7 @@ CASE(threads_share_offset)
 {
     pthread_t thread;
     load_expected();
+    take_bytes(); /* or one thread would read from the kernel for as long as the other takes to attach */
     MUST(pthread_create(&thread, NULL, take_all, NULL) == 0);
     take_all(NULL);
     pthread_join(thread, NULL);
