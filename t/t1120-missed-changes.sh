@@ -83,7 +83,8 @@ fi
 failed_fallocate() {
     let_go
     make_file small/file old_ && hold small/file && held_hits old_ && engage iol run -- "$@" small/file &&
-        holds "$(stat -c %s small/file)" -gt 8192 && held_gives 0000 8192 && dismiss && let_go && : >small/file
+        holds "$(stat -c %s small/file)" -gt "$TWO_PAGES" && held_gives 0000 "$TWO_PAGES" &&
+        dismiss && let_go && : >small/file
 }
 if mounted_image small ext4 8M; then
     check "a fallocate that fails part-way" failed_fallocate overallocate libc

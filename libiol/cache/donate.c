@@ -46,7 +46,8 @@ static uint32_t send_blocks(const struct iol_request *request, uint32_t first, u
     if (pipe < 0)
         return 0;
     bool wait = atomic_fetch_add(&unacknowledged, count) + count >= MOST_UNACKNOWLEDGED;
-    struct iol_message message = {.op = IOL_OP_DONATE, .fetch = {request->version.seq, first, count}};
+    struct iol_message message = {.op = IOL_OP_DONATE,
+                                  .fetch = {.seq = request->version.seq, .first = first, .count = count}};
     bool sent =
         iol_session_send_with(request->session, message, &(struct iol_payload){.fd_count = 1, .fds = {pipe}}, wait);
     if (sent && wait)
