@@ -26,18 +26,24 @@ static size_t count_lines(const unsigned char *bytes, size_t length)
     return lines;
 }
 
+/* With no branch, so that the loops that call it become vector code. */
+static bool begins_word(unsigned char before, unsigned char byte)
+{
+    return is_space(before) > is_space(byte);
+}
+
 /* Counts the words that begin here. `before` is the byte that came before these. */
 static size_t count_words(unsigned char before, const unsigned char *bytes, size_t length)
 {
-    size_t words = is_space(before) & !is_space(*bytes);
+    size_t words = begins_word(before, *bytes);
     for (; length > STRIDE; bytes += STRIDE, length -= STRIDE) {
         unsigned char found = 0;
         for (size_t at = 0; at < STRIDE; at++)
-            found += is_space(bytes[at]) & !is_space(bytes[at + 1]);
+            found += begins_word(bytes[at], bytes[at + 1]);
         words += found;
     }
     for (; length > 1; bytes++, length--)
-        words += is_space(bytes[0]) & !is_space(bytes[1]);
+        words += begins_word(bytes[0], bytes[1]);
     return words;
 }
 
