@@ -114,6 +114,26 @@ if ! mounted sshfs "$SLOW" mount served sshfs; then
 fi
 try sshfs "$PWD/sshfs" "$PWD/served"
 
+# The daemon is stopped, so only the writer's own check can show them.
+own_writes_are_seen() {
+    make_file served/own old_ && backdate served/own && hits own &&
+        holds "$(iol run -- perl -e 'open R, "<", $ARGV[0]; open W, "+<", $ARGV[0]; $| = 1;
+            sub show { sysseek R, 0, 0; sysread R, $_, 4; syswrite STDOUT, $_ }
+            show; show; kill STOP => $ARGV[1]; show; syswrite W, "new_"; show; kill CONT => $ARGV[1]' \
+            sshfs/own "$daemon_pid")" = old_old_old_new_
+}
+copying_checks_seldom() {
+    iol run -- strace -c -U calls,name -o counts dd if=sshfs/large of="$1" bs=1 count=5000 status=none &&
+        holds "$(awk '$2 == "total" { print $1 }' counts)" -lt 6000
+}
+IOL_FAULTS=doorbell start_daemon --cache-size 32M
+check "with no doorbell, a process sees its own writes" own_writes_are_seen
+iol warm sshfs/large
+for target in /dev/null copy; do
+    check "writes to $target do not make each remote hit check its file" raises hit_calls 5000 copying_checks_seldom $target
+done
+start_daemon --cache-size 32M
+
 # traffic MOUNT COMMAND...: the opens and bytes that the server sees.
 traffic() {
     local opens bytes

@@ -12,8 +12,8 @@
 
 #define REOFFER_MS 20
 
-_Atomic uint64_t iol_write_epoch;
-atomic_bool iol_process_watches;
+_Atomic uint64_t iol_write_epoch, iol_remote_write_epoch;
+atomic_bool iol_process_watches, iol_process_reads_remote;
 
 static _Atomic uint32_t offers_made;
 

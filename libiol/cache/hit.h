@@ -11,8 +11,10 @@ iol_still_bound(const struct iol_session *session, const struct iol_source *sour
     if (IOL_LOAD(iol_process_watches) || !iol_doorbell_quiet(&session->tables) ||
         !iol_version_at(&session->tables, IOL_ACQUIRE(source->binding), version))
         return false;
-    return version->trust == IOL_TRUST_WATCHED ||
-           (version->trust == IOL_TRUST_OPEN && IOL_LOAD(source->write_epoch) == IOL_LOAD(iol_write_epoch));
+    if (version->trust != IOL_TRUST_OPEN)
+        return version->trust == IOL_TRUST_WATCHED;
+    return IOL_LOAD(source->write_epoch) ==
+           (IOL_LOAD(source->remote.checked) ? IOL_LOAD(iol_remote_write_epoch) : IOL_LOAD(iol_write_epoch));
 }
 
 /* A run of reads in one block is one reference. */

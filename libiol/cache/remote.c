@@ -153,7 +153,7 @@ static enum iol_counter match_or_offer(struct iol_request *request, bool may_off
     struct iol_record record = {0};
     struct iol_attributes attributes;
     uint32_t tag;
-    uint64_t epoch = iol_write_epoch;
+    uint64_t epoch = iol_remote_write_epoch;
     if (!caught_up(request->session))
         return defer(source, IOL_FALLBACK_DOORBELL);
     if (!iol_find_file(&request->session->tables, source->device, source->inode, &record))
@@ -170,6 +170,7 @@ static enum iol_counter match_or_offer(struct iol_request *request, bool may_off
     if (atomic_exchange(&source->binding, record.version.seq) != record.version.seq)
         IOL_STORE(source->last_block, 0);
     IOL_STORE(source->write_epoch, epoch);
+    IOL_STORE(iol_process_reads_remote, true);
     return IOL_SERVED;
 }
 

@@ -74,7 +74,11 @@ void iol_source_prefetch(const struct iol_source *source, uint64_t offset);
 /* Before the file is read in some other way: has the daemon write out what other processes hold back. */
 void iol_source_await_writes(struct iol_source *source);
 
-extern __attribute__((visibility("hidden"))) _Atomic uint64_t iol_write_epoch;
+/* Each moves when this process may have changed a local file, or a remote one. */
+extern __attribute__((visibility("hidden"))) _Atomic uint64_t iol_write_epoch, iol_remote_write_epoch;
+
+/* Set for good once a remote file has been bound. */
+extern __attribute__((visibility("hidden"))) atomic_bool iol_process_reads_remote;
 
 /* Set for good once this process may hear of a write before the daemon does. Its reads then go to the kernel. */
 extern __attribute__((visibility("hidden"))) atomic_bool iol_process_watches;
@@ -95,7 +99,11 @@ static inline void iol_source_suspect_all(void)
     /* A thread that sees the new epoch must find the change when it asks the kernel. */
     atomic_thread_fence(memory_order_release);
     iol_add(&iol_write_epoch, 1);
+    iol_add(&iol_remote_write_epoch, 1);
 }
+
+/* The same after a write that went to no remote file. Checking one of those costs more than a read from the kernel. */
+void iol_source_suspect_local(void);
 
 /* False for /proc, /sys and the like. Remembers the answer for the device. */
 bool iol_filesystem_cacheable(int fd, uint64_t device);
