@@ -3,6 +3,7 @@
 # shellcheck disable=SC2016 # the scripts are for other shells
 . "$(dirname "$0")/lib-hazards.sh"
 
+filesystem=$(stat -fc %T .)
 start_daemon --cache-size 64M
 
 echo "# Shared offsets"
@@ -29,14 +30,22 @@ echo "# Changes without write"
 hazard "copies, splices, holes and truncation" 'hazards changed_without_write' invalidations 12
 hazard "cp over an open file" 'exec 3<f; read a <&3; seq 99999 >g; cp g f; read b <&3; echo $a $b' invalidations 2
 hazard "kernel AIO" 'hazards kernel_aio' fallback_mapped
-hazard "two stores to one mapped page" 'hazards mapped' fallback_mapped 4
-hazard "a mapping that is made writable later" 'hazards mapped_then_made_writable' fallback_mapped 4
+# On a remote mount, some of the reads can go to the kernel for another reason first.
+mapped_reads=4
+[ "$filesystem" != nfs ] || mapped_reads=1
+hazard "two stores to one mapped page" 'hazards mapped' fallback_mapped $mapped_reads
+hazard "a mapping that is made writable later" 'hazards mapped_then_made_writable' fallback_mapped $mapped_reads
 
 echo "# Locks"
-hazard "are neither dropped nor kept" 'hazards locks'
-hazard "flock -n just after a holder has ended" 'for i in 1 2 3; do flock -n 3 && cksum <&3; done 3<f; flock -n f echo free'
-check "a lease can be had although the daemon had the file open" raises hit_calls 1 eval \
-    'trial got "hazards lease" iol run -- && holds "$(sed -n "3p; 5p" got | xargs)" = "0 1"'
+if [ "$filesystem" = nfs ]; then
+    hazard "are neither dropped nor kept" 'flock f sh -c "cksum f; flock -n f true; echo \$?"; flock -n f echo free'
+    skip "two kinds of lock, and leases" "on NFS the kinds conflict, and a lease needs a delegation"
+else
+    hazard "are neither dropped nor kept" 'hazards locks'
+    hazard "flock -n just after a holder has ended" 'for i in 1 2 3; do flock -n 3 && cksum <&3; done 3<f; flock -n f echo free'
+    check "a lease can be had although the daemon had the file open" raises hit_calls 1 eval \
+        'trial got "hazards lease" iol run -- && holds "$(sed -n "3p; 5p" got | xargs)" = "0 1"'
+fi
 
 echo "# Programs that the shim cannot enter"
 cc -static -x c - -o static <<<'int read(), write(); int main() { char b[9]; return write(1, b, read(0, b, 9)) != 9; }' 2>/dev/null
