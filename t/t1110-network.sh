@@ -149,6 +149,20 @@ check "a first reading costs the server what it did before" \
     holds "$(traffic sshfs iol run -- cksum sshfs/counted sshfs/small)" = "$(traffic sshfs cksum sshfs/counted sshfs/small)"
 check "and a second only the opens" holds "$(traffic sshfs iol run -- cksum sshfs/counted sshfs/small)" = "2 0"
 
+# attaches COUNT SCRIPT: by default, so many processes attach, and the output is the kernel's.
+attaches() {
+    local before
+    before=$(counter clients_seen) && holds "$(env -u IOL_ADMIT iol run -- sh -ec "$2")" = "$(sh -ec "$2")" &&
+        counter_is clients_seen -eq $((before + $1))
+}
+
+make_text served/peeked 2M
+backdate served/peeked
+check "nobody attaches for a peek at a large file" attaches 0 'head -c 10 sshfs/peeked; head -n 1 sshfs/peeked'
+check "one who peeks, waits and reads on gives the cache all of it" eventually raises donated_bytes $((2 << 20)) \
+    attaches 1 '{ perl -e "open F, shift; sysread F, \$_, 10; print; sleep 2; print while sysread F, \$_, 65536" sshfs/peeked; } | cksum'
+check "and then a peek hits" eventually raises hit_bytes 10 attaches 1 'head -c 10 sshfs/peeked'
+
 mounted uncached "$SLOW" mount served uncached -o direct_io
 check "a mount that keeps no pages is not read twice" \
     holds "$(traffic uncached iol run -- cksum uncached/counted)" = "$(traffic uncached cksum uncached/counted)"
@@ -192,5 +206,9 @@ hung_mount_is_harmless() {
     read -r _ <&8 && held_gives line && let_go && umount hung && wait $server && return $status
 }
 mkdir hung
-check "a server that hangs does not hold up the daemon" hung_mount_is_harmless
+if [ -e bindfs/large ]; then
+    check "a server that hangs does not hold up the daemon" hung_mount_is_harmless
+else
+    skip "a server that hangs" "bindfs cannot be mounted here"
+fi
 done_testing

@@ -85,6 +85,14 @@ static bool look(const struct iol_request *request, struct iol_attributes *attri
     return true;
 }
 
+void iol_source_check_remote(struct iol_source *source, int fd)
+{
+    struct iol_attributes attributes;
+    uint32_t tag;
+    IOL_STORE(source->filesystem, iol_filesystem_on(fd, source->device));
+    IOL_TIMED(IOL_READING, look(&(struct iol_request){.source = source, .fd = fd}, &attributes, &tag));
+}
+
 static enum iol_counter defer(struct iol_source *source, enum iol_counter reason)
 {
     IOL_STORE(source->deferred, reason);

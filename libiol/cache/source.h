@@ -68,6 +68,15 @@ void iol_count_fallback(enum iol_counter reason, ssize_t result);
 /* After each read that the kernel served in the source's place, where the offset is known. */
 void iol_source_donate(struct iol_source *source, int fd, uint64_t offset, ssize_t result);
 
+/* Before a remote file's first read, if the kernel is to serve it: keeps the right to donate later. Needs no daemon. */
+void iol_source_check_remote(struct iol_source *source, int fd);
+
+/* Says that the kernel has served a remote file from its start up to `offset`, so that those bytes are donated too. */
+static inline void iol_source_resume_run(struct iol_source *source, uint64_t offset)
+{
+    IOL_STORE(source->remote.run_end, offset);
+}
+
 /* Asks the processor for the bytes at `offset`, if they are cached, so that they travel while other work is done. */
 void iol_source_prefetch(const struct iol_source *source, uint64_t offset);
 

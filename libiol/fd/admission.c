@@ -2,7 +2,7 @@
  * A description is admitted when
  *
  *   the user asked     for a policy, a trace or a report, by a rule, or with IOL_ADMIT=all
- *   a read is slow     the file is remote, or the page cache lacks it
+ *   a read is slow     the file is remote, or the page cache lacks it, and more than a peek is wanted
  *   hits would repay   the cache has the file, and enough reads are to come to pay for attaching
  *   it has earned it   small reads of the file recur, in this process or across several
  */
@@ -275,6 +275,22 @@ static bool is_large(struct iol_description *description)
     return IOL_ACQUIRE(description->kind) == IOL_CACHED && IOL_LOAD(description->source.size) >= LARGE_FILE;
 }
 
+/* A peek fills no block, so a process attaches for it only if the cache may have the file. */
+static enum iol_admission judge_remote(struct iol_description *description, int fd, size_t length, off_t offset)
+{
+    if (!IOL_LOAD(description->usage.reads) && (is_attached() || !is_large(description)))
+        return IOL_ADMITTED;
+    struct review review = begin_review(description, fd, length, offset);
+    if (is_peek(review.reads, review.bytes + length) && listing_of(&review) == IOL_UNLISTED) {
+        if (!review.reads)
+            iol_source_check_remote(&description->source, fd);
+        return IOL_NOT_ADMITTED;
+    }
+    if (review.offset == review.bytes)
+        iol_source_resume_run(&description->source, review.offset);
+    return IOL_ADMITTED;
+}
+
 static bool take_sample(void)
 {
     uint32_t run = IOL_LOAD(dull_files);
@@ -294,7 +310,7 @@ static enum iol_admission decide(struct iol_description *description, int fd, si
 
     enum iol_admission admission = IOL_NOT_ADMITTED;
     if (iol_filesystem_is_remote(iol_filesystem_on(fd, description->source.device))) {
-        admission = IOL_ADMITTED;
+        admission = judge_remote(description, fd, length, offset);
     } else if (IOL_LOAD(description->usage.wrote)) {
         start_afresh(description);
     } else {
