@@ -11,6 +11,7 @@
 #include "libiol/fd/sentinels.h"
 #include "libiol/fd/table.h"
 #include "libiol/fd/writer.h"
+#include "libiol/session/job_stats.h"
 
 #define IOL_UNLIKELY(condition) __builtin_expect(!!(condition), 0)
 
@@ -25,7 +26,7 @@ __attribute__((always_inline)) static inline bool iol_quick_read(struct iol_desc
     uint32_t block = at >> IOL_BLOCK_SHIFT;
     struct iol_version version;
     /* An offset that the kernel has is negative, and so lies past any size. */
-    if (IOL_UNLIKELY(!session || IOL_ACQUIRE(description->kind) != IOL_CACHED || description->file_stats ||
+    if (IOL_UNLIKELY(!session || IOL_ACQUIRE(description->kind) != IOL_CACHED || (is_byte && description->file_stats) ||
                      IOL_LOAD(iol_writers_active) || (intptr_t)to < (intptr_t)IOL_PAGE ||
                      (is_byte ? IOL_LOAD(source->last_block) != block + 1 : at % IOL_BLOCK + length > IOL_BLOCK) ||
                      !iol_still_bound(session, source, &version) || at >= version.size || length > version.size - at))
@@ -51,8 +52,11 @@ __attribute__((always_inline)) static inline bool iol_quick_read(struct iol_desc
     }
     iol_add_two(&session->page->counters[IOL_COUNT_HIT_CALLS], 1, &session->page->counters[IOL_COUNT_HIT_BYTES],
                 length);
-    if (!is_byte)
-        iol_refer_to_hit(session, source, &version, block);
+    if (is_byte)
+        return true;
+    iol_refer_to_hit(session, source, &version, block);
+    if (IOL_UNLIKELY(description->file_stats))
+        iol_file_stats_read(description->file_stats, (off_t)at, length, (ssize_t)length, IOL_SERVED);
     return true;
 }
 

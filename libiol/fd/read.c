@@ -230,8 +230,11 @@ __attribute__((always_inline)) static inline ssize_t dispatch(struct read *read,
 __attribute__((noinline)) static ssize_t read_admitted(int fd, void *buffer, size_t length, off_t offset,
                                                        struct iol_description *description)
 {
-    if (length - 1 < IOL_LARGE_READ - 1 && iol_quick_read(description, buffer, length, offset, false))
+    if (length - 1 < IOL_LARGE_READ - 1 && iol_quick_read(description, buffer, length, offset, false)) {
+        if (IOL_UNLIKELY(description->file_stats))
+            iol_meter_served(fd);
         return (ssize_t)length;
+    }
     struct iovec part = {buffer, length};
     struct read read = {description, fd, &part, .count = 1, .length = plausible(buffer, length) ? length : 0};
     return dispatch(&read, offset);
