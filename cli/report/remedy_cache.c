@@ -13,7 +13,7 @@
 
 /* What a hit costs, and what each process pays to have any. A write that is held back costs about a hit. */
 #define HIT_CALL_NS 60.0
-#define HIT_BYTE_NS 0.12
+#define HIT_BYTE_NS 0.06
 #define ATTACH_NS 600000.0
 #define BINDING_NS 2000.0 /* for each open */
 
