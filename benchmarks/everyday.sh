@@ -7,7 +7,7 @@
 #         --options WORDS             for `iol run`
 #         --filter SCRIPT             outputs pass through this sh script before they are compared
 #         --witness FUNCTION          called after each run of the check, with 0 for the baseline's and then 1, 2 and 3
-#         --rounds N                  by default, as many from 5 to 15 as fit in seven seconds; 2 in the quick form
+#         --rounds N                  by default, as many from 5 to 25 as fit in twelve seconds; 2 in the quick form
 #     record_first_runs               the geometric mean of the suite's first runs
 #
 # A round times runs 1, 2 and 3 back to back, then the steady state. The baseline runs before and after, while there
@@ -62,7 +62,7 @@ everyday() {
     done
     ours="iol run $options-- $1" began=$EPOCHREALTIME
     check_runs "$filter" "$witness" "$baseline" "$ours"
-    : "${rounds:=$(jq -n "5.5 / ($EPOCHREALTIME - $began) | floor | [5, ., 15] | sort[1]")}"
+    : "${rounds:=$(jq -n "10 / ($EPOCHREALTIME - $began) | floor | [5, ., 25] | sort[1]")}"
     times=$(time_runs "${ROUNDS:-$rounds}" "$baseline" "$ours")
     record '{$title, unit: "s", $baseline, $commands} + runs($times[0]; $times[1:]; $target)' \
         --arg title "$title" --arg baseline "$label" --argjson times "$times" --argjson target $LEAST_SPEED_UP \

@@ -18,7 +18,7 @@ on_mount() {
     needs_slow_mount
     slow_mount "$(data small)" mount
     witness
-    BASELINE_LABEL="the mount" EVERYDAY_ROUNDS=3 everyday "$1" --witness witness "${@:2}"
+    BASELINE_LABEL="the mount" EVERYDAY_ROUNDS=7 everyday "$1" --witness witness "${@:2}"
     jq -sc --arg row "$ROW" '[range(4) as $run | [.[$run + 1], .[$run]] | transpose | map(.[0] - .[1])]
         | [range(2) as $kind | ([.[1:][][$kind]] | max) / .[0][$kind]] | {$row, opens: .[0], bytes: .[1]}' served >>"$RECORDS.served"
 }

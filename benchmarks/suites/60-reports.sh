@@ -39,7 +39,7 @@ row_overhead() {
     check_outputs '' cat hit_bytes "iol run -- $lookups" "iol run --report=job.json -- $lookups"
     calls=$(jq .total.hit_calls job.json)
     [ "$calls" -gt 100000 ] || give_up "the report counted only $calls hits"
-    overhead "sqlite3's 200,000 lookups" "$(pick 20 6 120)" "$lookups"
+    overhead "sqlite3's 200,000 lookups" "$(pick 40 6 120)" "$lookups"
 }
 
 row_import_overhead() {
@@ -48,7 +48,7 @@ row_import_overhead() {
     import=${IMPORT//@/$(slow_data python)}
     start_daemon
     sh -c "$import"
-    overhead "importing pandas and scipy.stats from a local disk" "$(pick 12 2 80)" "$import"
+    overhead "importing pandas and scipy.stats from a local disk" "$(pick 24 2 80)" "$import"
     [ "$(jq .total.stat_calls job.json)" -gt 1000 ] || give_up "the report counted too few stats"
 }
 
@@ -132,17 +132,17 @@ row_warming() {
     cat "$text" >/dev/null
     start_daemon
     sh -c "iol run --admit earned --report=job.json -- $job"
-    before=$(median_seconds 3 "$job")
+    before=$(median_seconds "$(pick 15 3)" "$job")
     sh -c "$(advice '^iol warm')" >/dev/null
-    record_prediction "dd in blocks of 4 KiB, after iol warm" "$before" "$(median_seconds 3 "iol run -- $job")"
+    record_prediction "dd in blocks of 4 KiB, after iol warm" "$before" "$(median_seconds "$(pick 15 3)" "iol run -- $job")"
 }
 
 row_write_behind() {
     local job="small-writes log 200000 20" before advised
     start_daemon
-    before=$(median_seconds 3 "iol run -- $job" "rm -f log")
+    before=$(median_seconds "$(pick 15 3)" "iol run -- $job" "rm -f log")
     rm -f log
     sh -c "iol run --report=job.json -- $job"
     advised=$(advice 'write behind')
-    record_prediction "200,000 small writes, with --write behind" "$before" "$(median_seconds 3 "$advised" "rm -f log")"
+    record_prediction "200,000 small writes, with --write behind" "$before" "$(median_seconds "$(pick 15 3)" "$advised" "rm -f log")"
 }
