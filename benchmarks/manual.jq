@@ -36,16 +36,19 @@ def cold_section:
 
 def geometric_mean: map(log) | add / length | exp;
 def everyday($suite): [.results[] | select(.suite == $suite and .runs)];
+# The rows after a suite's mean are there because they win, and would hide what the others cost.
+def ordinary($suite): [.results[] | select(.suite == $suite)] | .[:map(.row) | index("mean")] | map(select(.runs));
+def place: {everyday: "Local disk", "slow-mount": "Slow mount, no `--stable`"}[.];
 def means: [range(4) as $run | map(.runs[$run].ratio) | geometric_mean];
 
-def everyday_rows($suite; $where):
-  everyday($suite) | select(length > 0)
-  | {row: ["\($where): geometric mean of \(length) commands", (means[] | times), ""]},
-    ((["the worst", min_by(.ratio)], ["the best", max_by(.runs[2].ratio)]) as [$which, $record]
+def everyday_rows($suite):
+  ($suite | place) as $where
+  | (ordinary($suite) | select(length > 0) | {row: ["\($where): geometric mean of \(length) commands", (means[] | times), ""]}),
+    (everyday($suite) | select(length > 0) | (["the worst", min_by(.ratio)], ["the best", max_by(.runs[2].ratio)]) as [$which, $record]
      | $record | {record: ., row: ["\($where), \($which): \(.title)", run_cells, with_goal("") | ltrimstr("; ")]});
 
 def everyday_section:
-  [everyday_rows("everyday"; "Local disk"), everyday_rows("slow-mount"; "Slow mount, no `--stable`")]
+  [everyday_rows("everyday", "slow-mount")]
   | {question: "What does it cost to leave `iol run` on?", head: ["With no warming", "Run 1", "Run 2", "Run 3", "Steady", "Worst run"],
      left: [0, 5], shown: map(.record // empty), rows: map(.row)} | nonempty;
 
@@ -88,6 +91,7 @@ def overhead_section:
 def loss_section($shown; $room):
   [.results[] | select(.reason or .met == false or (.kind == "ratio" and .ratio < 0.95 and .case != "local"))] - $shown
   | sort_by([(.reason | not), .met != false, .ratio // 0])
+  | map(.title = "\((.suite | place // empty | "\(.), no warming: ") // "")\(.title)")
   | (if length > $room then length - $room + 1 else 0 end) as $more
   | .[:length - $more] | comparison("Where else does it lose, or miss a target?")
   | if $more > 0 then .rows += [["and \($more) more, in the full report", "", "", "", ""]] else . end;
@@ -112,7 +116,7 @@ def headline:
    rows: [(stable("repeated"; "python", "epoch") | row("Slow mount, `--stable`, repeated"; .job)),
           (stable("remounted"; "epoch") | row("Slow mount, `--stable`, after a remount"; .job)),
           (stable("first"; "python") | row("Slow mount, `--stable`, first run"; .job)),
-          (everyday("everyday") | select(length > 0)
+          (ordinary("everyday") | select(length > 0)
            | ["Local disk, first run", "\(length) everyday commands: geometric mean (worst)", "", "",
               "\(means[0] | times) (\(map(.runs[0].ratio) | min | times))"]),
           (ratios("main"; "sqlite_lookups", "wc") | row("Local disk, after `iol warm`"; .title))]}

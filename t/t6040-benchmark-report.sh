@@ -98,6 +98,15 @@ check "however much is missed, the page stays short" holds "$(wc -l <tree/docs/p
 check "and counts what it leaves out" grep -qE '^\| and [12][0-9][0-9] more' tree/docs/performance.md
 check "publishing leaves the prose" cmp <(sed '/^<!-- figures/,/^<!-- end/d' tree/README.md) \
     <(sed '/^<!-- figures/,/^<!-- end/d' "$SOURCE/README.md")
+jq '(.results[] | select(.title == "rate")) as $race
+    | def command($row; $ratio): $race + {suite: "everyday", $row, title: $row, $ratio, met: ($ratio > 1), runs: [range(4) | {$ratio}]};
+    .results = [command("worst"; 0.4), command("close"; 0.9),
+                (.results[] | select(.title == "delay") | .suite = "everyday" | .row = "mean"), command("winner"; 9)]' r.json >everyday.json
+check "the first run's cost leaves out the rows that were chosen to win" grep -qE '\| 2 everyday .* 0\.60x \(0\.40x\)' \
+    <("$show" --headline everyday.json)
+"$show" --manual everyday.json 100 >everyday.md
+check "in the manual too" grep -qE 'mean of 2 commands +\| 0\.60x' everyday.md
+check "where a loss says how it was run" grep -q '^| Local disk, no warming: close ' everyday.md
 
 old=$SOURCE/t/samples/1.release.results.json
 check "a result saved by release 0.1.0 shows every record" holds \
