@@ -98,4 +98,14 @@ times_mapped() {
 
 check "the cache is mapped in a plain run" holds "$(times_mapped)" -gt 0
 check "and not under Helgrind" holds "$(times_mapped valgrind -q --tool=helgrind)" -eq 0
+
+# starts_daemon COMMAND...: with no daemon, the command starts one and runs its job.
+starts_daemon() {
+    stop_daemon
+    prints ran "$@" echo ran && eventually counter_is pid -gt 0
+}
+
+check "iol run starts a daemon, and the job, with ASan preloaded" starts_daemon \
+    env LD_PRELOAD="$(gcc -print-file-name=libasan.so)" ASAN_OPTIONS=detect_leaks=0 iol run --
+check "and with the shim preloaded" starts_daemon env LD_PRELOAD="$SHIM" iol run --
 done_testing

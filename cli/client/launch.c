@@ -130,6 +130,9 @@ __attribute__((noreturn)) static void become_claimed_daemon(char **arguments, ch
     _exit(EXIT_FAILURE);
 }
 
+/* A sanitizer's vfork remembers one return address, so after a nested call the parent would resume as the child. */
+extern pid_t sanitizers_vfork(void) __asm__("__interceptor_vfork") __attribute__((weak, visibility("default")));
+
 /* NOLINTBEGIN(clang-analyzer-security.insecureAPI.vfork,clang-analyzer-unix.Vfork): a fork costs three times as much */
 __attribute__((noinline, noreturn)) static void detach(char **arguments, char **environment, const int *fds)
 {
@@ -141,7 +144,7 @@ __attribute__((noinline, noreturn)) static void detach(char **arguments, char **
 
 static bool spawn_detached(char **arguments, char **environment, const int *fds)
 {
-    pid_t child = vfork();
+    pid_t child = sanitizers_vfork ? fork() : vfork();
     if (child == 0)
         detach(arguments, environment, fds);
     return child > 0 && waitpid(child, NULL, 0);
