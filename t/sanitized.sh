@@ -17,8 +17,8 @@ done
 
 # The commands leave their memory to exit. The daemon's is checked by the soak and by its fuzzer.
 # To disable core dumps, or TSan to name functions, a sanitizer would call the linked-in setrlimit or mmap before it is
-# ready for instrumented code. addr2line can name them afterwards.
-export ASAN_OPTIONS=log_path=$tree/reports/address:disable_coredump=0:detect_leaks=0
+# ready for instrumented code. addr2line can name them afterwards. Some tests start `iol` with an LD_PRELOAD.
+export ASAN_OPTIONS=log_path=$tree/reports/address:disable_coredump=0:detect_leaks=0:verify_asan_link_order=0
 export UBSAN_OPTIONS=log_path=$tree/reports/undefined:print_stacktrace=1
 export TSAN_OPTIONS=log_path=$tree/reports/thread:disable_coredump=0:symbolize=0:die_after_fork=0:atexit_sleep_ms=0
 export IOL_UNDER_CHECKERS=1

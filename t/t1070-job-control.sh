@@ -37,7 +37,11 @@ inherits() {
         -- "$@" sh -c 'exec grep -E "^Sig(Blk|Ign)" /proc/self/status'
     "$@" ls /proc/self/fd
 }
-check "masks, ignored signals and descriptors are the caller's" holds "$(inherits "${parent[@]}")" = "$(inherits)"
+if [ "${IOL_SANITIZED-}" = thread ]; then
+    skip "masks, ignored signals and descriptors are the caller's" "TSan's own thread makes glibc catch a signal"
+else
+    check "masks, ignored signals and descriptors are the caller's" holds "$(inherits "${parent[@]}")" = "$(inherits)"
+fi
 
 # ends_with STATUS COMMAND...: a wait status, less the flag for a core.
 ends_with() {

@@ -8,7 +8,7 @@
 #define HALF ((uint64_t)FILES / 2 * MEAN_CHARGE)
 #define AT_ONCE 8
 
-static char names[FILES][8];
+static char names[FILES][12];
 static uint64_t seed = 1;
 
 /* As a job would. Returns whether the store had it. */

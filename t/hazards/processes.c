@@ -222,7 +222,7 @@ CASE(address_space_lowered)
 CASE(streams_outlast_the_mapping)
 {
     FILE *streams[20];
-    char name[16], line[64];
+    char name[32], line[64];
     for (int i = 0; i < 20; i++) {
         snprintf(name, sizeof name, "small%d", i);
         MUST((streams[i] = fopen(name, "r")) && fgets(line, sizeof line, streams[i]));
