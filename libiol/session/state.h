@@ -16,7 +16,7 @@ struct iol_session {
     uint32_t pin_limit, job;
     bool traced;
     int daemon_pid;
-    struct iol_mapping *mapping;
+    struct iol_mapping *_Atomic mapping;
     _Atomic uint32_t holds; /* one for each pin, and one while it is the current session */
     _Atomic uint32_t pin_hint;
     _Atomic bool frozen; /* shared with a forked process, so its pins are never cleared */
