@@ -41,10 +41,19 @@ static inline bool iol_sys_failed(long result)
     return (unsigned long)result > -4096UL;
 }
 
+/* TSan does not see a raw close, and would take the number's next user for a second user of the same file. */
+#ifdef __SANITIZE_THREAD__
+void iol_announce_close(long fd) __asm__("__sanitizer_syscall_pre_impl_close");
+#else
+#define iol_announce_close(fd) ((void)0)
+#endif
+
 static inline void iol_close(int fd)
 {
-    if (fd >= 0)
-        IOL_SYS(close, fd);
+    if (fd < 0)
+        return;
+    iol_announce_close(fd);
+    IOL_SYS(close, fd);
 }
 
 static inline int iol_fstat(int fd, struct stat *status)
