@@ -186,7 +186,7 @@ static void chill(int file)
     close(fd);
 }
 
-static void disturb(void)
+static void disturb(bool last)
 {
     resume();
     chill((int)below(FILES));
@@ -198,7 +198,7 @@ static void disturb(void)
     }
     enum role witness = (paused + 1 + below(ROLES - 1)) % ROLES;
     await_rounds(witness, 1 + below(witness <= BEHIND_WRITER ? 8 : 100));
-    if (*daemon_command && below(ONE_KILL_IN) == 0) {
+    if (*daemon_command && (below(ONE_KILL_IN) == 0 || (last && !daemon_kills))) {
         replace_daemon();
         daemon_kills++;
     } else {
@@ -242,7 +242,7 @@ int main(int argc, char **argv)
     for (int role = 0; role < ROLES; role++)
         start_worker(role);
     for (unsigned long left = strtoul(argv[2], NULL, 10); left; left--)
-        disturb();
+        disturb(left == 1);
     resume();
     for (int role = 0; role < ROLES; role++)
         await_rounds(role, role <= BEHIND_WRITER ? 10 : 200);
