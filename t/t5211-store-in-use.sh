@@ -28,11 +28,11 @@ epoch() {
 
 # keeps_share SEED...: a store of half an epoch's size serves at least 40% of the last one. LRU would serve 15%, or none.
 keeps_share() {
-    local seed before
+    local seed fetches opens
     for seed; do
-        before=$(counter store_fetches) && epoch "$seed" || return
+        fetches=$(counter store_fetches) && opens=$(counter store_opens) && epoch "$seed" || return
     done
-    counter_is store_fetches -le $((before + SAMPLES * 6 / 10)) && counter_is store_opens -ge $((SAMPLES * $#)) &&
+    holds $(($(counter store_opens) - opens - ($(counter store_fetches) - fetches))) -ge $((SAMPLES * 4 / 10)) &&
         stat_shows '.store_evictions > 0 and .store_bytes <= .store_limit_bytes'
 }
 half=$((SAMPLES * SAMPLE_BYTES / 2))
