@@ -21,6 +21,9 @@ done
 export ASAN_OPTIONS=log_path=$tree/reports/address:disable_coredump=0:detect_leaks=0:verify_asan_link_order=0
 export UBSAN_OPTIONS=log_path=$tree/reports/undefined:print_stacktrace=1
 export TSAN_OPTIONS=log_path=$tree/reports/thread:disable_coredump=0:symbolize=0:die_after_fork=0:atexit_sleep_ms=0
+# In the preloaded shim TSan sees the calls of memcpy and strlen, but not the atomics that order them.
+echo race:libiol-shim.so >"$tree/suppressions"
+TSAN_OPTIONS+=:suppressions=$tree/suppressions
 export IOL_UNDER_CHECKERS=1
 status=0
 IOL_SANITIZED=$sanitizer IOL_BUILD=$tree prove -j"$(nproc)" --exec '' "$@" || status=1
