@@ -118,10 +118,17 @@ calls() {
         awk -v name="$1" '$2 == name { calls = $1 } END { print calls + 0 }' counts
 }
 iol warm original >/dev/null
-fstats=0
-[ "$(iol ls --json original | jq -r '.files[0].coherence')" != checked ] || fstats=5000
-check "dd bs=1 makes no call but its writes, and without the doorbell an fstat a read" raises hit_calls 5000 eval \
-    'holds "$(calls total dd if=original of=/dev/null bs=1 count=5000 status=none)" -lt' $((5200 + fstats))
+# Without the doorbell, a local file costs an fstat a read. A remote one costs a writer two calls in each 20 ms.
+dd_only_writes() {
+    local began=${EPOCHREALTIME/[.,]/} total checks=0
+    total=$(calls total dd if=original of=/dev/null bs=1 count=5000 status=none) || return
+    case $(iol ls --json original | jq -r '.files[0].coherence') in
+    checked) checks=5000 ;;
+    close-to-open) checks=$((2 * (${EPOCHREALTIME/[.,]/} - began) / 20000)) ;;
+    esac
+    holds "$total" -lt $((5200 + checks))
+}
+check "dd bs=1 makes no call but its writes, and the checks that its file needs" raises hit_calls 5000 dd_only_writes
 check "true does not attach, under any descriptor limit" eval \
     'ulimit -n "$(ulimit -Hn)"; holds "$(calls socket true)" -eq 0 && holds "$(calls total true)" -lt 60'
 hazard "counts outlive _exit, kills and forked workers" '/usr/bin/python3 -c "
