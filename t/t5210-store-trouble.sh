@@ -1,9 +1,13 @@
 #!/bin/bash
 # Jobs on a slow mount get right bytes whatever befalls the store, and get them from the store again afterwards.
+
+# Root would write to read-only files.
+[ "$(id -u)" != 0 ] || [ -n "${MODES_APPLY-}" ] || MODES_APPLY=1 exec setpriv --bounding-set -dac_override "$0"
 . "$(dirname "$0")/lib-stable.sh"
 
 FILES=24
 FILE_BYTES=100000
+LOG=$IOL_DIR/iold.log
 
 use_slow_mount || skip_all "sshfs cannot mount here"
 for number in $(seq $FILES); do
@@ -98,6 +102,16 @@ find "$IOL_STORE"/*.0 -type f -size +0 -exec cksum {} + >before
 start_daemon
 check "a later version's store" from_store
 check "is left whole" diff before <(find "$IOL_STORE"/*.0 -type f -size +0 -exec cksum {} +)
+
+# goes_round_read_only FILE: of the index that a killed daemon left.
+goes_round_read_only() {
+    fresh
+    reads_right && kill -KILL "$daemon_pid" && chmod a-w "$IOL_STORE"/*.0/"$1" && start_daemon &&
+        reads_right && eventually from_store && grep "left alone: its index is read-only" "$LOG"
+}
+for file in index.db index.db-wal; do
+    check "a store whose $file is read-only is left alone, and the log says why" goes_round_read_only $file
+done
 
 fresh
 mkdir -m 777 "$IOL_STORE"

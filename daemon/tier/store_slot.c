@@ -121,6 +121,11 @@ static bool open_directories(struct store_slot *slot)
            (slot->incoming_fd >= 0 || (slot->incoming_fd = disk_open_private(slot->slot_fd, "incoming", true)) >= 0);
 }
 
+static bool is_read_only(const struct store_slot *slot, const char *name)
+{
+    return faccessat(slot->slot_fd, name, R_OK | W_OK, 0) && errno == EACCES;
+}
+
 static enum index_health load(struct store_slot *slot, struct store_contents *contents, const char **cause)
 {
     char path[PATH_MAX + sizeof INDEX];
@@ -133,6 +138,11 @@ static enum index_health load(struct store_slot *slot, struct store_contents *co
     }
     if (!S_ISREG(slot->index_status.st_mode)) {
         *cause = "its index is not a file";
+        return INDEX_FOREIGN;
+    }
+    /* SQLite would open it all the same, and later speak of an I/O error. */
+    if (is_read_only(slot, INDEX) || is_read_only(slot, INDEX "-wal")) {
+        *cause = "its index is read-only";
         return INDEX_FOREIGN;
     }
     if (store_index_open(path) != INDEX_SOUND)
