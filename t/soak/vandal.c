@@ -16,7 +16,7 @@
 static void replace_with_zeros(const char *path)
 {
     struct stat status;
-    int fd = stat(path, &status) || unlink(path) ? -1 : open(path, O_WRONLY | O_CREAT | O_EXCL, 0400);
+    int fd = stat(path, &status) || unlink(path) ? -1 : open(path, O_WRONLY | O_CREAT | O_EXCL, status.st_mode);
     if (fd >= 0 && (ftruncate(fd, status.st_size) || close(fd)))
         die("cannot replace %s: %m", path);
 }
