@@ -29,6 +29,7 @@ for suite in ${SUITES:-bookworm trixie}; do
     check "$suite: make test" makes test test
     check "gcc had no warning" holds -z "$(grep -h '\.[ch]:[0-9:]* warning:' "$tree"/var/log/iol-{demo,test}.log)"
     check "$suite: clang builds it with no warning, and its build has hits" \
-        makes clang -s -j"$(nproc)" CC=clang WERROR=1 BUILD=build/clang TEST_PROGRAMS= TESTS=t/t1000-main-job.sh check
+        makes clang -s -j"$(nproc)" CC=clang WERROR=1 BUILD=build/clang \
+        TEST_PROGRAMS=build/clang/workloads/pread-loop TESTS=t/t1000-main-job.sh check
 done
 done_testing
