@@ -65,8 +65,9 @@ hazard "fstat describes the original" 'exec perl -e "open F, q(f); @a = stat F; 
     print qq(q@a[0, 1, 3]) eq qq(@b) ? q(same) : die qq(@a, @b)"' store_opens
 hazard "cp, tar and diff compare identities" 'cp f f; cp f link/../../f; diff -s f ./f; cp -a d c && diff -r d c &&
     tar -c d f | tar -t | sort; cat f >>f; cp --reflink=always f r 2>&1 | grep -c cross-device; cat f' store_opens 4
-hazard "a copy yields to a lock, to /proc and to a child" 'perl -MErrand -e "open F, q(f); flock F, 2; print system q(flock -n f true)"
-    perl -e "open F, q(f); print readlink q(/proc/self/fd/) . fileno F"; { read -r line; cat; readlink /proc/self/fd/0; } <d/f' store_swaps 3
+# On NFS a reader can take only a shared lock, and flock(1) opens its file for writing, which discards the copy.
+hazard "a copy yields to a lock, to /proc and to a child" 'perl -MErrand -e "open F, q(f); flock F, 1 or die; print system q(flock -n f true)"
+    perl -e "open F, q(d/e/h); print readlink q(/proc/self/fd/) . fileno F"; { read -r line; cat; readlink /proc/self/fd/0; } <d/f' store_swaps 3
 hazard "a file is removed or replaced while it is open" 'exec perl -e "open F, q(f); open G, q(d/f); unlink q(f);
     rename q(d/e/h), q(d/f); print <F>, <G>"' store_opens 2
 hazard "a working directory that is removed" 'cd d/e && ls && rm h && rmdir ../e && ! test -e h && mkdir "$PWD" && : >"$PWD/h" && ! test -e h'
