@@ -64,7 +64,8 @@ static inline void iol_session_refer(struct iol_session *session, enum iol_refer
                                      uint32_t block)
 {
     struct iol_client_shm *page = session->page;
-    if (session->traced && IOL_LOAD(page->references_written) - IOL_LOAD(page->references_read) > IOL_REFERENCES / 2)
+    if (IOL_LOAD(session->traced) &&
+        IOL_LOAD(page->references_written) - IOL_LOAD(page->references_read) > IOL_REFERENCES / 2)
         iol_session_send(session, (struct iol_message){.op = IOL_OP_DRAIN}, -1, true);
     uint64_t position = iol_add(&page->references_written, 1);
     IOL_STORE(page->references[position % IOL_REFERENCES], iol_reference_pack(kind, position, seq, block));

@@ -12,10 +12,11 @@ struct iol_mapping;
 struct iol_session {
     struct iol_tables tables;
     struct iol_client_shm *page;
-    uint64_t client;
-    uint32_t pin_limit, job;
-    bool traced;
-    int daemon_pid;
+    /* Atomic, since a thread that is late in a hit may read them while the slot begins its next session. */
+    _Atomic uint64_t client;
+    _Atomic uint32_t pin_limit, job;
+    _Atomic bool traced;
+    _Atomic int daemon_pid;
     struct iol_mapping *_Atomic mapping;
     _Atomic uint32_t holds; /* one for each pin, and one while it is the current session */
     _Atomic uint32_t pin_hint;
