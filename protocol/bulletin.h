@@ -33,10 +33,11 @@ enum iol_listing {
 struct iol_bulletin {
     /* Written by the daemon. */
     _Atomic uint32_t alerts;
+    _Atomic uint32_t any_warmed; /* spares each file's first read a cache miss on its listing */
     _Atomic uint32_t stem_count;
     char stems[IOL_RULE_STEMS][IOL_RULE_STEM_BYTES]; /* a path that matches a rule contains one of these */
     _Atomic uint8_t listings[IOL_LISTINGS];
-    char rest_of_page[IOL_LARGEST_PAGE - 2 * sizeof(uint32_t) - IOL_RULE_STEMS * IOL_RULE_STEM_BYTES - IOL_LISTINGS];
+    char rest_of_page[IOL_LARGEST_PAGE - 3 * sizeof(uint32_t) - IOL_RULE_STEMS * IOL_RULE_STEM_BYTES - IOL_LISTINGS];
 
     /* Written by clients too. One that may not write gets a private copy of this page, and still sees the others. */
     _Atomic int32_t free_attaches;             /* how many more may attach for any warmed byte */

@@ -103,6 +103,13 @@ if [ "$(fincore -nbo RES text)" -eq 0 ]; then
     check "a loop over more than the cache keeps its share" counter_is device_bytes -lt $((before + (12 << 20)))
 
     start_daemon --cache-size 14M
+    # Written a page at a time, since the kernel keeps a large folio whole.
+    dd if=text of=holed bs="$(getconf PAGESIZE)" status=none && sync holed
+    dd if=holed bs="$(getconf PAGESIZE)" skip=1 count=1 iflag=nocache of=/dev/null status=none
+    check "a warm file can lose one page" holds "$(fincore -nbo RES holed)" -lt $((20 << 20))
+    check "and is still left to the page cache" attaches 0 iol run -- cksum holed
+
+    start_daemon --cache-size 14M
     cold_epoch() { make_cold tree/* && iol run -- sh -c 'cat tree/* | cksum'; }
     cold_epoch >/dev/null
     check "small files that are cold once are left to the page cache" counter_is cache_bytes -eq 0

@@ -17,6 +17,7 @@
 static struct iol_bulletin *bulletin; /* NULL where the tables are used without a daemon */
 static int bulletin_fd;
 static uint32_t listed[IOL_LISTINGS][IOL_LISTING_KINDS]; /* how many files of each kind share a listing */
+static uint32_t warmed_files;
 
 /* A store into a hole on a full filesystem would be a SIGBUS, here or in a client, so zeros are written. */
 static bool fill_with_zeros(void)
@@ -66,8 +67,13 @@ void bulletin_relist(uint64_t device, uint64_t inode, enum iol_listing from, enu
     enum iol_listing highest = IOL_LISTING_KINDS - 1;
     while (highest != IOL_UNLISTED && !files[highest])
         highest--;
-    if (bulletin)
-        IOL_STORE(bulletin->listings[slot], highest);
+    warmed_files += (to == IOL_LISTED_WARMED) - (from == IOL_LISTED_WARMED);
+    if (!bulletin)
+        return;
+    IOL_STORE(bulletin->listings[slot], highest);
+    /* Every read looks at the alerts, which share its cache line. */
+    if (IOL_LOAD(bulletin->any_warmed) != (warmed_files > 0))
+        IOL_STORE(bulletin->any_warmed, warmed_files > 0);
 }
 
 void bulletin_grant_attaches(void)

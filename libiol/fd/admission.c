@@ -41,6 +41,7 @@
 #define LARGE_FILE (1 << 20)
 #define COLD_FILES_TO_ATTACH 32
 #define PAST_READ_AHEAD (16 << 20)
+#define COLD_STRETCH (4 * IOL_BLOCK)
 
 /* Asking the kernel about a file costs a tenth of reading a small one, so after a run of dull files it is sampled. */
 #define DULL_RUN 32
@@ -120,12 +121,19 @@ static bool may_have_rule(const struct review *review)
     return false;
 }
 
-static bool is_cold_at(const struct review *review, uint64_t offset, uint64_t length)
+static enum iol_residency residency_at(const struct review *review, uint64_t offset, uint64_t length)
 {
     if (offset >= review->size)
-        return false;
+        return IOL_RESIDENT_ALL;
     length = clamp(length, 1, review->size - offset);
-    return iol_residency(review->fd, offset, length, offset + length - 1) != IOL_RESIDENT_ALL;
+    return iol_residency(review->fd, offset, length, offset + length - 1);
+}
+
+/* Reclaim takes single pages out of a warm file. Those are no reason to copy all the rest. */
+static bool is_cold_from(const struct review *review, uint64_t offset)
+{
+    return residency_at(review, offset, IOL_BLOCK) != IOL_RESIDENT_ALL &&
+           residency_at(review, offset + IOL_BLOCK, COLD_STRETCH) == IOL_RESIDENT_NONE;
 }
 
 /* A small file that is cold for the second time is one that the page cache does not keep. */
@@ -143,7 +151,7 @@ static bool was_cold_before(const struct iol_source *source)
 
 static bool admits_cold_small_file(const struct review *review)
 {
-    if (!is_cold_at(review, 0, IOL_BLOCK))
+    if (residency_at(review, 0, IOL_BLOCK) == IOL_RESIDENT_ALL)
         return false;
     IOL_STORE(dull_files, 0);
     return listing_of(review) != IOL_UNLISTED ||
@@ -158,8 +166,8 @@ static bool admits_cold_large_file(const struct review *review)
     if (!review->sequential)
         return (review->reads >= READS_PER_REVIEW || review->bytes >= LARGE_FILE ||
                 listing_of(review) != IOL_UNLISTED) &&
-               is_cold_at(review, review->offset, review->length);
-    return is_cold_at(review, review->offset + (review->bytes >= PAST_READ_AHEAD ? PAST_READ_AHEAD : 0), IOL_BLOCK);
+               residency_at(review, review->offset, review->length) == IOL_RESIDENT_NONE;
+    return is_cold_from(review, review->offset + (review->bytes >= PAST_READ_AHEAD ? PAST_READ_AHEAD : 0));
 }
 
 static uint64_t mean_read(const struct review *review)
@@ -209,12 +217,11 @@ static bool small_reads_recur(const struct review *review)
 
 static bool has_merit(const struct review *review)
 {
-    enum iol_listing listing = listing_of(review);
-    if (listing == IOL_LISTED_WARMED)
+    if (IOL_LOAD(review->bulletin->any_warmed) && listing_of(review) == IOL_LISTED_WARMED)
         return repays_attaching(review) || takes_free_attach(review->bulletin);
     if (review->reads < READS_PER_REVIEW || mean_read(review) > SMALL_READ)
         return false;
-    return (small_reads_recur(review) || listing == IOL_LISTED_CACHED) && repays_attaching(review);
+    return (small_reads_recur(review) || listing_of(review) == IOL_LISTED_CACHED) && repays_attaching(review);
 }
 
 /* `sampled` is false for a first read of which the kernel should be asked nothing more. */
