@@ -1,6 +1,7 @@
 #include "daemon/arena/frames.h"
 
 #include <assert.h>
+#include <sys/param.h>
 
 #include "daemon/arena/grower.h"
 #include "daemon/base/loop.h"
@@ -11,7 +12,11 @@
 #define RETRY_MS 1000
 #define TRIMMED_AT_ONCE 16
 
-/* As many frames are kept committed and free as are in use, within these bounds; none until one is asked for. */
+/*
+ * Frames are kept committed and free in proportion to those in use, within these bounds; none until one is asked for.
+ * The share is small because committing takes processor time from the job that is being cached.
+ */
+#define USED_PER_RESERVED 8
 #define LEAST_RESERVE (2 * SEGMENT_FRAMES)
 #define MOST_RESERVE (32 * SEGMENT_FRAMES)
 
@@ -48,7 +53,7 @@ static void publish_backing(void)
 
 static void keep_reserve(void)
 {
-    uint32_t wanted = used + (used < LEAST_RESERVE ? LEAST_RESERVE : used < MOST_RESERVE ? used : MOST_RESERVE);
+    uint32_t wanted = used + MIN(MAX(used / USED_PER_RESERVED, LEAST_RESERVE), MOST_RESERVE);
     while (asked_for && ordered < MOST_ORDERED && loop_now_ms() >= retry_at_ms) {
         while (lowest_absent < segment_count && (segments[lowest_absent].backing || segments[lowest_absent].ordered))
             lowest_absent++;
