@@ -6,9 +6,10 @@
 #include <link.h>
 
 #include "libiol/entry.h"
-#include "libiol/meter/calls.h"
+#include "libiol/meter/clock.h"
 #include "libiol/threads.h"
 #include "shim/bypass.h"
+#include "shim/meter.h"
 #include "shim/next.h"
 #include "shim/objects.h"
 #include "shim/route.h"
@@ -109,7 +110,7 @@ static void before_lookup(const void *handle, const char *name, const void *call
     if (!may_serve())
         return;
     if (iol_metering())
-        iol_clock_loaded();
+        shim_meter_loaded();
     examine_loads();
     if (handle == RTLD_DEFAULT || !shim_is_entry_point(name) || (handle == RTLD_NEXT && precedes_shim(caller)))
         return;
@@ -138,7 +139,7 @@ static void before_loading(const char *path, int flags)
 #endif
     (void)flags;
     if (iol_metering())
-        iol_clock_loading(iol_meter_library(path));
+        shim_meter_loading(path);
 }
 
 JUMPING_ENTRY(dlopen, const char *path, int flags)

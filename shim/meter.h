@@ -12,6 +12,10 @@ void shim_meter_start(void);
 void shim_meter_end(void);
 void shim_meter_stop(void);
 
+/* Before a dlopen, and at the first chance after one. */
+void shim_meter_loading(const char *path);
+void shim_meter_loaded(void);
+
 /* The calls on files that runtimes make through syscall(). The second is like those of libiol/meter/calls.h. */
 bool shim_meters_syscall(long number);
 long shim_meter_syscall(long number, const long *word, long result);

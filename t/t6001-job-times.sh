@@ -113,6 +113,9 @@ mkdir -p "$EXPORT/project/"{data,lib}
 for i in {0..59}; do echo "$i" >"$EXPORT/project/data/$i"; done
 cp data "$EXPORT/project/data/mapped"
 echo 'char filler[1 << 19] = {1};' | cc -shared -fPIC -x c - -Wl,--no-as-needed -lc -o "$EXPORT/project/lib/plugin.so"
+mkdir "$EXPORT/project/lib/modules"
+cp "$EXPORT/project/lib/plugin.so" "$EXPORT/project/lib/libneeded.so"
+cc -shared -x c /dev/null -L"$EXPORT/project/lib" -Wl,--no-as-needed,-rpath,"\$ORIGIN/.." -lneeded -o "$EXPORT/project/lib/modules/module.so"
 cp "$BUILD/t/helpers/known-io" "$EXPORT/project/lib/program"
 find "$EXPORT" -exec touch -d 2024-01-01 {} +
 
@@ -120,6 +123,10 @@ report -- known-io open "$MOUNT/project/data/mapped" map load "$MOUNT/project/li
 check "page faults are charged to the mapped file" says 'file("mapped").fault_seconds > 0.003'
 check "the loader to its library" says 'file("plugin.so").loader_seconds > 0.002'
 check "and the sleep to neither" says '.total.idle_seconds > 0.25'
+report -- known-io load "$MOUNT/project/lib/modules/module.so"
+check "a library shares the loader's time with those that it needs" \
+    says 'file("libneeded.so").loader_seconds > 0.002 and file("module.so").loader_seconds > 0.002'
+check "and the advice covers both" says ".advice[0].command | startswith(\"iol run --stable $MOUNT/project/lib -- \")"
 report -- sh -c "$MOUNT/project/lib/program; :"
 check "an exec from the mount is charged to it" says ".mounts[] | named(\"$MOUNT\") | .loader_seconds > 0.002"
 

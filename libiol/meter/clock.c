@@ -33,6 +33,7 @@ struct thread_clock {
     struct iol_thread_sample sample;
     struct iol_slice_stats *slice;
     struct iol_name_stats *library;
+    uint64_t library_ns; /* charged to it by the last load */
 };
 
 /* The parts of a stretch. */
@@ -151,8 +152,10 @@ static void account_gap(void)
     struct stretch gap = examine(now);
     enum iol_activity cause = cause_of(gap);
     account(now, gap, IOL_WORKING, cause);
-    if (cause == IOL_LOADING && own.library)
-        iol_add(&own.library->ns[IOL_LOADING], gap.blocked_ns);
+    if (cause == IOL_LOADING && own.library) {
+        own.library_ns = gap.blocked_ns;
+        iol_add(&own.library->ns[IOL_LOADING], own.library_ns);
+    }
     if (cause != IOL_IDLE)
         record_call(cause, gap.blocked_ns, cause == IOL_LOADING ? own.library : NULL);
     own.running = own.loading = false;
@@ -269,12 +272,22 @@ void iol_clock_loading(struct iol_name_stats *library)
     catch_up();
     own.loading = true;
     own.library = library;
+    own.library_ns = 0;
 }
 
 void iol_clock_loaded(void)
 {
     if (own.loading)
         catch_up();
+}
+
+void iol_clock_share_loading(struct iol_name_stats *object, unsigned objects)
+{
+    if (!own.library || !object)
+        return;
+    uint64_t share = own.library_ns / objects;
+    iol_add(&own.library->ns[IOL_LOADING], -share);
+    iol_add(&object->ns[IOL_LOADING], share);
 }
 
 void iol_clock_end_image(void)

@@ -37,6 +37,9 @@ void iol_clock_add(enum iol_activity activity, struct iol_name_stats *name);
 void iol_clock_loading(struct iol_name_stats *library);
 void iol_clock_loaded(void);
 
+/* Gives one of the `objects` that the last load brought in an equal share of its time. */
+void iol_clock_share_loading(struct iol_name_stats *object, unsigned objects);
+
 /* Brings the account up to now. */
 void iol_clock_end_image(void);
 
