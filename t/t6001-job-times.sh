@@ -139,6 +139,20 @@ check "stable trees are advised, with a saving and what they give up" says '.adv
 check "for the directory that the job used" says ".advice[0].command | startswith(\"iol run --stable $MOUNT/project/data -- \")"
 check "the advice can be pasted, and works" raises store_opens 1 sh -c "$(jq -r '.advice[0].command' r.json)"
 
+# advises_through_link 'OPTIONS' DIRECTORY COMMAND...
+advises_through_link() {
+    # shellcheck disable=SC2086 # several words
+    report $1 -- "${@:3}" >/dev/null && says ".advice[0].command | contains(\" --stable $2 -- \")" &&
+        raises store_opens 50 sh -c "$(jq -r '.advice[0].command' r.json)"
+}
+ln -s "$MOUNT/project" project
+ln -s project/data data-link
+check "a tree that is reached by a link is advised under that spelling too" \
+    advises_through_link '' "$PWD/project/data" cat project/data/{0..59}
+check "also where the path ends at the link" advises_through_link '' "$PWD/data-link" grep -rc 1 data-link
+check "and where only its own path was given" \
+    advises_through_link "--stable $MOUNT/project" "$PWD/project/data" cat "$PWD"/project/data/{0..59}
+
 stable=(--stable "$MOUNT/project" --max-age 1h)
 is_stored() {
     report "${stable[@]}" -- "${reading[@]}" && says .total.hit_bytes 60

@@ -53,6 +53,11 @@ void job_free(struct job *job)
     for (size_t i = 0; i < job->slow_call_count; i++)
         free(job->slow_calls[i].path);
     free(job->slow_calls);
+    for (size_t i = 0; i < job->link_count; i++) {
+        free(job->links[i].path);
+        free(job->links[i].target);
+    }
+    free(job->links);
     json_decref(job->notes);
     json_decref(job->advice);
     free(job->verdict);
@@ -117,6 +122,12 @@ const struct item **items_by_time(const struct items *items)
         sorted[i] = &items->at[i];
     qsort(sorted, items->count, sizeof(void *), most_time_first_indirectly);
     return sorted;
+}
+
+void job_add_link(struct job *job, const char *path, const char *target)
+{
+    job->links = array_grown(job->links, job->link_count, sizeof *job->links);
+    job->links[job->link_count++] = (struct link){or_fail(strdup(path)), or_fail(strdup(target))};
 }
 
 struct process *job_add_process(struct job *job, const char *name, const char *node, int pid)

@@ -97,6 +97,11 @@ struct slow_call {
     uint64_t start, end;
 };
 
+/* A local symbolic link that the job went through. A saved report does not keep these. */
+struct link {
+    char *path, *target;
+};
+
 /* What a run knew and a saved report does not keep. 0 or NULL is unknown. */
 struct circumstances {
     int64_t started, launched; /* on CLOCK_MONOTONIC: the job, and the exec of its command */
@@ -117,7 +122,8 @@ struct job {
     struct items files, directories, mounts, programs, nodes;
     struct process *timeline;
     struct slow_call *slow_calls;
-    size_t timeline_count, slow_call_count;
+    struct link *links;
+    size_t timeline_count, slow_call_count, link_count;
     struct circumstances circumstances;
     char *verdict;
     json_t *notes;  /* strings: what the counts leave out */
@@ -140,6 +146,7 @@ struct item *items_add(struct items *items, const char *name); /* unless it is t
 /* A new array of the items, with those first that cost the most time on files. */
 const struct item **items_by_time(const struct items *items);
 
+void job_add_link(struct job *job, const char *path, const char *target);
 struct process *job_add_process(struct job *job, const char *name, const char *node, int pid);
 struct span *process_add_slice(struct process *process);
 

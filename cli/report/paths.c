@@ -5,7 +5,6 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "cli/report/job.h"
 #include "common/fail.h"
 
 #define MOST_LINKS 40
@@ -14,9 +13,9 @@ struct spelling {
     char *typed, *resolved;
 };
 
-struct paths paths_new(void)
+struct paths paths_new(struct job *job)
 {
-    struct paths paths = {0};
+    struct paths paths = {.job = job};
     mounts_read(&paths.mounts);
     return paths;
 }
@@ -79,12 +78,21 @@ static char *follow(struct paths *paths, char *path, int *links_left)
     return path;
 }
 
+static bool has_dot_component(const char *path)
+{
+    return strstr(path, "/./") || strstr(path, "/../");
+}
+
 static const char *resolve_directory(struct paths *paths, const char *typed, int *links_left)
 {
     uint32_t known = text_index_find(&paths->index, typed);
     if (known != MAP_ABSENT)
         return paths->spellings[known].resolved;
-    char *resolved = follow(paths, resolve(paths, typed, links_left), links_left);
+    char *own_name = resolve(paths, typed, links_left);
+    char *resolved = follow(paths, or_fail(strdup(own_name)), links_left);
+    if (strcmp(own_name, resolved) != 0)
+        job_add_link(paths->job, has_dot_component(typed) ? own_name : typed, resolved);
+    free(own_name);
     /* A loop of links may have added it meanwhile. */
     if ((known = text_index_find(&paths->index, typed)) != MAP_ABSENT) {
         free(resolved);
@@ -114,4 +122,10 @@ char *paths_resolve(struct paths *paths, const char *path)
 {
     int links_left = MOST_LINKS;
     return resolve(paths, path, &links_left);
+}
+
+void paths_follow(struct paths *paths, const char *path)
+{
+    int links_left = MOST_LINKS;
+    resolve_directory(paths, path, &links_left);
 }

@@ -39,6 +39,8 @@ static void add_uses(struct uses *uses, struct paths *paths, const struct record
     for (size_t i = 0; i < names->count; i++) {
         const struct iol_name_stats *stats = names->at[i];
         char *path = *stats->path == '/' ? paths_resolve(paths, stats->path) : NULL;
+        if (path && (stats->type == IOL_TYPE_DIRECTORY || stats->type == IOL_TYPE_UNSEEN))
+            paths_follow(paths, stats->path);
         const struct mount *mount = path && stats->mapped_bytes ? mounts_find(&paths->mounts, path) : NULL;
         uses->at = array_grown(uses->at, uses->count, sizeof *uses->at);
         uses->at[uses->count++] = (struct use){path, stats, .remote = mount && mount->remote};
@@ -164,7 +166,7 @@ static void add_mounts(struct job *job, const struct mounts *mounts)
 
 void places_add(struct job *job, const struct images *images)
 {
-    struct paths paths = paths_new();
+    struct paths paths = paths_new(job);
     struct uses uses = {or_fail(malloc(sizeof *uses.at)), 0};
     uint64_t unshared[IOL_ACTIVITIES] = {0};
     for (size_t i = 0; i < images->count; i++) {

@@ -11,6 +11,8 @@
 /* A tree is the deepest directory that holds this share of its mount's cost. */
 #define ENOUGH 0.97
 
+#define MOST_SPELLINGS 16
+
 /* What a call costs when the table of names or the store answers it, and reading a byte from the store. */
 #define LOCAL_CALL_NS 2000.0
 #define LOCAL_BYTE_NS 0.15
@@ -47,9 +49,32 @@ static bool is_on_mount(const struct job *job, const char *path, const struct it
     return path_within(path, mount->name);
 }
 
+/* How a directory, or the part of it that a link leads to, is spelt by way of that link. NULL if it is not. */
+static char *spelling_through(const struct job *job, const struct link *link, const char *directory)
+{
+    if (path_within(directory, link->target))
+        return format_text("%s%s", link->path, directory + (link->target[1] ? strlen(link->target) : 0));
+    for (size_t i = 0; path_within(link->target, directory) && i < job->directories.count; i++)
+        if (path_within(job->directories.at[i].name, link->target))
+            return or_fail(strdup(link->path));
+    return NULL;
+}
+
+/* A tree does nothing for a program that reaches it by a spelling that was not named. */
+static bool is_served(const struct job *job, const char *path)
+{
+    bool served = job_has_stable(job, path);
+    for (const struct link *link = job->links; served && link < job->links + job->link_count; link++) {
+        char *spelling = path_within(path, link->target) ? spelling_through(job, link, path) : NULL;
+        served = !spelling || job_has_stable(job, spelling);
+        free(spelling);
+    }
+    return served;
+}
+
 static bool counts(const struct job *job, const struct item *item, const struct item *mount, const char *root)
 {
-    return path_within(item->name, root) && is_on_mount(job, item->name, mount) && !job_has_stable(job, item->name);
+    return path_within(item->name, root) && is_on_mount(job, item->name, mount) && !is_served(job, item->name);
 }
 
 static double cost_under(const struct job *job, const struct item *mount, const char *root)
@@ -131,6 +156,29 @@ static void append(char **text, const char *separator, const char *before, const
     *text = longer;
 }
 
+static bool is_named(const struct job *job, char *const *named, const char *spelling)
+{
+    for (; *named; named++)
+        if (path_within(spelling, *named))
+            return true;
+    return job_has_stable(job, spelling);
+}
+
+static void append_options(char **options, const struct job *job, const char *root)
+{
+    char *named[MOST_SPELLINGS + 1] = {NULL};
+    size_t count = 0;
+    for (size_t i = 0; i <= job->link_count && count < MOST_SPELLINGS; i++) {
+        char *spelling = i ? spelling_through(job, &job->links[i - 1], root) : or_fail(strdup(root));
+        if (spelling && !strchr(spelling, ':') && !is_named(job, named, spelling))
+            append(options, " ", "--stable ", named[count++] = spelling);
+        else
+            free(spelling);
+    }
+    while (count)
+        free(named[--count]);
+}
+
 struct remedy remedy_stable_trees(const struct job *job)
 {
     struct remedy remedy = {0};
@@ -142,13 +190,15 @@ struct remedy remedy_stable_trees(const struct job *job)
         if (tree.spared_ns - tree.added_ns > job->seconds * 1e9 / 100 && !strchr(tree.root, ':')) {
             remedy.spared_ns += tree.spared_ns;
             remedy.added_ns += tree.added_ns;
-            append(&options, " ", "--stable ", tree.root);
+            append_options(&options, job, tree.root);
             append(&roots, " and ", "", tree.root);
         }
         free(tree.root);
     }
-    if (!options)
-        return remedy;
+    if (!options) {
+        free(roots);
+        return (struct remedy){0};
+    }
     remedy.finding = format_text("The job waits for the server of %s.", roots);
     remedy.action = format_text("From the second run on, keeping its names and files on this machine");
     remedy.cost = format_text("What that gives up: a change made by another machine is seen only by jobs that start "

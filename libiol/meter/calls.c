@@ -113,7 +113,11 @@ long iol_meter_open(int dirfd, const char *path, long fd)
     if (fd < 0)
         return iol_meter_call(IOL_OPENING, dirfd, path, fd);
     iol_name_stats_forget((int)fd);
-    return iol_meter_call(IOL_OPENING, (int)fd, NULL, fd);
+    iol_meter_call(IOL_OPENING, (int)fd, NULL, fd);
+    /* The kernel's name hides any link that led to the mount, and --stable must be given the program's spelling. */
+    if (iol_is_remote((int)fd))
+        name_at(dirfd, path, fd);
+    return fd;
 }
 
 /* Waiting for a terminal or a socket is no part of a job's I/O on files. */
