@@ -25,8 +25,11 @@
 #define IOL_GRANULES (1U << 25)
 #define IOL_MAX_LISTING ((size_t)128 << 20) /* a listing is shorter than this */
 
-/* A larger file is not fetched while its reader waits. */
+/* A file up to this size is fetched while its reader waits. */
 #define IOL_SMALL_COPY (256 << 10)
+
+/* So is one up to this size, if most of it will be read. A fetch in the background would transfer it a second time. */
+#define IOL_MEDIUM_COPY (8 << 20)
 
 #define IOL_MINOR_BITS 20
 

@@ -29,7 +29,8 @@ enum iol_want {
     IOL_WANT_PASSAGE =
         1 << 8, /* not the attributes after all, so a directory that has only gained or lost names will do */
     IOL_WANT_AHEAD = 1 << 9, /* nobody will use the answer now, so the last name needs no watch of its own */
-    IOL_WANTS = (1 << 10) - 1
+    IOL_WANT_MOST = 1 << 10, /* with COPY: most of the file will be read, so one of medium size counts as small */
+    IOL_WANTS = (1 << 11) - 1
 };
 #define IOL_WANT_ACCESS_SHIFT 4
 #define IOL_WANT_ACCESS (IOL_WANT_EXECUTE | IOL_WANT_WRITE | IOL_WANT_READ)

@@ -19,6 +19,7 @@ struct transfer {
     struct pending pending;
     struct store_transfer *handle;
     uint32_t changes;
+    unsigned wants;
     bool verifies, executable, speculative;
 };
 
@@ -167,13 +168,14 @@ static struct store_terms terms_for(const char *path, struct store_terms job)
     return job;
 }
 
-static struct pending *begin_transfer(uint32_t index, struct copy *stored, struct transfer_order *order,
+static struct pending *begin_transfer(uint32_t index, unsigned wants, struct copy *stored, struct transfer_order *order,
                                       bool executable)
 {
     struct transfer *transfer = malloc(sizeof *transfer);
     if (!transfer)
         return NULL;
     *transfer = (struct transfer){.changes = table_at(index)->changes,
+                                  .wants = wants,
                                   .verifies = stored,
                                   .executable = executable,
                                   .speculative = !order->may_evict};
@@ -189,11 +191,16 @@ static struct pending *begin_transfer(uint32_t index, struct copy *stored, struc
     return &transfer->pending;
 }
 
+uint64_t copies_largest_awaited(unsigned wants)
+{
+    return wants & IOL_WANT_MOST ? IOL_MEDIUM_COPY : IOL_SMALL_COPY;
+}
+
 static bool is_worth_waiting(uint32_t index, unsigned wants, const struct pending *pending)
 {
-    bool verifies = ((const struct transfer *)pending)->verifies;
-    return wants & IOL_WANT_WAIT ||
-           table_at(index)->attributes.size <= (verifies ? AWAITED_VERIFICATION : IOL_SMALL_COPY);
+    const struct transfer *transfer = (const struct transfer *)pending;
+    uint64_t largest = transfer->verifies ? AWAITED_VERIFICATION : copies_largest_awaited(wants | transfer->wants);
+    return wants & IOL_WANT_WAIT || table_at(index)->attributes.size <= largest;
 }
 
 static struct pending *obtain_at(uint32_t index, unsigned wants, struct transfer_order *order, bool executable)
@@ -205,12 +212,12 @@ static struct pending *obtain_at(uint32_t index, unsigned wants, struct transfer
         attach(index, stored, executable);
         return NULL;
     }
-    bool large = order->size > IOL_SMALL_COPY;
+    bool large = order->size > copies_largest_awaited(wants);
     if (!stored && (order->size > store_largest() || (large && !(wants & IOL_WANT_WHOLE))))
         return NULL;
     if (!stored && large && !(wants & IOL_WANT_WAIT))
         order->urgency = URGENCY_BULK;
-    return begin_transfer(index, stored, order, executable);
+    return begin_transfer(index, wants, stored, order, executable);
 }
 
 struct pending *copies_obtain(uint32_t index, unsigned wants, enum urgency urgency, struct store_terms job)

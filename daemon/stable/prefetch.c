@@ -4,6 +4,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/param.h>
 
 #include "daemon/base/loop.h"
 #include "daemon/stable/probe.h"
@@ -19,6 +20,11 @@
 
 /* Until then, each miss brings a few more, two at a time, which hardly delays the job's own requests. */
 #define SPARSE_FILES 4
+
+/* Each medium file that a job mostly reads vouches for this many more for each before it, which bounds a wrong guess.
+ */
+#define CREDIT_PER_FILE 4
+#define MOST_CREDIT 64
 
 #define MOST_DIRECTORIES 256
 
@@ -42,6 +48,7 @@ struct tally {
     bool complete[GUESSES];
     uint32_t extension; /* a hash of the one that `complete` and `cursor` are about */
     uint32_t cursor;    /* how many of those files have been guessed */
+    bool medium;        /* files of medium size among them */
 };
 
 /* A guess that waits for the directory's listing, or a replay that waits for its profile. */
@@ -51,6 +58,7 @@ struct intent {
     struct name_ref directory;
     enum guess guess;
     uint32_t extension;
+    unsigned more_wants;
     int next_key;
     char trees[];
 };
@@ -126,7 +134,7 @@ static uint32_t gather(const struct intent *intent, uint32_t first, uint32_t mos
         at = listed->name + listed->length;
         if (is_guessed(intent, listed) && count++ >= first && count - first <= most) {
             *(char *)mempcpy(name, listed->name, listed->length) = '\0';
-            path_list_add(paths, wants[intent->guess], path);
+            path_list_add(paths, wants[intent->guess] | intent->more_wants, path);
         }
     }
     return count;
@@ -172,6 +180,7 @@ static void guess_when_listed(struct prospect prospect, const struct tally *tall
     intent->directory = tally->directory;
     intent->guess = guess;
     intent->extension = tally->extension;
+    intent->more_wants = guess == GUESS_COPIES && tally->medium ? IOL_WANT_MOST : 0;
     struct pending *listing = is_listed(directory, prospect.since_ns) ? NULL : probe_listing(directory, URGENCY_DEMAND);
     if (listing)
         pending_await(listing, &intent->waiter, URGENCY_AHEAD);
@@ -208,28 +217,59 @@ static bool lead_walker(struct prospect prospect, struct stable_job *job, uint32
     return true;
 }
 
-void prefetch_missed(struct prospect prospect, const struct iol_walk *walk)
+static uint32_t extension_at(uint32_t index)
 {
-    const struct iol_name *entry = table_at(walk->at);
-    struct stable_job *job = profiles_find(prospect.began_ns);
+    const struct iol_name *entry = table_at(index);
+    return extension_of(iol_heap_at(names, entry->name), entry->name_length);
+}
+
+/* IOL_WANT_MOST for a file of medium size that the job is reading most of, or by its habit will; otherwise 0. */
+static unsigned follow_habit(struct stable_job *job, const struct iol_walk *walk)
+{
+    uint64_t size = table_at(walk->at)->attributes.size;
+    if (walk->need != IOL_NEED_COPY || size <= IOL_SMALL_COPY || size > IOL_MEDIUM_COPY)
+        return 0;
+    struct habit *habit = &job->habits[extension_at(walk->at) % HABITS];
+    if (walk->wants & IOL_WANT_MOST) {
+        habit->credit = MIN(habit->credit + CREDIT_PER_FILE * habit->mostly_read, MOST_CREDIT);
+        habit->mostly_read += habit->mostly_read < MOST_CREDIT;
+        return IOL_WANT_MOST;
+    }
+    if (walk->wants & IOL_WANT_WHOLE || !habit->credit)
+        return 0;
+    habit->credit--;
+    return IOL_WANT_MOST;
+}
+
+static void guess_neighbours(struct prospect prospect, struct stable_job *job, const struct iol_walk *walk, bool medium)
+{
     enum guess guess = walk->need == IOL_NEED_COPY      ? GUESS_COPIES
                        : walk->need == IOL_NEED_LISTING ? GUESS_LISTINGS
                                                         : GUESS_ATTRIBUTES;
-    if (!job || job->replaying || walk->need == IOL_NEED_ACCESS ||
-        (guess == GUESS_COPIES && entry->attributes.size > IOL_SMALL_COPY))
+    if (guess == GUESS_COPIES && table_at(walk->at)->attributes.size > IOL_SMALL_COPY && !medium)
         return;
     if (guess == GUESS_LISTINGS && lead_walker(prospect, job, walk->at))
         return;
     struct tally *tally = count_miss(prospect.began_ns, walk, guess);
     if (!tally)
         return;
-    uint32_t extension = extension_of(iol_heap_at(names, entry->name), entry->name_length);
-    if (guess == GUESS_COPIES && extension != tally->extension) {
+    uint32_t extension = extension_at(walk->at);
+    if (guess == GUESS_COPIES && (extension != tally->extension || (medium && !tally->medium))) {
         tally->extension = extension;
+        tally->medium = medium;
         tally->complete[guess] = false;
     }
     if (!tally->complete[guess])
         guess_when_listed(prospect, tally, guess);
+}
+
+unsigned prefetch_missed(struct prospect prospect, const struct iol_walk *walk)
+{
+    struct stable_job *job = profiles_find(prospect.began_ns);
+    unsigned more_wants = job ? follow_habit(job, walk) : 0;
+    if (job && !job->replaying && walk->need != IOL_NEED_ACCESS)
+        guess_neighbours(prospect, job, walk, more_wants);
+    return more_wants;
 }
 
 void prefetch_list_if_cheaper(const struct campaign_plan *plan, const struct iol_walk *walk)

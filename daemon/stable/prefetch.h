@@ -17,8 +17,8 @@ struct prospect {
 /* Follows the profile of the job's command, or else that of its program. */
 void prefetch_replay(struct prospect prospect);
 
-/* A process of the job is about to wait for what the walk lacked. */
-void prefetch_missed(struct prospect prospect, const struct iol_walk *walk);
+/* A process of the job is about to wait for what the walk lacked. Returns what else it probably wants. */
+unsigned prefetch_missed(struct prospect prospect, const struct iol_walk *walk);
 
 /* For a campaign that knows its names, to which a listing is worth something only for bringing all their attributes. */
 void prefetch_list_if_cheaper(const struct campaign_plan *plan, const struct iol_walk *walk);

@@ -10,6 +10,13 @@
 #include "daemon/stable/path_list.h"
 
 #define PROFILE_KEYS 2
+#define HABITS 16
+
+/* How a job reads medium files whose extensions have one hash. */
+struct habit {
+    uint32_t mostly_read; /* as its processes have told */
+    uint32_t credit;      /* how many more may be fetched as they are opened */
+};
 
 struct stable_job {
     int64_t began_ns; /* 0 in an unused entry */
@@ -18,6 +25,7 @@ struct stable_job {
     struct job_terms terms;
     bool replaying;    /* an earlier run's profile is being loaded or followed */
     uint32_t descents; /* listings that it missed, of directories in one that was listed */
+    struct habit habits[HABITS];
 
     uint64_t keys[PROFILE_KEYS]; /* 0 for a job that `iol run` did not announce, which has no profile */
     struct path_list used;

@@ -196,7 +196,7 @@ static void expire(void)
 
 static void missed(struct resolution *resolution, const struct iol_walk *walk)
 {
-    prefetch_missed(((struct question *)resolution)->prospect, walk);
+    resolution->wants |= prefetch_missed(((struct question *)resolution)->prospect, walk);
 }
 
 /* NULL if the caller has had its reply. */

@@ -20,7 +20,8 @@
 #define TOUCH_SLOTS 8192
 #define TOUCH_BITS 3
 
-#define FIRST_BATCH 4
+/* A file of up to this many blocks goes in one message. Of a larger one, the start may be all that is read. */
+#define ONE_BATCH 4
 
 #define MOST_WAITS 3
 
@@ -142,5 +143,6 @@ void iol_source_donate(struct iol_source *source, int fd, uint64_t offset, ssize
         begin_run(&request);
     bool whole = offset == 0 && request.version.size <= FIRST_READ_AHEAD;
     IOL_STORE(remote->run_end, whole ? request.version.size : offset + length);
-    donate_run(&request, IOL_LOAD(remote->batch) ? IOL_LOAD(remote->batch) : FIRST_BATCH);
+    uint32_t first_batch = iol_blocks_in(request.version.size) <= ONE_BATCH ? ONE_BATCH : 1;
+    donate_run(&request, IOL_LOAD(remote->batch) ? IOL_LOAD(remote->batch) : first_batch);
 }

@@ -59,7 +59,8 @@ static bool may_donate(const struct iol_source *source, const struct iol_attribu
     if (source->filesystem == IOL_FS_NFS)
         return settles_in_ms < 0;
     uint32_t open_for_ms = iol_now_ms() - source->remote.opened_ms;
-    return first && source->remote.opened_ms && open_for_ms < JUST_OPENED_MS && settles_in_ms + open_for_ms < 0;
+    return first && !IOL_LOAD(source->remote.withheld) && source->remote.opened_ms && open_for_ms < JUST_OPENED_MS &&
+           settles_in_ms + open_for_ms < 0;
 }
 
 static uint64_t fingerprint(const struct iol_attributes *attributes, uint32_t tag)

@@ -24,6 +24,7 @@ struct iol_remote {
     _Atomic uint32_t widened;   /* a block that the kernel was asked to complete, plus one */
     uint32_t opened_ms;         /* 0 unless this process opened it */
     atomic_bool checked;        /* against the server, as at an open */
+    atomic_bool withheld;       /* the store is to have the whole file */
 };
 
 struct iol_source {
@@ -100,6 +101,13 @@ static inline void iol_source_doubt(struct iol_source *source)
 {
     IOL_STORE(source->ctime_ns, -1);
     source->binding = 0;
+}
+
+/* Ends the donations of a remote file, but on NFS. */
+static inline void iol_source_withhold(struct iol_source *source)
+{
+    IOL_STORE(source->remote.withheld, true);
+    IOL_STORE(source->remote.donor_of, 0);
 }
 
 /* Says that this process may have changed a file, so that those checked only at open are checked again. */

@@ -1,0 +1,46 @@
+#!/bin/bash
+# What a stable tree's first run costs the server: a file comes once, and whole only if much of it is read.
+. "$(dirname "$0")/lib-stable.sh"
+
+FILES=24
+FILE_BYTES=$((1 << 20))
+
+use_slow_mount || skip_all "sshfs cannot mount here"
+mkdir "$EXPORT/set"
+make_text all $((FILES * FILE_BYTES))
+split -b $FILE_BYTES --additional-suffix=.wav all "$EXPORT/set/"
+find "$EXPORT" -exec touch -d yesterday {} +
+
+fresh() {
+    stop_daemon
+    rm -rf "$IOL_STORE"
+    start_daemon
+}
+
+# transfers MOST_FILES SCRIPT: the script prints what it does at the server, for at most that many files' bytes.
+transfers() {
+    local before
+    before=$("$SLOW_MOUNT" count "$MOUNT" bytes_read)
+    holds "$(cd "$MOUNT/set" && job sh -c "$2")" = "$(cd "$EXPORT/set" && sh -c "$2")" &&
+        eventually stat_shows '.filling | not' &&
+        holds $(("$("$SLOW_MOUNT" count "$MOUNT" bytes_read)" - before)) -le $(($1 * FILE_BYTES))
+}
+
+# shellcheck disable=SC2016 # for another shell
+for script in 'cat *.wav | cksum' 'for f in *.wav; do dd if=$f bs=1M status=none; done | cksum' 'sed -n \$p *.wav'; do
+    fresh
+    check "files of medium size come once: $script" transfers $((FILES + 3)) "$script"
+    check "and then from the store" raises store_opens $FILES transfers 0 "$script"
+done
+
+fresh
+HEADS='head -qc 128K *.wav | cksum'
+check "files of which only the start is read are not fetched" leaves store_fetches transfers $((FILES * 2 / 3)) "$HEADS"
+check "but that part is cached" eventually raises hit_bytes $((FILES << 16)) transfers $((FILES * 2 / 3)) "$HEADS"
+make_text other $((2 * FILE_BYTES)) && tail -c $FILE_BYTES other | tr a-z A-Z | dd of="$EXPORT/set/aa.wav" conv=notrunc status=none
+check "and a change to it at the server is seen by the next job" eventually transfers $((FILES * 2 / 3)) "$HEADS"
+
+fresh
+check "one file that is read whole brings no others" transfers 2 'cksum aa.wav; head -qc 10 *.wav'
+check "to the store" counter_is store_files -eq 1
+done_testing
