@@ -4,6 +4,7 @@
 #
 #   python      pandas, scipy and their needs    PYTHONPATH=M/python /usr/bin/python3 -c 'import pandas, scipy.stats'
 #   epoch       2,000 files of 20 to 200 KB      shuffled-epoch M/epoch [SEED]
+#   clips       120 files of 0.3 to 1.2 MB       shuffled-epoch M/clips [SEED]
 #   headers     the kernel's, 763 in Debian 12   grep -rc define M/headers
 #   mapped      one file of 128 MiB              touch-mapped M/mapped [SEED]
 #   sources     24 C files and 120 headers       gcc -fsyntax-only -I M/sources/include M/sources/*.c
@@ -36,14 +37,23 @@ build_python() {
     backdate "$1" -type d
 }
 
-build_epoch() {
-    local n
-    mkdir -p "$1"/{0..19}
-    "$BUILD/workloads/words" | for ((n = 0; n < 2000; n++)); do
-        head -c $((20000 + n * 7919 % 180001)) >"$1/$((n / 100))/$n.sample"
+# build_samples DIRECTORY CLASSES FILES_IN_EACH SMALLEST SPREAD
+build_samples() {
+    local n last=$(($2 * $3 - 1))
+    for ((n = 0; n < $2; n++)); do mkdir -p "$1/$n"; done
+    "$BUILD/workloads/words" | for ((n = 0; n <= last; n++)); do
+        head -c $(($4 + n * 7919 % ($5 + 1))) >"$1/$((n / $3))/$n.sample"
     done
-    [ -s "$1/19/1999.sample" ] || refuse "could not make the epoch's files"
+    [ -s "$1/$(($2 - 1))/$last.sample" ] || refuse "could not make the epoch's files"
     backdate "$1"
+}
+
+build_epoch() {
+    build_samples "$1" 20 100 20000 180000
+}
+
+build_clips() {
+    build_samples "$1" 6 20 300000 1200000
 }
 
 build_headers() {
@@ -107,7 +117,7 @@ build_repository() (
 mkdir -p "$1"
 directory=$(realpath "$1")
 shift
-[ $# -gt 0 ] || set -- python epoch headers mapped sources repository
+[ $# -gt 0 ] || set -- python epoch clips headers mapped sources repository
 draft=$(mktemp -d "$directory.draft.XXXXXX")
 trap 'rm -rf "$draft"' EXIT
 for part; do

@@ -20,6 +20,10 @@ row_epoch() {
     stable_job "a shuffled epoch over 2,000 files" --repeated 20 --first 1.5 --remounted 10 epoch "shuffled-epoch @/epoch"
 }
 
+row_clips() {
+    stable_job "a shuffled epoch over 120 files of 0.3 to 1.2 MB" clips "shuffled-epoch @/clips"
+}
+
 row_grep() {
     stable_job "grep -r over the kernel's headers" --repeated 12 --first 1.5 --filter sort headers "grep -rc define @/headers"
 }
