@@ -9,6 +9,7 @@ use_slow_mount || skip_all "sshfs cannot mount here"
 mkdir "$EXPORT/set"
 make_text all $((FILES * FILE_BYTES))
 split -b $FILE_BYTES --additional-suffix=.wav all "$EXPORT/set/"
+truncate -s 12M "$EXPORT"/set/{1..6}.tar
 find "$EXPORT" -exec touch -d yesterday {} +
 
 fresh() {
@@ -29,7 +30,7 @@ transfers() {
 # shellcheck disable=SC2016 # for another shell
 for script in 'cat *.wav | cksum' 'for f in *.wav; do dd if=$f bs=1M status=none; done | cksum' 'sed -n \$p *.wav'; do
     fresh
-    check "files of medium size come once: $script" transfers $((FILES + 3)) "$script"
+    check "files of medium size come once: $script" transfers $((FILES + 4)) "$script"
     check "and then from the store" raises store_opens $FILES transfers 0 "$script"
 done
 
@@ -39,6 +40,11 @@ check "files of which only the start is read are not fetched" leaves store_fetch
 check "but that part is cached" eventually raises hit_bytes $((FILES << 16)) transfers $((FILES * 2 / 3)) "$HEADS"
 make_text other $((2 * FILE_BYTES)) && tail -c $FILE_BYTES other | tr a-z A-Z | dd of="$EXPORT/set/aa.wav" conv=notrunc status=none
 check "and a change to it at the server is seen by the next job" eventually transfers $((FILES * 2 / 3)) "$HEADS"
+
+fresh
+check "nor are all large files of which a little is read" transfers 30 'head -qc 512K *.tar | cksum'
+check "but the first is" counter_is store_files -eq 1
+check "and so are those that are read on" raises store_fetches 5 transfers 130 'cat *.tar | cksum'
 
 fresh
 check "one file that is read whole brings no others" transfers 2 'cksum aa.wav; head -qc 10 *.wav'

@@ -6,6 +6,7 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
+#include "libiol/fd/fetching.h"
 #include "libiol/fd/sentinels.h"
 #include "libiol/fd/table.h"
 #include "protocol/statx.h"
@@ -13,12 +14,6 @@
 
 #define MOST_ORIGINALS 16384
 #define LOCKED_FILES 64
-
-/* A process that has read this share of a large file has the whole of it fetched for the next time. */
-#define WHOLE_AFTER 64
-
-/* One that has read this share of a medium file will probably read the rest, and waits for the fetch. */
-#define MOST_AFTER 4
 
 #define SECTOR 512
 
@@ -79,6 +74,7 @@ bool iol_stand_in_begin(int fd, int flags, enum iol_role role, const struct iol_
     }
     memcpy(description->original, original, offsetof(struct iol_original, path) + strlen(original->path) + 1);
     IOL_STORE(description->original->bytes_read, 0);
+    IOL_STORE(description->original->asked_for, false);
     IOL_STORE(description->shared, false);
     if (role == IOL_ROLE_ORIGINAL) {
         description->opened_ms = iol_now_ms();
@@ -268,31 +264,11 @@ void iol_stand_in_locking(int fd)
             iol_stand_in_exchange(other, true);
 }
 
-/* The daemon reads through the page cache, so that it shares one transfer with this process. */
-static void note_reading(int fd, size_t length, bool is_mapping)
-{
-    struct iol_description *description = iol_table_get(fd);
-    if (!description || IOL_ACQUIRE(description->role) != IOL_ROLE_ORIGINAL)
-        return;
-    struct iol_original *original = description->original;
-    uint64_t size = original->attributes.size, before = iol_add(&original->bytes_read, length);
-    bool is_medium = !is_mapping && size <= IOL_MEDIUM_COPY;
-    uint64_t enough = size / (is_medium ? MOST_AFTER : WHOLE_AFTER);
-    unsigned wants = IOL_WANT_COPY | IOL_WANT_WHOLE;
-    struct iol_attachment attachment;
-    if (size <= IOL_SMALL_COPY || before > enough || length <= enough - before || !iol_names_current(&attachment))
-        return;
-    if (iol_describe(fd) == description)
-        iol_source_withhold(&description->source);
-    iol_names_tell(&attachment, IOL_OP_RESOLVE, original->path, wants | (is_medium ? IOL_WANT_MOST : 0));
-    iol_name_used(attachment.session, original->ref.index, wants);
-}
-
 ssize_t iol_stand_in_read(int fd, const struct iovec *parts, int count, size_t length, off_t offset)
 {
     const struct iol_description *description = fresh_copy(fd);
     if (!description) {
-        note_reading(fd, length, false);
+        iol_fetching_note_read(fd, length);
         return IOL_PASS;
     }
     ssize_t result =
@@ -327,7 +303,7 @@ void iol_stand_in_mapping(int fd, size_t length, int protection)
 {
     const struct iol_description *description = fresh_copy(fd);
     if (!description)
-        note_reading(fd, length, true);
+        iol_fetching_note_mapping(fd, length);
     else if (protection & PROT_EXEC && !description->original->executable)
         iol_stand_in_exchange(fd, true);
     else

@@ -8,26 +8,7 @@
 
 #include <sys/uio.h>
 
-#include "libiol/names/resolve.h"
-
-enum iol_role {
-    IOL_ROLE_NONE,
-    IOL_ROLE_COPY,
-    IOL_ROLE_PATH,     /* a directory, with O_PATH */
-    IOL_ROLE_YIELDING, /* one of those, which a thread is exchanging */
-    IOL_ROLE_ORIGINAL, /* the real file, for which there was no copy */
-    IOL_ROLE_DIRECTORY /* the real directory, by which paths relative to it are found */
-};
-
-/* The file that was meant. */
-struct iol_original {
-    struct iol_name_ref ref;
-    struct iol_metadata attributes;
-    bool fetched, executable;
-    bool orphaned; /* an exchange has failed */
-    _Atomic uint64_t bytes_read;
-    char path[IOL_STABLE_PATH];
-};
+#include "libiol/fd/original.h"
 
 /* From a resolution with IOL_DETAIL_PATH. */
 void iol_original_init(struct iol_original *original, const struct iol_resolution *resolution);
