@@ -38,8 +38,8 @@ fresh
 HEADS='head -qc 128K *.wav | cksum'
 check "files of which only the start is read are not fetched" leaves store_fetches transfers $((FILES * 2 / 3)) "$HEADS"
 check "but that part is cached" eventually raises hit_bytes $((FILES << 16)) transfers $((FILES * 2 / 3)) "$HEADS"
-make_text other $((2 * FILE_BYTES)) && tail -c $FILE_BYTES other | tr a-z A-Z | dd of="$EXPORT/set/aa.wav" conv=notrunc status=none
-check "and a change to it at the server is seen by the next job" eventually transfers $((FILES * 2 / 3)) "$HEADS"
+echo changed | dd of="$EXPORT/set/aa.wav" conv=notrunc status=none
+check "and a change to it at the server is seen by the next job" transfers $((FILES * 2 / 3)) "$HEADS"
 
 fresh
 check "nor are all large files of which a little is read" transfers 30 'head -qc 512K *.tar | cksum'
