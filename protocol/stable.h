@@ -28,10 +28,12 @@ enum iol_want {
     IOL_WANT_WAIT = 1 << 7, /* with WHOLE: the answer waits for the copy, however long that takes */
     IOL_WANT_PASSAGE =
         1 << 8, /* not the attributes after all, so a directory that has only gained or lost names will do */
-    IOL_WANT_AHEAD = 1 << 9, /* nobody will use the answer now, so the last name needs no watch of its own */
-    IOL_WANT_MOST = 1 << 10, /* with COPY: most of the file will be read, so one of medium size counts as small */
-    IOL_WANTS = (1 << 11) - 1
+    IOL_WANT_AHEAD = 1 << 9,  /* nobody will use the answer now, so the last name needs no watch of its own */
+    IOL_WANT_MOST = 1 << 10,  /* with COPY: most of the file will be read, so one of medium size counts as small */
+    IOL_WANT_EARLY = 1 << 11, /* with WHOLE: only one more step was read, so the daemon may decline */
+    IOL_WANTS = (1 << 12) - 1
 };
+#define IOL_EARLY_STEPS 64 /* in a file */
 #define IOL_WANT_ACCESS_SHIFT 4
 #define IOL_WANT_ACCESS (IOL_WANT_EXECUTE | IOL_WANT_WRITE | IOL_WANT_READ)
 
@@ -47,6 +49,7 @@ enum iol_outcome {
 #define IOL_RESOLVED_EXECUTABLE 1 /* the tree's mount and the store's both allow PROT_EXEC */
 #define IOL_RESOLVED_RACY 2       /* the original may have changed since it was copied, and kept its times */
 #define IOL_RESOLVED_FETCHED 4    /* the copy was made while the caller waited */
+#define IOL_RESOLVED_DECLINED 8   /* there is no copy, and none is being fetched */
 
 /* Added to a name's count of changes where it may have come to mean another file. */
 #define IOL_CHANGE_OF_IDENTITY (1U << 24)

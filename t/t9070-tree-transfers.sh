@@ -15,7 +15,7 @@ find "$EXPORT" -exec touch -d yesterday {} +
 fresh() {
     stop_daemon
     rm -rf "$IOL_STORE"
-    start_daemon
+    start_daemon "$@"
 }
 
 # transfers MOST_FILES SCRIPT: the script prints what it does at the server, for at most that many files' bytes.
@@ -45,6 +45,19 @@ fresh
 check "nor are all large files of which a little is read" transfers 30 'head -qc 512K *.tar | cksum'
 check "but the first is" counter_is store_files -eq 1
 check "and so are those that are read on" raises store_fetches 5 transfers 130 'cat *.tar | cksum'
+
+fresh
+# shellcheck disable=SC2016 # for another shell
+check "nor when each has a process of its own" transfers 30 'for f in *.tar; do head -c 512K $f; done | cksum'
+check "but for the first" counter_is store_files -eq 1
+
+fresh
+check "large files that are read whole come little more than once" transfers 84 'ls *.tar | xargs -n 1 cksum'
+check "and all reach the store" counter_is store_files -eq 6
+
+fresh --store-size 4M
+check "a file that the store cannot hold comes once" leaves store_fetches transfers 13 'cksum 1.tar'
+check "and is cached in memory" eventually raises hit_bytes $((11 << 20)) transfers 13 'cksum 1.tar'
 
 fresh
 check "one file that is read whole brings no others" transfers 2 'cksum aa.wav; head -qc 10 *.wav'

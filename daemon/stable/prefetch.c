@@ -21,8 +21,7 @@
 /* Until then, each miss brings a few more, two at a time, which hardly delays the job's own requests. */
 #define SPARSE_FILES 4
 
-/* Each medium file that a job mostly reads vouches for this many more for each before it, which bounds a wrong guess.
- */
+/* Each medium file that a job mostly reads vouches for this many more for each before it. That bounds a bad guess. */
 #define CREDIT_PER_FILE 4
 #define MOST_CREDIT 64
 
@@ -270,6 +269,27 @@ unsigned prefetch_missed(struct prospect prospect, const struct iol_walk *walk)
     if (job && !job->replaying && walk->need != IOL_NEED_ACCESS)
         guess_neighbours(prospect, job, walk, more_wants);
     return more_wants;
+}
+
+/* Early fetches of more than a job has read would only compete with its own reads. */
+bool prefetch_grants_early(struct prospect prospect, uint32_t index)
+{
+    struct stable_job *job = profiles_job(prospect.began_ns);
+    uint64_t size = table_at(index)->attributes.size;
+    job->large_bytes_read += size / IOL_EARLY_STEPS;
+    if (pending_find(index, IOL_NEED_COPY))
+        return true;
+    if (job->large_bytes_early > job->large_bytes_read)
+        return false;
+    job->large_bytes_early += size <= store_largest() ? size : 0;
+    return true;
+}
+
+void prefetch_mostly_read(struct prospect prospect, uint32_t index)
+{
+    uint64_t size = table_at(index)->attributes.size;
+    if (size > IOL_MEDIUM_COPY)
+        profiles_job(prospect.began_ns)->large_bytes_read += size;
 }
 
 void prefetch_list_if_cheaper(const struct campaign_plan *plan, const struct iol_walk *walk)

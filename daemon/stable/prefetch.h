@@ -20,6 +20,12 @@ void prefetch_replay(struct prospect prospect);
 /* A process of the job is about to wait for what the walk lacked. Returns what else it probably wants. */
 unsigned prefetch_missed(struct prospect prospect, const struct iol_walk *walk);
 
+/* Answers IOL_WANT_EARLY for a file that has no copy. */
+bool prefetch_grants_early(struct prospect prospect, uint32_t index);
+
+/* A process has said IOL_WANT_MOST of the file. */
+void prefetch_mostly_read(struct prospect prospect, uint32_t index);
+
 /* For a campaign that knows its names, to which a listing is worth something only for bringing all their attributes. */
 void prefetch_list_if_cheaper(const struct campaign_plan *plan, const struct iol_walk *walk);
 

@@ -26,6 +26,8 @@ struct stable_job {
     bool replaying;    /* an earlier run's profile is being loaded or followed */
     uint32_t descents; /* listings that it missed, of directories in one that was listed */
     struct habit habits[HABITS];
+    uint64_t large_bytes_read;  /* of large files, by its processes' word */
+    uint64_t large_bytes_early; /* the size of those that were fetched after little was read */
 
     uint64_t keys[PROFILE_KEYS]; /* 0 for a job that `iol run` did not announce, which has no profile */
     struct path_list used;

@@ -160,6 +160,10 @@ static void answer(struct resolution *resolution, enum iol_outcome outcome, cons
     if (outcome == IOL_PATH_FOUND) {
         const struct iol_name *entry = table_at(walk->at);
         describe(entry, &reply);
+        if (!entry->copy && !pending_find(walk->at, IOL_NEED_COPY))
+            reply.resolved.flags |= IOL_RESOLVED_DECLINED;
+        if (resolution->wants & IOL_WANT_MOST)
+            prefetch_mostly_read(question->prospect, walk->at);
         if (resolution->last_at == walk->at && resolution->last_need == IOL_NEED_COPY &&
             table_state(walk->at)->just_fetched)
             reply.resolved.flags |= IOL_RESOLVED_FETCHED;
@@ -196,7 +200,10 @@ static void expire(void)
 
 static void missed(struct resolution *resolution, const struct iol_walk *walk)
 {
-    resolution->wants |= prefetch_missed(((struct question *)resolution)->prospect, walk);
+    struct prospect prospect = ((struct question *)resolution)->prospect;
+    if (resolution->wants & IOL_WANT_EARLY && walk->need == IOL_NEED_COPY)
+        resolution->wants &= ~(IOL_WANT_EARLY | (prefetch_grants_early(prospect, walk->at) ? 0 : IOL_WANT_WHOLE));
+    resolution->wants |= prefetch_missed(prospect, walk);
 }
 
 /* NULL if the caller has had its reply. */

@@ -71,10 +71,10 @@ static bool ask(const struct iol_attachment *attachment, enum iol_op op, const c
                      iol_stable_ask(iol_session_runtime_dir(), op, &question, reply, NULL));
 }
 
-void iol_names_tell(const struct iol_attachment *attachment, enum iol_op op, const char *path, unsigned wants)
+unsigned iol_names_tell(const struct iol_attachment *attachment, enum iol_op op, const char *path, unsigned wants)
 {
     struct iol_message reply;
-    ask(attachment, op, path, wants, &reply);
+    return ask(attachment, op, path, wants, &reply) ? reply.resolved.flags : 0;
 }
 
 void iol_name_used(struct iol_session *session, uint32_t index, unsigned wants)

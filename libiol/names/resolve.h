@@ -48,7 +48,7 @@ enum iol_fate iol_name_fate(const struct iol_names *names, const struct iol_name
 /* Tells the daemon of an entry that the job has used, for its profile and for the store's replacement. */
 void iol_name_used(struct iol_session *session, uint32_t index, unsigned wants);
 
-/* Sends a question whose answer is of no interest. */
-void iol_names_tell(const struct iol_attachment *attachment, enum iol_op op, const char *path, unsigned wants);
+/* Sends a question, and returns only the reply's IOL_RESOLVED flags, or 0 if there is none. */
+unsigned iol_names_tell(const struct iol_attachment *attachment, enum iol_op op, const char *path, unsigned wants);
 
 #endif
