@@ -216,7 +216,10 @@ paper() {
         fi
         worst=$(jq -n "[$worst, (100 * ($name - $real) / $real | fabs)] | max")
     done
-    record_figure "$title in $size MiB, misses under OPT" "$(simulated --policy opt --one-manager lru.trace)" blocks
+    # Workloads that run at once interleave differently each time, so another policy's run can beat this figure.
+    name=OPT
+    [ $# = 1 ] || name="OPT, as they interleaved under lru"
+    record_figure "$title in $size MiB, misses under $name" "$(simulated --policy opt --one-manager lru.trace)" blocks
     record_figure "$title, the simulator's largest error" "$worst" % --at-most 5
     sizes=$(seq -s, $((size * 4)) $((size * 2)) $((size * 32)))
     {
