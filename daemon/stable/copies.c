@@ -191,7 +191,8 @@ static struct pending *begin_transfer(uint32_t index, unsigned wants, struct cop
     return &transfer->pending;
 }
 
-uint64_t copies_largest_awaited(unsigned wants)
+/* The size up to which a caller waits for a fetch. */
+static uint64_t largest_awaited(unsigned wants)
 {
     return wants & IOL_WANT_MOST ? IOL_MEDIUM_COPY : IOL_SMALL_COPY;
 }
@@ -199,7 +200,7 @@ uint64_t copies_largest_awaited(unsigned wants)
 static bool is_worth_waiting(uint32_t index, unsigned wants, const struct pending *pending)
 {
     const struct transfer *transfer = (const struct transfer *)pending;
-    uint64_t largest = transfer->verifies ? AWAITED_VERIFICATION : copies_largest_awaited(wants | transfer->wants);
+    uint64_t largest = transfer->verifies ? AWAITED_VERIFICATION : largest_awaited(wants | transfer->wants);
     return wants & IOL_WANT_WAIT || table_at(index)->attributes.size <= largest;
 }
 
@@ -212,7 +213,7 @@ static struct pending *obtain_at(uint32_t index, unsigned wants, struct transfer
         attach(index, stored, executable);
         return NULL;
     }
-    bool large = order->size > copies_largest_awaited(wants);
+    bool large = order->size > largest_awaited(wants);
     if (!stored && (order->size > store_largest() || (large && !(wants & IOL_WANT_WHOLE))))
         return NULL;
     if (!stored && large && !(wants & IOL_WANT_WAIT))

@@ -34,7 +34,4 @@ void copies_discard(uint32_t index);
 /* Stops any transfer of the file, and keeps others off for a while. Returns what to wait for, or NULL. */
 struct pending *copies_let_go(uint32_t index);
 
-/* The size up to which a caller waits for a fetch. */
-uint64_t copies_largest_awaited(unsigned wants);
-
 #endif
