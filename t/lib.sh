@@ -81,6 +81,13 @@ start_daemon() {
     daemon_pid=$(counter pid)
 }
 
+# shellcheck disable=SC2120 # the arguments are optional
+start_with_empty_store() {
+    stop_daemon
+    rm -rf "$IOL_STORE"
+    start_daemon "$@"
+}
+
 stop_daemon() {
     [ -z "$daemon_pid" ] || kill -CONT "$daemon_pid" 2>/dev/null
     iol daemon stop >/dev/null 2>&1

@@ -31,12 +31,6 @@ recovers() {
     reads_right && eventually counter_is "$1" -ge "$2" && eventually from_store
 }
 
-fresh() {
-    stop_daemon
-    rm -rf "$IOL_STORE"
-    start_daemon
-}
-
 scribble() {
     local copy
     for copy in "$IOL_STORE"/*/copies/*; do
@@ -105,7 +99,7 @@ check "is left whole" diff before <(find "$IOL_STORE"/*.0 -type f -size +0 -exec
 
 # goes_round_read_only FILE: of the index that a killed daemon left.
 goes_round_read_only() {
-    fresh
+    start_with_empty_store
     reads_right && kill -KILL "$daemon_pid" && chmod a-w "$IOL_STORE"/*.0/"$1" && start_daemon &&
         reads_right && eventually from_store && grep "left alone: its index is read-only" "$LOG"
 }
@@ -113,23 +107,23 @@ for file in index.db index.db-wal; do
     check "a store whose $file is read-only is left alone, and the log says why" goes_round_read_only $file
 done
 
-fresh
+start_with_empty_store
 mkdir -m 777 "$IOL_STORE"
 check "with a place that is unsafe, the bytes come from the mount" raises stable_mount_calls $FILES reads_right
 check "and iol stat says why" stat_shows '.store_opens == 0 and (.store_problem | test("other users"))'
 
-IOL_FAULTS=store-full:9 fresh
+IOL_FAULTS=store-full:9 start_with_empty_store
 check "a disk that fills up" raises store_write_errors 1 reads_right
 check "and the job after that" reads_right
 
-IOL_STORE_SIZE=1M fresh
+IOL_STORE_SIZE=1M start_with_empty_store
 check "a store that is too small" raises store_opens 1 reads_right
 check "and the job after that" reads_right
 check "it stays within its limit" stat_shows ".store_bytes <= 1048576 and .store_evictions > 0"
 
 # killed_after FETCHES: of a job that fills the store.
 killed_after() {
-    fresh
+    start_with_empty_store
     iol run --stable "$MOUNT" -- cat "$MOUNT"/* >got &
     until [ "$(counter store_fetches)" -ge "$1" ] || ! kill -0 $!; do :; done
     kill -KILL "$daemon_pid"

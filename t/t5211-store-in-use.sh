@@ -15,12 +15,6 @@ echo odd >"$EXPORT/more/"$'odd\e[2J\xff'
 find "$EXPORT" -exec touch -d yesterday {} +
 expected=$("$BUILD/workloads/shuffled-epoch" "$EXPORT/epoch")
 
-fresh() {
-    stop_daemon
-    rm -rf "$IOL_STORE"
-    start_daemon "$@"
-}
-
 # epoch [SEED]
 epoch() {
     holds "$(job "$BUILD/workloads/shuffled-epoch" "$MOUNT/epoch" "${1:-1}")" = "$expected"
@@ -36,14 +30,14 @@ keeps_share() {
         stat_shows '.store_evictions > 0 and .store_bytes <= .store_limit_bytes'
 }
 half=$((SAMPLES * SAMPLE_BYTES / 2))
-fresh --store-size $half
+start_with_empty_store --store-size $half
 check "looped epochs of twice the store's size keep their share" keeps_share 1 1 1 1 1
-fresh --store-size $half
+start_with_empty_store --store-size $half
 check "and so do shuffled ones" keeps_share 1 2 3 4 5
 start_daemon --store-size $half
 check "from the first under a new daemon" keeps_share 6
 
-fresh
+start_with_empty_store
 check "iol warm fills the store" raises store_fetches $((SAMPLES + 2)) \
     script -qec "iol warm --stable $MOUNT" screen </dev/null
 check "with progress on a terminal" grep -aqE 'storing: [0-9]+ files, [0-9.]+ [KM]?i?B' screen
@@ -72,7 +66,7 @@ check "what was evicted is fetched again" raises store_fetches $SAMPLES epoch
 
 stop_daemon
 check "a bad --store-size is refused" refuses "store-size: 'lots' is not a size" iol daemon start --store-size lots
-fresh --cache-size 4M --store-size 24M --spill spill
+start_with_empty_store --cache-size 4M --store-size 24M --spill spill
 make_text local 24M
 spills() {
     make_cold local && holds "$(iol run -- cksum <local)" = "$(cksum <local)" && counter_is spill_hits -gt 0

@@ -12,12 +12,6 @@ split -b $FILE_BYTES --additional-suffix=.wav all "$EXPORT/set/"
 truncate -s 12M "$EXPORT"/set/{1..6}.tar
 find "$EXPORT" -exec touch -d yesterday {} +
 
-fresh() {
-    stop_daemon
-    rm -rf "$IOL_STORE"
-    start_daemon "$@"
-}
-
 # transfers MOST_FILES SCRIPT: the script prints what it does at the server, for at most that many files' bytes.
 transfers() {
     local before
@@ -29,37 +23,37 @@ transfers() {
 
 # shellcheck disable=SC2016 # for another shell
 for script in 'cat *.wav | cksum' 'for f in *.wav; do dd if=$f bs=1M status=none; done | cksum' 'sed -n \$p *.wav'; do
-    fresh
+    start_with_empty_store
     check "files of medium size come once: $script" transfers $((FILES + 4)) "$script"
     check "and then from the store" raises store_opens $FILES transfers 0 "$script"
 done
 
-fresh
+start_with_empty_store
 HEADS='head -qc 128K *.wav | cksum'
 check "files of which only the start is read are not fetched" leaves store_fetches transfers $((FILES * 2 / 3)) "$HEADS"
 check "but that part is cached" eventually raises hit_bytes $((FILES << 16)) transfers $((FILES * 2 / 3)) "$HEADS"
 echo changed | dd of="$EXPORT/set/aa.wav" conv=notrunc status=none
 check "and a change to it at the server is seen by the next job" transfers $((FILES * 2 / 3)) "$HEADS"
 
-fresh
+start_with_empty_store
 check "nor are all large files of which a little is read" transfers 30 'head -qc 512K *.tar | cksum'
 check "but the first is" counter_is store_files -eq 1
 check "and so are those that are read on" raises store_fetches 5 transfers 130 'cat *.tar | cksum'
 
-fresh
+start_with_empty_store
 # shellcheck disable=SC2016 # for another shell
 check "nor when each has a process of its own" transfers 30 'for f in *.tar; do head -c 512K $f; done | cksum'
 check "but for the first" counter_is store_files -eq 1
 
-fresh
+start_with_empty_store
 check "large files that are read whole come little more than once" transfers 84 'ls *.tar | xargs -n 1 cksum'
 check "and all reach the store" counter_is store_files -eq 6
 
-fresh --store-size 4M
+start_with_empty_store --store-size 4M
 check "a file that the store cannot hold comes once" leaves store_fetches transfers 13 'cksum 1.tar'
 check "and is cached in memory" eventually raises hit_bytes $((11 << 20)) transfers 13 'cksum 1.tar'
 
-fresh
+start_with_empty_store
 check "one file that is read whole brings no others" transfers 2 'cksum aa.wav; head -qc 10 *.wav'
 check "to the store" counter_is store_files -eq 1
 done_testing
