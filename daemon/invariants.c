@@ -6,8 +6,8 @@
 #include "daemon/base/loop.h"
 #include "daemon/eviction/replace.h"
 #include "daemon/stable/table.h"
+#include "daemon/store/table.h"
 #include "daemon/tier/batches.h"
-#include "daemon/tier/store_table.h"
 
 #define LONGEST_INTERVAL_MS 3600000
 

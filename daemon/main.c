@@ -36,9 +36,9 @@
 #include "daemon/sizing/sizing.h"
 #include "daemon/stable/changes.h"
 #include "daemon/stable/stable.h"
+#include "daemon/store/store.h"
 #include "daemon/tables/buffer_refs.h"
 #include "daemon/tables/handles.h"
-#include "daemon/tier/store.h"
 #include "daemon/tier/tier.h"
 
 static void review(void);

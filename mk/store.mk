@@ -3,8 +3,8 @@
 PACKAGES += libsqlite3-dev libxxhash-dev
 DAEMON_LIBS += -ldl
 
-STORE_SOURCES := $(wildcard daemon/tier/store*.c) $(addprefix daemon/tier/,copy.c disk.c sqlite.c) \
-	$(addprefix daemon/base/,counts.c lane.c loop.c watch.c) $(TOOL_SOURCES)
+STORE_SOURCES := $(wildcard daemon/store/*.c) $(addprefix daemon/base/,counts.c disk.c lane.c loop.c watch.c) \
+	$(TOOL_SOURCES)
 STORE_TESTS := $(filter $(BUILD)/t/t520%,$(UNIT_TESTS))
 $(STORE_TESTS): $(call objects,$(STORE_SOURCES))
 $(STORE_TESTS): TEST_LIBS := $(TOOL_LIBS) -ldl
@@ -12,7 +12,7 @@ $(BUILD)/t/t5200-store: TEST_LIBS += -Wl,--wrap=posix_fadvise
 
 $(BUILD)/fuzz/store: $(call fuzz_objects,$(STORE_SOURCES))
 
-PACK_FORMAT_SOURCES := daemon/pack/archive.c daemon/pack/catalog.c daemon/tier/copy.c cache/grow.c protocol/names.c
+PACK_FORMAT_SOURCES := daemon/pack/archive.c daemon/pack/catalog.c daemon/store/copy.c cache/grow.c protocol/names.c
 $(BUILD)/t/helpers/redate-pack: $(call objects,$(PACK_FORMAT_SOURCES))
 $(BUILD)/fuzz/pack: $(call fuzz_objects,$(PACK_FORMAT_SOURCES))
 

@@ -4,7 +4,7 @@
 set -u
 
 # From the bottom. A directory may include itself and those before it; the files in daemon/ itself are above all.
-LAYERS='base arena ipc tables tier eviction coherence io sizing managers stable pack requests'
+LAYERS='base arena ipc tables store tier eviction coherence io sizing managers stable pack requests'
 ACYCLIC='daemon cache libiol'
 
 cd "${1:-.}" || exit

@@ -16,11 +16,11 @@
 #include <unistd.h>
 
 #include "daemon/base/counts.h"
+#include "daemon/base/disk.h"
 #include "daemon/base/loop.h"
 #include "daemon/base/watch.h"
-#include "daemon/tier/disk.h"
-#include "daemon/tier/store.h"
-#include "daemon/tier/store_table.h"
+#include "daemon/store/store.h"
+#include "daemon/store/table.h"
 #include "t/tap.h"
 
 #define PATIENCE_MS 20000

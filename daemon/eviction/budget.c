@@ -2,8 +2,8 @@
 
 #include "daemon/arena/frames.h"
 #include "daemon/arena/memory.h"
+#include "daemon/store/store.h"
 #include "daemon/tables/buffers.h"
-#include "daemon/tier/store.h"
 #include "daemon/tier/tier.h"
 
 /* Estimates of all the tables' entries, here and in cache/. They matter only when files are very many and small. */

@@ -7,7 +7,7 @@
 
 #include <stdio.h>
 
-#include "daemon/tier/copy.h"
+#include "daemon/store/copy.h"
 #include "protocol/names.h"
 
 #define CATALOG_LARGEST ((size_t)512 << 20)

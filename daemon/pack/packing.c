@@ -10,14 +10,14 @@
 
 #include "cache/grow.h"
 #include "common/mounts.h"
+#include "daemon/base/disk.h"
 #include "daemon/coherence/doorbell.h"
 #include "daemon/managers/references.h"
 #include "daemon/pack/pack.h"
 #include "daemon/pack/session.h"
 #include "daemon/stable/prefetch.h"
 #include "daemon/stable/volumes.h"
-#include "daemon/tier/disk.h"
-#include "daemon/tier/store_import.h"
+#include "daemon/store/import.h"
 #include "protocol/sys.h"
 
 #define NAME_WANTS (IOL_WANT_NOFOLLOW | IOL_WANT_LISTING | IOL_WANT_PASSAGE)

@@ -4,11 +4,11 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "daemon/base/disk.h"
 #include "daemon/ipc/control.h"
 #include "daemon/stable/copies.h"
 #include "daemon/stable/stable.h"
 #include "daemon/stable/volumes.h"
-#include "daemon/tier/disk.h"
 #include "protocol/sys.h"
 
 #define THREADS 8

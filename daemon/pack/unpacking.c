@@ -13,8 +13,8 @@
 #include "daemon/pack/planting.h"
 #include "daemon/pack/session.h"
 #include "daemon/stable/volumes.h"
-#include "daemon/tier/store.h"
-#include "daemon/tier/store_import.h"
+#include "daemon/store/import.h"
+#include "daemon/store/store.h"
 #include "protocol/sys.h"
 
 /* Two machines' clocks are taken to agree within this, as they are for the store's racy copies. */

@@ -26,9 +26,9 @@
 #include "daemon/managers/rulebook.h"
 #include "daemon/sizing/sizing.h"
 #include "daemon/stable/stable.h"
+#include "daemon/store/state.h"
 #include "daemon/tables/handles.h"
 #include "daemon/tier/batches.h"
-#include "daemon/tier/store_state.h"
 
 static uint64_t started_ms;
 

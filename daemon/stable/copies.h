@@ -4,7 +4,7 @@
 #define DAEMON_STABLE_COPIES_H
 
 #include "daemon/stable/pending.h"
-#include "daemon/tier/store.h"
+#include "daemon/store/store.h"
 
 /* For each job, since the store may have been removed. */
 void copies_open_store(void);

@@ -6,7 +6,7 @@
 #include "common/escape.h"
 #include "daemon/ipc/control.h"
 #include "daemon/stable/table.h"
-#include "daemon/tier/store.h"
+#include "daemon/store/store.h"
 
 struct found {
     const struct stored_file *files;

@@ -12,8 +12,8 @@
 
 #include "common/fail.h"
 #include "daemon/arena/memory.h"
-#include "daemon/tier/disk.h"
-#include "daemon/tier/store.h"
+#include "daemon/base/disk.h"
+#include "daemon/store/store.h"
 #include "protocol/fault.h"
 
 #define DIRECTORY_PREFIX "iol-spill-"

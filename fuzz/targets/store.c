@@ -8,9 +8,9 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "daemon/tier/disk.h"
-#include "daemon/tier/store_slot.h"
-#include "daemon/tier/store_table.h"
+#include "daemon/base/disk.h"
+#include "daemon/store/slot.h"
+#include "daemon/store/table.h"
 #include "fuzz/fuzz.h"
 
 #define RECORD_KEY 7

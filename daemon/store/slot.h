@@ -7,13 +7,13 @@
  *
  * Nothing with any other name is ever read or removed. All of this may block, and is for the disk's lane.
  */
-#ifndef DAEMON_TIER_STORE_SLOT_H
-#define DAEMON_TIER_STORE_SLOT_H
+#ifndef DAEMON_STORE_SLOT_H
+#define DAEMON_STORE_SLOT_H
 
 #include <limits.h>
 #include <sys/stat.h>
 
-#include "daemon/tier/store_index.h"
+#include "daemon/store/index.h"
 
 struct store_slot {
     int place_fd, slot_fd, copies_fd, incoming_fd;

@@ -1,9 +1,9 @@
 /* The store's answers from memory. store_state.c opens it, store_transfer.c fills it, store_query.c asks its index. */
-#include "daemon/tier/store.h"
+#include "daemon/store/store.h"
 
-#include "daemon/tier/store_order.h"
-#include "daemon/tier/store_slot.h"
-#include "daemon/tier/store_table.h"
+#include "daemon/store/order.h"
+#include "daemon/store/slot.h"
+#include "daemon/store/table.h"
 
 const char *store_directory(void)
 {

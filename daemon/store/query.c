@@ -3,10 +3,10 @@
 #include <string.h>
 
 #include "cache/grow.h"
-#include "daemon/tier/disk.h"
-#include "daemon/tier/store.h"
-#include "daemon/tier/store_changes.h"
-#include "daemon/tier/store_table.h"
+#include "daemon/base/disk.h"
+#include "daemon/store/changes.h"
+#include "daemon/store/store.h"
+#include "daemon/store/table.h"
 
 struct record_query {
     struct task task;

@@ -1,11 +1,11 @@
-#include "daemon/tier/store_changes.h"
+#include "daemon/store/changes.h"
 
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
 
+#include "daemon/base/disk.h"
 #include "daemon/base/loop.h"
-#include "daemon/tier/disk.h"
 
 #define BATCH_MS 200
 #define LARGEST_BATCH 4096

@@ -1,15 +1,15 @@
-#include "daemon/tier/store_import.h"
+#include "daemon/store/import.h"
 
 #include <errno.h>
 #include <fcntl.h>
 #include <unistd.h>
 
 #include "daemon/base/counts.h"
-#include "daemon/tier/disk.h"
-#include "daemon/tier/store_order.h"
-#include "daemon/tier/store_slot.h"
-#include "daemon/tier/store_state.h"
-#include "daemon/tier/store_table.h"
+#include "daemon/base/disk.h"
+#include "daemon/store/order.h"
+#include "daemon/store/slot.h"
+#include "daemon/store/state.h"
+#include "daemon/store/table.h"
 
 bool store_import_begin(struct store_import *import, const struct copy *copy, bool executable)
 {

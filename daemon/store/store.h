@@ -3,12 +3,12 @@
  * the daemon. Everything here is called in the event loop, never blocks, and calls back there, never from inside the
  * call; only `lost` is called at once, by whatever removes or evicts a copy.
  */
-#ifndef DAEMON_TIER_STORE_H
-#define DAEMON_TIER_STORE_H
+#ifndef DAEMON_STORE_STORE_H
+#define DAEMON_STORE_STORE_H
 
 #include "daemon/base/lane.h"
-#include "daemon/tier/copy.h"
-#include "daemon/tier/store_state.h"
+#include "daemon/store/copy.h"
+#include "daemon/store/state.h"
 
 /* Where a copy is the file named by its id in 16 hexadecimal digits. NULL while there is no usable store. */
 const char *store_directory(void);

@@ -1,4 +1,4 @@
-#include "daemon/tier/sqlite.h"
+#include "daemon/store/sqlite.h"
 
 #include <dlfcn.h>
 #include <stdbool.h>

@@ -1,4 +1,4 @@
-#include "daemon/tier/store_order.h"
+#include "daemon/store/order.h"
 
 #include <assert.h>
 #include <stdlib.h>

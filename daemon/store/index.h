@@ -2,8 +2,8 @@
  * Owns the store's index, an SQLite database. Only the disk's lane calls these. What it holds is untrusted: a row
  * counts for nothing until its copy's sum has been checked.
  */
-#ifndef DAEMON_TIER_STORE_INDEX_H
-#define DAEMON_TIER_STORE_INDEX_H
+#ifndef DAEMON_STORE_INDEX_H
+#define DAEMON_STORE_INDEX_H
 
 #include <stdbool.h>
 #include <stddef.h>

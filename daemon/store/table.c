@@ -1,4 +1,4 @@
-#include "daemon/tier/store_table.h"
+#include "daemon/store/table.h"
 
 #include <assert.h>
 #include <stdlib.h>
@@ -9,8 +9,8 @@
 #include "cache/map.h"
 #include "daemon/base/counts.h"
 #include "daemon/base/loop.h"
-#include "daemon/tier/store_changes.h"
-#include "daemon/tier/store_order.h"
+#include "daemon/store/changes.h"
+#include "daemon/store/order.h"
 
 /* A copy is charged in whole blocks of a common filesystem, and an empty one for its inode and its row. */
 #define DISK_BLOCK 4096

@@ -1,10 +1,10 @@
 /* Owns the store's state and limit: opens it, and makes it anew when it is gone. For the event loop. */
-#ifndef DAEMON_TIER_STORE_STATE_H
-#define DAEMON_TIER_STORE_STATE_H
+#ifndef DAEMON_STORE_STATE_H
+#define DAEMON_STORE_STATE_H
 
 #include <jansson.h>
 
-#include "daemon/tier/copy.h"
+#include "daemon/store/copy.h"
 
 struct store_events {
     /* The store has opened, has been made anew, or has proved unusable. store_directory may have changed. */

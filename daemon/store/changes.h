@@ -2,10 +2,10 @@
  * Owns the pending changes to the index and removals of copies, gathered in the event loop and made in batches on the
  * disk's lane.
  */
-#ifndef DAEMON_TIER_STORE_CHANGES_H
-#define DAEMON_TIER_STORE_CHANGES_H
+#ifndef DAEMON_STORE_CHANGES_H
+#define DAEMON_STORE_CHANGES_H
 
-#include "daemon/tier/store_slot.h"
+#include "daemon/store/slot.h"
 
 /* Where they go from now on. With NULL, removals go nowhere and records wait on the lane for a slot that is opening. */
 void store_changes_direct(struct store_slot *slot);

@@ -3,11 +3,11 @@
  * the same terms are one file there, and a copy's block number comes from its key, so that a policy knows it when it is
  * fetched again.
  */
-#ifndef DAEMON_TIER_STORE_ORDER_H
-#define DAEMON_TIER_STORE_ORDER_H
+#ifndef DAEMON_STORE_ORDER_H
+#define DAEMON_STORE_ORDER_H
 
 #include "cache/cache.h"
-#include "daemon/tier/copy.h"
+#include "daemon/store/copy.h"
 
 /* A small number that stands for the terms. Past a limit, or for NULL, it is that of the default terms. */
 uint32_t store_order_group(const struct store_terms *terms);

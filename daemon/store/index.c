@@ -1,10 +1,10 @@
-#include "daemon/tier/store_index.h"
+#include "daemon/store/index.h"
 
 #include <stdlib.h>
 #include <string.h>
 
-#include "daemon/tier/copy.h"
-#include "daemon/tier/sqlite.h"
+#include "daemon/store/copy.h"
+#include "daemon/store/sqlite.h"
 
 #define APPLICATION_ID 1229933651 /* "IOLS" */
 #define MOST_RECORD_BYTES 67108864

@@ -1,11 +1,11 @@
-#include "daemon/tier/store_watch.h"
+#include "daemon/store/watch.h"
 
 #include <sys/inotify.h>
 
 #include "daemon/base/counts.h"
+#include "daemon/base/disk.h"
 #include "daemon/base/watch.h"
-#include "daemon/tier/disk.h"
-#include "daemon/tier/store_table.h"
+#include "daemon/store/table.h"
 
 /* After these, the bytes behind a descriptor that a program has open may change, now or unheard. */
 #define HARMFUL (IN_MODIFY | IN_CLOSE_WRITE | IN_ATTRIB | IN_MOVED_FROM)

@@ -1,4 +1,4 @@
-#include "daemon/tier/store_slot.h"
+#include "daemon/store/slot.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -13,8 +13,8 @@
 #include "cache/map.h"
 #include "common/fail.h"
 #include "common/store_place.h"
-#include "daemon/tier/disk.h"
-#include "daemon/tier/sqlite.h"
+#include "daemon/base/disk.h"
+#include "daemon/store/sqlite.h"
 #include "protocol/sys.h"
 
 #define MOST_SLOTS 64

@@ -1,13 +1,13 @@
 /* The part of a transfer that blocks: reading an original into a new copy, or checking an old copy. For a mount's lane.
  */
-#ifndef DAEMON_TIER_STORE_COPYING_H
-#define DAEMON_TIER_STORE_COPYING_H
+#ifndef DAEMON_STORE_COPYING_H
+#define DAEMON_STORE_COPYING_H
 
 #include <stdatomic.h>
 
 #include "daemon/base/lane.h"
-#include "daemon/tier/copy.h"
-#include "daemon/tier/store_slot.h"
+#include "daemon/store/copy.h"
+#include "daemon/store/slot.h"
 
 struct copying {
     struct task task;

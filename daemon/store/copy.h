@@ -1,6 +1,6 @@
 /* A copy in the store: what names it, and the sum that vouches for its bytes. */
-#ifndef DAEMON_TIER_COPY_H
-#define DAEMON_TIER_COPY_H
+#ifndef DAEMON_STORE_COPY_H
+#define DAEMON_STORE_COPY_H
 
 #include <sys/stat.h>
 

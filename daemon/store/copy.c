@@ -1,4 +1,4 @@
-#include "daemon/tier/copy.h"
+#include "daemon/store/copy.h"
 
 #include <stdlib.h>
 #include <string.h>

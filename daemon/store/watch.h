@@ -1,8 +1,8 @@
 /* Owns the watches on the store, which drop a copy as soon as anything else writes to it, replaces it or removes it. */
-#ifndef DAEMON_TIER_STORE_WATCH_H
-#define DAEMON_TIER_STORE_WATCH_H
+#ifndef DAEMON_STORE_WATCH_H
+#define DAEMON_STORE_WATCH_H
 
-#include "daemon/tier/store_slot.h"
+#include "daemon/store/slot.h"
 
 enum store_disturbance {
     STORE_TOUCHED, /* a copy was dropped, and the whole store may be about to go */

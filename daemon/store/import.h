@@ -1,8 +1,8 @@
 /* Copies that come from elsewhere than their mounts, many together, and enter the store all or none. */
-#ifndef DAEMON_TIER_STORE_IMPORT_H
-#define DAEMON_TIER_STORE_IMPORT_H
+#ifndef DAEMON_STORE_IMPORT_H
+#define DAEMON_STORE_IMPORT_H
 
-#include "daemon/tier/copy.h"
+#include "daemon/store/copy.h"
 
 /* Zero is one that was not begun, with which the rest of these do nothing. */
 struct store_import {

@@ -4,10 +4,10 @@
 #include <string.h>
 
 #include "daemon/base/counts.h"
-#include "daemon/tier/store.h"
-#include "daemon/tier/store_copying.h"
-#include "daemon/tier/store_order.h"
-#include "daemon/tier/store_table.h"
+#include "daemon/store/copying.h"
+#include "daemon/store/order.h"
+#include "daemon/store/store.h"
+#include "daemon/store/table.h"
 
 struct store_transfer {
     struct copying copying;

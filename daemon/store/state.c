@@ -3,7 +3,7 @@
  * free space. A slot that fails is left and opened again. That waits until whatever is removing the store has been
  * quiet for a while, so that `rm -r` does not find new files behind it, unless a job wants the store now.
  */
-#include "daemon/tier/store_state.h"
+#include "daemon/store/state.h"
 
 #include <errno.h>
 #include <stdio.h>
@@ -14,12 +14,12 @@
 #include "common/fail.h"
 #include "common/store_place.h"
 #include "daemon/base/counts.h"
+#include "daemon/base/disk.h"
 #include "daemon/base/loop.h"
-#include "daemon/tier/disk.h"
-#include "daemon/tier/store_changes.h"
-#include "daemon/tier/store_copying.h"
-#include "daemon/tier/store_table.h"
-#include "daemon/tier/store_watch.h"
+#include "daemon/store/changes.h"
+#include "daemon/store/copying.h"
+#include "daemon/store/table.h"
+#include "daemon/store/watch.h"
 
 #define INSPECT_MS 1000
 #define QUIET_MS 500

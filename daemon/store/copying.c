@@ -1,4 +1,4 @@
-#include "daemon/tier/store_copying.h"
+#include "daemon/store/copying.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -6,7 +6,7 @@
 #include <time.h>
 #include <unistd.h>
 
-#include "daemon/tier/disk.h"
+#include "daemon/base/disk.h"
 #include "protocol/filesystem.h"
 #include "protocol/sys.h"
 

@@ -1,4 +1,4 @@
-#include "daemon/tier/disk.h"
+#include "daemon/base/disk.h"
 
 #include <dirent.h>
 #include <errno.h>

@@ -1,6 +1,6 @@
 /* Owns SQLite's functions, loaded when a store is first opened: linking it would slow the start of every daemon. */
-#ifndef DAEMON_TIER_SQLITE_H
-#define DAEMON_TIER_SQLITE_H
+#ifndef DAEMON_STORE_SQLITE_H
+#define DAEMON_STORE_SQLITE_H
 
 #include <sqlite3.h>
 

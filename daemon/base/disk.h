@@ -2,8 +2,8 @@
  * Owns what the store's copies and the spill's batches share on disk: private directories of numbered files, and a
  * lane.
  */
-#ifndef DAEMON_TIER_DISK_H
-#define DAEMON_TIER_DISK_H
+#ifndef DAEMON_BASE_DISK_H
+#define DAEMON_BASE_DISK_H
 
 #include <stddef.h>
 #include <stdint.h>

@@ -1,9 +1,9 @@
 /* Owns the table of the copies that the store has or is fetching, and the room that they take. For the event loop. */
-#ifndef DAEMON_TIER_STORE_TABLE_H
-#define DAEMON_TIER_STORE_TABLE_H
+#ifndef DAEMON_STORE_TABLE_H
+#define DAEMON_STORE_TABLE_H
 
-#include "daemon/tier/copy.h"
-#include "daemon/tier/store_index.h"
+#include "daemon/store/copy.h"
+#include "daemon/store/index.h"
 
 struct store_entry {
     struct copy copy;
