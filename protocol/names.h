@@ -5,7 +5,7 @@
  *   header     one seqlock for all that follows
  *   buckets    hash of (parent, name) -> entry; the used part doubles as the table grows
  *   entries    struct iol_name; 0 is "none" and 1 is "/"
- *   heap       names, link targets and listings, in granules of 16 bytes
+ *   heap       names, link targets and listings, in units of 16 bytes
  *
  * A reader may meet anything while the daemon writes, so every index is masked and every walk is bounded. What it has
  * read counts only if the seqlock has not moved.
@@ -21,8 +21,8 @@
 #define IOL_MAX_NAMES (1U << IOL_NAME_BITS)
 #define IOL_ROOT_NAME 1
 
-#define IOL_GRANULE ((size_t)16)
-#define IOL_GRANULES (1U << 25)
+#define IOL_NAME_HEAP_UNIT ((size_t)16)
+#define IOL_NAME_HEAP_UNITS (1U << 25)
 #define IOL_MAX_LISTING ((size_t)128 << 20) /* a listing is shorter than this */
 
 /* A file up to this size is fetched while its reader waits. */
@@ -96,7 +96,7 @@ struct iol_names {
 
     _Alignas(64) uint32_t buckets[IOL_MAX_NAMES];
     struct iol_name entries[IOL_MAX_NAMES];
-    char heap[IOL_GRANULES * IOL_GRANULE + IOL_MAX_LISTING + IOL_PAGE]; /* a torn length stays inside */
+    char heap[IOL_NAME_HEAP_UNITS * IOL_NAME_HEAP_UNIT + IOL_MAX_LISTING + IOL_PAGE]; /* a torn length stays inside */
 };
 
 _Static_assert(sizeof(struct iol_name) == 144, "most of what a name costs");
@@ -106,9 +106,9 @@ static inline const struct iol_name *iol_name_at(const struct iol_names *names, 
     return &names->entries[index % IOL_MAX_NAMES];
 }
 
-static inline const void *iol_heap_at(const struct iol_names *names, uint32_t granule)
+static inline const void *iol_heap_at(const struct iol_names *names, uint32_t unit)
 {
-    return names->heap + granule % IOL_GRANULES * IOL_GRANULE;
+    return names->heap + unit % IOL_NAME_HEAP_UNITS * IOL_NAME_HEAP_UNIT;
 }
 
 static inline uint64_t iol_names_begin(const struct iol_names *names)

@@ -165,7 +165,7 @@ static void measure(struct bench *bench)
 }
 
 /* One more run, with stats files, which the timed ones do without. It admits to the cache what they did. */
-static struct job count(struct bench *bench)
+static struct job_report count(struct bench *bench)
 {
     prepare(bench);
     setenv("IOL_ADMIT", "earned", false);
@@ -198,7 +198,7 @@ static int confidence_rank(int count)
     return rank;
 }
 
-static struct verdict judge(struct bench *bench, const struct job *job)
+static struct verdict judge(struct bench *bench, const struct job_report *job)
 {
     double ratios[MOST_ROUNDS];
     int rounds = bench->rounds, rank = confidence_rank(rounds);
@@ -228,7 +228,7 @@ static char *sentence(const struct verdict *verdict)
     return format_text("IO-Lite makes no clear difference to this command.");
 }
 
-static void print_text(const struct bench *bench, const struct job *job, const struct verdict *verdict)
+static void print_text(const struct bench *bench, const struct job_report *job, const struct verdict *verdict)
 {
     printf("without IO-Lite  %s\n", format_duration(verdict->plain).text);
     printf("first run with   %s, %.2fx, measured once\n", format_duration(bench->first_seconds).text,
@@ -249,7 +249,7 @@ static void print_text(const struct bench *bench, const struct job *job, const s
                json_string_value(json_object_get(advice, "command")));
 }
 
-static void print_json(const struct bench *bench, const struct job *job, const struct verdict *verdict)
+static void print_json(const struct bench *bench, const struct job_report *job, const struct verdict *verdict)
 {
     json_t *result = or_fail(json_pack(
         "{ss si so ss sf sf sf sf sf si sb si sI sI sO}", "format", "iol-bench", "version", 1, "command",
@@ -342,7 +342,7 @@ static int bench_command(int argc, char **argv)
         check_options(&bench);
     first_run(&bench);
     measure(&bench);
-    struct job job = count(&bench);
+    struct job_report job = count(&bench);
     struct verdict verdict = judge(&bench, &job);
     char *conclusion = sentence(&verdict);
     (bench.json ? print_json : print_text)(&bench, &job, &verdict);

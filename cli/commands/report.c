@@ -62,7 +62,7 @@ static int report(int argc, char **argv)
         job_check_destination(output);
     refuse_repeats(argv + optind, argc - optind, output);
 
-    struct job job = job_new();
+    struct job_report job = job_new();
     for (int i = optind; i < argc; i++)
         job_merge_json(&job, argv[i]);
     bool done = !output || job_save(&job, output);

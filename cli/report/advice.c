@@ -15,13 +15,13 @@ static void remedy_free(struct remedy *remedy)
     free(remedy->command);
 }
 
-static double wall_ns_on_files(const struct job *job)
+static double wall_ns_on_files(const struct job_report *job)
 {
     return (double)file_ns(job->split);
 }
 
 /* The job cannot end before its processors have done its work, nor before its longest single thread has. */
-static double least_wall_ns(const struct job *job)
+static double least_wall_ns(const struct job_report *job)
 {
     double least = (double)job->total.ns[IOL_WORKING] / (double)MAX(job->circumstances.processors, 1);
     for (size_t i = 0; i < job->timeline_count; i++) {
@@ -35,7 +35,7 @@ static double least_wall_ns(const struct job *job)
 }
 
 /* Threads that wait side by side lose less wall time than their waits add up to. */
-static double saving_ns(const struct job *job, const struct remedy *remedy)
+static double saving_ns(const struct job_report *job, const struct remedy *remedy)
 {
     double on_files = (double)file_ns(job->total.ns);
     if (remedy->spared_ns <= 0 || on_files <= 0)
@@ -44,7 +44,7 @@ static double saving_ns(const struct job *job, const struct remedy *remedy)
     return MIN(wall, job->seconds * 1e9 - least_wall_ns(job)) - remedy->added_ns;
 }
 
-static void recommend(struct job *job, const struct remedy *remedy, double ns)
+static void recommend(struct job_report *job, const struct remedy *remedy, double ns)
 {
     char *text = format_text("%s would save about %s, or %.0f%% of the job's time.%s%s", remedy->action,
                              format_duration(ns / 1e9).text, ns / job->seconds / 1e7, remedy->cost ? " " : "",
@@ -54,7 +54,7 @@ static void recommend(struct job *job, const struct remedy *remedy, double ns)
     free(text);
 }
 
-static bool uses_stable_trees(const struct job *job)
+static bool uses_stable_trees(const struct job_report *job)
 {
     for (size_t i = 0; i < job->directories.count; i++)
         if (job->directories.at[i].remote && job_has_stable(job, job->directories.at[i].name))
@@ -62,7 +62,7 @@ static bool uses_stable_trees(const struct job *job)
     return false;
 }
 
-static char *verdict_without_advice(const struct job *job)
+static char *verdict_without_advice(const struct job_report *job)
 {
     double wall = job->seconds * 1e9, on_files = wall_ns_on_files(job);
     struct formatted share = format_percent((uint64_t)on_files, (uint64_t)wall);
@@ -77,7 +77,7 @@ static char *verdict_without_advice(const struct job *job)
                        share.text);
 }
 
-static void note_obstacles(struct job *job)
+static void note_obstacles(struct job_report *job)
 {
     const uint64_t *reasons = job->total.reasons;
     uint64_t reads =
@@ -88,7 +88,7 @@ static void note_obstacles(struct job *job)
                  format_percent(reads, job->total.read_calls).text);
 }
 
-void job_advise(struct job *job)
+void job_advise(struct job_report *job)
 {
     struct remedy best = {0};
     double best_ns = 0;

@@ -69,7 +69,7 @@ static void write_legend(FILE *out, const uint64_t *ns, bool with_figures)
     fputs("</div>\n", out);
 }
 
-void chart_wall_time(FILE *out, const struct job *job)
+void chart_wall_time(FILE *out, const struct job_report *job)
 {
     uint64_t ns[IOL_ACTIVITIES];
     for (int i = 0; i < IOL_ACTIVITIES; i++)
@@ -100,7 +100,7 @@ static struct lane *lane_for(struct lanes *lanes, const struct process *process,
     return &lanes->at[lanes->count++];
 }
 
-static struct lanes fill_lanes(const struct job *job)
+static struct lanes fill_lanes(const struct job_report *job)
 {
     struct lanes lanes = {.at = or_fail(calloc(job->timeline_count + 1, sizeof *lanes.at))};
     for (size_t i = 0; i < job->timeline_count; i++) {
@@ -124,7 +124,7 @@ static int by_place(const void *left, const void *right)
     return (a->place > b->place) - (a->place < b->place);
 }
 
-static long x_of(const struct job *job, uint64_t at)
+static long x_of(const struct job_report *job, uint64_t at)
 {
     return job->seconds > 0 ? (long)(MIN((double)at / 1e9 / job->seconds, 1) * LANE_WIDTH + 0.5) : 0;
 }
@@ -138,7 +138,7 @@ static long height_of(const struct span *slice, int count)
     return whole > 0 ? (long)(MIN(ns / whole, 1) * LANE_HEIGHT + 0.5) : 0;
 }
 
-static void write_layer(FILE *out, const struct job *job, const struct process *process, int layer)
+static void write_layer(FILE *out, const struct job_report *job, const struct process *process, int layer)
 {
     bool is_open = false;
     for (size_t i = 0; i < process->slice_count; i++) {
@@ -155,7 +155,7 @@ static void write_layer(FILE *out, const struct job *job, const struct process *
     fputs(is_open ? "\"/>" : "", out);
 }
 
-static void write_process(FILE *out, const struct job *job, const struct process *process)
+static void write_process(FILE *out, const struct job_report *job, const struct process *process)
 {
     fputs("<g><title>", out);
     markup_name(out, process->name);
@@ -166,7 +166,7 @@ static void write_process(FILE *out, const struct job *job, const struct process
     fputs("</g>\n", out);
 }
 
-static void write_lane(FILE *out, const struct job *job, const struct lane *lane)
+static void write_lane(FILE *out, const struct job_report *job, const struct lane *lane)
 {
     const struct process *first = lane->processes[0];
     fputs("<span class=name>", out);
@@ -198,7 +198,7 @@ static void write_axis(FILE *out, double seconds)
     fputs("</div>\n", out);
 }
 
-void chart_timeline(FILE *out, const struct job *job)
+void chart_timeline(FILE *out, const struct job_report *job)
 {
     struct lanes lanes = fill_lanes(job);
     size_t shown = MIN(lanes.count, MOST_LANES), processes = 0;

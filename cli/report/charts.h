@@ -7,11 +7,11 @@
 /* Rules for the style sheet. */
 void chart_write_colours(FILE *out);
 
-void chart_wall_time(FILE *out, const struct job *job);
+void chart_wall_time(FILE *out, const struct job_report *job);
 
 /* A small bar, which would fill its cell at `longest`. */
 void chart_file_time(FILE *out, const uint64_t *ns, uint64_t longest);
 
-void chart_timeline(FILE *out, const struct job *job);
+void chart_timeline(FILE *out, const struct job_report *job);
 
 #endif

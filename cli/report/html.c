@@ -21,7 +21,7 @@ static void write_tile(FILE *out, const char *value, const char *label)
     fprintf(out, "%s</div>\n", label);
 }
 
-static void write_heading(FILE *out, const struct job *job)
+static void write_heading(FILE *out, const struct job_report *job)
 {
     fputs("<h1>IO-Lite job report</h1>\n", out);
     markup_element(out, "pre", job->command);
@@ -31,7 +31,7 @@ static void write_heading(FILE *out, const struct job *job)
             format_plural(job->files.count, "file", "files"), format_duration(job->seconds).text, job->exit_status);
 }
 
-static void write_totals(FILE *out, const struct job *job)
+static void write_totals(FILE *out, const struct job_report *job)
 {
     const struct usage *total = &job->total;
     fputs("<h2>Calls</h2>\n<div class=tiles>\n", out);
@@ -54,7 +54,7 @@ static void write_totals(FILE *out, const struct job *job)
             job->syscall_ns);
 }
 
-static void write_advice(FILE *out, const struct job *job)
+static void write_advice(FILE *out, const struct job_report *job)
 {
     size_t i;
     json_t *entry;
@@ -80,7 +80,7 @@ static void write_share(FILE *out, const char *label, uint64_t part, uint64_t wh
             whole ? (double)part / (double)whole : 0);
 }
 
-static void write_not_accelerated(FILE *out, const struct job *job)
+static void write_not_accelerated(FILE *out, const struct job_report *job)
 {
     size_t i;
     json_t *note;
@@ -212,7 +212,7 @@ static void write_reads_and_writes(FILE *out, const struct usage *usage)
 
 #define READS_AND_WRITES "<th>Read<th>Reads<th>From cache<th>Mean read<th>Written<th>Writes"
 
-static void write_program(FILE *out, const struct job *job, const char *name, const struct usage *usage)
+static void write_program(FILE *out, const struct job_report *job, const char *name, const struct usage *usage)
 {
     begin_row(out, name);
     if (job->timed) {
@@ -228,7 +228,7 @@ static void write_program(FILE *out, const struct job *job, const char *name, co
     putc('\n', out);
 }
 
-static void write_file(FILE *out, const struct job *job, const char *name, const struct usage *usage)
+static void write_file(FILE *out, const struct job_report *job, const char *name, const struct usage *usage)
 {
     begin_row(out, name);
     if (job->timed) {
@@ -247,9 +247,9 @@ static void write_file(FILE *out, const struct job *job, const char *name, const
     putc('\n', out);
 }
 
-typedef void row_writer(FILE *out, const struct job *job, const char *name, const struct usage *usage);
+typedef void row_writer(FILE *out, const struct job_report *job, const char *name, const struct usage *usage);
 
-static void write_rows(FILE *out, const struct job *job, const struct items *items, row_writer *write_row)
+static void write_rows(FILE *out, const struct job_report *job, const struct items *items, row_writer *write_row)
 {
     const struct item **sorted = items_by_time(items);
     struct usage rest = {0};
@@ -268,7 +268,7 @@ static void write_rows(FILE *out, const struct job *job, const struct items *ite
     free(sorted);
 }
 
-static void write_programs(FILE *out, const struct job *job, const char *heading, const struct items *items)
+static void write_programs(FILE *out, const struct job_report *job, const char *heading, const struct items *items)
 {
     if (!items->count)
         return;
@@ -278,7 +278,7 @@ static void write_programs(FILE *out, const struct job *job, const char *heading
     write_rows(out, job, items, write_program);
 }
 
-static void write_files(FILE *out, const struct job *job)
+static void write_files(FILE *out, const struct job_report *job)
 {
     if (!job->files.count)
         return;
@@ -289,7 +289,7 @@ static void write_files(FILE *out, const struct job *job)
     write_rows(out, job, &job->files, write_file);
 }
 
-static void write_timeline(FILE *out, const struct job *job)
+static void write_timeline(FILE *out, const struct job_report *job)
 {
     if (!job->timeline_count)
         return;
@@ -303,7 +303,7 @@ static void write_timeline(FILE *out, const struct job *job)
     chart_timeline(out, job);
 }
 
-void job_write_html(FILE *out, const struct job *job)
+void job_write_html(FILE *out, const struct job_report *job)
 {
     fprintf(out,
             "<!doctype html>\n<html lang=en>\n<meta charset=utf-8>\n"

@@ -25,7 +25,7 @@ static const struct {
     [IOL_STATS_CALL] = {sizeof(struct iol_call_stats), true},
 };
 
-static void note_damage(struct job *job)
+static void note_damage(struct job_report *job)
 {
     job_note(job, "A stats file was cut short, by a kill or a full TMPDIR, so some calls may be missing.");
 }
@@ -72,7 +72,7 @@ static bool collect(struct image *image, const struct iol_job_stats *job_stats)
     return true;
 }
 
-static void load_all(struct job *job, struct images *images, DIR *directory)
+static void load_all(struct job_report *job, struct images *images, DIR *directory)
 {
     for (struct dirent *entry; (entry = readdir(directory));) {
         if (entry->d_name[0] == '.')
@@ -97,7 +97,7 @@ static int by_image(const void *left, const void *right)
     return ORDER(a->pid, b->pid) ?: ORDER(a->started, b->started);
 }
 
-struct images images_read(struct job *job, const char *directory)
+struct images images_read(struct job_report *job, const char *directory)
 {
     struct images images = {0};
     DIR *listing = opendir(directory);

@@ -24,7 +24,7 @@ struct images {
 };
 
 /* What could not be read is noted in the job. */
-struct images images_read(struct job *job, const char *directory);
+struct images images_read(struct job_report *job, const char *directory);
 void images_free(struct images *images);
 
 #endif

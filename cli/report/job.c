@@ -16,9 +16,9 @@ const char *const latency_class_names[IOL_LATENCY_CLASSES] = {"to 10 µs", "to 1
 
 #define ORDER(a, b) (((a) > (b)) - ((a) < (b)))
 
-struct job job_new(void)
+struct job_report job_new(void)
 {
-    return (struct job){.notes = or_fail(json_array()), .advice = or_fail(json_array())};
+    return (struct job_report){.notes = or_fail(json_array()), .advice = or_fail(json_array())};
 }
 
 static void items_free(struct items *items)
@@ -31,7 +31,7 @@ static void items_free(struct items *items)
     free(items->at);
 }
 
-static void drop_processes(struct job *job, size_t kept)
+static void drop_processes(struct job_report *job, size_t kept)
 {
     while (job->timeline_count > kept) {
         struct process *process = &job->timeline[--job->timeline_count];
@@ -41,7 +41,7 @@ static void drop_processes(struct job *job, size_t kept)
     }
 }
 
-void job_free(struct job *job)
+void job_free(struct job_report *job)
 {
     items_free(&job->files);
     items_free(&job->directories);
@@ -124,13 +124,13 @@ const struct item **items_by_time(const struct items *items)
     return sorted;
 }
 
-void job_add_link(struct job *job, const char *path, const char *target)
+void job_add_link(struct job_report *job, const char *path, const char *target)
 {
     job->links = array_grown(job->links, job->link_count, sizeof *job->links);
     job->links[job->link_count++] = (struct link){or_fail(strdup(path)), or_fail(strdup(target))};
 }
 
-struct process *job_add_process(struct job *job, const char *name, const char *node, int pid)
+struct process *job_add_process(struct job_report *job, const char *name, const char *node, int pid)
 {
     job->timeline = array_grown(job->timeline, job->timeline_count, sizeof *job->timeline);
     struct process *process = &job->timeline[job->timeline_count++];
@@ -156,7 +156,7 @@ static int by_node_and_start(const void *left, const void *right)
     return strverscmp(a->node, b->node) ?: ORDER(a->whole.start, b->whole.start) ?: ORDER(a->pid, b->pid);
 }
 
-void job_sort(struct job *job)
+void job_sort(struct job_report *job)
 {
     items_sort(&job->files, most_bytes_first);
     items_sort(&job->programs, most_bytes_first);
@@ -171,7 +171,7 @@ void job_sort(struct job *job)
         qsort(job->timeline, job->timeline_count, sizeof *job->timeline, by_node_and_start);
 }
 
-void job_note(struct job *job, const char *format, ...)
+void job_note(struct job_report *job, const char *format, ...)
 {
     char text[1024];
     va_list arguments;
@@ -190,7 +190,7 @@ void job_note(struct job *job, const char *format, ...)
 }
 
 /* Nodes that advise the same command differ in their figures. The first speaks for all. */
-void job_recommend(struct job *job, const char *text, const char *command, double saving_seconds)
+void job_recommend(struct job_report *job, const char *text, const char *command, double saving_seconds)
 {
     size_t i;
     json_t *present, *entry = or_fail(json_pack("{so so}", "text", escape_json(text), "command", escape_json(command)));
@@ -211,7 +211,7 @@ static double saving_of(const json_t *entry)
     return json_number_value(json_object_get(entry, "saving_seconds"));
 }
 
-bool job_shows_advice(const struct job *job, const json_t *entry)
+bool job_shows_advice(const struct job_report *job, const json_t *entry)
 {
     size_t i;
     const json_t *other;
@@ -221,12 +221,12 @@ bool job_shows_advice(const struct job *job, const json_t *entry)
     return true;
 }
 
-double job_seconds_saved(const struct job *job)
+double job_seconds_saved(const struct job_report *job)
 {
     return (double)job->total.syscalls_avoided * job->syscall_ns / 1e9;
 }
 
-uint64_t job_wall_ns(const struct job *job, enum iol_activity activity)
+uint64_t job_wall_ns(const struct job_report *job, enum iol_activity activity)
 {
     double all = (double)all_ns(job->split), scale = all ? job->seconds * 1e9 / all : 0;
     /* One run's parts need no scaling, and rounding should not change them each time that they are saved. */
@@ -235,7 +235,7 @@ uint64_t job_wall_ns(const struct job *job, enum iol_activity activity)
     return (uint64_t)MIN((double)job->split[activity] * scale, 1e18);
 }
 
-const struct item *job_slow_stage(const struct job *job)
+const struct item *job_slow_stage(const struct job_report *job)
 {
     const struct item *slowest = NULL;
     for (const struct item *next = job->programs.at; next && next < job->programs.at + job->programs.count; next++)

@@ -111,7 +111,7 @@ struct circumstances {
     const char *stable_trees; /* separated by colons */
 };
 
-struct job {
+struct job_report {
     char *command; /* quoted for a shell */
     int exit_status;
     double seconds, syscall_ns;
@@ -133,8 +133,8 @@ struct job {
 extern const char *const size_class_names[IOL_SIZE_CLASSES];
 extern const char *const latency_class_names[IOL_LATENCY_CLASSES];
 
-struct job job_new(void);
-void job_free(struct job *job);
+struct job_report job_new(void);
+void job_free(struct job_report *job);
 
 /* Makes room for one more element in an array that doubles. */
 void *array_grown(void *array, size_t count, size_t element);
@@ -146,28 +146,28 @@ struct item *items_add(struct items *items, const char *name); /* unless it is t
 /* A new array of the items, with those first that cost the most time on files. */
 const struct item **items_by_time(const struct items *items);
 
-void job_add_link(struct job *job, const char *path, const char *target);
-struct process *job_add_process(struct job *job, const char *name, const char *node, int pid);
+void job_add_link(struct job_report *job, const char *path, const char *target);
+struct process *job_add_process(struct job_report *job, const char *name, const char *node, int pid);
 struct span *process_add_slice(struct process *process);
 
 /* Puts the busiest items first, and the timeline in order of nodes and starts. */
-void job_sort(struct job *job);
+void job_sort(struct job_report *job);
 
 /* Each is added once, however often it is said. A saving of 0 is none predicted. */
-__attribute__((format(printf, 2, 3))) void job_note(struct job *job, const char *format, ...);
-void job_recommend(struct job *job, const char *text, const char *command, double saving_seconds);
+__attribute__((format(printf, 2, 3))) void job_note(struct job_report *job, const char *format, ...);
+void job_recommend(struct job_report *job, const char *text, const char *command, double saving_seconds);
 
 /* Of the advice of merged nodes, people are shown that which saves the most. */
-bool job_shows_advice(const struct job *job, const json_t *entry);
+bool job_shows_advice(const struct job_report *job, const json_t *entry);
 
 /* System calls avoided, at the price of an empty one. */
-double job_seconds_saved(const struct job *job);
+double job_seconds_saved(const struct job_report *job);
 
 /* The part of the job's time that went to an activity. The parts add up to job->seconds. */
-uint64_t job_wall_ns(const struct job *job, enum iol_activity activity);
+uint64_t job_wall_ns(const struct job_report *job, enum iol_activity activity);
 
 /* The program that kept the others waiting on their pipes, or NULL. */
-const struct item *job_slow_stage(const struct job *job);
+const struct item *job_slow_stage(const struct job_report *job);
 
 void usage_add(struct usage *sum, const struct usage *more);
 const char *usage_pattern(const struct usage *usage);
@@ -175,15 +175,15 @@ enum iol_counter usage_commonest_reason(const struct usage *usage);
 uint64_t usage_timed_calls(const struct usage *usage);
 uint64_t usage_mean_latency_ns(const struct usage *usage);
 
-void job_read_stats(struct job *job, const char *directory);
+void job_read_stats(struct job_report *job, const char *directory);
 
 /* Gives the verdict, and at most one piece of advice. */
-void job_advise(struct job *job);
+void job_advise(struct job_report *job);
 
 /* Adds a saved report to the job; fails with one line if it is not one. */
-void job_merge_json(struct job *job, const char *path);
+void job_merge_json(struct job_report *job, const char *path);
 
-typedef void job_writer(FILE *out, const struct job *job);
+typedef void job_writer(FILE *out, const struct job_report *job);
 job_writer job_write_text, job_write_html, job_write_json, job_write_trace_events;
 
 /* Fails with one line unless the name ends in a known format and can be written. */
@@ -191,6 +191,6 @@ void job_check_destination(const char *path);
 bool job_is_destination(const char *path);
 
 /* Replaces the file only once the new one is whole. False after a complaint. */
-bool job_save(const struct job *job, const char *path);
+bool job_save(const struct job_report *job, const char *path);
 
 #endif

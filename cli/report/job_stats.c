@@ -26,7 +26,7 @@ static bool was_used(const struct iol_file_stats *file_stats)
 
 #define ORDER(a, b) (((a) > (b)) - ((a) < (b)))
 
-static void count_processes(struct job *job, const struct images *images)
+static void count_processes(struct job_report *job, const struct images *images)
 {
     size_t running = 0;
     for (size_t i = 0; i < images->count; i++) {
@@ -98,7 +98,7 @@ static const struct record *end_of_run(const struct record *first, const struct 
     return next;
 }
 
-static void add_file(struct job *job, const struct record *first, const struct record *end)
+static void add_file(struct job_report *job, const struct record *first, const struct record *end)
 {
     struct item whole = sum(first, end), *file = items_add(&job->files, first->file_stats->path);
     file->size = MAX(file->size, whole.size);
@@ -111,7 +111,7 @@ static void add_file(struct job *job, const struct record *first, const struct r
     }
 }
 
-static void add_files(struct job *job, const struct images *images)
+static void add_files(struct job_report *job, const struct images *images)
 {
     struct record *records = NULL;
     size_t count = 0;
@@ -134,7 +134,7 @@ static void add_files(struct job *job, const struct images *images)
     free(records);
 }
 
-void job_read_stats(struct job *job, const char *directory)
+void job_read_stats(struct job_report *job, const char *directory)
 {
     struct utsname system;
     const char *node = uname(&system) == 0 ? system.nodename : "";

@@ -158,7 +158,7 @@ static void read_span(struct span *span, const char *path, const json_t *object)
     add_times(span->ns, path, object);
 }
 
-static void merge_timeline(struct job *job, const char *path, const json_t *list)
+static void merge_timeline(struct job_report *job, const char *path, const json_t *list)
 {
     size_t i, j;
     json_t *object, *slice;
@@ -174,7 +174,7 @@ static void merge_timeline(struct job *job, const char *path, const json_t *list
     }
 }
 
-static void merge_times(struct job *job, const char *path, const json_t *root, bool is_first)
+static void merge_times(struct job_report *job, const char *path, const json_t *root, bool is_first)
 {
     const json_t *split = json_object_get(root, "wall_time");
     if (!is_first && job->timed != (split != NULL))
@@ -189,7 +189,7 @@ static void merge_times(struct job *job, const char *path, const json_t *root, b
 }
 
 /* That of the first node which has advice, since one node's gain may be the job's. */
-static void merge_verdict(struct job *job, const char *path, const json_t *root, const json_t *advice)
+static void merge_verdict(struct job_report *job, const char *path, const json_t *root, const json_t *advice)
 {
     const json_t *verdict = json_object_get(root, "verdict");
     if (!verdict || (job->verdict && (json_array_size(job->advice) || !json_array_size(advice))))
@@ -199,7 +199,7 @@ static void merge_verdict(struct job *job, const char *path, const json_t *root,
     job->verdict = or_fail(strdup(text));
 }
 
-static void merge_remarks(struct job *job, const char *path, const json_t *root)
+static void merge_remarks(struct job_report *job, const char *path, const json_t *root)
 {
     size_t i;
     json_t *entry, *notes = list_from(path, root, "notes"), *advice = list_from(path, root, "advice");
@@ -212,7 +212,7 @@ static void merge_remarks(struct job *job, const char *path, const json_t *root)
                       (double)ns_from(path, entry, "saving") / 1e9);
 }
 
-static void merge_heading(struct job *job, const char *path, json_t *root)
+static void merge_heading(struct job_report *job, const char *path, json_t *root)
 {
     const char *command;
     int exit_status;
@@ -239,7 +239,7 @@ static void merge_heading(struct job *job, const char *path, json_t *root)
     job->syscall_ns += (syscall_ns - job->syscall_ns) * MIN(weight, 1);
 }
 
-void job_merge_json(struct job *job, const char *path)
+void job_merge_json(struct job_report *job, const char *path)
 {
     json_t *root = load(path);
     merge_times(job, path, root, !job->command);

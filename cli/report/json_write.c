@@ -55,7 +55,7 @@ static char *put_times(char *to, const struct usage *usage, enum part part)
 }
 
 /* The members of an object that is open, and its end. */
-static void write_usage(FILE *out, const struct job *job, const struct usage *usage, enum part part)
+static void write_usage(FILE *out, const struct job_report *job, const struct usage *usage, enum part part)
 {
     char text[MOST_MEMBERS * MEMBER_BYTES], *to = stpcpy(PUT(text, "\"pattern\": \""), usage_pattern(usage));
     to = PUT(to, "\"");
@@ -86,7 +86,8 @@ static void begin_element(FILE *out, size_t index, const char *name)
     json_out_text(out, name);
 }
 
-static void write_items(FILE *out, const struct job *job, const char *key, const struct items *items, enum part part)
+static void write_items(FILE *out, const struct job_report *job, const char *key, const struct items *items,
+                        enum part part)
 {
     fprintf(out, ",\n\"%s\": [", key);
     for (size_t i = 0; i < items->count; i++) {
@@ -117,7 +118,7 @@ static void write_span(FILE *out, const struct span *span, bool with_zeros)
     fwrite_unlocked(text, 1, to - text, out);
 }
 
-static void write_timeline(FILE *out, const struct job *job)
+static void write_timeline(FILE *out, const struct job_report *job)
 {
     fputs(",\n\"timeline\": [", out);
     for (size_t i = 0; i < job->timeline_count; i++) {
@@ -138,7 +139,7 @@ static void write_timeline(FILE *out, const struct job *job)
     fputs("\n]", out);
 }
 
-static void write_wall_time(FILE *out, const struct job *job)
+static void write_wall_time(FILE *out, const struct job_report *job)
 {
     fputs(",\n\"wall_time\": {", out);
     for (int i = 0; i < IOL_ACTIVITIES; i++) {
@@ -148,7 +149,7 @@ static void write_wall_time(FILE *out, const struct job *job)
     putc('}', out);
 }
 
-void job_write_json(FILE *out, const struct job *job)
+void job_write_json(FILE *out, const struct job_report *job)
 {
     fprintf(out, "{\"format\": \"%s\", \"version\": %d,\n\"command\": ", JOB_FORMAT, JOB_VERSION);
     json_out_text(out, job->command);

@@ -13,7 +13,7 @@ struct spelling {
     char *typed, *resolved;
 };
 
-struct paths paths_new(struct job *job)
+struct paths paths_new(struct job_report *job)
 {
     struct paths paths = {.job = job};
     mounts_read(&paths.mounts);

@@ -10,10 +10,10 @@ struct paths {
     struct mounts mounts;
     struct text_index index; /* of the directories that have been resolved */
     struct spelling *spellings;
-    struct job *job; /* is told of each link that is followed */
+    struct job_report *job; /* is told of each link that is followed */
 };
 
-struct paths paths_new(struct job *job);
+struct paths paths_new(struct job_report *job);
 void paths_free(struct paths *paths);
 
 /* An absolute path without ".", "..", or local symbolic links before its last component. Free it. */

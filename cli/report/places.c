@@ -73,7 +73,7 @@ static bool share(struct use *first, struct use *end, uint64_t loading_ns, uint6
 }
 
 /* `unshared` gets the time of an image that has mapped nothing itself, as a forked worker has not. */
-static void add_image(struct job *job, const struct image *image, struct use *first, struct use *end,
+static void add_image(struct job_report *job, const struct image *image, struct use *first, struct use *end,
                       uint64_t *unshared)
 {
     struct usage sum = {0};
@@ -91,7 +91,7 @@ static void add_image(struct job *job, const struct image *image, struct use *fi
     usage_add(&job->total, &sum);
 }
 
-static struct item *directory_of(struct job *job, const char *path)
+static struct item *directory_of(struct job_report *job, const char *path)
 {
     char *parent = path_parent(path);
     struct item *directory = items_add(&job->directories, parent);
@@ -99,7 +99,7 @@ static struct item *directory_of(struct job *job, const char *path)
     return directory;
 }
 
-static bool is_directory(struct job *job, const struct use *use)
+static bool is_directory(struct job_report *job, const struct use *use)
 {
     return use->stats->type == IOL_TYPE_DIRECTORY ||
            (use->stats->type != IOL_TYPE_UNSEEN && items_find(&job->directories, use->path));
@@ -115,7 +115,7 @@ static bool is_file(const struct use *use)
 }
 
 /* A missing name, like a device, counts only in its directory. */
-static void place(struct job *job, const struct use *use)
+static void place(struct job_report *job, const struct use *use)
 {
     if (path_is_virtual(use->path)) {
         add_use(&items_add(&job->directories, path_within(use->path, "/proc") ? "/proc" : "/sys")->usage, use);
@@ -134,7 +134,7 @@ static bool is_worth_placing(const struct use *use)
                          use->faulting_ns || use->stats->ns[IOL_LOADING]);
 }
 
-static void add_directories(struct job *job, const struct uses *uses)
+static void add_directories(struct job_report *job, const struct uses *uses)
 {
     for (size_t i = 0; i < job->files.count; i++)
         if (*job->files.at[i].name == '/')
@@ -150,7 +150,7 @@ static void add_directories(struct job *job, const struct uses *uses)
             place(job, &uses->at[i]);
 }
 
-static void add_mounts(struct job *job, const struct mounts *mounts)
+static void add_mounts(struct job_report *job, const struct mounts *mounts)
 {
     for (size_t i = 0; i < job->directories.count; i++) {
         struct item *directory = &job->directories.at[i];
@@ -164,7 +164,7 @@ static void add_mounts(struct job *job, const struct mounts *mounts)
     }
 }
 
-void places_add(struct job *job, const struct images *images)
+void places_add(struct job_report *job, const struct images *images)
 {
     struct paths paths = paths_new(job);
     struct uses uses = {or_fail(malloc(sizeof *uses.at)), 0};

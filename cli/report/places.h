@@ -5,6 +5,6 @@
 #include "cli/report/images.h"
 
 /* The job has its files' reads and writes already, and the images their times. */
-void places_add(struct job *job, const struct images *images);
+void places_add(struct job_report *job, const struct images *images);
 
 #endif

@@ -20,14 +20,14 @@ struct remedy {
     char *command;
 };
 
-typedef struct remedy remedy_finder(const struct job *job);
+typedef struct remedy remedy_finder(const struct job_report *job);
 remedy_finder remedy_stable_trees, remedy_warming, remedy_larger_cache, remedy_write_behind;
 
 /* Whether a path lies in one of the job's stable trees, and whether on a remote mount. */
-bool job_has_stable(const struct job *job, const char *path);
-bool job_is_remote(const struct job *job, const char *path);
+bool job_has_stable(const struct job_report *job, const char *path);
+bool job_is_remote(const struct job_report *job, const char *path);
 
 /* `iol run` with these options after those that the job had, and its command. Free it. */
-char *job_command_with(const struct job *job, const char *options);
+char *job_command_with(const struct job_report *job, const char *options);
 
 #endif

@@ -30,7 +30,7 @@ static double as_hits_ns(uint64_t calls, uint64_t bytes)
 }
 
 /* The bytes that would have to be cached for every read to hit, as far as the counts tell. */
-static uint64_t working_set(const struct job *job)
+static uint64_t working_set(const struct job_report *job)
 {
     uint64_t bytes = 0;
     for (size_t i = 0; i < job->files.count; i++)
@@ -38,7 +38,7 @@ static uint64_t working_set(const struct job *job)
     return bytes;
 }
 
-static bool outgrows_cache(const struct job *job)
+static bool outgrows_cache(const struct job_report *job)
 {
     return job->circumstances.cache_limit_bytes && working_set(job) > job->circumstances.cache_limit_bytes;
 }
@@ -47,7 +47,7 @@ static bool outgrows_cache(const struct job *job)
  * Of a file that the job did not write itself, and whose reads came before its data was cached. Their time has in it
  * the offers to the daemon, which a job without a report would not make. So it is only a bound.
  */
-static double spared_by_warming(const struct job *job, const struct item *file)
+static double spared_by_warming(const struct job_report *job, const struct item *file)
 {
     const struct usage *usage = &file->usage;
     uint64_t late = usage->reasons[IOL_FALLBACK_PAGE_CACHE] + usage->reasons[IOL_FALLBACK_FIRST_SIGHT] +
@@ -89,7 +89,7 @@ static char *name_paths(char **paths, size_t count)
     return named;
 }
 
-struct remedy remedy_warming(const struct job *job)
+struct remedy remedy_warming(const struct job_report *job)
 {
     double all_ns = 0, spared_ns = 0;
     if (outgrows_cache(job))
@@ -121,7 +121,7 @@ struct remedy remedy_warming(const struct job *job)
 }
 
 /* Where memory cannot be spared, MRU at least keeps a part of a loop, of which LRU keeps nothing. */
-struct remedy remedy_larger_cache(const struct job *job)
+struct remedy remedy_larger_cache(const struct job_report *job)
 {
     const struct usage *total = &job->total;
     if (!outgrows_cache(job) || !total->reread_bytes || !total->read_bytes)
@@ -146,7 +146,7 @@ struct remedy remedy_larger_cache(const struct job *job)
 }
 
 /* A sync, a stat or a read waits for the writes before it. */
-struct remedy remedy_write_behind(const struct job *job)
+struct remedy remedy_write_behind(const struct job_report *job)
 {
     uint64_t calls = 0, bytes = 0, ns = 0;
     for (size_t i = 0; i < job->files.count && !job->circumstances.writes_behind; i++) {

@@ -41,7 +41,7 @@ static bool is_changed(const struct item *file)
     return file->usage.write_calls || file->usage.sync_calls;
 }
 
-static bool is_on_mount(const struct job *job, const char *path, const struct item *mount)
+static bool is_on_mount(const struct job_report *job, const char *path, const struct item *mount)
 {
     for (const struct item *other = job->mounts.at; other < job->mounts.at + job->mounts.count; other++)
         if (strlen(other->name) > strlen(mount->name) && path_within(path, other->name))
@@ -50,7 +50,7 @@ static bool is_on_mount(const struct job *job, const char *path, const struct it
 }
 
 /* How a directory, or the part of it that a link leads to, is spelt by way of that link. NULL if it is not. */
-static char *spelling_through(const struct job *job, const struct link *link, const char *directory)
+static char *spelling_through(const struct job_report *job, const struct link *link, const char *directory)
 {
     if (path_within(directory, link->target))
         return format_text("%s%s", link->path, directory + (link->target[1] ? strlen(link->target) : 0));
@@ -61,7 +61,7 @@ static char *spelling_through(const struct job *job, const struct link *link, co
 }
 
 /* A tree does nothing for a program that reaches it by a spelling that was not named. */
-static bool is_served(const struct job *job, const char *path)
+static bool is_served(const struct job_report *job, const char *path)
 {
     bool served = job_has_stable(job, path);
     for (const struct link *link = job->links; served && link < job->links + job->link_count; link++) {
@@ -72,12 +72,12 @@ static bool is_served(const struct job *job, const char *path)
     return served;
 }
 
-static bool counts(const struct job *job, const struct item *item, const struct item *mount, const char *root)
+static bool counts(const struct job_report *job, const struct item *item, const struct item *mount, const char *root)
 {
     return path_within(item->name, root) && is_on_mount(job, item->name, mount) && !is_served(job, item->name);
 }
 
-static double cost_under(const struct job *job, const struct item *mount, const char *root)
+static double cost_under(const struct job_report *job, const struct item *mount, const char *root)
 {
     double ns = 0;
     for (size_t i = 0; i < job->directories.count; i++)
@@ -90,7 +90,7 @@ static double cost_under(const struct job *job, const struct item *mount, const 
 }
 
 /* The costliest directory in which something was found. A search path may name others that do not exist. */
-static const struct item *costliest_directory(const struct job *job, const struct item *mount)
+static const struct item *costliest_directory(const struct job_report *job, const struct item *mount)
 {
     for (const struct item *next = job->directories.at; next < job->directories.at + job->directories.count; next++)
         if (counts(job, next, mount, mount->name) && file_ns(next->usage.ns) > next->usage.ns[IOL_MISSING] &&
@@ -99,7 +99,7 @@ static const struct item *costliest_directory(const struct job *job, const struc
     return NULL;
 }
 
-static char *choose_root(const struct job *job, const struct item *mount)
+static char *choose_root(const struct job_report *job, const struct item *mount)
 {
     const struct item *costliest = costliest_directory(job, mount);
     char *root = or_fail(strdup(costliest ? costliest->name : mount->name));
@@ -123,7 +123,7 @@ static double round_trip_ns(const struct usage *usage)
     return (double)metadata_ns(usage->ns) / (double)MAX(slow_calls(usage), MAX(usage->open_calls, 1));
 }
 
-static struct tree choose_tree(const struct job *job, const struct item *mount)
+static struct tree choose_tree(const struct job_report *job, const struct item *mount)
 {
     struct tree tree = {.root = choose_root(job, mount)};
     double round_trips = LEAST_ROUND_TRIPS, bytes = 0, local_ns = 0;
@@ -156,7 +156,7 @@ static void append(char **text, const char *separator, const char *before, const
     *text = longer;
 }
 
-static bool is_named(const struct job *job, char *const *named, const char *spelling)
+static bool is_named(const struct job_report *job, char *const *named, const char *spelling)
 {
     for (; *named; named++)
         if (path_within(spelling, *named))
@@ -164,7 +164,7 @@ static bool is_named(const struct job *job, char *const *named, const char *spel
     return job_has_stable(job, spelling);
 }
 
-static void append_options(char **options, const struct job *job, const char *root)
+static void append_options(char **options, const struct job_report *job, const char *root)
 {
     char *named[MOST_SPELLINGS + 1] = {NULL};
     size_t count = 0;
@@ -179,7 +179,7 @@ static void append_options(char **options, const struct job *job, const char *ro
         free(named[--count]);
 }
 
-struct remedy remedy_stable_trees(const struct job *job)
+struct remedy remedy_stable_trees(const struct job_report *job)
 {
     struct remedy remedy = {0};
     char *options = NULL, *roots = NULL;

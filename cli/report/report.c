@@ -112,9 +112,9 @@ static struct circumstances circumstances_of(const struct report *report)
         .stable_trees = report->stable_trees};
 }
 
-struct job report_collect(struct report *report, int exit_status)
+struct job_report report_collect(struct report *report, int exit_status)
 {
-    struct job job = job_new();
+    struct job_report job = job_new();
     job.seconds = machine_seconds() - report->start;
     job.command = format_quote_all(report->command);
     job.exit_status = exit_status;
@@ -137,7 +137,7 @@ struct job report_collect(struct report *report, int exit_status)
 int report_end(struct report *report, int exit_status, const char *obstacle)
 {
     const char *destination = report->destination, *program = report->command[0];
-    struct job job = report_collect(report, exit_status);
+    struct job_report job = report_collect(report, exit_status);
     if (obstacle)
         job_note(&job, "%s was not accelerated: %s.", program, obstacle);
     /* A job cannot always be run again, so a report that cannot be saved is at least shown. */

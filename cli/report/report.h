@@ -16,6 +16,6 @@ struct report *report_begin(const char *destination, char **options, char **comm
 int report_end(struct report *report, int exit_status, const char *obstacle);
 
 /* Ends a report as report_end does, but hands it over and shows nothing. */
-struct job report_collect(struct report *report, int exit_status);
+struct job_report report_collect(struct report *report, int exit_status);
 
 #endif

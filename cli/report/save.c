@@ -82,7 +82,7 @@ void job_check_destination(const char *path)
     draft_close(&draft, false);
 }
 
-bool job_save(const struct job *job, const char *path)
+bool job_save(const struct job_report *job, const char *path)
 {
     struct draft draft = draft_open(path);
     job_writer *writer = writer_for(path);

@@ -10,14 +10,14 @@
 #define LEAST_SHARE 100 /* an activity is shown if it took this part of the time */
 #define LABEL "  %-9s "
 
-static void write_heading(FILE *out, const struct job *job)
+static void write_heading(FILE *out, const struct job_report *job)
 {
     fprintf(out, "IO-Lite: %s %s used %s %s in %s\n", format_count(job->processes).text,
             format_plural(job->processes, "process", "processes"), format_count(job->files.count).text,
             format_plural(job->files.count, "file", "files"), format_duration(job->seconds).text);
 }
 
-static void write_wall_time(FILE *out, const struct job *job)
+static void write_wall_time(FILE *out, const struct job_report *job)
 {
     uint64_t wall = (uint64_t)(job->seconds * 1e9);
     for (int i = 0, lines = 0; i < IOL_ACTIVITIES; i++) {
@@ -34,7 +34,7 @@ static void write_wall_time(FILE *out, const struct job *job)
     }
 }
 
-static void write_calls(FILE *out, const struct job *job)
+static void write_calls(FILE *out, const struct job_report *job)
 {
     const struct usage *total = &job->total;
     if (total->read_calls)
@@ -75,7 +75,7 @@ static void write_items(FILE *out, const char *label, const struct items *items)
 }
 
 /* Those that took a noticeable part of the job's time. */
-static void write_costliest(FILE *out, const char *label, const struct job *job, const struct items *items)
+static void write_costliest(FILE *out, const char *label, const struct job_report *job, const struct items *items)
 {
     const struct item **sorted = items_by_time(items);
     for (size_t i = 0; i < items->count && i < MOST_LINES; i++) {
@@ -108,7 +108,7 @@ static void write_line(FILE *out, const char *label, const char *indent, const c
     putc('\n', out);
 }
 
-void job_write_text(FILE *out, const struct job *job)
+void job_write_text(FILE *out, const struct job_report *job)
 {
     size_t i;
     json_t *entry;

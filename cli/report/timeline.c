@@ -157,7 +157,8 @@ static void add_slices(struct grid *grid, struct process *process)
 }
 
 /* A process that has been several programs goes by the one that was busy the longest. */
-static void add_process(struct job *job, struct grid *grid, struct image *first, struct image *end, const char *node)
+static void add_process(struct job_report *job, struct grid *grid, struct image *first, struct image *end,
+                        const char *node)
 {
     struct span whole = {.start = UINT64_MAX};
     const struct image *main = first;
@@ -175,7 +176,7 @@ static void add_process(struct job *job, struct grid *grid, struct image *first,
     add_slices(grid, process);
 }
 
-static void add_slow_calls(struct job *job, const struct grid *grid, const struct image *image)
+static void add_slow_calls(struct job_report *job, const struct grid *grid, const struct image *image)
 {
     const struct records *calls = &image->records[IOL_STATS_CALL];
     for (size_t i = 0; i < calls->count; i++) {
@@ -207,7 +208,7 @@ static void split_bin(const double *ns, double width, double *split)
 }
 
 /* The kernel also knows the CPU time of static programs, and of those that were killed. */
-static void split_wall_time(struct job *job, const struct grid *grid)
+static void split_wall_time(struct job_report *job, const struct grid *grid)
 {
     double split[IOL_ACTIVITIES] = {0};
     for (size_t bin = 0; bin < BINS; bin++)
@@ -220,7 +221,7 @@ static void split_wall_time(struct job *job, const struct grid *grid)
     job->split[IOL_IDLE] = left - MIN(unseen, left);
 }
 
-static void find_start_ups(const struct job *job, const struct grid *grid, struct images *images)
+static void find_start_ups(const struct job_report *job, const struct grid *grid, struct images *images)
 {
     struct launches launches = gather_launches(images);
     size_t next = 0;
@@ -238,7 +239,7 @@ static void find_start_ups(const struct job *job, const struct grid *grid, struc
     free(launches.at);
 }
 
-void timeline_add(struct job *job, struct images *images, const char *node)
+void timeline_add(struct job_report *job, struct images *images, const char *node)
 {
     struct grid *grid = or_fail(calloc(1, sizeof *grid));
     grid->origin = job->circumstances.started;

@@ -5,6 +5,6 @@
 #include "cli/report/images.h"
 
 /* Also gives each image its start-up and its times. */
-void timeline_add(struct job *job, struct images *images, const char *node);
+void timeline_add(struct job_report *job, struct images *images, const char *node);
 
 #endif

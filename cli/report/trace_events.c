@@ -86,7 +86,7 @@ static void write_shares(FILE *out, const struct process *process, uint32_t pid,
     fputs("}}", out);
 }
 
-static void write_process(FILE *out, const struct job *job, const struct process *process, uint32_t pid)
+static void write_process(FILE *out, const struct job_report *job, const struct process *process, uint32_t pid)
 {
     char *name = job->nodes.count > 1 ? format_text("%s %d on %s", process->name, process->pid, process->node) : NULL;
     begin_event(out, 'M', "process_name", pid, pid, 0);
@@ -98,7 +98,7 @@ static void write_process(FILE *out, const struct job *job, const struct process
     write_shares(out, process, pid, &(struct span){.start = process->whole.end, .end = process->whole.end});
 }
 
-void job_write_trace_events(FILE *out, const struct job *job)
+void job_write_trace_events(FILE *out, const struct job_report *job)
 {
     fprintf(out, "{\"otherData\": {\"format\": \"iol-trace-events\", \"version\": 1, \"command\": ");
     write_name(out, job->command);

@@ -189,7 +189,7 @@ static bool make_catalog(struct packing *packing)
     return !fclose(packing->to) && !failed;
 }
 
-static void checked(const struct campaign_plan *plan, uint32_t resolved)
+static void checked(const struct batch_plan *plan, uint32_t resolved)
 {
     (void)resolved;
     struct packing *packing = (struct packing *)(uintptr_t)plan->context;
@@ -225,14 +225,14 @@ static void copies_listed(void *context, const struct stored_file *files, size_t
 
     struct path_list paths = packing->to_check;
     packing->to_check = (struct path_list){0};
-    campaign_begin(&(struct campaign_plan){.trees = packing->trees,
-                                           .since_ns = IOL_NEVER + 1,
-                                           .job = iol_boot_ns(),
-                                           .urgency = URGENCY_AHEAD,
-                                           .missed = prefetch_list_if_cheaper,
-                                           .done = checked,
-                                           .context = (uintptr_t)packing},
-                   paths);
+    batch_begin(&(struct batch_plan){.trees = packing->trees,
+                                     .since_ns = IOL_NEVER + 1,
+                                     .job = iol_boot_ns(),
+                                     .urgency = URGENCY_AHEAD,
+                                     .missed = prefetch_list_if_cheaper,
+                                     .done = checked,
+                                     .context = (uintptr_t)packing},
+                paths);
 }
 
 /* A profile goes into the pack without the paths that were not asked for. */

@@ -9,8 +9,8 @@
 #include <unistd.h>
 
 #include "daemon/base/counts.h"
+#include "daemon/pack/name_import.h"
 #include "daemon/pack/pack.h"
-#include "daemon/pack/planting.h"
 #include "daemon/pack/session.h"
 #include "daemon/stable/volumes.h"
 #include "daemon/store/import.h"
@@ -22,7 +22,7 @@
 
 struct unpacking {
     struct session session;
-    struct planting planting;
+    struct name_import import;
     int64_t file_ns;              /* when the file was last written, or INT64_MAX for a pipe */
     struct store_import *imports; /* by the name's number */
     struct store_import *current;
@@ -31,11 +31,11 @@ struct unpacking {
 
 static void finish(struct unpacking *unpacking)
 {
-    for (uint32_t number = 0; unpacking->planting.tops && number < unpacking->session.catalog.name_count; number++)
-        free(unpacking->planting.tops[number]);
-    free(unpacking->planting.tops);
+    for (uint32_t number = 0; unpacking->import.tops && number < unpacking->session.catalog.name_count; number++)
+        free(unpacking->import.tops[number]);
+    free(unpacking->import.tops);
     free(unpacking->imports);
-    planting_free(&unpacking->planting);
+    name_import_free(&unpacking->import);
     session_end(&unpacking->session);
 }
 
@@ -60,7 +60,7 @@ static void end_imports(struct unpacking *unpacking, bool published)
             continue;
         struct copy copy = catalog_copy(catalog, number);
         catalog_origin(catalog, number, origin);
-        catalog_path(catalog, number, unpacking->planting.tops[name->tree], path, sizeof path);
+        catalog_path(catalog, number, unpacking->import.tops[name->tree], path, sizeof path);
         struct store_voucher voucher = {name->sum, is_proven(name, same_credentials)};
         bool admitted = store_import_end(import, &copy, voucher, origin, path);
         reply->packed.copies += admitted;
@@ -73,7 +73,7 @@ static void end_imports(struct unpacking *unpacking, bool published)
  * A pack that claims to be from later than now, or than its own file, was dated by a clock that is ahead. Nothing tells
  * by how much, and so the age of its checks is unknown.
  */
-static void plant_names(struct unpacking *unpacking)
+static void import_names(struct unpacking *unpacking)
 {
     struct iol_message *reply = &unpacking->session.reply;
     int64_t made_ns = unpacking->session.catalog.made_ns, boot_ns = iol_boot_ns(), real_ns = session_real_ns();
@@ -81,7 +81,7 @@ static void plant_names(struct unpacking *unpacking)
     reply->packed.from_future = made_ns - CLOCK_SKEW_NS > latest_ns;
     if (reply->packed.from_future)
         return;
-    reply->packed.names = planting_plant(&unpacking->planting, boot_ns - (real_ns - made_ns) - CLOCK_SKEW_NS);
+    reply->packed.names = name_import_apply(&unpacking->import, boot_ns - (real_ns - made_ns) - CLOCK_SKEW_NS);
     COUNT(NAMES_UNPACKED) += reply->packed.names;
 }
 
@@ -96,7 +96,7 @@ static void part_done(struct unpacking *unpacking)
     if (!*unpacking->session.archive.problem) {
         for (uint32_t i = 0; i < catalog->profile_count; i++)
             store_save_record(catalog->profiles[i].key, catalog->profiles[i].bytes, catalog->profiles[i].length);
-        plant_names(unpacking);
+        import_names(unpacking);
     }
     finish(unpacking);
 }
@@ -133,9 +133,9 @@ static void copies_read(struct task *task)
     part_done((struct unpacking *)task);
 }
 
-static void directories_checked(struct planting *planting)
+static void directories_checked(struct name_import *import)
 {
-    part_done((struct unpacking *)((char *)planting - offsetof(struct unpacking, planting)));
+    part_done((struct unpacking *)((char *)import - offsetof(struct unpacking, import)));
 }
 
 static void reserve_room(struct unpacking *unpacking)
@@ -144,7 +144,7 @@ static void reserve_room(struct unpacking *unpacking)
     char path[IOL_STABLE_PATH];
     for (uint32_t number = 0; number < catalog->name_count; number++) {
         const struct packed_name *name = &catalog->names[number];
-        if (!name->copy || !catalog_path(catalog, number, unpacking->planting.tops[name->tree], path, sizeof path))
+        if (!name->copy || !catalog_path(catalog, number, unpacking->import.tops[name->tree], path, sizeof path))
             continue;
         struct copy copy = catalog_copy(catalog, number);
         const struct copy *held = store_find(copy.key);
@@ -157,7 +157,7 @@ static void reserve_room(struct unpacking *unpacking)
 static bool find_trees(struct unpacking *unpacking)
 {
     const struct catalog *catalog = &unpacking->session.catalog;
-    char **tops = unpacking->planting.tops = calloc(catalog->name_count, sizeof *tops);
+    char **tops = unpacking->import.tops = calloc(catalog->name_count, sizeof *tops);
     unpacking->imports = calloc(catalog->name_count, sizeof *unpacking->imports);
     if (!tops || !unpacking->imports)
         return archive_refuse(&unpacking->session.archive, "%s", strerror(ENOMEM));
@@ -179,9 +179,9 @@ static void catalog_read(struct task *task)
     unpacking->awaited = 2;
     reserve_room(unpacking);
     session_run(&unpacking->session, read_copies, copies_read);
-    unpacking->planting.catalog = &unpacking->session.catalog;
-    unpacking->planting.checked = directories_checked;
-    planting_begin(&unpacking->planting);
+    unpacking->import.catalog = &unpacking->session.catalog;
+    unpacking->import.checked = directories_checked;
+    name_import_begin(&unpacking->import);
 }
 
 static void read_catalog(struct task *task)

@@ -15,7 +15,7 @@
 /* A reader waits for the sum of a copy up to this size, which takes about as long as a few reads from the mount. */
 #define AWAITED_VERIFICATION (512 << 20)
 
-struct transfer {
+struct copy_request {
     struct pending pending;
     struct store_transfer *handle;
     uint32_t changes;
@@ -136,7 +136,7 @@ static void take_attributes(uint32_t index, const struct copy *copy, const struc
 
 static void transferred(void *context, struct copy *copy, const struct stat *status, int error)
 {
-    struct transfer *transfer = context;
+    struct copy_request *transfer = context;
     uint32_t index = table_follow(transfer->pending.entry);
     bool current = index && table_at(index)->changes == transfer->changes;
     table_lock();
@@ -155,7 +155,7 @@ static void transferred(void *context, struct copy *copy, const struct stat *sta
 
 static void hurry(struct pending *pending)
 {
-    store_hurry(((struct transfer *)pending)->handle);
+    store_hurry(((struct copy_request *)pending)->handle);
 }
 
 static struct store_terms terms_for(const char *path, struct store_terms job)
@@ -171,14 +171,14 @@ static struct store_terms terms_for(const char *path, struct store_terms job)
 static struct pending *begin_transfer(uint32_t index, unsigned wants, struct copy *stored, struct transfer_order *order,
                                       bool executable)
 {
-    struct transfer *transfer = malloc(sizeof *transfer);
+    struct copy_request *transfer = malloc(sizeof *transfer);
     if (!transfer)
         return NULL;
-    *transfer = (struct transfer){.changes = table_at(index)->changes,
-                                  .wants = wants,
-                                  .verifies = stored,
-                                  .executable = executable,
-                                  .speculative = !order->may_evict};
+    *transfer = (struct copy_request){.changes = table_at(index)->changes,
+                                      .wants = wants,
+                                      .verifies = stored,
+                                      .executable = executable,
+                                      .speculative = !order->may_evict};
     order->done = transferred;
     order->context = transfer;
     transfer->handle = stored ? store_verify(stored, order) : store_fetch(order);
@@ -199,7 +199,7 @@ static uint64_t largest_awaited(unsigned wants)
 
 static bool is_worth_waiting(uint32_t index, unsigned wants, const struct pending *pending)
 {
-    const struct transfer *transfer = (const struct transfer *)pending;
+    const struct copy_request *transfer = (const struct copy_request *)pending;
     uint64_t largest = transfer->verifies ? AWAITED_VERIFICATION : largest_awaited(wants | transfer->wants);
     return wants & IOL_WANT_WAIT || table_at(index)->attributes.size <= largest;
 }
@@ -286,7 +286,7 @@ static struct pending *cancel(uint32_t index)
 {
     struct pending *pending = pending_find(index, IOL_NEED_COPY);
     if (pending && pending != &opening)
-        store_cancel(((struct transfer *)pending)->handle);
+        store_cancel(((struct copy_request *)pending)->handle);
     return pending;
 }
 

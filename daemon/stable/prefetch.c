@@ -53,7 +53,7 @@ struct tally {
 /* A guess that waits for the directory's listing, or a replay that waits for its profile. */
 struct intent {
     struct waiter waiter;
-    struct prospect prospect;
+    struct prefetch_request request;
     struct name_ref directory;
     enum guess guess;
     uint32_t extension;
@@ -78,18 +78,18 @@ static uint32_t extension_of(const char *name, size_t length)
     return dot ? iol_name_hash(0, dot, name + length - dot) : 0;
 }
 
-static struct intent *intent_for(struct prospect prospect)
+static struct intent *intent_for(struct prefetch_request request)
 {
-    size_t size = strlen(prospect.trees) + 1;
+    size_t size = strlen(request.trees) + 1;
     struct intent *intent = calloc(1, sizeof *intent + size);
     if (intent) {
-        intent->prospect = prospect;
-        intent->prospect.trees = memcpy(intent->trees, prospect.trees, size);
+        intent->request = request;
+        intent->request.trees = memcpy(intent->trees, request.trees, size);
     }
     return intent;
 }
 
-static bool job_goes_on(const struct campaign_plan *plan, struct store_terms *terms)
+static bool job_goes_on(const struct batch_plan *plan, struct store_terms *terms)
 {
     const struct stable_job *job = profiles_find(plan->job);
     if (job)
@@ -97,13 +97,13 @@ static bool job_goes_on(const struct campaign_plan *plan, struct store_terms *te
     return job && job->active_ms + STILL_MS > loop_now_ms();
 }
 
-static struct campaign_plan plan_for(struct prospect prospect, enum urgency urgency)
+static struct batch_plan plan_for(struct prefetch_request request, enum urgency urgency)
 {
-    return (struct campaign_plan){.trees = prospect.trees,
-                                  .since_ns = prospect.since_ns,
-                                  .job = prospect.began_ns,
-                                  .urgency = urgency,
-                                  .wanted = job_goes_on};
+    return (struct batch_plan){.trees = request.trees,
+                               .since_ns = request.since_ns,
+                               .job = request.began_ns,
+                               .urgency = urgency,
+                               .wanted = job_goes_on};
 }
 
 static bool is_guessed(const struct intent *intent, const struct iol_listed *listed)
@@ -150,8 +150,8 @@ static void guess_from_listing(const struct intent *intent, struct tally *tally)
     }
     tally->complete[intent->guess] = !sparse;
     gather(intent, first, most, &paths);
-    struct campaign_plan plan = plan_for(intent->prospect, sparse ? URGENCY_BULK : URGENCY_AHEAD);
-    campaign_begin(&plan, paths);
+    struct batch_plan plan = plan_for(intent->request, sparse ? URGENCY_BULK : URGENCY_AHEAD);
+    batch_begin(&plan, paths);
 }
 
 static bool is_listed(uint32_t directory, int64_t since_ns)
@@ -163,16 +163,16 @@ static void listed(struct waiter *waiter)
 {
     struct intent *intent = (struct intent *)waiter;
     uint32_t directory = table_follow(intent->directory);
-    struct tally *tally = directory ? tally_of(directory, intent->prospect.began_ns) : NULL;
-    if (tally && !tally->complete[intent->guess] && is_listed(directory, intent->prospect.since_ns))
+    struct tally *tally = directory ? tally_of(directory, intent->request.began_ns) : NULL;
+    if (tally && !tally->complete[intent->guess] && is_listed(directory, intent->request.since_ns))
         guess_from_listing(intent, tally);
     free(intent);
 }
 
-static void guess_when_listed(struct prospect prospect, const struct tally *tally, enum guess guess)
+static void guess_when_listed(struct prefetch_request request, const struct tally *tally, enum guess guess)
 {
     uint32_t directory = tally->directory.index;
-    struct intent *intent = intent_for(prospect);
+    struct intent *intent = intent_for(request);
     if (!intent)
         return;
     intent->waiter.wake = listed;
@@ -180,7 +180,7 @@ static void guess_when_listed(struct prospect prospect, const struct tally *tall
     intent->guess = guess;
     intent->extension = tally->extension;
     intent->more_wants = guess == GUESS_COPIES && tally->medium ? IOL_WANT_MOST : 0;
-    struct pending *listing = is_listed(directory, prospect.since_ns) ? NULL : probe_listing(directory, URGENCY_DEMAND);
+    struct pending *listing = is_listed(directory, request.since_ns) ? NULL : probe_listing(directory, URGENCY_DEMAND);
     if (listing)
         pending_await(listing, &intent->waiter, URGENCY_AHEAD);
     else
@@ -203,15 +203,15 @@ static struct tally *count_miss(int64_t job, const struct iol_walk *walk, enum g
 }
 
 /* Lists the directories beside and below the one that a walker has come to, a level ahead of it. */
-static bool lead_walker(struct prospect prospect, struct stable_job *job, uint32_t directory)
+static bool lead_walker(struct prefetch_request request, struct stable_job *job, uint32_t directory)
 {
     uint32_t around[] = {table_at(directory)->parent, directory};
-    if (!is_listed(around[0], prospect.since_ns) || ++job->descents < WALKING)
+    if (!is_listed(around[0], request.since_ns) || ++job->descents < WALKING)
         return false;
     for (int i = 0; i < 2; i++) {
-        const struct tally *tally = tally_of(around[i], prospect.began_ns);
+        const struct tally *tally = tally_of(around[i], request.began_ns);
         if (!tally->complete[GUESS_LISTINGS])
-            guess_when_listed(prospect, tally, GUESS_LISTINGS);
+            guess_when_listed(request, tally, GUESS_LISTINGS);
     }
     return true;
 }
@@ -222,34 +222,35 @@ static uint32_t extension_at(uint32_t index)
     return extension_of(iol_heap_at(names, entry->name), entry->name_length);
 }
 
-/* IOL_WANT_MOST for a file of medium size that the job is reading most of, or by its habit will; otherwise 0. */
-static unsigned follow_habit(struct stable_job *job, const struct iol_walk *walk)
+/* IOL_WANT_MOST for a file of medium size that the job is reading most of, or by its pattern will; otherwise 0. */
+static unsigned follow_pattern(struct stable_job *job, const struct iol_walk *walk)
 {
     uint64_t size = table_at(walk->at)->attributes.size;
     if (walk->need != IOL_NEED_COPY || size <= IOL_SMALL_COPY || size > IOL_MEDIUM_COPY)
         return 0;
-    struct habit *habit = &job->habits[extension_at(walk->at) % HABITS];
+    struct access_pattern *pattern = &job->patterns[extension_at(walk->at) % ACCESS_PATTERNS];
     if (walk->wants & IOL_WANT_MOST) {
-        habit->credit = MIN(habit->credit + CREDIT_PER_FILE * habit->mostly_read, MOST_CREDIT);
-        habit->mostly_read += habit->mostly_read < MOST_CREDIT;
+        pattern->credit = MIN(pattern->credit + CREDIT_PER_FILE * pattern->mostly_read, MOST_CREDIT);
+        pattern->mostly_read += pattern->mostly_read < MOST_CREDIT;
         return IOL_WANT_MOST;
     }
-    if (walk->wants & IOL_WANT_WHOLE || !habit->credit)
+    if (walk->wants & IOL_WANT_WHOLE || !pattern->credit)
         return 0;
-    habit->credit--;
+    pattern->credit--;
     return IOL_WANT_MOST;
 }
 
-static void guess_neighbours(struct prospect prospect, struct stable_job *job, const struct iol_walk *walk, bool medium)
+static void guess_neighbours(struct prefetch_request request, struct stable_job *job, const struct iol_walk *walk,
+                             bool medium)
 {
     enum guess guess = walk->need == IOL_NEED_COPY      ? GUESS_COPIES
                        : walk->need == IOL_NEED_LISTING ? GUESS_LISTINGS
                                                         : GUESS_ATTRIBUTES;
     if (guess == GUESS_COPIES && table_at(walk->at)->attributes.size > IOL_SMALL_COPY && !medium)
         return;
-    if (guess == GUESS_LISTINGS && lead_walker(prospect, job, walk->at))
+    if (guess == GUESS_LISTINGS && lead_walker(request, job, walk->at))
         return;
-    struct tally *tally = count_miss(prospect.began_ns, walk, guess);
+    struct tally *tally = count_miss(request.began_ns, walk, guess);
     if (!tally)
         return;
     uint32_t extension = extension_at(walk->at);
@@ -259,22 +260,22 @@ static void guess_neighbours(struct prospect prospect, struct stable_job *job, c
         tally->complete[guess] = false;
     }
     if (!tally->complete[guess])
-        guess_when_listed(prospect, tally, guess);
+        guess_when_listed(request, tally, guess);
 }
 
-unsigned prefetch_missed(struct prospect prospect, const struct iol_walk *walk)
+unsigned prefetch_missed(struct prefetch_request request, const struct iol_walk *walk)
 {
-    struct stable_job *job = profiles_find(prospect.began_ns);
-    unsigned more_wants = job ? follow_habit(job, walk) : 0;
+    struct stable_job *job = profiles_find(request.began_ns);
+    unsigned more_wants = job ? follow_pattern(job, walk) : 0;
     if (job && !job->replaying && walk->need != IOL_NEED_ACCESS)
-        guess_neighbours(prospect, job, walk, more_wants);
+        guess_neighbours(request, job, walk, more_wants);
     return more_wants;
 }
 
 /* Early fetches of more than a job has read would only compete with its own reads. */
-bool prefetch_grants_early(struct prospect prospect, uint32_t index)
+bool prefetch_grants_early(struct prefetch_request request, uint32_t index)
 {
-    struct stable_job *job = profiles_job(prospect.began_ns);
+    struct stable_job *job = profiles_job(request.began_ns);
     uint64_t size = table_at(index)->attributes.size;
     job->large_bytes_read += size / IOL_EARLY_STEPS;
     if (pending_find(index, IOL_NEED_COPY))
@@ -285,21 +286,21 @@ bool prefetch_grants_early(struct prospect prospect, uint32_t index)
     return true;
 }
 
-void prefetch_mostly_read(struct prospect prospect, uint32_t index)
+void prefetch_mostly_read(struct prefetch_request request, uint32_t index)
 {
     uint64_t size = table_at(index)->attributes.size;
     if (size > IOL_MEDIUM_COPY)
-        profiles_job(prospect.began_ns)->large_bytes_read += size;
+        profiles_job(request.began_ns)->large_bytes_read += size;
 }
 
-void prefetch_list_if_cheaper(const struct campaign_plan *plan, const struct iol_walk *walk)
+void prefetch_list_if_cheaper(const struct batch_plan *plan, const struct iol_walk *walk)
 {
     const struct tally *tally = walk->need == IOL_NEED_CHECK ? count_miss(plan->job, walk, GUESS_ATTRIBUTES) : NULL;
     if (tally && !is_listed(tally->directory.index, plan->since_ns))
         probe_listing(tally->directory.index, URGENCY_AHEAD);
 }
 
-static void replayed(const struct campaign_plan *plan, uint32_t resolved)
+static void replayed(const struct batch_plan *plan, uint32_t resolved)
 {
     (void)resolved;
     struct stable_job *job = profiles_find(plan->job);
@@ -310,23 +311,23 @@ static void replayed(const struct campaign_plan *plan, uint32_t resolved)
 static void profile_loaded(void *context, char *bytes, size_t length)
 {
     struct intent *intent = context;
-    const struct stable_job *job = profiles_find(intent->prospect.began_ns);
+    const struct stable_job *job = profiles_find(intent->request.began_ns);
     struct path_list paths = path_list_from(bytes, length);
     if (job && !paths.length && intent->next_key < PROFILE_KEYS &&
         store_load_record(job->keys[intent->next_key++], profile_loaded, intent))
         return;
-    struct campaign_plan plan = plan_for(intent->prospect, URGENCY_AHEAD);
+    struct batch_plan plan = plan_for(intent->request, URGENCY_AHEAD);
     plan.missed = prefetch_list_if_cheaper;
     plan.done = replayed;
-    campaign_begin(&plan, paths);
+    batch_begin(&plan, paths);
     free(intent);
 }
 
-void prefetch_replay(struct prospect prospect)
+void prefetch_replay(struct prefetch_request request)
 {
-    struct intent *intent = intent_for(prospect);
+    struct intent *intent = intent_for(request);
     if (!intent)
         return;
-    profiles_job(prospect.began_ns)->replaying = true;
+    profiles_job(request.began_ns)->replaying = true;
     profile_loaded(intent, NULL, 0);
 }

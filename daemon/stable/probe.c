@@ -6,7 +6,7 @@
 #include <unistd.h>
 
 #include "daemon/base/counts.h"
-#include "daemon/stable/inquiry.h"
+#include "daemon/stable/mount_calls.h"
 #include "daemon/stable/volumes.h"
 #include "daemon/stable/watches.h"
 #include "protocol/fault.h"
@@ -92,13 +92,13 @@ static void run_check(struct task *task)
     struct probe *probe = (struct probe *)task;
     const char *path = probe->place.path;
     probe->began_ns = iol_boot_ns();
-    probe->error = inquire_attributes(path, &probe->attributes);
+    probe->error = mount_call_attributes(path, &probe->attributes);
     if (!probe->error && probe->may_watch && needs_watch(probe))
         probe->watch = watches_add(path, probe->kind, S_ISDIR(probe->attributes.mode));
     if (probe->watch && (probe->watch != probe->had_watch || probe->kind != probe->had_kind))
-        probe->error = inquire_attributes(path, &probe->attributes);
+        probe->error = mount_call_attributes(path, &probe->attributes);
     if (!probe->error && S_ISLNK(probe->attributes.mode))
-        probe->error = inquire_target(path, &probe->data);
+        probe->error = mount_call_target(path, &probe->data);
 }
 
 static bool same_version(const struct iol_metadata *a, const struct iol_metadata *b)
@@ -229,7 +229,7 @@ struct pending *probe_check(uint32_t index, uint8_t watch, enum urgency urgency)
 static int confirm_reading(const struct probe *probe)
 {
     const unsigned everyone = S_IRUSR | S_IRGRP | S_IROTH, mode = probe->attributes.mode;
-    return S_ISDIR(mode) && (mode & everyone) != everyone ? inquire_opening(probe->place.path) : 0;
+    return S_ISDIR(mode) && (mode & everyone) != everyone ? mount_call_opening(probe->place.path) : 0;
 }
 
 static void run_access(struct task *task)
@@ -278,7 +278,7 @@ static void run_listing(struct task *task)
 {
     struct probe *probe = (struct probe *)task;
     probe->began_ns = iol_boot_ns();
-    probe->error = inquire_listing(probe->place.path, &probe->data);
+    probe->error = mount_call_listing(probe->place.path, &probe->data);
 }
 
 /* Gives each listed name an entry, so that a name without one is missing. */

@@ -7,7 +7,7 @@
 #ifndef DAEMON_STABLE_PROBE_H
 #define DAEMON_STABLE_PROBE_H
 
-#include "daemon/stable/inquiry.h"
+#include "daemon/stable/mount_calls.h"
 #include "daemon/stable/pending.h"
 
 /* Its attributes and, for a link, its target. `watch` is as in struct iol_walk. */

@@ -10,10 +10,10 @@
 #include "daemon/stable/path_list.h"
 
 #define PROFILE_KEYS 2
-#define HABITS 16
+#define ACCESS_PATTERNS 16
 
 /* How a job reads medium files whose extensions have one hash. */
-struct habit {
+struct access_pattern {
     uint32_t mostly_read; /* as its processes have told */
     uint32_t credit;      /* how many more may be fetched as they are opened */
 };
@@ -25,7 +25,7 @@ struct stable_job {
     struct job_terms terms;
     bool replaying;    /* an earlier run's profile is being loaded or followed */
     uint32_t descents; /* listings that it missed, of directories in one that was listed */
-    struct habit habits[HABITS];
+    struct access_pattern patterns[ACCESS_PATTERNS];
     uint64_t large_bytes_read;  /* of large files, by its processes' word */
     uint64_t large_bytes_early; /* the size of those that were fetched after little was read */
 

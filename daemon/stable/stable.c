@@ -12,7 +12,7 @@
 #include "daemon/ipc/control.h"
 #include "daemon/managers/references.h"
 #include "daemon/managers/rulebook.h"
-#include "daemon/stable/campaign.h"
+#include "daemon/stable/batch.h"
 #include "daemon/stable/changes.h"
 #include "daemon/stable/prefetch.h"
 #include "daemon/stable/stored.h"
@@ -25,7 +25,7 @@
 
 struct question {
     struct resolution resolution;
-    struct prospect prospect;
+    struct prefetch_request prefetch;
     uint64_t connection, deadline_ms;
     bool counted; /* by the client */
     char manager[IOL_MAX_MANAGER_NAME + 1];
@@ -115,7 +115,7 @@ void stable_serve_job(const struct call *call)
     struct stable_job *job = profiles_job(request->stable.began_ns);
     job_parse(call->packet->text, &job->terms);
     memcpy(job->keys, request->stable.profiles, sizeof job->keys);
-    prefetch_replay((struct prospect){job->began_ns, since_in(request), trees_in(call->packet)});
+    prefetch_replay((struct prefetch_request){job->began_ns, since_in(request), trees_in(call->packet)});
 }
 
 static void close_question(struct question *question, struct iol_message reply, const char *copy)
@@ -147,7 +147,7 @@ static void count_for_caller(const struct question *question, enum iol_outcome o
     COUNT(STORE_OPENS) += copied;
     if (outcome != IOL_PATH_FOUND && outcome != IOL_PATH_MISSING)
         return;
-    struct stable_job *job = profiles_job(question->prospect.began_ns);
+    struct stable_job *job = profiles_job(question->prefetch.began_ns);
     profiles_note_use(job, walk->last_link, IOL_WANT_PASSAGE);
     profiles_note_use(job, walk->at, iol_walk_use(walk));
 }
@@ -163,7 +163,7 @@ static void answer(struct resolution *resolution, enum iol_outcome outcome, cons
         if (!entry->copy && !pending_find(walk->at, IOL_NEED_COPY))
             reply.resolved.flags |= IOL_RESOLVED_DECLINED;
         if (resolution->wants & IOL_WANT_MOST)
-            prefetch_mostly_read(question->prospect, walk->at);
+            prefetch_mostly_read(question->prefetch, walk->at);
         if (resolution->last_at == walk->at && resolution->last_need == IOL_NEED_COPY &&
             table_state(walk->at)->just_fetched)
             reply.resolved.flags |= IOL_RESOLVED_FETCHED;
@@ -200,10 +200,10 @@ static void expire(void)
 
 static void missed(struct resolution *resolution, const struct iol_walk *walk)
 {
-    struct prospect prospect = ((struct question *)resolution)->prospect;
+    struct prefetch_request prefetch = ((struct question *)resolution)->prefetch;
     if (resolution->wants & IOL_WANT_EARLY && walk->need == IOL_NEED_COPY)
-        resolution->wants &= ~(IOL_WANT_EARLY | (prefetch_grants_early(prospect, walk->at) ? 0 : IOL_WANT_WHOLE));
-    resolution->wants |= prefetch_missed(prospect, walk);
+        resolution->wants &= ~(IOL_WANT_EARLY | (prefetch_grants_early(prefetch, walk->at) ? 0 : IOL_WANT_WHOLE));
+    resolution->wants |= prefetch_missed(prefetch, walk);
 }
 
 /* NULL if the caller has had its reply. */
@@ -221,13 +221,13 @@ static struct question *take_question(const struct call *call)
     const char *trees = question->text + (trees_in(packet) - packet->text);
     struct store_terms terms = profiles_terms(profiles_job(packet->message.stable.began_ns));
     terms.manager = memcpy(question->manager, terms.manager, sizeof question->manager);
-    question->prospect = (struct prospect){packet->message.stable.began_ns, since_in(&packet->message), trees};
+    question->prefetch = (struct prefetch_request){packet->message.stable.began_ns, since_in(&packet->message), trees};
     question->connection = call->connection;
     question->deadline_ms = loop_now_ms() + DEADLINE_MS;
     question->counted = packet->message.client;
     question->resolution = (struct resolution){.path = question->text,
                                                .trees = trees,
-                                               .since_ns = question->prospect.since_ns,
+                                               .since_ns = question->prefetch.since_ns,
                                                .wants = packet->message.stable.wants & IOL_WANTS,
                                                .urgency = URGENCY_DEMAND,
                                                .terms = terms,
@@ -278,7 +278,7 @@ static void distrust(uint32_t index, void *paths)
     table_distrust(index, NULL);
 }
 
-static void refreshed(const struct campaign_plan *plan, uint32_t resolved)
+static void refreshed(const struct batch_plan *plan, uint32_t resolved)
 {
     control_reply(plan->context, (struct iol_message){.op = IOL_OP_REFRESH, .range.count = resolved}, NULL);
 }
@@ -296,14 +296,14 @@ void stable_serve_refresh(const struct call *call)
         table_visit(index, distrust, &paths);
     table_unlock();
     int64_t now = iol_boot_ns();
-    campaign_begin(&(struct campaign_plan){.trees = trees_in(call->packet),
-                                           .since_ns = now,
-                                           .job = now,
-                                           .urgency = URGENCY_AHEAD,
-                                           .missed = prefetch_list_if_cheaper,
-                                           .done = refreshed,
-                                           .context = call->connection},
-                   paths);
+    batch_begin(&(struct batch_plan){.trees = trees_in(call->packet),
+                                     .since_ns = now,
+                                     .job = now,
+                                     .urgency = URGENCY_AHEAD,
+                                     .missed = prefetch_list_if_cheaper,
+                                     .done = refreshed,
+                                     .context = call->connection},
+                paths);
 }
 
 void stable_serve_stored(const struct call *call)
@@ -333,7 +333,7 @@ void stable_read_gauges(void)
 
 bool stable_busy(void)
 {
-    return pending_count() || campaign_count();
+    return pending_count() || batch_count();
 }
 
 void stable_stop(void)

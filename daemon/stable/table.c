@@ -7,7 +7,7 @@
 #include <unistd.h>
 
 #include "daemon/base/counts.h"
-#include "daemon/stable/granules.h"
+#include "daemon/stable/name_heap.h"
 #include "protocol/fault.h"
 #include "protocol/sys.h"
 
@@ -57,7 +57,7 @@ bool table_start(uint64_t instance, void (*unwatch)(uint32_t index))
     if (!map_tables())
         return false;
     end_watch = unwatch;
-    granules_start(names);
+    name_heap_start(names);
     /* A client that maps this over a dead daemon's table must not find the same sequence in both. */
     IOL_STORE(names->seq, instance >> 2 << 1);
     names->instance = instance;
@@ -122,7 +122,7 @@ static uint32_t new_generation(void)
 
 static uint32_t *bucket_of(const struct iol_name *entry)
 {
-    return &names->buckets[iol_name_hash(entry->parent, granules_at(entry->name), entry->name_length) &
+    return &names->buckets[iol_name_hash(entry->parent, name_heap_at(entry->name), entry->name_length) &
                            names->bucket_mask];
 }
 
@@ -206,7 +206,7 @@ static void detach(uint32_t index)
         table_state(entry->parent)->first_child = state->next_sibling;
     if (state->next_sibling)
         table_state(state->next_sibling)->previous_sibling = state->previous_sibling;
-    granules_free(entry->name, entry->name_length);
+    name_heap_free(entry->name, entry->name_length);
 }
 
 static uint32_t refuse(void)
@@ -218,10 +218,10 @@ static uint32_t refuse(void)
 
 static uint32_t store_name(const char *name, size_t length)
 {
-    uint32_t granule = granules_allocate(length);
-    if (granule)
-        memcpy(granules_at(granule), name, length);
-    return granule;
+    uint32_t unit = name_heap_allocate(length);
+    if (unit)
+        memcpy(name_heap_at(unit), name, length);
+    return unit;
 }
 
 uint32_t table_add(uint32_t parent, const char *name, size_t length)
@@ -229,8 +229,8 @@ uint32_t table_add(uint32_t parent, const char *name, size_t length)
     uint32_t index = iol_name_find(names, parent, name, length);
     if (index)
         return index;
-    uint32_t granule = (first_free || peak + 1 < IOL_MAX_NAMES) && !iol_fault("names") ? store_name(name, length) : 0;
-    if (!granule)
+    uint32_t unit = (first_free || peak + 1 < IOL_MAX_NAMES) && !iol_fault("names") ? store_name(name, length) : 0;
+    if (!unit)
         return refuse();
 
     table_lock();
@@ -240,7 +240,7 @@ uint32_t table_add(uint32_t parent, const char *name, size_t length)
     first_free = names->entries[index].next;
     names->entries[index] = (struct iol_name){.generation = new_generation(), .checked_ns = IOL_NEVER};
     unshared->states[index] = (struct name_state){0};
-    attach(index, parent, granule, length);
+    attach(index, parent, unit, length);
     table_unlock();
     return index;
 }
@@ -260,10 +260,10 @@ bool table_set_data(uint32_t index, const void *bytes, size_t length)
     struct iol_name *entry = table_at(index);
     table_lock();
     if (entry->data)
-        granules_free(entry->data, sizeof(struct iol_blob) + ((struct iol_blob *)granules_at(entry->data))->length);
-    entry->data = bytes ? granules_allocate(sizeof(struct iol_blob) + length) : 0;
+        name_heap_free(entry->data, sizeof(struct iol_blob) + ((struct iol_blob *)name_heap_at(entry->data))->length);
+    entry->data = bytes ? name_heap_allocate(sizeof(struct iol_blob) + length) : 0;
     if (bytes && entry->data) {
-        struct iol_blob *blob = granules_at(entry->data);
+        struct iol_blob *blob = name_heap_at(entry->data);
         blob->length = length;
         memcpy(blob->bytes, bytes, length);
     }
@@ -328,12 +328,12 @@ void table_remove(uint32_t index)
 void table_move(uint32_t index, uint32_t parent, const char *name)
 {
     size_t length = strlen(name);
-    uint32_t granule = store_name(name, length);
+    uint32_t unit = store_name(name, length);
     assert(!iol_name_find(names, parent, name, length));
     table_lock();
-    if (granule) {
+    if (unit) {
         detach(index);
-        attach(index, parent, granule, length);
+        attach(index, parent, unit, length);
     } else {
         table_remove(index);
     }
@@ -396,7 +396,7 @@ uint64_t table_bytes(void)
 {
     if (!names)
         return 0;
-    return peak * (sizeof(struct iol_name) + sizeof(struct name_state)) + granules_touched_bytes() +
+    return peak * (sizeof(struct iol_name) + sizeof(struct name_state)) + name_heap_touched_bytes() +
            (names->bucket_mask + 1) * 2 * sizeof(uint32_t);
 }
 
@@ -411,7 +411,7 @@ static void check_entry(uint32_t index, void *reached)
     uint32_t alias = 0;
     ++*(uint32_t *)reached;
     assert(index == IOL_ROOT_NAME ||
-           iol_name_find(names, entry->parent, granules_at(entry->name), entry->name_length) == index);
+           iol_name_find(names, entry->parent, name_heap_at(entry->name), entry->name_length) == index);
     while (S_ISREG(entry->attributes.mode) && alias != index) {
         alias = table_next_alias(iol_device_of(&entry->attributes), entry->attributes.inode, alias);
         assert(alias);
@@ -427,6 +427,6 @@ void table_check(void)
     for (uint32_t index = first_free; index && unused <= peak; index = names->entries[index].next)
         unused++;
     assert(!locks && reached == count + 1 && reached + unused == peak);
-    assert(granules_used_bytes() >= count * IOL_GRANULE &&
-           (count || !granules_used_bytes() || table_at(IOL_ROOT_NAME)->data));
+    assert(name_heap_used_bytes() >= count * IOL_NAME_HEAP_UNIT &&
+           (count || !name_heap_used_bytes() || table_at(IOL_ROOT_NAME)->data));
 }

@@ -26,7 +26,7 @@ struct change {
     char bytes[];
 };
 
-struct batch {
+struct index_update {
     struct task task;
     struct store_slot *slot;
     STAILQ_HEAD(, change) changes;
@@ -34,7 +34,7 @@ struct batch {
 };
 
 static struct store_slot *current_slot;
-static struct batch *gathering;
+static struct index_update *gathering;
 static uint64_t most_lingering;
 static struct timer flushing = {.fire = store_changes_flush};
 
@@ -62,7 +62,7 @@ static void apply(const struct change *change)
 /* The files go first, since on a full disk the commit needs their room. */
 static void write_batch(struct task *task)
 {
-    const struct batch *batch = (struct batch *)task;
+    const struct index_update *batch = (struct index_update *)task;
     const struct change *first = STAILQ_FIRST(&batch->changes);
     for (const struct change *change = first; change && batch->slot; change = STAILQ_NEXT(change, link))
         if (change->kind == REMOVE)
@@ -75,7 +75,7 @@ static void write_batch(struct task *task)
 
 static void free_batch(struct task *task)
 {
-    struct batch *batch = (struct batch *)task;
+    struct index_update *batch = (struct index_update *)task;
     for (struct change *change = STAILQ_FIRST(&batch->changes), *next; change; change = next) {
         next = STAILQ_NEXT(change, link);
         free(change);
@@ -107,8 +107,8 @@ static bool begin_batch(void)
 {
     if (!disk_start() || !(gathering = malloc(sizeof *gathering)))
         return false;
-    *gathering = (struct batch){.task = {.run = write_batch, .done = free_batch},
-                                .slot = current_slot ? store_slot_hold(current_slot) : NULL};
+    *gathering = (struct index_update){.task = {.run = write_batch, .done = free_batch},
+                                       .slot = current_slot ? store_slot_hold(current_slot) : NULL};
     STAILQ_INIT(&gathering->changes);
     loop_after(&flushing, BATCH_MS);
     return true;

@@ -13,7 +13,7 @@
 #include "protocol/walk.h"
 
 #define ENTRIES 8
-#define HEAP_BYTES (16 * IOL_GRANULE)
+#define HEAP_BYTES (16 * IOL_NAME_HEAP_UNIT)
 
 static struct iol_names *names;
 static struct input mountinfo;
@@ -103,8 +103,8 @@ static void take_entry(struct input *input, struct iol_name *entry)
     *entry = (struct iol_name){0};
     entry->next = take_index(input, ENTRIES);
     entry->parent = take_index(input, ENTRIES);
-    entry->name = take_index(input, HEAP_BYTES / IOL_GRANULE);
-    entry->data = take_index(input, HEAP_BYTES / IOL_GRANULE);
+    entry->name = take_index(input, HEAP_BYTES / IOL_NAME_HEAP_UNIT);
+    entry->data = take_index(input, HEAP_BYTES / IOL_NAME_HEAP_UNIT);
     entry->name_length = input_number(input, 1);
     entry->flags = input_number(input, 1);
     entry->granted = input_number(input, 1);

@@ -21,7 +21,7 @@ int LLVMFuzzerInitialize(int *argc, char ***argv)
     return mkdir(directory, 0700);
 }
 
-static char *written_by(job_writer *writer, const struct job *job)
+static char *written_by(job_writer *writer, const struct job_report *job)
 {
     char *text;
     size_t length;
@@ -31,7 +31,7 @@ static char *written_by(job_writer *writer, const struct job *job)
     return text;
 }
 
-static void show_and_save(struct job *job)
+static void show_and_save(struct job_report *job)
 {
     char *text = written_by(job_write_text, job), *html = written_by(job_write_html, job),
          *json = written_by(job_write_json, job);
@@ -48,7 +48,7 @@ static void show_and_save(struct job *job)
 
 static void merge_twice(const char *path)
 {
-    struct job job = job_new();
+    struct job_report job = job_new();
     job_merge_json(&job, path);
     job_merge_json(&job, path);
     show_and_save(&job);
@@ -56,7 +56,7 @@ static void merge_twice(const char *path)
 
 static void add_up_stats(const char *path)
 {
-    struct job job = job_new();
+    struct job_report job = job_new();
     job.command = or_fail(strdup("command"));
     job.seconds = 1;
     job_read_stats(&job, path);
@@ -66,7 +66,7 @@ static void add_up_stats(const char *path)
 
 static void read_back(const char *path)
 {
-    struct job job = job_new();
+    struct job_report job = job_new();
     job_merge_json(&job, path);
     REQUIRE(job.total.read_bytes == saved_total.read_bytes || saved_total.read_bytes > INT64_MAX);
     job_free(&job);

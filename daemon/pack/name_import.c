@@ -1,11 +1,11 @@
-#include "daemon/pack/planting.h"
+#include "daemon/pack/name_import.h"
 
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
 
 #include "daemon/coherence/doorbell.h"
-#include "daemon/stable/campaign.h"
+#include "daemon/stable/batch.h"
 #include "daemon/stable/probe.h"
 #include "daemon/stable/volumes.h"
 #include "protocol/sys.h"
@@ -24,76 +24,75 @@ static uint32_t add_path(const char *path)
 }
 
 /* A name has its entry before its directory has a watch, so that no change to it goes unrecorded. */
-static uint32_t add_entry(const struct planting *planting, uint32_t number)
+static uint32_t add_entry(const struct name_import *import, uint32_t number)
 {
-    const struct packed_name *name = &planting->catalog->names[number];
+    const struct packed_name *name = &import->catalog->names[number];
     if (name->parent == CATALOG_NO_PARENT)
-        return add_path(planting->tops[number]);
-    uint32_t parent = table_follow(planting->entries[name->parent]);
+        return add_path(import->tops[number]);
+    uint32_t parent = table_follow(import->entries[name->parent]);
     unsigned mode = parent ? table_at(parent)->attributes.mode : 0;
     return parent && (!mode || S_ISDIR(mode)) ? table_add(parent, name->name, strlen(name->name)) : 0;
 }
 
-static void campaign_ended(const struct campaign_plan *plan, uint32_t resolved)
+static void batch_ended(const struct batch_plan *plan, uint32_t resolved)
 {
     (void)resolved;
-    struct planting *planting = (struct planting *)(uintptr_t)plan->context;
-    if (!--planting->campaigns)
-        planting->checked(planting);
+    struct name_import *import = (struct name_import *)(uintptr_t)plan->context;
+    if (!--import->batches)
+        import->checked(import);
 }
 
-static void check_tree(struct planting *planting, uint32_t tree, struct campaign_plan *plan)
+static void check_tree(struct name_import *import, uint32_t tree, struct batch_plan *plan)
 {
-    const struct catalog *catalog = planting->catalog;
+    const struct catalog *catalog = import->catalog;
     struct path_list paths = {0};
     char path[IOL_STABLE_PATH];
     for (uint32_t number = tree; number < catalog->name_count; number++) {
         const struct packed_name *name = &catalog->names[number];
-        if (name->tree != tree || !catalog_path(catalog, number, planting->tops[tree], path, sizeof path))
+        if (name->tree != tree || !catalog_path(catalog, number, import->tops[tree], path, sizeof path))
             continue;
-        uint32_t index = add_entry(planting, number);
+        uint32_t index = add_entry(import, number);
         if (index)
-            planting->entries[number] = table_ref(index);
+            import->entries[number] = table_ref(index);
         if (index && S_ISDIR(name->attributes.mode))
             path_list_add(&paths, IOL_WANT_NOFOLLOW | IOL_WANT_READ | IOL_WANT_EXECUTE, path);
     }
-    plan->trees = planting->tops[tree];
-    planting->campaigns++;
-    campaign_begin(plan, paths);
+    plan->trees = import->tops[tree];
+    import->batches++;
+    batch_begin(plan, paths);
 }
 
-void planting_begin(struct planting *planting)
+void name_import_begin(struct name_import *import)
 {
-    const struct catalog *catalog = planting->catalog;
-    struct campaign_plan plan = {
-        .since_ns = iol_boot_ns(), .urgency = URGENCY_AHEAD, .done = campaign_ended, .context = (uintptr_t)planting};
-    planting->entries = calloc(catalog->name_count, sizeof *planting->entries);
-    planting->campaigns = 1;
-    for (uint32_t number = 0; planting->entries && number < catalog->name_count; number++)
+    const struct catalog *catalog = import->catalog;
+    struct batch_plan plan = {
+        .since_ns = iol_boot_ns(), .urgency = URGENCY_AHEAD, .done = batch_ended, .context = (uintptr_t)import};
+    import->entries = calloc(catalog->name_count, sizeof *import->entries);
+    import->batches = 1;
+    for (uint32_t number = 0; import->entries && number < catalog->name_count; number++)
         if (catalog->names[number].parent == CATALOG_NO_PARENT)
-            check_tree(planting, number, &plan);
-    campaign_ended(&plan, 0);
+            check_tree(import, number, &plan);
+    batch_ended(&plan, 0);
 }
 
 /* The entry of a directory that is watched, may be read and searched, and has not changed since it was packed; or 0. */
-static uint32_t unchanged_directory(const struct planting *planting, uint32_t number)
+static uint32_t unchanged_directory(const struct name_import *import, uint32_t number)
 {
-    uint32_t index = table_follow(planting->entries[number]);
+    uint32_t index = table_follow(import->entries[number]);
     if (!index)
         return 0;
     const struct iol_name *entry = table_at(index);
     bool usable = entry->checked_ns != IOL_NEVER && (entry->granted & (R_OK | X_OK)) == (R_OK | X_OK) &&
                   (entry->flags & (IOL_NAME_WATCHED | IOL_NAME_UNSERVED)) == IOL_NAME_WATCHED;
-    bool same =
-        copies_version_of(&entry->attributes) == copies_version_of(&planting->catalog->names[number].attributes);
+    bool same = copies_version_of(&entry->attributes) == copies_version_of(&import->catalog->names[number].attributes);
     return usable && same && !table_state(index)->reshapes && !copies_written_since(index, 0) ? index : 0;
 }
 
 /* NFS and Lustre give every client the server's inode numbers. FUSE may count them out as it meets the files. */
-static bool shares_inodes(const struct planting *planting, uint32_t directory, const struct place *place)
+static bool shares_inodes(const struct name_import *import, uint32_t directory, const struct place *place)
 {
-    return place->exhaustive && table_at(planting->entries[directory].index)->attributes.inode ==
-                                    planting->catalog->names[directory].attributes.inode;
+    return place->exhaustive && table_at(import->entries[directory].index)->attributes.inode ==
+                                    import->catalog->names[directory].attributes.inode;
 }
 
 static bool is_untouched(uint32_t index)
@@ -104,10 +103,10 @@ static bool is_untouched(uint32_t index)
 }
 
 /* A file with several links needs a watch of its own, which takes a lookup, so it is left for the job to check. */
-static bool plant_name(const struct planting *planting, uint32_t number, int64_t made_ns)
+static bool import_name(const struct name_import *import, uint32_t number, int64_t made_ns)
 {
-    const struct packed_name *name = &planting->catalog->names[number];
-    uint32_t index = table_follow(planting->entries[number]), directory = unchanged_directory(planting, name->parent);
+    const struct packed_name *name = &import->catalog->names[number];
+    uint32_t index = table_follow(import->entries[number]), directory = unchanged_directory(import, name->parent);
     struct place place;
     if (!index || !directory || table_at(index)->parent != directory || !is_untouched(index) ||
         iol_needs_own_watch(&name->attributes) || !volumes_locate(directory, &place) || volumes_is_mount_point(index))
@@ -119,7 +118,7 @@ static bool plant_name(const struct planting *planting, uint32_t number, int64_t
         attributes.device = table_at(directory)->attributes.device;
         attributes.mount_id = table_at(directory)->attributes.mount_id;
         attributes.mask &= table_at(directory)->attributes.mask;
-        if (!shares_inodes(planting, name->parent, &place))
+        if (!shares_inodes(import, name->parent, &place))
             attributes.inode = iol_provisional_inode(table_at(index)->generation);
     }
     table_lock();
@@ -138,10 +137,10 @@ static uint64_t listed_inode(uint32_t directory, const struct iol_listed *listed
     return index && table_at(index)->attributes.mode ? table_at(index)->attributes.inode : UNKNOWN_INODE;
 }
 
-static void plant_listing(const struct planting *planting, uint32_t number, int64_t made_ns)
+static void import_listing(const struct name_import *import, uint32_t number, int64_t made_ns)
 {
-    const struct packed_name *name = &planting->catalog->names[number];
-    uint32_t index = unchanged_directory(planting, number);
+    const struct packed_name *name = &import->catalog->names[number];
+    uint32_t index = unchanged_directory(import, number);
     struct place place;
     if (!index || table_at(index)->data || !volumes_locate(index, &place))
         return;
@@ -149,7 +148,7 @@ static void plant_listing(const struct planting *planting, uint32_t number, int6
     if (!listing.data)
         return;
     memcpy(listing.data, name->data, listing.length);
-    for (char *at = listing.data; !shares_inodes(planting, number, &place) && at < listing.data + listing.length;) {
+    for (char *at = listing.data; !shares_inodes(import, number, &place) && at < listing.data + listing.length;) {
         struct iol_listed *listed = (struct iol_listed *)at;
         listed->inode = listed_inode(index, listed);
         at = listed->name + listed->length;
@@ -160,24 +159,24 @@ static void plant_listing(const struct planting *planting, uint32_t number, int6
     free(listing.data);
 }
 
-uint32_t planting_plant(const struct planting *planting, int64_t made_ns)
+uint32_t name_import_apply(const struct name_import *import, int64_t made_ns)
 {
-    const struct catalog *catalog = planting->catalog;
-    uint32_t planted = 0;
-    if (!planting->entries)
+    const struct catalog *catalog = import->catalog;
+    uint32_t imported = 0;
+    if (!import->entries)
         return 0;
     doorbell_catch_up();
     volumes_refresh();
     for (uint32_t number = 0; number < catalog->name_count; number++)
         if (catalog->names[number].parent != CATALOG_NO_PARENT)
-            planted += plant_name(planting, number, made_ns);
+            imported += import_name(import, number, made_ns);
     for (uint32_t number = 0; number < catalog->name_count; number++)
         if (S_ISDIR(catalog->names[number].attributes.mode) && catalog->names[number].data_length)
-            plant_listing(planting, number, made_ns);
-    return planted;
+            import_listing(import, number, made_ns);
+    return imported;
 }
 
-void planting_free(struct planting *planting)
+void name_import_free(struct name_import *import)
 {
-    free(planting->entries);
+    free(import->entries);
 }

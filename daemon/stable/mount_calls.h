@@ -1,6 +1,6 @@
 /* The calls that a probe makes on the mount. They run on threads, and touch nothing of the daemon's. */
-#ifndef DAEMON_STABLE_INQUIRY_H
-#define DAEMON_STABLE_INQUIRY_H
+#ifndef DAEMON_STABLE_MOUNT_CALLS_H
+#define DAEMON_STABLE_MOUNT_CALLS_H
 
 #include "protocol/names.h"
 
@@ -11,13 +11,13 @@ struct bytes {
 };
 
 /* Each returns 0 or an errno value. None follows a final link. */
-int inquire_attributes(const char *path, struct iol_metadata *attributes);
-int inquire_target(const char *path, struct bytes *target);
+int mount_call_attributes(const char *path, struct iol_metadata *attributes);
+int mount_call_target(const char *path, struct bytes *target);
 
 /* Opens a directory for reading, and closes it. */
-int inquire_opening(const char *path);
+int mount_call_opening(const char *path);
 
 /* All of it, as struct iol_listed, or nothing. */
-int inquire_listing(const char *path, struct bytes *listing);
+int mount_call_listing(const char *path, struct bytes *listing);
 
 #endif

@@ -3,28 +3,28 @@
  * changes on this machine are seen from now on and access is this machine's own. Only what lies in a directory that is
  * as it was packed is taken from the pack, and never in place of something that the daemon has seen for itself.
  */
-#ifndef DAEMON_PACK_PLANTING_H
-#define DAEMON_PACK_PLANTING_H
+#ifndef DAEMON_PACK_NAME_IMPORT_H
+#define DAEMON_PACK_NAME_IMPORT_H
 
 #include "daemon/pack/catalog.h"
 #include "daemon/stable/table.h"
 
-struct planting {
+struct name_import {
     const struct catalog *catalog;
     char **tops; /* by the number of a tree's top: where it is mounted here */
-    void (*checked)(struct planting *planting);
+    void (*checked)(struct name_import *import);
 
     /* Its own. */
     struct name_ref *entries; /* by the name's number */
-    uint32_t campaigns;
+    uint32_t batches;
 };
 
 /* Checks the directories, which says nothing on the pack's word. `checked` may be called from inside this. */
-void planting_begin(struct planting *planting);
+void name_import_begin(struct name_import *import);
 
-/* `made_ns` is on iol_boot_ns's clock, and no later than the pack was made. Returns how many names it planted. */
-uint32_t planting_plant(const struct planting *planting, int64_t made_ns);
+/* `made_ns` is on iol_boot_ns's clock, and no later than the pack was made. Returns how many names it imported. */
+uint32_t name_import_apply(const struct name_import *import, int64_t made_ns);
 
-void planting_free(struct planting *planting);
+void name_import_free(struct name_import *import);
 
 #endif

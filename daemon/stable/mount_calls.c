@@ -1,4 +1,4 @@
-#include "daemon/stable/inquiry.h"
+#include "daemon/stable/mount_calls.h"
 
 #include <dirent.h>
 #include <errno.h>
@@ -11,12 +11,12 @@
 #include "protocol/statx.h"
 #include "protocol/sys.h"
 
-int inquire_attributes(const char *path, struct iol_metadata *attributes)
+int mount_call_attributes(const char *path, struct iol_metadata *attributes)
 {
     return -iol_metadata_at(AT_FDCWD, path, AT_SYMLINK_NOFOLLOW | AT_NO_AUTOMOUNT, attributes);
 }
 
-int inquire_target(const char *path, struct bytes *target)
+int mount_call_target(const char *path, struct bytes *target)
 {
     char text[IOL_STABLE_PATH];
     ssize_t length = readlink(path, text, sizeof text);
@@ -48,14 +48,14 @@ static int open_directory(const char *path)
     return open(path, O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC);
 }
 
-int inquire_opening(const char *path)
+int mount_call_opening(const char *path)
 {
     int fd = open_directory(path), error = fd < 0 ? errno : 0;
     iol_close(fd);
     return error;
 }
 
-int inquire_listing(const char *path, struct bytes *listing)
+int mount_call_listing(const char *path, struct bytes *listing)
 {
     int fd = open_directory(path);
     DIR *directory = fd < 0 ? NULL : fdopendir(fd);
