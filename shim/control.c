@@ -38,20 +38,20 @@ static bool is_lock_command(int command)
            command == F_OFD_SETLK || command == F_OFD_SETLKW;
 }
 
-static void yield_for_fcntl(int fd, int command)
+static void swap_for_fcntl(int fd, int command)
 {
     const struct iol_original *original;
     if (command == F_SETLK || command == F_SETLKW)
         iol_stand_in_locking(fd);
     else if (command != F_DUPFD && command != F_DUPFD_CLOEXEC && command != F_GETFD && command != F_SETFD &&
              (command != F_GETFL || iol_stand_in_role(fd, &original) != IOL_ROLE_COPY))
-        iol_stand_in_yield(fd);
+        iol_stand_in_swap(fd);
 }
 
 void shim_before_fcntl(int fd, int command, const void *argument)
 {
     if (iol_stable_on)
-        yield_for_fcntl(fd, command);
+        swap_for_fcntl(fd, command);
     /* With O_APPEND set, a journal would be written out at the end and not at its offsets. */
     if (is_lock_command(command) || command == F_SETFL)
         iol_write_behind_flush_all();
@@ -137,7 +137,7 @@ FCNTL(__fcntl)
 
 ENTRY(int, flock, int fd, int operation)
 {
-    iol_stand_in_yield(fd);
+    iol_stand_in_swap(fd);
     iol_write_behind_flush_all();
     int result = REAL(flock)(fd, operation);
     iol_source_suspect_all();

@@ -26,7 +26,7 @@
 /* A static libc calls some of these by their public names and some not, so it could be handed a stream of ours. */
 ENTRY(DIR *, fdopendir, int fd)
 {
-    iol_stand_in_yield(fd);
+    iol_stand_in_swap(fd);
     return REAL(fdopendir)(fd);
 }
 
@@ -112,7 +112,7 @@ ENTRY(DIR *, fdopendir, int fd)
         IOL_SYS(fcntl, fd, F_SETFD, FD_CLOEXEC);
         return IOL_COUNTED(meter_listing, directory, fd, NULL);
     }
-    iol_stand_in_yield(fd);
+    iol_stand_in_swap(fd);
     return IOL_METERED(meter_listing, REAL(fdopendir)(fd), fd, NULL);
 }
 
@@ -143,7 +143,7 @@ static int load(struct stream *stream)
     int fd = descriptor_of(stream), saved_errno = errno;
     if (fd < 0)
         return fd == -ENOENT ? 0 : -fd;
-    iol_stand_in_yield(fd);
+    iol_stand_in_swap(fd);
     stream->real = REAL(fdopendir)(fd);
     int error = stream->real ? 0 : errno;
     errno = saved_errno;

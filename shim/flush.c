@@ -63,7 +63,7 @@ ENTRY(int, syncfs, int fd)
 #define SYNCING(name, arguments, ...)                                                                                  \
     ENTRY(int, name, __VA_ARGS__)                                                                                      \
     {                                                                                                                  \
-        iol_stand_in_yield(fd);                                                                                        \
+        iol_stand_in_swap(fd);                                                                                         \
         int late_error = iol_fd_syncing(fd);                                                                           \
         int result = IOL_METERED(iol_meter_call, REAL(name) arguments, IOL_SYNCING, fd, NULL);                         \
         return late_error ? (int)iol_result(late_error) : result;                                                      \

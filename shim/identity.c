@@ -1,4 +1,4 @@
-/* Calls about a descriptor's own inode or filesystem, before which a stand-in yields to the real file. */
+/* Calls about a descriptor's own inode or filesystem, before which a stand-in is swapped for the real file. */
 #include <sys/types.h>
 
 #include "libiol/entry.h"
@@ -7,7 +7,7 @@
 #define ON_REAL_FILE(type, name, arguments, ...)                                                                       \
     ENTRY(type, name, __VA_ARGS__)                                                                                     \
     {                                                                                                                  \
-        iol_stand_in_yield(fd);                                                                                        \
+        iol_stand_in_swap(fd);                                                                                         \
         return REAL(name) arguments;                                                                                   \
     }
 
@@ -32,7 +32,7 @@ ON_REAL_FILE(ssize_t, getdents64, (fd, buffer, size), int fd, void *buffer, size
     {                                                                                                                  \
         const struct iol_original *original;                                                                           \
         if (iol_stable_on && iol_stand_in_role(fd, &original) != IOL_ROLE_PATH)                                        \
-            iol_stand_in_yield(fd);                                                                                    \
+            iol_stand_in_swap(fd);                                                                                     \
         return REAL(name)(fd, status);                                                                                 \
     }
 

@@ -33,7 +33,7 @@ static long answer_old_call(long number, const long *word)
     case SYS_dup2:
         return IOL_PASS;
     default:
-        iol_stand_in_yield((int)word[0]);
+        iol_stand_in_swap((int)word[0]);
         return IOL_PASS;
     }
 }
@@ -41,7 +41,7 @@ static long answer_old_call(long number, const long *word)
 static long answer_old_call(long number, const long *word)
 {
     (void)number;
-    iol_stand_in_yield((int)word[0]);
+    iol_stand_in_swap((int)word[0]);
     return IOL_PASS;
 }
 #endif

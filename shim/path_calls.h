@@ -3,7 +3,7 @@
 #define SHIM_PATH_CALLS_H
 
 /* The call's result if the table of names has answered it. Otherwise IOL_PASS, and stand-ins that it needs have
- * yielded. */
+ * been swapped. */
 long shim_answer_path_call(long number, const long *word);
 
 /* After the kernel has answered it instead. */

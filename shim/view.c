@@ -7,7 +7,7 @@
 
 void shim_before_view_change(void)
 {
-    iol_stand_in_hand_over_all();
+    iol_stand_in_swap_all();
 }
 
 void shim_view_changed(void)
@@ -18,7 +18,7 @@ void shim_view_changed(void)
 
 void shim_leave_stable_trees(void)
 {
-    iol_stand_in_hand_over_all();
+    iol_stand_in_swap_all();
     if (iol_stable_on && iol_interposing())
         iol_names_detach(true);
 }

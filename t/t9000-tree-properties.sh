@@ -37,7 +37,7 @@ agree() {
 trial() {
     start_daemon
     check "$1" agree $(($2 + ${FIRST_SEED:-0})) "${@:3}"
-    check "with names from the table, and copies that yielded" stat_shows \
+    check "with names from the table, and copies that were swapped" stat_shows \
         ".stable_hits > $STEPS / 4 and .store_opens > $STEPS / 100 and .store_swaps > 0 and .hit_bytes > 0"
 }
 

@@ -66,7 +66,7 @@ hazard "fstat describes the original" 'exec perl -e "open F, q(f); @a = stat F; 
 hazard "cp, tar and diff compare identities" 'cp f f; cp f link/../../f; diff -s f ./f; cp -a d c && diff -r d c &&
     tar -c d f | tar -t | sort; cat f >>f; cp --reflink=always f r 2>&1 | grep -c cross-device; cat f' store_opens 4
 # On NFS a reader can take only a shared lock, and flock(1) opens its file for writing, which discards the copy.
-hazard "a copy yields to a lock, to /proc and to a child" 'perl -MErrand -e "open F, q(f); flock F, 1 or die; print system q(flock -n f true)"
+hazard "a copy is swapped for a lock, for /proc and for a child" 'perl -MErrand -e "open F, q(f); flock F, 1 or die; print system q(flock -n f true)"
     perl -e "open F, q(d/e/h); print readlink q(/proc/self/fd/) . fileno F"; { read -r line; cat; readlink /proc/self/fd/0; } <d/f' store_swaps 3
 hazard "a file is removed or replaced while it is open" 'exec perl -e "open F, q(f); open G, q(d/f); unlink q(f);
     rename q(d/e/h), q(d/f); print <F>, <G>"' store_opens 2

@@ -48,7 +48,7 @@ void iol_fd_share(int fd)
     struct iol_description *description = iol_table_get(fd);
     if (!description)
         return;
-    iol_stand_in_hand_over(fd);
+    iol_stand_in_swap_to_share(fd);
     if (IOL_LOAD(description->writer))
         iol_write_behind_leave(description);
     if (!IOL_LOAD(description->shared) && !atomic_exchange(&description->shared, true))

@@ -19,7 +19,7 @@
 
 static struct iol_original *_Atomic originals;
 static _Atomic uint32_t originals_used;
-static IOL_THREAD_LOCAL bool exchanging;
+static IOL_THREAD_LOCAL bool swapping;
 
 /* A bit for each hash of a file on which this process has taken a POSIX lock. */
 static _Atomic uint64_t locked_files;
@@ -164,7 +164,7 @@ static void learn_inode(const struct iol_original *original)
         iol_names_tell(&attachment, IOL_OP_REFRESH, original->path, 0);
 }
 
-static bool exchange(struct iol_description *description, int fd, enum iol_role role, bool needs_identity)
+static bool swap(struct iol_description *description, int fd, enum iol_role role, bool needs_identity)
 {
     int flags = description->flags | O_CLOEXEC;
     int real = role == IOL_ROLE_COPY ? open_original(description->original, flags, needs_identity)
@@ -184,16 +184,16 @@ static bool exchange(struct iol_description *description, int fd, enum iol_role 
     return true;
 }
 
-/* Waits for another thread's exchange. A signal handler cannot wait for that of its own. */
+/* Waits for another thread's swap. A signal handler cannot wait for that of its own. */
 static enum iol_role settled_role(const struct iol_description *description)
 {
     enum iol_role role;
-    while ((role = IOL_ACQUIRE(description->role)) == IOL_ROLE_YIELDING && !exchanging)
+    while ((role = IOL_ACQUIRE(description->role)) == IOL_ROLE_SWAPPING && !swapping)
         IOL_SYS(sched_yield, 0);
     return role;
 }
 
-void iol_stand_in_exchange(int fd, bool needs_identity)
+void iol_stand_in_try_swap(int fd, bool needs_identity)
 {
     struct iol_description *description = iol_table_get(fd);
     uint8_t role;
@@ -201,16 +201,16 @@ void iol_stand_in_exchange(int fd, bool needs_identity)
         role = description ? settled_role(description) : IOL_ROLE_NONE;
         if (role != IOL_ROLE_COPY && role != IOL_ROLE_PATH)
             return;
-    } while (!atomic_compare_exchange_strong(&description->role, &role, IOL_ROLE_YIELDING));
+    } while (!atomic_compare_exchange_strong(&description->role, &role, IOL_ROLE_SWAPPING));
 
-    bool nested = exchanging;
-    exchanging = true;
-    if (exchange(description, fd, role, needs_identity))
+    bool nested = swapping;
+    swapping = true;
+    if (swap(description, fd, role, needs_identity))
         role = role == IOL_ROLE_COPY ? IOL_ROLE_NONE : IOL_ROLE_DIRECTORY;
     else
         description->original->orphaned = true;
     IOL_RELEASE(description->role, role);
-    exchanging = nested;
+    swapping = nested;
 }
 
 /* The description, if it is still a copy after that. One whose original is out of reach keeps the bytes that it has. */
@@ -219,12 +219,12 @@ static struct iol_description *fresh_copy(int fd)
     struct iol_description *description = iol_table_get(fd);
     enum iol_role role = description ? settled_role(description) : IOL_ROLE_NONE;
     if (role == IOL_ROLE_PATH)
-        iol_stand_in_exchange(fd, true);
+        iol_stand_in_try_swap(fd, true);
     if (role != IOL_ROLE_COPY)
         return NULL;
     enum iol_fate fate = locate(description->original, NULL);
     if (fate != IOL_FATE_SAME && (fate == IOL_FATE_CHANGED || !description->original->orphaned))
-        iol_stand_in_exchange(fd, true);
+        iol_stand_in_try_swap(fd, true);
     return IOL_ACQUIRE(description->role) == IOL_ROLE_COPY ? description : NULL;
 }
 
@@ -233,24 +233,24 @@ void iol_stand_in_check(int fd)
     fresh_copy(fd);
 }
 
-void iol_stand_in_hand_over_all(void)
+void iol_stand_in_swap_all(void)
 {
     for (int fd = 0; iol_stable_on && fd < iol_table_end(); fd++)
-        iol_stand_in_exchange(fd, false);
+        iol_stand_in_try_swap(fd, false);
 }
 
-void iol_stand_in_hand_over_copies(void)
+void iol_stand_in_swap_copies(void)
 {
     const struct iol_original *original;
     for (int fd = 0; fd < iol_table_end(); fd++)
         if (iol_stand_in_role(fd, &original) == IOL_ROLE_COPY && !original->orphaned)
-            iol_stand_in_exchange(fd, false);
+            iol_stand_in_try_swap(fd, false);
 }
 
 void iol_stand_in_locking(int fd)
 {
     struct stat status;
-    iol_stand_in_exchange(fd, true);
+    iol_stand_in_try_swap(fd, true);
     const struct iol_description *description = iol_describe(fd);
     if (!description && iol_fstat(fd, &status))
         return;
@@ -261,7 +261,7 @@ void iol_stand_in_locking(int fd)
     const struct iol_original *original;
     for (int other = 0; other < iol_table_end(); other++)
         if (iol_stand_in_role(other, &original) != IOL_ROLE_NONE && !iol_stand_in_allowed(&original->attributes))
-            iol_stand_in_exchange(other, true);
+            iol_stand_in_try_swap(other, true);
 }
 
 ssize_t iol_stand_in_read(int fd, const struct iovec *parts, int count, size_t length, off_t offset)
@@ -285,7 +285,7 @@ void iol_stand_in_copying(int from, int to)
     struct stat target;
     if (iol_stand_in_role(from, &original) == IOL_ROLE_COPY && !iol_fstat(to, &target) &&
         target.st_dev == iol_device_of(&original->attributes))
-        iol_stand_in_exchange(from, false);
+        iol_stand_in_try_swap(from, false);
 }
 
 /* A copy has no holes. */
@@ -294,7 +294,7 @@ void iol_stand_in_seeking(int fd, int whence)
     const struct iol_original *original;
     enum iol_role role = iol_stand_in_role(fd, &original);
     if (role == IOL_ROLE_COPY && whence > SEEK_END && original->attributes.blocks * SECTOR < original->attributes.size)
-        iol_stand_in_exchange(fd, true);
+        iol_stand_in_try_swap(fd, true);
     else if (role != IOL_ROLE_COPY || whence >= SEEK_END)
         fresh_copy(fd);
 }
@@ -305,7 +305,7 @@ void iol_stand_in_mapping(int fd, size_t length, int protection)
     if (!description)
         iol_fetching_note_mapping(fd, length);
     else if (protection & PROT_EXEC && !description->original->executable)
-        iol_stand_in_exchange(fd, true);
+        iol_stand_in_try_swap(fd, true);
     else
         iol_count(IOL_COUNT_STORE_MAPPED_BYTES, length);
 }

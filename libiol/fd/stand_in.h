@@ -1,7 +1,7 @@
 /*
  * Descriptors in stable trees. A file's may be of a copy in the store, and a directory's may be opened with O_PATH,
- * which asks the server nothing. Either stands in for the descriptor that the program asked for. It yields to that one,
- * under the same number, when the file changes or a call needs the real thing.
+ * which asks the server nothing. Either stands in for the descriptor that the program asked for. It is swapped for that
+ * one, under the same number, when the file changes or a call needs the real thing.
  */
 #ifndef LIBIOL_FD_STAND_IN_H
 #define LIBIOL_FD_STAND_IN_H
@@ -26,21 +26,21 @@ bool iol_stand_in_begin(int fd, int flags, enum iol_role role, const struct iol_
 enum iol_role iol_stand_in_role(int fd, const struct iol_original **original);
 
 /* The rest is called through the inline functions below, which cost one test in a job without stable trees. */
-void iol_stand_in_exchange(int fd, bool needs_identity);
+void iol_stand_in_try_swap(int fd, bool needs_identity);
 void iol_stand_in_check(int fd);
 
 /* Before a call that needs the real file: a lock, fchmod, an ioctl. */
-static inline void iol_stand_in_yield(int fd)
+static inline void iol_stand_in_swap(int fd)
 {
     if (iol_stable_on)
-        iol_stand_in_exchange(fd, true);
+        iol_stand_in_try_swap(fd, true);
 }
 
 /* Before the description goes where this table cannot follow. A copy of bytes that the server no longer has stays. */
-static inline void iol_stand_in_hand_over(int fd)
+static inline void iol_stand_in_swap_to_share(int fd)
 {
     if (iol_stable_on)
-        iol_stand_in_exchange(fd, false);
+        iol_stand_in_try_swap(fd, false);
 }
 
 /* Before a call that uses the bytes or the size. */
@@ -50,8 +50,8 @@ static inline void iol_stand_in_freshen(int fd)
         iol_stand_in_check(fd);
 }
 
-void iol_stand_in_hand_over_all(void);
-void iol_stand_in_hand_over_copies(void);
+void iol_stand_in_swap_all(void);
+void iol_stand_in_swap_copies(void);
 
 /* Before a POSIX lock is taken on `fd`. Closing any descriptor of the file drops it, so none may stand in from now on.
  */

@@ -31,7 +31,7 @@ static void suspect_written(int fd)
 
 void iol_fd_changing(int fd)
 {
-    iol_stand_in_yield(fd);
+    iol_stand_in_swap(fd);
     if (iol_table_get(fd) == &iol_foreign)
         return;
     iol_write_behind_await_fd(fd);

@@ -59,7 +59,7 @@ static long attributes_at(int dirfd, const char *path, int flags, struct iol_met
         return describe(dirfd, attributes);
     /* Newer kernels take this for "" too. */
     if (!path)
-        iol_stand_in_exchange(dirfd, true);
+        iol_stand_in_try_swap(dirfd, true);
     return iol_path_usable(path) ? look_up(dirfd, path, flags, attributes) : IOL_PASS;
 }
 

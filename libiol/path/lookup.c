@@ -19,7 +19,7 @@ bool iol_path_usable(const char *path)
 void iol_lookup_expose(const char *path)
 {
     if ((!strncmp(path, "/proc/", 6) || !strncmp(path, "/dev/", 5)) && (strstr(path, "/fd") || strstr(path, "/std")))
-        iol_stand_in_hand_over_all();
+        iol_stand_in_swap_all();
 }
 
 /* The kernel is asked each time: libc changes directory unseen, and so does a rename above. */

@@ -20,7 +20,7 @@ long iol_lookup_result(enum iol_outcome outcome, long found);
 /* Whether a caller's path can be looked at, and is not empty. */
 bool iol_path_usable(const char *path);
 
-/* Through /proc or /dev a path can name any descriptor, and all stand-ins then yield. */
+/* Through /proc or /dev a path can name any descriptor, and all stand-ins are then swapped. */
 void iol_lookup_expose(const char *path);
 
 #endif

@@ -126,7 +126,7 @@ void iol_path_leaving(int dirfd, const char *path)
         return;
     const char *absolute = iol_lookup_text(&resolution.attachment, dirfd, path, room);
     if (absolute || (*path != '/' && dirfd != AT_FDCWD))
-        iol_stand_in_hand_over_copies();
+        iol_stand_in_swap_copies();
     if (absolute && iol_peek_path(&resolution, absolute, IOL_WANT_NOFOLLOW | IOL_WANT_AHEAD) == IOL_PATH_FOUND &&
         S_ISREG(resolution.entry.attributes.mode) && !resolution.entry.copy)
         iol_names_tell(&resolution.attachment, IOL_OP_LET_GO, resolution.walk.text, 0);
@@ -137,5 +137,5 @@ void iol_path_using(int dirfd, const char *path)
     if (iol_path_usable(path))
         iol_lookup_expose(path);
     else
-        iol_stand_in_exchange(dirfd, true);
+        iol_stand_in_try_swap(dirfd, true);
 }
