@@ -37,7 +37,7 @@ static uint64_t end_of(struct advice advice, const struct iol_source *source)
 static bool find(const struct iol_source *source, struct iol_record *record)
 {
     const struct iol_bulletin *bulletin = iol_session_bulletin();
-    if (bulletin && !IOL_LOAD(bulletin->listings[iol_listing_slot(source->device, source->inode)]))
+    if (bulletin && !IOL_LOAD(bulletin->presence[iol_presence_slot(source->device, source->inode)]))
         return false;
     struct iol_session *session = iol_session();
     return session && iol_find_file(&session->tables, source->device, source->inode, record) &&

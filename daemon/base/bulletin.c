@@ -16,7 +16,7 @@
 
 static struct iol_bulletin *bulletin; /* NULL where the tables are used without a daemon */
 static int bulletin_fd;
-static uint32_t listed[IOL_LISTINGS][IOL_LISTING_KINDS]; /* how many files of each kind share a listing */
+static uint32_t files_in_slot[IOL_PRESENCE_SLOTS][IOL_PRESENCE_KINDS]; /* how many files of each kind share a slot */
 static uint32_t warmed_files;
 
 /* A store into a hole on a full filesystem would be a SIGBUS, here or in a client, so zeros are written. */
@@ -58,19 +58,19 @@ void bulletin_show_journals(bool any)
     bulletin->alerts = any ? IOL_ALERT_JOURNALS : 0;
 }
 
-void bulletin_relist(uint64_t device, uint64_t inode, enum iol_listing from, enum iol_listing to)
+void bulletin_move_file(uint64_t device, uint64_t inode, enum iol_presence from, enum iol_presence to)
 {
-    uint32_t slot = iol_listing_slot(device, inode), *files = listed[slot];
-    assert(from == IOL_UNLISTED || files[from]);
-    files[from] -= from != IOL_UNLISTED;
-    files[to] += to != IOL_UNLISTED;
-    enum iol_listing highest = IOL_LISTING_KINDS - 1;
-    while (highest != IOL_UNLISTED && !files[highest])
+    uint32_t slot = iol_presence_slot(device, inode), *files = files_in_slot[slot];
+    assert(from == IOL_NOT_PRESENT || files[from]);
+    files[from] -= from != IOL_NOT_PRESENT;
+    files[to] += to != IOL_NOT_PRESENT;
+    enum iol_presence highest = IOL_PRESENCE_KINDS - 1;
+    while (highest != IOL_NOT_PRESENT && !files[highest])
         highest--;
-    warmed_files += (to == IOL_LISTED_WARMED) - (from == IOL_LISTED_WARMED);
+    warmed_files += (to == IOL_PRESENT_WARMED) - (from == IOL_PRESENT_WARMED);
     if (!bulletin)
         return;
-    IOL_STORE(bulletin->listings[slot], highest);
+    IOL_STORE(bulletin->presence[slot], highest);
     /* Every read looks at the alerts, which share its cache line. */
     if (IOL_LOAD(bulletin->any_warmed) != (warmed_files > 0))
         IOL_STORE(bulletin->any_warmed, warmed_files > 0);

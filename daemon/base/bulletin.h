@@ -14,7 +14,7 @@ bool bulletin_intact(void);
 bool bulletin_has_readers(void);
 
 void bulletin_show_journals(bool any);
-void bulletin_relist(uint64_t device, uint64_t inode, enum iol_listing from, enum iol_listing to);
+void bulletin_move_file(uint64_t device, uint64_t inode, enum iol_presence from, enum iol_presence to);
 
 /* Lets the next few processes attach for warmed data, however little of it they read. */
 void bulletin_grant_attaches(void);

@@ -65,18 +65,18 @@ struct file *files_with_seq(uint64_t seq, uint64_t mask)
     return age <= file->serial - file->data_version_serial ? file : NULL;
 }
 
-static void list_as(struct file *file, enum iol_listing listing)
+static void set_presence(struct file *file, enum iol_presence presence)
 {
-    if (file->listing != listing)
-        bulletin_relist(file->device, file->inode, file->listing, listing);
-    file->listing = listing;
+    if (file->presence != presence)
+        bulletin_move_file(file->device, file->inode, file->presence, presence);
+    file->presence = presence;
 }
 
-static void relist(struct file *file)
+static void update_presence(struct file *file)
 {
-    list_as(file, file->pinned || file->warmed ? IOL_LISTED_WARMED
-                  : file->data_version         ? IOL_LISTED_CACHED
-                                               : IOL_UNLISTED);
+    set_presence(file, file->pinned || file->warmed ? IOL_PRESENT_WARMED
+                       : file->data_version         ? IOL_PRESENT_CACHED
+                                                    : IOL_NOT_PRESENT);
 }
 
 void files_publish(struct file *file)
@@ -96,7 +96,7 @@ void files_publish(struct file *file)
     IOL_STORE(record->trust, file->trust);
     IOL_STORE(record->reason, file->reason);
     IOL_RELEASE(record->seq, ++file->serial << IOL_FILE_BITS | files_id(file));
-    relist(file);
+    update_presence(file);
 }
 
 static void queue_as_empty(struct file *file, bool is_empty)
@@ -133,13 +133,13 @@ void files_set_pinned(struct file *file, bool pinned)
     pinned_bytes -= file->pinned ? file->resident_bytes : 0;
     file->pinned = pinned;
     pinned_bytes += file->pinned ? file->resident_bytes : 0;
-    relist(file);
+    update_presence(file);
 }
 
 void files_set_warmed(struct file *file)
 {
     file->warmed = true;
-    relist(file);
+    update_presence(file);
 }
 
 uint64_t files_pinned_bytes(void)
@@ -203,7 +203,7 @@ void files_erase(struct file *file)
     IOL_RELEASE(*link, IOL_LOAD(tables.files[files_id(file)].next));
 
     queue_as_empty(file, false);
-    list_as(file, IOL_UNLISTED);
+    set_presence(file, IOL_NOT_PRESENT);
     free(file->path);
     *file = (struct file){.serial = file->serial};
     TAILQ_INSERT_HEAD(&unused, file, queue);

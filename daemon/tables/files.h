@@ -31,9 +31,9 @@ struct file {
     uint64_t resident_bytes;
     TAILQ_ENTRY(file) queue; /* among the files without blocks, or the unused entries */
     bool queued;
-    bool pinned;     /* by `iol pin` */
-    bool warmed;     /* by `iol warm`; it outlasts a change, so that readers bring the file in again */
-    uint8_t listing; /* in the bulletin */
+    bool pinned;      /* by `iol pin` */
+    bool warmed;      /* by `iol warm`; it outlasts a change, so that readers bring the file in again */
+    uint8_t presence; /* in the bulletin */
 };
 
 /* `emptied` is called whenever a file joins the queue of those without blocks. */

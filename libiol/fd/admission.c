@@ -89,12 +89,12 @@ static bool is_attached(void)
     return IOL_LOAD(iol_current_session);
 }
 
-static enum iol_listing listing_of(const struct review *review)
+static enum iol_presence presence_of(const struct review *review)
 {
     const struct iol_source *source = &review->description->source;
     if (!review->bulletin)
-        return IOL_UNLISTED;
-    return IOL_LOAD(review->bulletin->listings[iol_listing_slot(source->device, source->inode)]);
+        return IOL_NOT_PRESENT;
+    return IOL_LOAD(review->bulletin->presence[iol_presence_slot(source->device, source->inode)]);
 }
 
 /* Whoever warms a file expects hits, and a few attaches for each job cost about what starting it did. */
@@ -154,7 +154,7 @@ static bool admits_cold_small_file(const struct review *review)
     if (residency_at(review, 0, IOL_BLOCK) == IOL_RESIDENT_ALL)
         return false;
     IOL_STORE(dull_files, 0);
-    return listing_of(review) != IOL_UNLISTED ||
+    return presence_of(review) != IOL_NOT_PRESENT ||
            (++cold_files > COLD_FILES_TO_ATTACH && was_cold_before(&review->description->source));
 }
 
@@ -165,7 +165,7 @@ static bool admits_cold_large_file(const struct review *review)
         return false;
     if (!review->sequential)
         return (review->reads >= READS_PER_REVIEW || review->bytes >= LARGE_FILE ||
-                listing_of(review) != IOL_UNLISTED) &&
+                presence_of(review) != IOL_NOT_PRESENT) &&
                residency_at(review, review->offset, review->length) == IOL_RESIDENT_NONE;
     return is_cold_from(review, review->offset + (review->bytes >= PAST_READ_AHEAD ? PAST_READ_AHEAD : 0));
 }
@@ -217,11 +217,11 @@ static bool small_reads_recur(const struct review *review)
 
 static bool has_merit(const struct review *review)
 {
-    if (IOL_LOAD(review->bulletin->any_warmed) && listing_of(review) == IOL_LISTED_WARMED)
+    if (IOL_LOAD(review->bulletin->any_warmed) && presence_of(review) == IOL_PRESENT_WARMED)
         return repays_attaching(review) || takes_free_attach(review->bulletin);
     if (review->reads < READS_PER_REVIEW || mean_read(review) > SMALL_READ)
         return false;
-    return (small_reads_recur(review) || listing_of(review) == IOL_LISTED_CACHED) && repays_attaching(review);
+    return (small_reads_recur(review) || presence_of(review) == IOL_PRESENT_CACHED) && repays_attaching(review);
 }
 
 /* `sampled` is false for a first read of which the kernel should be asked nothing more. */
@@ -288,7 +288,7 @@ static enum iol_admission judge_remote(struct iol_description *description, int 
     if (!IOL_LOAD(description->usage.reads) && (is_attached() || !is_large(description)))
         return IOL_ADMITTED;
     struct review review = begin_review(description, fd, length, offset);
-    if (is_peek(review.reads, review.bytes + length) && listing_of(&review) == IOL_UNLISTED) {
+    if (is_peek(review.reads, review.bytes + length) && presence_of(&review) == IOL_NOT_PRESENT) {
         if (!review.reads)
             iol_source_check_remote(&description->source, fd);
         return IOL_NOT_ADMITTED;
