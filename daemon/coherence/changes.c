@@ -3,6 +3,7 @@
 #include <stddef.h>
 #include <sys/inotify.h>
 
+#include "daemon/base/container_of.h"
 #include "daemon/base/counts.h"
 #include "daemon/base/loop.h"
 #include "daemon/coherence/lifecycle.h"
@@ -39,7 +40,7 @@ static void doubt(struct file *file)
 static void file_event(struct watch *watch, uint32_t mask, const char *name)
 {
     (void)name;
-    struct file *file = (struct file *)((char *)watch - offsetof(struct file, watch));
+    struct file *file = container_of(watch, struct file, watch);
     if (mask & IN_CLOSE_WRITE)
         doubt(file);
     else if (mask & IN_MODIFY)

@@ -8,6 +8,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "daemon/base/container_of.h"
 #include "daemon/base/counts.h"
 #include "daemon/base/lane.h"
 #include "daemon/base/loop.h"
@@ -78,7 +79,7 @@ static enum iol_counter inspect(struct inquiry *inquiry, int fd)
 /* The reader waits for the answer before its read returns, so this reference ends before the reader's own does. */
 static void look_through_reader(struct task *task)
 {
-    struct inquiry *inquiry = (struct inquiry *)task;
+    struct inquiry *inquiry = container_of(task, struct inquiry, task);
     char path[64];
     snprintf(path, sizeof path, "/proc/%d/fd/%d", inquiry->pid, inquiry->fd);
     int fd = open(path, O_PATH | O_CLOEXEC);
@@ -128,7 +129,7 @@ static const struct file *conclude(const struct inquiry *inquiry)
 
 static void inquiry_done(struct task *task)
 {
-    struct inquiry *inquiry = (struct inquiry *)task;
+    struct inquiry *inquiry = container_of(task, struct inquiry, task);
     const struct file *file = conclude(inquiry);
     for (uint32_t i = 0; i < inquiry->waiter_count; i++)
         inquiry->waiters[i].answer(&inquiry->waiters[i], file);

@@ -8,6 +8,7 @@
 #include <sys/xattr.h>
 #include <unistd.h>
 
+#include "daemon/base/container_of.h"
 #include "daemon/base/lane.h"
 #include "daemon/tables/handles.h"
 #include "protocol/sys.h"
@@ -93,7 +94,7 @@ static bool device_is_writing(dev_t device)
 
 static void pass_barrier(struct task *task)
 {
-    struct barrier *barrier = (struct barrier *)task;
+    struct barrier *barrier = container_of(task, struct barrier, task);
     if (barrier->takes_lock) {
         /*
          * A direct overwrite holds the inode's lock shared, so only an exclusive taker waits for it. No attribute can
@@ -109,7 +110,7 @@ static void pass_barrier(struct task *task)
 
 static void barrier_passed(struct task *task)
 {
-    struct barrier *barrier = (struct barrier *)task;
+    struct barrier *barrier = container_of(task, struct barrier, task);
     if (barrier->file->inode == barrier->inode)
         barrier->file->settled_ctime_ns = barrier->ctime_ns;
     LIST_REMOVE(barrier, link);

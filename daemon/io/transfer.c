@@ -4,6 +4,7 @@
 #include <fcntl.h>
 #include <unistd.h>
 
+#include "daemon/base/container_of.h"
 #include "daemon/base/counts.h"
 #include "daemon/base/reader.h"
 #include "daemon/coherence/lifecycle.h"
@@ -96,7 +97,7 @@ static void aim_at_file(struct transfer *transfer)
 
 static void finish(struct reading *reading)
 {
-    struct transfer *transfer = (struct transfer *)reading;
+    struct transfer *transfer = container_of(reading, struct transfer, reading);
     if (transfer->route == FROM_SPILL) {
         if (recall_finish(&transfer->recall, transfer->slots[0], reading)) {
             end(transfer, true);

@@ -10,6 +10,7 @@
 
 #include "common/fail.h"
 #include "daemon/base/bulletin.h"
+#include "daemon/base/container_of.h"
 #include "daemon/base/counts.h"
 #include "daemon/base/loop.h"
 #include "daemon/base/runtime_dir.h"
@@ -96,7 +97,7 @@ void control_reply_json(uint64_t connection, json_t *value)
 static void receive(struct reaction *self)
 {
     static struct iol_packet packet;
-    struct connection *connection = (struct connection *)self;
+    struct connection *connection = container_of(self, struct connection, reaction);
     uint64_t id = connection->id;
     int error = id ? iol_receive(connection->fd, &packet) : -EAGAIN;
     if (error == -EAGAIN)

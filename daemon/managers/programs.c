@@ -8,6 +8,7 @@
 
 #include "cache/grow.h"
 #include "daemon/arena/memory.h"
+#include "daemon/base/container_of.h"
 #include "daemon/base/counts.h"
 #include "daemon/base/loop.h"
 #include "daemon/coherence/coherence.h"
@@ -163,7 +164,7 @@ static void listen_to(struct program *program, int most)
 
 static void line_stirred(struct reaction *self)
 {
-    listen_to((struct program *)self, MESSAGES_AT_ONCE);
+    listen_to(container_of(self, struct program, reaction), MESSAGES_AT_ONCE);
 }
 
 static void reply(const struct call *call, int error, uint64_t word)

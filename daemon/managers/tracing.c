@@ -12,6 +12,7 @@
 #include "common/trace.h"
 #include "daemon/arena/frames.h"
 #include "daemon/arena/slab.h"
+#include "daemon/base/container_of.h"
 #include "daemon/base/loop.h"
 #include "daemon/eviction/replace.h"
 #include "daemon/ipc/control.h"
@@ -117,7 +118,7 @@ static void finish(struct recording *recording)
 
 static void lifeline_stirred(struct reaction *self)
 {
-    struct recording *recording = (struct recording *)self;
+    struct recording *recording = container_of(self, struct recording, reaction);
     char byte;
     if (recording->id && (read(recording->lifeline, &byte, 1) >= 0 || errno != EAGAIN))
         finish(recording);

@@ -10,6 +10,7 @@
 
 #include "cache/grow.h"
 #include "common/mounts.h"
+#include "daemon/base/container_of.h"
 #include "daemon/base/disk.h"
 #include "daemon/coherence/doorbell.h"
 #include "daemon/managers/references.h"
@@ -69,7 +70,7 @@ static void give_up(struct packing *packing, const char *why)
 /* A copy that has been evicted or damaged since the catalog was made is left out. */
 static void write_pack(struct task *task)
 {
-    struct packing *packing = (struct packing *)task;
+    struct packing *packing = container_of(task, struct packing, session.task);
     struct session *session = &packing->session;
     const char *problem = catalog_parse(&session->catalog);
     if (problem)
@@ -91,7 +92,7 @@ static void write_pack(struct task *task)
 
 static void written(struct task *task)
 {
-    finish((struct packing *)task);
+    finish(container_of(task, struct packing, session.task));
 }
 
 /* `name` says where it is, and the entry the rest. Returns its number. */
@@ -263,14 +264,15 @@ static void store_opened(struct session *session)
     references_drain();
     profiles_save();
     if (!store_load_records(profile_found, profiles_found, session))
-        give_up((struct packing *)session, strerror(ENOMEM));
+        give_up(container_of(session, struct packing, session), strerror(ENOMEM));
 }
 
 void pack_serve(const struct call *call)
 {
-    struct packing *packing = (struct packing *)session_begin(call, sizeof *packing, "w", store_opened);
-    if (!packing)
+    struct session *session = session_begin(call, sizeof(struct packing), "w", store_opened);
+    if (!session)
         return;
+    struct packing *packing = container_of(session, struct packing, session);
     size_t trees_size = strlen(call->packet->text) + 1, size = call->packet->text_length + 1;
     memcpy(packing->trees, call->packet->text, trees_size);
     memcpy(packing->paths, call->packet->text + trees_size, size - trees_size);

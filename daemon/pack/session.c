@@ -4,6 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "daemon/base/container_of.h"
 #include "daemon/base/disk.h"
 #include "daemon/ipc/control.h"
 #include "daemon/stable/copies.h"
@@ -23,7 +24,7 @@ static void wait_for_turn(struct task *task)
 /* The store opens on the disk's lane, so a turn there comes after it. */
 static void had_turn(struct task *task)
 {
-    struct session *session = (struct session *)task;
+    struct session *session = container_of(task, struct session, task);
     if (store_is_opening()) {
         disk_submit(task);
     } else if (store_directory()) {
@@ -69,14 +70,14 @@ void session_run(struct session *session, void (*run)(struct task *task), void (
 
 static void close_file(struct task *task)
 {
-    struct session *session = (struct session *)task;
+    struct session *session = container_of(task, struct session, task);
     if (fclose(session->archive.file))
         archive_refuse(&session->archive, "%s", strerror(errno));
 }
 
 static void closed(struct task *task)
 {
-    struct session *session = (struct session *)task;
+    struct session *session = container_of(task, struct session, task);
     if (*session->archive.problem)
         control_refuse(session->connection, EINVAL, "%s", session->archive.problem);
     else

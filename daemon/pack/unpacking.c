@@ -8,6 +8,7 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "daemon/base/container_of.h"
 #include "daemon/base/counts.h"
 #include "daemon/pack/name_import.h"
 #include "daemon/pack/pack.h"
@@ -120,7 +121,7 @@ static void end_copy(void *context)
 
 static void read_copies(struct task *task)
 {
-    struct unpacking *unpacking = (struct unpacking *)task;
+    struct unpacking *unpacking = container_of(task, struct unpacking, session.task);
     struct session *session = &unpacking->session;
     struct copy_sink sink = {begin_copy, write_copy, end_copy, unpacking};
     bool sound = archive_read_copies(&session->archive, &session->catalog, &sink);
@@ -130,12 +131,12 @@ static void read_copies(struct task *task)
 
 static void copies_read(struct task *task)
 {
-    part_done((struct unpacking *)task);
+    part_done(container_of(task, struct unpacking, session.task));
 }
 
 static void directories_checked(struct name_import *import)
 {
-    part_done((struct unpacking *)((char *)import - offsetof(struct unpacking, import)));
+    part_done(container_of(import, struct unpacking, import));
 }
 
 static void reserve_room(struct unpacking *unpacking)
@@ -171,7 +172,7 @@ static bool find_trees(struct unpacking *unpacking)
 
 static void catalog_read(struct task *task)
 {
-    struct unpacking *unpacking = (struct unpacking *)task;
+    struct unpacking *unpacking = container_of(task, struct unpacking, session.task);
     if (*unpacking->session.archive.problem || !find_trees(unpacking)) {
         finish(unpacking);
         return;
@@ -186,7 +187,7 @@ static void catalog_read(struct task *task)
 
 static void read_catalog(struct task *task)
 {
-    struct unpacking *unpacking = (struct unpacking *)task;
+    struct unpacking *unpacking = container_of(task, struct unpacking, session.task);
     int fd = fileno(unpacking->session.archive.file);
     struct stat status;
     bool dated = !fstat(fd, &status) && S_ISREG(status.st_mode) && status.st_mtime < INT64_MAX / 2000000000;

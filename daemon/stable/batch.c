@@ -3,6 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "daemon/base/container_of.h"
 #include "daemon/base/loop.h"
 #include "protocol/managers.h"
 
@@ -36,7 +37,7 @@ static struct timer turning = {.fire = take_turns};
 
 static void request_missed(struct resolution *resolution, const struct iol_walk *walk)
 {
-    const struct batch_plan *plan = &((struct batch_request *)resolution)->batch->plan;
+    const struct batch_plan *plan = &container_of(resolution, struct batch_request, resolution)->batch->plan;
     if (plan->missed)
         plan->missed(plan, walk);
 }
@@ -44,7 +45,7 @@ static void request_missed(struct resolution *resolution, const struct iol_walk 
 static void request_done(struct resolution *resolution, enum iol_outcome outcome, const struct iol_walk *walk)
 {
     (void)walk;
-    struct path_batch *batch = ((struct batch_request *)resolution)->batch;
+    struct path_batch *batch = container_of(resolution, struct batch_request, resolution)->batch;
     batch->under_way--;
     batch->resolved += outcome == IOL_PATH_FOUND || outcome == IOL_PATH_MISSING;
     free(resolution);

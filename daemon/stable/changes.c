@@ -4,6 +4,7 @@
 #include <string.h>
 #include <sys/inotify.h>
 
+#include "daemon/base/container_of.h"
 #include "daemon/stable/copies.h"
 #include "daemon/stable/probe.h"
 #include "daemon/stable/watches.h"
@@ -33,7 +34,7 @@ static uint32_t followed_from;
 
 static void examined(struct waiter *waiter)
 {
-    TAILQ_REMOVE(&examinations, (struct examination *)waiter, link);
+    TAILQ_REMOVE(&examinations, container_of(waiter, struct examination, waiter), link);
     free(waiter);
     table_lock();
     names->unexamined--;

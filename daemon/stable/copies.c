@@ -4,6 +4,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+#include "daemon/base/container_of.h"
 #include "daemon/base/counts.h"
 #include "daemon/coherence/markers.h"
 #include "daemon/managers/rulebook.h"
@@ -155,7 +156,7 @@ static void transferred(void *context, struct copy *copy, const struct stat *sta
 
 static void hurry(struct pending *pending)
 {
-    store_hurry(((struct copy_request *)pending)->handle);
+    store_hurry(container_of(pending, struct copy_request, pending)->handle);
 }
 
 static struct store_terms terms_for(const char *path, struct store_terms job)
@@ -199,7 +200,7 @@ static uint64_t largest_awaited(unsigned wants)
 
 static bool is_worth_waiting(uint32_t index, unsigned wants, const struct pending *pending)
 {
-    const struct copy_request *transfer = (const struct copy_request *)pending;
+    const struct copy_request *transfer = container_of(pending, const struct copy_request, pending);
     uint64_t largest = transfer->verifies ? AWAITED_VERIFICATION : largest_awaited(wants | transfer->wants);
     return wants & IOL_WANT_WAIT || table_at(index)->attributes.size <= largest;
 }
@@ -286,7 +287,7 @@ static struct pending *cancel(uint32_t index)
 {
     struct pending *pending = pending_find(index, IOL_NEED_COPY);
     if (pending && pending != &opening)
-        store_cancel(((struct copy_request *)pending)->handle);
+        store_cancel(container_of(pending, struct copy_request, pending)->handle);
     return pending;
 }
 

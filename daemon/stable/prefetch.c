@@ -6,6 +6,7 @@
 #include <string.h>
 #include <sys/param.h>
 
+#include "daemon/base/container_of.h"
 #include "daemon/base/loop.h"
 #include "daemon/stable/probe.h"
 
@@ -161,7 +162,7 @@ static bool is_listed(uint32_t directory, int64_t since_ns)
 
 static void listed(struct waiter *waiter)
 {
-    struct intent *intent = (struct intent *)waiter;
+    struct intent *intent = container_of(waiter, struct intent, waiter);
     uint32_t directory = table_follow(intent->directory);
     struct tally *tally = directory ? tally_of(directory, intent->request.began_ns) : NULL;
     if (tally && !tally->complete[intent->guess] && is_listed(directory, intent->request.since_ns))

@@ -5,6 +5,7 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "daemon/base/container_of.h"
 #include "daemon/base/counts.h"
 #include "daemon/stable/mount_calls.h"
 #include "daemon/stable/volumes.h"
@@ -36,7 +37,7 @@ struct probe {
 
 static void hurry(struct pending *pending)
 {
-    lane_hurry(&((struct probe *)((char *)pending - offsetof(struct probe, pending)))->task);
+    lane_hurry(&container_of(pending, struct probe, pending)->task);
 }
 
 static struct probe *prepare(uint32_t index, enum iol_need need)
@@ -89,7 +90,7 @@ static bool needs_watch(const struct probe *probe)
  */
 static void run_check(struct task *task)
 {
-    struct probe *probe = (struct probe *)task;
+    struct probe *probe = container_of(task, struct probe, task);
     const char *path = probe->place.path;
     probe->began_ns = iol_boot_ns();
     probe->error = mount_call_attributes(path, &probe->attributes);
@@ -193,7 +194,7 @@ static bool record_check(uint32_t index, struct probe *probe)
 
 static void check_done(struct task *task)
 {
-    struct probe *probe = (struct probe *)task;
+    struct probe *probe = container_of(task, struct probe, task);
     uint32_t index = subject(probe);
     table_lock();
     if (!probe->error && S_ISREG(probe->attributes.mode) && probe->attributes.links > 1)
@@ -234,7 +235,7 @@ static int confirm_reading(const struct probe *probe)
 
 static void run_access(struct task *task)
 {
-    struct probe *probe = (struct probe *)task;
+    struct probe *probe = container_of(task, struct probe, task);
     for (uint8_t bit = X_OK; bit <= R_OK; bit <<= 1) {
         if (!(probe->access & bit))
             continue;
@@ -250,7 +251,7 @@ static void run_access(struct task *task)
 
 static void access_done(struct task *task)
 {
-    struct probe *probe = (struct probe *)task;
+    struct probe *probe = container_of(task, struct probe, task);
     uint32_t index = subject(probe);
     if (index) {
         table_lock();
@@ -276,7 +277,7 @@ struct pending *probe_access(uint32_t index, uint8_t access, enum urgency urgenc
 
 static void run_listing(struct task *task)
 {
-    struct probe *probe = (struct probe *)task;
+    struct probe *probe = container_of(task, struct probe, task);
     probe->began_ns = iol_boot_ns();
     probe->error = mount_call_listing(probe->place.path, &probe->data);
 }
@@ -321,7 +322,7 @@ static bool record_listing(uint32_t index, const struct probe *probe)
 
 static void listing_done(struct task *task)
 {
-    struct probe *probe = (struct probe *)task;
+    struct probe *probe = container_of(task, struct probe, task);
     uint32_t index = subject(probe);
     table_lock();
     if (index && table_state(index)->reshapes == probe->reshapes && !record_listing(index, probe))

@@ -1,5 +1,6 @@
 #include "daemon/stable/resolve.h"
 
+#include "daemon/base/container_of.h"
 #include "daemon/stable/changes.h"
 #include "daemon/stable/probe.h"
 
@@ -56,7 +57,7 @@ static enum iol_outcome supply(struct resolution *resolution, const struct iol_w
 
 static void advance(struct waiter *waiter)
 {
-    struct resolution *resolution = (struct resolution *)waiter;
+    struct resolution *resolution = container_of(waiter, struct resolution, waiter);
     struct pending *work = NULL;
     struct iol_walk walk;
     walk.names = names;

@@ -6,6 +6,7 @@
 #include <string.h>
 
 #include "daemon/arena/memory.h"
+#include "daemon/base/container_of.h"
 #include "daemon/base/counts.h"
 #include "daemon/base/loop.h"
 #include "daemon/coherence/doorbell.h"
@@ -154,7 +155,7 @@ static void count_for_caller(const struct question *question, enum iol_outcome o
 
 static void answer(struct resolution *resolution, enum iol_outcome outcome, const struct iol_walk *walk)
 {
-    struct question *question = (struct question *)resolution;
+    struct question *question = container_of(resolution, struct question, resolution);
     struct iol_message reply = {.op = IOL_OP_RESOLVE, .resolved.outcome = outcome};
     char copy[IOL_STABLE_PATH] = "";
     if (outcome == IOL_PATH_FOUND) {
@@ -200,7 +201,7 @@ static void expire(void)
 
 static void missed(struct resolution *resolution, const struct iol_walk *walk)
 {
-    struct prefetch_request prefetch = ((struct question *)resolution)->prefetch;
+    struct prefetch_request prefetch = container_of(resolution, struct question, resolution)->prefetch;
     if (resolution->wants & IOL_WANT_EARLY && walk->need == IOL_NEED_COPY)
         resolution->wants &= ~(IOL_WANT_EARLY | (prefetch_grants_early(prefetch, walk->at) ? 0 : IOL_WANT_WHOLE));
     resolution->wants |= prefetch_missed(prefetch, walk);
@@ -251,7 +252,7 @@ void stable_serve_resolve(const struct call *call)
 
 static void let_go(struct waiter *waiter)
 {
-    leave_to_mount((struct question *)waiter);
+    leave_to_mount(container_of(waiter, struct question, resolution.waiter));
 }
 
 /* The path is canonical. */

@@ -4,6 +4,7 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "daemon/base/container_of.h"
 #include "daemon/base/disk.h"
 #include "daemon/base/loop.h"
 
@@ -62,7 +63,7 @@ static void apply(const struct change *change)
 /* The files go first, since on a full disk the commit needs their room. */
 static void write_batch(struct task *task)
 {
-    const struct index_update *batch = (struct index_update *)task;
+    const struct index_update *batch = container_of(task, struct index_update, task);
     const struct change *first = STAILQ_FIRST(&batch->changes);
     for (const struct change *change = first; change && batch->slot; change = STAILQ_NEXT(change, link))
         if (change->kind == REMOVE)
@@ -75,7 +76,7 @@ static void write_batch(struct task *task)
 
 static void free_batch(struct task *task)
 {
-    struct index_update *batch = (struct index_update *)task;
+    struct index_update *batch = container_of(task, struct index_update, task);
     for (struct change *change = STAILQ_FIRST(&batch->changes), *next; change; change = next) {
         next = STAILQ_NEXT(change, link);
         free(change);

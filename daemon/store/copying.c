@@ -6,6 +6,7 @@
 #include <time.h>
 #include <unistd.h>
 
+#include "daemon/base/container_of.h"
 #include "daemon/base/disk.h"
 #include "protocol/filesystem.h"
 #include "protocol/sys.h"
@@ -188,7 +189,7 @@ static int fetch_open_file(struct copying *copying, int original, int64_t opened
 
 void store_copying_fetch(struct task *task)
 {
-    struct copying *copying = (struct copying *)task;
+    struct copying *copying = container_of(task, struct copying, task);
     int64_t opened_real_ns = now_ns(CLOCK_REALTIME);
     copying->copy.fetched_ns = now_ns(CLOCK_BOOTTIME);
     if (copying->cancelled) {
@@ -223,7 +224,7 @@ static int check_copy(struct copying *copying)
 
 void store_copying_check(struct task *task)
 {
-    struct copying *copying = (struct copying *)task;
+    struct copying *copying = container_of(task, struct copying, task);
     copying->error = copying->cancelled ? ECANCELED : check_copy(copying);
     if (copying->error || !copying->must_open_original)
         return;

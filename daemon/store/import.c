@@ -4,6 +4,7 @@
 #include <fcntl.h>
 #include <unistd.h>
 
+#include "daemon/base/container_of.h"
 #include "daemon/base/counts.h"
 #include "daemon/base/disk.h"
 #include "daemon/store/order.h"
@@ -61,7 +62,7 @@ void store_import_finish(struct store_import *import, bool keep)
 
 struct store_voucher store_voucher_for(const struct copy *copy)
 {
-    const struct store_entry *entry = (const struct store_entry *)copy;
+    const struct store_entry *entry = container_of(copy, const struct store_entry, copy);
     return (struct store_voucher){entry->sum, !entry->other_credentials};
 }
 

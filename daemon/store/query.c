@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "cache/grow.h"
+#include "daemon/base/container_of.h"
 #include "daemon/base/disk.h"
 #include "daemon/store/changes.h"
 #include "daemon/store/store.h"
@@ -51,13 +52,13 @@ void store_save_record(uint64_t key, const void *bytes, size_t length)
 
 static void read_record(struct task *task)
 {
-    struct record_query *query = (struct record_query *)task;
+    struct record_query *query = container_of(task, struct record_query, task);
     query->bytes = store_index_load_record(query->key, &query->length);
 }
 
 static void give_record(struct task *task)
 {
-    struct record_query *query = (struct record_query *)task;
+    struct record_query *query = container_of(task, struct record_query, task);
     query->loaded(query->context, query->bytes, query->length);
     free(query);
 }
@@ -75,7 +76,7 @@ bool store_load_record(uint64_t key, void (*loaded)(void *context, char *bytes, 
 
 static void read_records(struct task *task)
 {
-    struct records_query *query = (struct records_query *)task;
+    struct records_query *query = container_of(task, struct records_query, task);
     query->count = store_index_record_keys(query->keys);
     for (uint32_t i = 0; i < query->count; i++)
         query->bytes[i] = store_index_load_record(query->keys[i], &query->lengths[i]);
@@ -83,7 +84,7 @@ static void read_records(struct task *task)
 
 static void give_records(struct task *task)
 {
-    struct records_query *query = (struct records_query *)task;
+    struct records_query *query = container_of(task, struct records_query, task);
     for (uint32_t i = query->count; i--;)
         if (query->bytes[i])
             query->loaded(query->context, query->keys[i], query->bytes[i], query->lengths[i]);
@@ -119,7 +120,7 @@ static int by_path(const void *a, const void *b)
 
 static void find_files(struct task *task)
 {
-    struct path_query *query = (struct path_query *)task;
+    struct path_query *query = container_of(task, struct path_query, task);
     store_index_under(query->path, take_file, query);
     if (query->count)
         qsort(query->files, query->count, sizeof *query->files, by_path);
@@ -127,7 +128,7 @@ static void find_files(struct task *task)
 
 static void give_files(struct task *task)
 {
-    struct path_query *query = (struct path_query *)task;
+    struct path_query *query = container_of(task, struct path_query, task);
     query->listed(query->context, query->files, query->count);
     for (uint32_t i = 0; i < query->count; i++)
         free(query->files[i].path);
@@ -143,7 +144,7 @@ static void wait_for_turn(struct task *task)
 /* The table has moved on while the index was read. */
 static void files_found(struct task *task)
 {
-    struct path_query *query = (struct path_query *)task;
+    struct path_query *query = container_of(task, struct path_query, task);
     uint32_t kept = 0;
     for (uint32_t i = 0; i < query->count; i++) {
         struct store_entry *entry = store_table_find_id(query->files[i].id);

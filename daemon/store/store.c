@@ -1,6 +1,7 @@
 /* The store's answers from memory. store_state.c opens it, store_transfer.c fills it, store_query.c asks its index. */
 #include "daemon/store/store.h"
 
+#include "daemon/base/container_of.h"
 #include "daemon/store/order.h"
 #include "daemon/store/slot.h"
 #include "daemon/store/table.h"
@@ -17,17 +18,18 @@ bool store_executable(void)
 
 struct copy *store_find(uint64_t key)
 {
-    return (struct copy *)store_table_find(key);
+    struct store_entry *entry = store_table_find(key);
+    return entry ? &entry->copy : NULL;
 }
 
 void store_touch(struct copy *copy, const struct store_terms *terms)
 {
-    store_table_touch((struct store_entry *)copy, store_order_group(terms));
+    store_table_touch(container_of(copy, struct store_entry, copy), store_order_group(terms));
 }
 
 void store_remove(struct copy *copy)
 {
-    store_table_drop((struct store_entry *)copy, false);
+    store_table_drop(container_of(copy, struct store_entry, copy), false);
 }
 
 uint64_t store_largest(void)

@@ -3,6 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "daemon/base/container_of.h"
 #include "daemon/base/counts.h"
 #include "daemon/store/copying.h"
 #include "daemon/store/order.h"
@@ -68,7 +69,7 @@ static int admit(const struct store_transfer *transfer)
 
 static void fetched(struct task *task)
 {
-    struct store_transfer *transfer = (struct store_transfer *)task;
+    struct store_transfer *transfer = container_of(task, struct store_transfer, copying.task);
     const struct copying *copying = &transfer->copying;
     int error = fetch_error(transfer);
     if (error)
@@ -109,7 +110,7 @@ struct store_transfer *store_fetch(const struct transfer_order *order)
 /* The copy may have been evicted or damaged meanwhile. */
 static void checked(struct task *task)
 {
-    struct store_transfer *transfer = (struct store_transfer *)task;
+    struct store_transfer *transfer = container_of(task, struct store_transfer, copying.task);
     const struct copying *copying = &transfer->copying;
     struct store_entry *entry = copying->slot == store_state_slot() ? store_table_find_id(copying->copy.id) : NULL;
     int error = entry ? copying->error : EAGAIN;
@@ -126,7 +127,7 @@ static void checked(struct task *task)
 
 struct store_transfer *store_verify(struct copy *copy, const struct transfer_order *order)
 {
-    const struct store_entry *entry = (struct store_entry *)copy;
+    const struct store_entry *entry = container_of(copy, struct store_entry, copy);
     struct store_transfer *transfer = new_transfer(order);
     if (!transfer)
         return NULL;

@@ -12,6 +12,7 @@
 
 #include "common/fail.h"
 #include "daemon/arena/memory.h"
+#include "daemon/base/container_of.h"
 #include "daemon/base/disk.h"
 #include "daemon/store/store.h"
 #include "protocol/fault.h"
@@ -97,7 +98,7 @@ static int write_batch(const struct spill_write *order)
 
 static void carry_out(struct task *task)
 {
-    struct spill_write *write = &((struct order *)task)->write;
+    struct spill_write *write = &container_of(task, struct order, task)->write;
     if (!write->bytes)
         remove_batch(write->number);
     else if (!stopping)
@@ -106,7 +107,7 @@ static void carry_out(struct task *task)
 
 static void carried_out(struct task *task)
 {
-    struct order *order = (struct order *)task;
+    struct order *order = container_of(task, struct order, task);
     if (order->write.bytes)
         report(&order->write);
     free(order);
