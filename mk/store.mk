@@ -12,7 +12,8 @@ $(BUILD)/t/t5200-store: TEST_LIBS += -Wl,--wrap=posix_fadvise
 
 $(BUILD)/fuzz/store: $(call fuzz_objects,$(STORE_SOURCES))
 
-PACK_FORMAT_SOURCES := daemon/pack/archive.c daemon/pack/catalog.c daemon/store/copy.c cache/grow.c protocol/names.c
+PACK_FORMAT_SOURCES := daemon/pack/archive.c daemon/pack/catalog.c daemon/stable/saved_name.c daemon/store/copy.c \
+    cache/grow.c protocol/names.c
 $(BUILD)/t/helpers/redate-pack: $(call objects,$(PACK_FORMAT_SOURCES))
 $(BUILD)/fuzz/pack: $(call fuzz_objects,$(PACK_FORMAT_SOURCES))
 

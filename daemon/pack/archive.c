@@ -252,7 +252,7 @@ bool archive_read_copies(struct archive *archive, const struct catalog *catalog,
         char digits[16] = "";
         memcpy(digits, header.name + strlen(DIRECTORY), sizeof digits - 1);
         uint64_t number = strtoull(digits, NULL, 10);
-        if (number < least || number >= catalog->name_count || catalog->names[number].copy == PACKED_NO_COPY ||
+        if (number < least || number >= catalog->name_count || catalog->names[number].copy == SAVED_NO_COPY ||
             !is_header(&header, header_for_copy(number, catalog->names[number].attributes.size)))
             return archive_refuse(archive, "it has a member that its catalog does not describe");
         if (!take_copy(archive, catalog, number, sink))

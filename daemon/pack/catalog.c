@@ -51,12 +51,12 @@ void catalog_put_heading(FILE *to, int64_t made_ns, uint64_t credentials)
     put_number(to, credentials);
 }
 
-void catalog_put_name(FILE *to, const struct packed_name *name)
+void catalog_put_name(FILE *to, const struct saved_name *name)
 {
     put_number(to, RECORD_NAME);
-    put_number(to, name->parent == CATALOG_NO_PARENT ? 0 : name->parent + 1);
+    put_number(to, name->parent == SAVED_NO_PARENT ? 0 : name->parent + 1);
     put_bytes(to, name->name, strlen(name->name));
-    if (name->parent == CATALOG_NO_PARENT)
+    if (name->parent == SAVED_NO_PARENT)
         put_bytes(to, name->place, strlen(name->place));
     put_number(to, name->age_ns);
     put_attributes(to, &name->attributes);
@@ -142,18 +142,18 @@ static bool is_listing(const char *at, size_t length)
     return at == end && length < IOL_MAX_LISTING;
 }
 
-static bool fits_its_type(const struct packed_name *name)
+static bool fits_its_type(const struct saved_name *name)
 {
     unsigned mode = name->attributes.mode;
     size_t length = name->data_length;
-    if (name->copy != PACKED_NO_COPY && !S_ISREG(mode))
+    if (name->copy != SAVED_NO_COPY && !S_ISREG(mode))
         return false;
     if (S_ISLNK(mode))
         return length && length < IOL_STABLE_PATH && strlen(name->data) == length;
     return S_ISDIR(mode) ? is_listing(name->data, length) : !length && (!mode || S_ISREG(mode));
 }
 
-static void place_tree(struct cursor *cursor, struct catalog *catalog, struct packed_name *name, size_t length)
+static void place_tree(struct cursor *cursor, struct catalog *catalog, struct saved_name *name, size_t length)
 {
     name->tree = catalog->name_count;
     require(cursor, ++catalog->tree_count <= CATALOG_MOST_TREES, "it has too many trees");
@@ -162,9 +162,9 @@ static void place_tree(struct cursor *cursor, struct catalog *catalog, struct pa
     require(cursor, S_ISDIR(name->attributes.mode), "a tree is not a directory");
 }
 
-static void place_child(struct cursor *cursor, const struct catalog *catalog, struct packed_name *name, size_t length)
+static void place_child(struct cursor *cursor, const struct catalog *catalog, struct saved_name *name, size_t length)
 {
-    const struct packed_name *parent = &catalog->names[name->parent];
+    const struct saved_name *parent = &catalog->names[name->parent];
     name->tree = parent->tree;
     name->path_length = parent->path_length + 1 + length;
     require(cursor, S_ISDIR(parent->attributes.mode), "a name is not in a directory");
@@ -176,17 +176,17 @@ static void place_child(struct cursor *cursor, const struct catalog *catalog, st
 static void take_name(struct cursor *cursor, struct catalog *catalog)
 {
     size_t length;
-    struct packed_name name = {.parent = (uint32_t)take_number(cursor, catalog->name_count) - 1};
+    struct saved_name name = {.parent = (uint32_t)take_number(cursor, catalog->name_count) - 1};
     name.name = take_bytes(cursor, &length);
-    if (name.parent == CATALOG_NO_PARENT)
+    if (name.parent == SAVED_NO_PARENT)
         name.place = take_bytes(cursor, &(size_t){0});
     name.age_ns = (int64_t)take_number(cursor, LONGEST_NS);
     take_attributes(cursor, &name.attributes);
     name.data = take_bytes(cursor, &name.data_length);
     name.listing_age_ns = (int64_t)take_number(cursor, LONGEST_NS);
-    name.copy = take_number(cursor, PACKED_UNPROVEN_COPY);
+    name.copy = take_number(cursor, SAVED_UNPROVEN_COPY);
     name.sum = take_number(cursor, UINT64_MAX);
-    if (name.parent == CATALOG_NO_PARENT)
+    if (name.parent == SAVED_NO_PARENT)
         place_tree(cursor, catalog, &name, length);
     else
         place_child(cursor, catalog, &name, length);
@@ -230,24 +230,9 @@ void catalog_free(struct catalog *catalog)
     *catalog = (struct catalog){0};
 }
 
-bool catalog_path(const struct catalog *catalog, uint32_t number, const char *top, char *path, size_t size)
-{
-    const struct packed_name *name = &catalog->names[number];
-    if (strlen(top) + name->path_length >= size)
-        return false;
-    char *below = stpcpy(path, top);
-    below[name->path_length] = '\0';
-    for (; name->parent != CATALOG_NO_PARENT; name = &catalog->names[name->parent]) {
-        uint32_t start = catalog->names[name->parent].path_length;
-        below[start] = '/';
-        memcpy(below + start + 1, name->name, name->path_length - start - 1);
-    }
-    return true;
-}
-
 void catalog_origin(const struct catalog *catalog, uint32_t number, char origin[CATALOG_ORIGIN])
 {
-    catalog_path(catalog, number, catalog->names[catalog->names[number].tree].name, origin, CATALOG_ORIGIN);
+    saved_name_path(catalog->names, number, catalog->names[catalog->names[number].tree].name, origin, CATALOG_ORIGIN);
 }
 
 struct copy catalog_copy(const struct catalog *catalog, uint32_t number)

@@ -96,7 +96,7 @@ static void written(struct task *task)
 }
 
 /* `name` says where it is, and the entry the rest. Returns its number. */
-static uint32_t put_name(struct packing *packing, uint32_t index, struct packed_name name, bool with_listing)
+static uint32_t put_name(struct packing *packing, uint32_t index, struct saved_name name, bool with_listing)
 {
     const struct iol_name *entry = table_at(index);
     name.attributes = entry->attributes;
@@ -111,7 +111,7 @@ static uint32_t put_name(struct packing *packing, uint32_t index, struct packed_
     const struct copy *copy = S_ISREG(entry->attributes.mode) ? copies_stored(index) : NULL;
     packing->session.reply.packed.left_out += copy && copy->racy;
     if (copy && !copy->racy) {
-        name.copy = store_voucher_for(copy).proven ? PACKED_COPY : PACKED_UNPROVEN_COPY;
+        name.copy = store_voucher_for(copy).proven ? SAVED_COPY : SAVED_UNPROVEN_COPY;
         name.sum = store_voucher_for(copy).sum;
     }
     if (!GROW(packing->copy_ids, packing->capacity, packing->name_count)) {
@@ -149,7 +149,7 @@ static void put_child(struct packing *packing, uint32_t index, uint32_t parent, 
     if (!is_known_in(index, entry->parent) || path_length >= IOL_STABLE_PATH)
         return;
     *(char *)mempcpy(text, iol_heap_at(names, entry->name), entry->name_length) = '\0';
-    uint32_t number = put_name(packing, index, (struct packed_name){.parent = parent, .name = text}, true);
+    uint32_t number = put_name(packing, index, (struct saved_name){.parent = parent, .name = text}, true);
     packing->session.reply.packed.names++;
     if (S_ISDIR(entry->attributes.mode))
         put_children(packing, index, number, path_length);
@@ -164,7 +164,7 @@ static void put_tree(struct packing *packing, uint32_t index)
     char *origin = known ? volumes_origin(path) : NULL;
     if (!origin)
         return;
-    struct packed_name name = {.parent = CATALOG_NO_PARENT, .name = origin, .place = path};
+    struct saved_name name = {.parent = SAVED_NO_PARENT, .name = origin, .place = path};
     uint32_t number = put_name(packing, top, name, top == index);
     free(origin);
     if (top == index)

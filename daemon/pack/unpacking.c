@@ -10,9 +10,9 @@
 
 #include "daemon/base/container_of.h"
 #include "daemon/base/counts.h"
-#include "daemon/pack/name_import.h"
 #include "daemon/pack/pack.h"
 #include "daemon/pack/session.h"
+#include "daemon/stable/name_import.h"
 #include "daemon/stable/volumes.h"
 #include "daemon/store/import.h"
 #include "daemon/store/store.h"
@@ -41,10 +41,10 @@ static void finish(struct unpacking *unpacking)
 }
 
 /* The same user may have less access from another machine: root is squashed, and groups may be the server's. */
-static bool is_proven(const struct packed_name *name, bool same_credentials)
+static bool is_proven(const struct saved_name *name, bool same_credentials)
 {
     const struct iol_metadata *is = &name->attributes;
-    return name->copy == PACKED_COPY && same_credentials &&
+    return name->copy == SAVED_COPY && same_credentials &&
            (is->mode & S_IROTH || (is->mode & S_IRUSR && is->uid && is->uid == geteuid()));
 }
 
@@ -55,13 +55,13 @@ static void end_imports(struct unpacking *unpacking, bool published)
     bool same_credentials = catalog->credentials == store_credentials();
     char origin[CATALOG_ORIGIN], path[IOL_STABLE_PATH];
     for (uint32_t number = 0; number < catalog->name_count; number++) {
-        const struct packed_name *name = &catalog->names[number];
+        const struct saved_name *name = &catalog->names[number];
         struct store_import *import = &unpacking->imports[number];
         if (!import->arriving || import->published != published)
             continue;
         struct copy copy = catalog_copy(catalog, number);
         catalog_origin(catalog, number, origin);
-        catalog_path(catalog, number, unpacking->import.tops[name->tree], path, sizeof path);
+        saved_name_path(catalog->names, number, unpacking->import.tops[name->tree], path, sizeof path);
         struct store_voucher voucher = {name->sum, is_proven(name, same_credentials)};
         bool admitted = store_import_end(import, &copy, voucher, origin, path);
         reply->packed.copies += admitted;
@@ -144,8 +144,9 @@ static void reserve_room(struct unpacking *unpacking)
     const struct catalog *catalog = &unpacking->session.catalog;
     char path[IOL_STABLE_PATH];
     for (uint32_t number = 0; number < catalog->name_count; number++) {
-        const struct packed_name *name = &catalog->names[number];
-        if (!name->copy || !catalog_path(catalog, number, unpacking->import.tops[name->tree], path, sizeof path))
+        const struct saved_name *name = &catalog->names[number];
+        if (!name->copy ||
+            !saved_name_path(catalog->names, number, unpacking->import.tops[name->tree], path, sizeof path))
             continue;
         struct copy copy = catalog_copy(catalog, number);
         const struct copy *held = store_find(copy.key);
@@ -163,8 +164,8 @@ static bool find_trees(struct unpacking *unpacking)
     if (!tops || !unpacking->imports)
         return archive_refuse(&unpacking->session.archive, "%s", strerror(ENOMEM));
     for (uint32_t number = 0; number < catalog->name_count; number++) {
-        const struct packed_name *name = &catalog->names[number];
-        if (name->parent == CATALOG_NO_PARENT && !(tops[number] = volumes_path_of(name->name, name->place)))
+        const struct saved_name *name = &catalog->names[number];
+        if (name->parent == SAVED_NO_PARENT && !(tops[number] = volumes_path_of(name->name, name->place)))
             return archive_refuse(&unpacking->session.archive, "it is of '%s', which is not mounted here", name->name);
     }
     return true;
@@ -180,7 +181,8 @@ static void catalog_read(struct task *task)
     unpacking->awaited = 2;
     reserve_room(unpacking);
     session_run(&unpacking->session, read_copies, copies_read);
-    unpacking->import.catalog = &unpacking->session.catalog;
+    unpacking->import.saved = unpacking->session.catalog.names;
+    unpacking->import.count = unpacking->session.catalog.name_count;
     unpacking->import.checked = directories_checked;
     name_import_begin(&unpacking->import);
 }

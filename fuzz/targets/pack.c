@@ -54,12 +54,12 @@ static void check_names(const struct catalog *catalog)
 {
     char path[IOL_STABLE_PATH + 8];
     for (uint32_t number = 0; number < catalog->name_count; number++) {
-        const struct packed_name *name = &catalog->names[number];
-        REQUIRE(catalog_path(catalog, number, "/top", path, sizeof path - 1));
+        const struct saved_name *name = &catalog->names[number];
+        REQUIRE(saved_name_path(catalog->names, number, "/top", path, sizeof path - 1));
         REQUIRE(strlen(path) == strlen("/top") + name->path_length);
         stpcpy(path + strlen(path), "/");
         REQUIRE(!strstr(path, "/../") && !strstr(path, "/./") && !strstr(path, "//"));
-        REQUIRE(catalog->names[name->tree].parent == CATALOG_NO_PARENT && name->age_ns >= 0);
+        REQUIRE(catalog->names[name->tree].parent == SAVED_NO_PARENT && name->age_ns >= 0);
         size_t at = 0;
         while (S_ISDIR(name->attributes.mode) && at < name->data_length)
             at += sizeof(struct iol_listed) + ((const struct iol_listed *)(name->data + at))->length;

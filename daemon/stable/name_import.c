@@ -1,4 +1,4 @@
-#include "daemon/pack/name_import.h"
+#include "daemon/stable/name_import.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -26,8 +26,8 @@ static uint32_t add_path(const char *path)
 /* A name has its entry before its directory has a watch, so that no change to it goes unrecorded. */
 static uint32_t add_entry(const struct name_import *import, uint32_t number)
 {
-    const struct packed_name *name = &import->catalog->names[number];
-    if (name->parent == CATALOG_NO_PARENT)
+    const struct saved_name *name = &import->saved[number];
+    if (name->parent == SAVED_NO_PARENT)
         return add_path(import->tops[number]);
     uint32_t parent = table_follow(import->entries[name->parent]);
     unsigned mode = parent ? table_at(parent)->attributes.mode : 0;
@@ -44,12 +44,11 @@ static void batch_ended(const struct batch_plan *plan, uint32_t resolved)
 
 static void check_tree(struct name_import *import, uint32_t tree, struct batch_plan *plan)
 {
-    const struct catalog *catalog = import->catalog;
     struct path_list paths = {0};
     char path[IOL_STABLE_PATH];
-    for (uint32_t number = tree; number < catalog->name_count; number++) {
-        const struct packed_name *name = &catalog->names[number];
-        if (name->tree != tree || !catalog_path(catalog, number, import->tops[tree], path, sizeof path))
+    for (uint32_t number = tree; number < import->count; number++) {
+        const struct saved_name *name = &import->saved[number];
+        if (name->tree != tree || !saved_name_path(import->saved, number, import->tops[tree], path, sizeof path))
             continue;
         uint32_t index = add_entry(import, number);
         if (index)
@@ -64,18 +63,17 @@ static void check_tree(struct name_import *import, uint32_t tree, struct batch_p
 
 void name_import_begin(struct name_import *import)
 {
-    const struct catalog *catalog = import->catalog;
     struct batch_plan plan = {
         .since_ns = iol_boot_ns(), .urgency = URGENCY_AHEAD, .done = batch_ended, .context = (uintptr_t)import};
-    import->entries = calloc(catalog->name_count, sizeof *import->entries);
+    import->entries = calloc(import->count, sizeof *import->entries);
     import->batches = 1;
-    for (uint32_t number = 0; import->entries && number < catalog->name_count; number++)
-        if (catalog->names[number].parent == CATALOG_NO_PARENT)
+    for (uint32_t number = 0; import->entries && number < import->count; number++)
+        if (import->saved[number].parent == SAVED_NO_PARENT)
             check_tree(import, number, &plan);
     batch_ended(&plan, 0);
 }
 
-/* The entry of a directory that is watched, may be read and searched, and has not changed since it was packed; or 0. */
+/* The entry of a directory that is watched, may be read and searched, and has not changed since it was saved; or 0. */
 static uint32_t unchanged_directory(const struct name_import *import, uint32_t number)
 {
     uint32_t index = table_follow(import->entries[number]);
@@ -84,15 +82,15 @@ static uint32_t unchanged_directory(const struct name_import *import, uint32_t n
     const struct iol_name *entry = table_at(index);
     bool usable = entry->checked_ns != IOL_NEVER && (entry->granted & (R_OK | X_OK)) == (R_OK | X_OK) &&
                   (entry->flags & (IOL_NAME_WATCHED | IOL_NAME_UNSERVED)) == IOL_NAME_WATCHED;
-    bool same = copies_version_of(&entry->attributes) == copies_version_of(&import->catalog->names[number].attributes);
+    bool same = copies_version_of(&entry->attributes) == copies_version_of(&import->saved[number].attributes);
     return usable && same && !table_state(index)->reshapes && !copies_written_since(index, 0) ? index : 0;
 }
 
 /* NFS and Lustre give every client the server's inode numbers. FUSE may count them out as it meets the files. */
 static bool shares_inodes(const struct name_import *import, uint32_t directory, const struct place *place)
 {
-    return place->exhaustive && table_at(import->entries[directory].index)->attributes.inode ==
-                                    import->catalog->names[directory].attributes.inode;
+    return place->exhaustive &&
+           table_at(import->entries[directory].index)->attributes.inode == import->saved[directory].attributes.inode;
 }
 
 static bool is_untouched(uint32_t index)
@@ -103,9 +101,9 @@ static bool is_untouched(uint32_t index)
 }
 
 /* A file with several links needs a watch of its own, which takes a lookup, so it is left for the job to check. */
-static bool import_name(const struct name_import *import, uint32_t number, int64_t made_ns)
+static bool import_name(const struct name_import *import, uint32_t number, int64_t saved_ns)
 {
-    const struct packed_name *name = &import->catalog->names[number];
+    const struct saved_name *name = &import->saved[number];
     uint32_t index = table_follow(import->entries[number]), directory = unchanged_directory(import, name->parent);
     struct place place;
     if (!index || !directory || table_at(index)->parent != directory || !is_untouched(index) ||
@@ -123,7 +121,7 @@ static bool import_name(const struct name_import *import, uint32_t number, int64
     }
     table_lock();
     table_set_attributes(index, &attributes);
-    table_at(index)->checked_ns = made_ns - name->age_ns;
+    table_at(index)->checked_ns = saved_ns - name->age_ns;
     table_unlock();
     return true;
 }
@@ -137,9 +135,9 @@ static uint64_t listed_inode(uint32_t directory, const struct iol_listed *listed
     return index && table_at(index)->attributes.mode ? table_at(index)->attributes.inode : UNKNOWN_INODE;
 }
 
-static void import_listing(const struct name_import *import, uint32_t number, int64_t made_ns)
+static void import_listing(const struct name_import *import, uint32_t number, int64_t saved_ns)
 {
-    const struct packed_name *name = &import->catalog->names[number];
+    const struct saved_name *name = &import->saved[number];
     uint32_t index = unchanged_directory(import, number);
     struct place place;
     if (!index || table_at(index)->data || !volumes_locate(index, &place))
@@ -154,25 +152,24 @@ static void import_listing(const struct name_import *import, uint32_t number, in
         at = listed->name + listed->length;
     }
     table_lock();
-    probe_record_listing(index, listing, made_ns - name->listing_age_ns, place.exhaustive);
+    probe_record_listing(index, listing, saved_ns - name->listing_age_ns, place.exhaustive);
     table_unlock();
     free(listing.data);
 }
 
-uint32_t name_import_apply(const struct name_import *import, int64_t made_ns)
+uint32_t name_import_apply(const struct name_import *import, int64_t saved_ns)
 {
-    const struct catalog *catalog = import->catalog;
     uint32_t imported = 0;
     if (!import->entries)
         return 0;
     doorbell_catch_up();
     volumes_refresh();
-    for (uint32_t number = 0; number < catalog->name_count; number++)
-        if (catalog->names[number].parent != CATALOG_NO_PARENT)
-            imported += import_name(import, number, made_ns);
-    for (uint32_t number = 0; number < catalog->name_count; number++)
-        if (S_ISDIR(catalog->names[number].attributes.mode) && catalog->names[number].data_length)
-            import_listing(import, number, made_ns);
+    for (uint32_t number = 0; number < import->count; number++)
+        if (import->saved[number].parent != SAVED_NO_PARENT)
+            imported += import_name(import, number, saved_ns);
+    for (uint32_t number = 0; number < import->count; number++)
+        if (S_ISDIR(import->saved[number].attributes.mode) && import->saved[number].data_length)
+            import_listing(import, number, saved_ns);
     return imported;
 }
 
