@@ -4,7 +4,6 @@
  */
 #include <errno.h>
 #include <fcntl.h>
-#include <limits.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -16,9 +15,8 @@
 #include "daemon/managers/references.h"
 #include "daemon/pack/pack.h"
 #include "daemon/pack/session.h"
+#include "daemon/stable/name_export.h"
 #include "daemon/stable/prefetch.h"
-#include "daemon/stable/volumes.h"
-#include "daemon/store/import.h"
 #include "protocol/sys.h"
 
 #define NAME_WANTS (IOL_WANT_NOFOLLOW | IOL_WANT_LISTING | IOL_WANT_PASSAGE)
@@ -33,9 +31,9 @@ struct packing {
     uint32_t profile_count;
 
     FILE *to;
-    int64_t now_ns;
+    struct name_export export;
     uint64_t *copy_ids; /* by the name's number */
-    uint32_t name_count, capacity;
+    uint32_t capacity;
     char store[IOL_STABLE_PATH];
 };
 
@@ -77,7 +75,7 @@ static void write_pack(struct task *task)
         archive_refuse(&session->archive, "%s", problem);
     archive_write_catalog(&session->archive, &session->catalog);
     int copies = open(packing->store, O_PATH | O_DIRECTORY | O_CLOEXEC);
-    for (uint32_t number = 0; !*session->archive.problem && number < packing->name_count; number++) {
+    for (uint32_t number = 0; !*session->archive.problem && number < packing->export.count; number++) {
         uint64_t id = packing->copy_ids[number];
         int from = id ? openat(copies, disk_name("", id).text, O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC) : -1;
         if (from >= 0 && archive_write_copy(&session->archive, &session->catalog, number, from)) {
@@ -95,82 +93,14 @@ static void written(struct task *task)
     finish(container_of(task, struct packing, session.task));
 }
 
-/* `name` says where it is, and the entry the rest. Returns its number. */
-static uint32_t put_name(struct packing *packing, uint32_t index, struct saved_name name, bool with_listing)
+static void put_name(struct name_export *export, const struct saved_name *name, uint64_t copy_id)
 {
-    const struct iol_name *entry = table_at(index);
-    name.attributes = entry->attributes;
-    name.age_ns = packing->now_ns - entry->checked_ns;
-    bool listed = with_listing && S_ISDIR(entry->attributes.mode) && entry->listed_ns != IOL_NEVER;
-    if (entry->data && (listed || S_ISLNK(entry->attributes.mode))) {
-        const struct iol_blob *blob = iol_heap_at(names, entry->data);
-        name.data = blob->bytes;
-        name.data_length = blob->length;
-        name.listing_age_ns = listed ? packing->now_ns - entry->listed_ns : 0;
-    }
-    const struct copy *copy = S_ISREG(entry->attributes.mode) ? copies_stored(index) : NULL;
-    packing->session.reply.packed.left_out += copy && copy->racy;
-    if (copy && !copy->racy) {
-        name.copy = store_voucher_for(copy).proven ? SAVED_COPY : SAVED_UNPROVEN_COPY;
-        name.sum = store_voucher_for(copy).sum;
-    }
-    if (!GROW(packing->copy_ids, packing->capacity, packing->name_count)) {
-        archive_refuse(&packing->session.archive, "%s", strerror(ENOMEM));
-        return 0;
-    }
-    packing->copy_ids[packing->name_count] = name.copy ? copy->id : 0;
-    catalog_put_name(packing->to, &name);
-    return packing->name_count++;
-}
-
-/* What is mounted below a tree has another origin, and is a tree of its own. */
-static bool is_known_in(uint32_t index, uint32_t directory)
-{
-    const struct iol_name *entry = table_at(index);
-    const struct iol_metadata *is = &entry->attributes, *above = &table_at(directory)->attributes;
-    return entry->checked_ns != IOL_NEVER && !(entry->flags & IOL_NAME_UNSERVED) &&
-           (!S_ISLNK(is->mode) || entry->data) &&
-           (!is->mode || (is->device == above->device && is->mount_id == above->mount_id));
-}
-
-static void put_child(struct packing *packing, uint32_t index, uint32_t parent, size_t path_length);
-
-static void put_children(struct packing *packing, uint32_t directory, uint32_t number, size_t path_length)
-{
-    for (uint32_t child = table_state(directory)->first_child; child; child = table_state(child)->next_sibling)
-        put_child(packing, child, number, path_length);
-}
-
-static void put_child(struct packing *packing, uint32_t index, uint32_t parent, size_t path_length)
-{
-    const struct iol_name *entry = table_at(index);
-    char text[NAME_MAX + 1];
-    path_length += 1 + entry->name_length;
-    if (!is_known_in(index, entry->parent) || path_length >= IOL_STABLE_PATH)
-        return;
-    *(char *)mempcpy(text, iol_heap_at(names, entry->name), entry->name_length) = '\0';
-    uint32_t number = put_name(packing, index, (struct saved_name){.parent = parent, .name = text}, true);
-    packing->session.reply.packed.names++;
-    if (S_ISDIR(entry->attributes.mode))
-        put_children(packing, index, number, path_length);
-}
-
-/* A file's tree is its directory, with nothing else in it. */
-static void put_tree(struct packing *packing, uint32_t index)
-{
-    uint32_t top = S_ISDIR(table_at(index)->attributes.mode) ? index : table_at(index)->parent;
-    char path[IOL_STABLE_PATH];
-    bool known = S_ISDIR(table_at(top)->attributes.mode) && is_known_in(top, top) && iol_name_path(names, top, path);
-    char *origin = known ? volumes_origin(path) : NULL;
-    if (!origin)
-        return;
-    struct saved_name name = {.parent = SAVED_NO_PARENT, .name = origin, .place = path};
-    uint32_t number = put_name(packing, top, name, top == index);
-    free(origin);
-    if (top == index)
-        put_children(packing, top, number, strlen(path));
+    struct packing *packing = container_of(export, struct packing, export);
+    if (GROW(packing->copy_ids, packing->capacity, export->count))
+        packing->copy_ids[export->count] = copy_id;
     else
-        put_child(packing, index, number, strlen(path));
+        archive_refuse(&packing->session.archive, "%s", strerror(ENOMEM));
+    catalog_put_name(packing->to, name);
 }
 
 static bool make_catalog(struct packing *packing)
@@ -180,10 +110,11 @@ static bool make_catalog(struct packing *packing)
         return false;
     /* In this order, so that a delay between the two makes the checks look older. */
     catalog_put_heading(packing->to, session_real_ns(), store_credentials());
-    packing->now_ns = iol_boot_ns();
+    packing->export = (struct name_export){.put = put_name, .now_ns = iol_boot_ns()};
     for (const char *path = packing->paths; *path; path = next_path(path))
-        if (table_find_path(path))
-            put_tree(packing, table_find_path(path));
+        name_export_tree(&packing->export, path);
+    packing->session.reply.packed.names = packing->export.count - packing->export.trees;
+    packing->session.reply.packed.left_out = packing->export.racy;
     for (uint32_t i = 0; i < packing->profile_count; i++)
         catalog_put_profile(packing->to, &packing->profiles[i]);
     bool failed = ferror(packing->to);
@@ -195,7 +126,7 @@ static void checked(const struct batch_plan *plan, uint32_t resolved)
     (void)resolved;
     struct packing *packing = (struct packing *)(uintptr_t)plan->context;
     doorbell_catch_up();
-    snprintf(packing->store, sizeof packing->store, "%s", names->store);
+    snprintf(packing->store, sizeof packing->store, "%s", store_directory() ? store_directory() : "");
     if (!make_catalog(packing))
         give_up(packing, strerror(ENOMEM));
     else if (!packing->session.reply.packed.names)
@@ -206,14 +137,6 @@ static void checked(const struct batch_plan *plan, uint32_t resolved)
         session_run(&packing->session, write_pack, written);
 }
 
-/* A directory that has changed has lost its check, and would take all below it out of the pack. */
-static void want_if_directory(uint32_t index, void *paths)
-{
-    char path[IOL_STABLE_PATH];
-    if (S_ISDIR(table_at(index)->attributes.mode) && iol_name_path(names, index, path))
-        path_list_add(paths, IOL_WANT_NOFOLLOW, path);
-}
-
 static void copies_listed(void *context, const struct stored_file *files, size_t count)
 {
     struct packing *packing = context;
@@ -221,8 +144,7 @@ static void copies_listed(void *context, const struct stored_file *files, size_t
         if (is_wanted(packing, files[i].path))
             path_list_add(&packing->to_check, IOL_WANT_NOFOLLOW | IOL_WANT_AHEAD, files[i].path);
     for (const char *path = packing->paths; *path; path = next_path(path))
-        if (table_find_path(path))
-            table_visit(table_find_path(path), want_if_directory, &packing->to_check);
+        name_export_prepare(path, &packing->to_check);
 
     struct path_list paths = packing->to_check;
     packing->to_check = (struct path_list){0};
