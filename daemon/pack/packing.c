@@ -14,7 +14,7 @@
 #include "daemon/coherence/doorbell.h"
 #include "daemon/managers/references.h"
 #include "daemon/pack/pack.h"
-#include "daemon/pack/session.h"
+#include "daemon/pack/request.h"
 #include "daemon/stable/name_export.h"
 #include "daemon/stable/prefetch.h"
 #include "protocol/sys.h"
@@ -22,7 +22,7 @@
 #define NAME_WANTS (IOL_WANT_NOFOLLOW | IOL_WANT_LISTING | IOL_WANT_PASSAGE)
 
 struct packing {
-    struct session session;
+    struct pack_request request;
     char paths[IOL_MAX_TEXT + 2]; /* each is terminated, and an empty one ends them */
     char trees[IOL_MAX_TEXT + 1];
     struct path_list to_check;
@@ -56,41 +56,41 @@ static void finish(struct packing *packing)
         free((char *)packing->profiles[i].bytes);
     path_list_free(&packing->to_check);
     free(packing->copy_ids);
-    session_end(&packing->session);
+    pack_request_end(&packing->request);
 }
 
 static void give_up(struct packing *packing, const char *why)
 {
-    archive_refuse(&packing->session.archive, "%s", why);
+    archive_refuse(&packing->request.archive, "%s", why);
     finish(packing);
 }
 
 /* A copy that has been evicted or damaged since the catalog was made is left out. */
 static void write_pack(struct task *task)
 {
-    struct packing *packing = container_of(task, struct packing, session.task);
-    struct session *session = &packing->session;
-    const char *problem = catalog_parse(&session->catalog);
+    struct packing *packing = container_of(task, struct packing, request.task);
+    struct pack_request *request = &packing->request;
+    const char *problem = catalog_parse(&request->catalog);
     if (problem)
-        archive_refuse(&session->archive, "%s", problem);
-    archive_write_catalog(&session->archive, &session->catalog);
+        archive_refuse(&request->archive, "%s", problem);
+    archive_write_catalog(&request->archive, &request->catalog);
     int copies = open(packing->store, O_PATH | O_DIRECTORY | O_CLOEXEC);
-    for (uint32_t number = 0; !*session->archive.problem && number < packing->export.count; number++) {
+    for (uint32_t number = 0; !*request->archive.problem && number < packing->export.count; number++) {
         uint64_t id = packing->copy_ids[number];
         int from = id ? openat(copies, disk_name("", id).text, O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC) : -1;
-        if (from >= 0 && archive_write_copy(&session->archive, &session->catalog, number, from)) {
-            session->reply.packed.copies++;
-            session->reply.packed.bytes += session->catalog.names[number].attributes.size;
+        if (from >= 0 && archive_write_copy(&request->archive, &request->catalog, number, from)) {
+            request->reply.packed.copies++;
+            request->reply.packed.bytes += request->catalog.names[number].attributes.size;
         }
         iol_close(from);
     }
     iol_close(copies);
-    archive_write_end(&session->archive);
+    archive_write_end(&request->archive);
 }
 
 static void written(struct task *task)
 {
-    finish(container_of(task, struct packing, session.task));
+    finish(container_of(task, struct packing, request.task));
 }
 
 static void put_name(struct name_export *export, const struct saved_name *name, uint64_t copy_id)
@@ -99,22 +99,22 @@ static void put_name(struct name_export *export, const struct saved_name *name, 
     if (GROW(packing->copy_ids, packing->capacity, export->count))
         packing->copy_ids[export->count] = copy_id;
     else
-        archive_refuse(&packing->session.archive, "%s", strerror(ENOMEM));
+        archive_refuse(&packing->request.archive, "%s", strerror(ENOMEM));
     catalog_put_name(packing->to, name);
 }
 
 static bool make_catalog(struct packing *packing)
 {
-    struct catalog *catalog = &packing->session.catalog;
+    struct catalog *catalog = &packing->request.catalog;
     if (!(packing->to = open_memstream(&catalog->bytes, &catalog->length)))
         return false;
     /* In this order, so that a delay between the two makes the checks look older. */
-    catalog_put_heading(packing->to, session_real_ns(), store_credentials());
+    catalog_put_heading(packing->to, pack_real_ns(), store_credentials());
     packing->export = (struct name_export){.put = put_name, .now_ns = iol_boot_ns()};
     for (const char *path = packing->paths; *path; path = next_path(path))
         name_export_tree(&packing->export, path);
-    packing->session.reply.packed.names = packing->export.count - packing->export.trees;
-    packing->session.reply.packed.left_out = packing->export.racy;
+    packing->request.reply.packed.names = packing->export.count - packing->export.trees;
+    packing->request.reply.packed.left_out = packing->export.racy;
     for (uint32_t i = 0; i < packing->profile_count; i++)
         catalog_put_profile(packing->to, &packing->profiles[i]);
     bool failed = ferror(packing->to);
@@ -129,12 +129,12 @@ static void checked(const struct batch_plan *plan, uint32_t resolved)
     snprintf(packing->store, sizeof packing->store, "%s", store_directory() ? store_directory() : "");
     if (!make_catalog(packing))
         give_up(packing, strerror(ENOMEM));
-    else if (!packing->session.reply.packed.names)
+    else if (!packing->request.reply.packed.names)
         give_up(packing, "nothing is cached there; run a job with --stable first, or 'iol warm --stable'");
-    else if (packing->session.catalog.length > CATALOG_LARGEST)
+    else if (packing->request.catalog.length > CATALOG_LARGEST)
         give_up(packing, "there are too many names for one pack");
     else
-        session_run(&packing->session, write_pack, written);
+        pack_request_run(&packing->request, write_pack, written);
 }
 
 static void copies_listed(void *context, const struct stored_file *files, size_t count)
@@ -181,20 +181,20 @@ static void profiles_found(void *packing)
         give_up(packing, strerror(ENOMEM));
 }
 
-static void store_opened(struct session *session)
+static void store_opened(struct pack_request *request)
 {
     references_drain();
     profiles_save();
-    if (!store_load_records(profile_found, profiles_found, session))
-        give_up(container_of(session, struct packing, session), strerror(ENOMEM));
+    if (!store_load_records(profile_found, profiles_found, request))
+        give_up(container_of(request, struct packing, request), strerror(ENOMEM));
 }
 
 void pack_serve(const struct call *call)
 {
-    struct session *session = session_begin(call, sizeof(struct packing), "w", store_opened);
-    if (!session)
+    struct pack_request *request = pack_request_begin(call, sizeof(struct packing), "w", store_opened);
+    if (!request)
         return;
-    struct packing *packing = container_of(session, struct packing, session);
+    struct packing *packing = container_of(request, struct packing, request);
     size_t trees_size = strlen(call->packet->text) + 1, size = call->packet->text_length + 1;
     memcpy(packing->trees, call->packet->text, trees_size);
     memcpy(packing->paths, call->packet->text + trees_size, size - trees_size);

@@ -11,7 +11,7 @@
 #include "daemon/base/container_of.h"
 #include "daemon/base/counts.h"
 #include "daemon/pack/pack.h"
-#include "daemon/pack/session.h"
+#include "daemon/pack/request.h"
 #include "daemon/stable/name_import.h"
 #include "daemon/stable/volumes.h"
 #include "daemon/store/import.h"
@@ -22,7 +22,7 @@
 #define CLOCK_SKEW_NS 3000000000LL
 
 struct unpacking {
-    struct session session;
+    struct pack_request request;
     struct name_import import;
     int64_t file_ns;              /* when the file was last written, or INT64_MAX for a pipe */
     struct store_import *imports; /* by the name's number */
@@ -32,12 +32,12 @@ struct unpacking {
 
 static void finish(struct unpacking *unpacking)
 {
-    for (uint32_t number = 0; unpacking->import.tops && number < unpacking->session.catalog.name_count; number++)
+    for (uint32_t number = 0; unpacking->import.tops && number < unpacking->request.catalog.name_count; number++)
         free(unpacking->import.tops[number]);
     free(unpacking->import.tops);
     free(unpacking->imports);
     name_import_free(&unpacking->import);
-    session_end(&unpacking->session);
+    pack_request_end(&unpacking->request);
 }
 
 /* The same user may have less access from another machine: root is squashed, and groups may be the server's. */
@@ -50,8 +50,8 @@ static bool is_proven(const struct saved_name *name, bool same_credentials)
 
 static void end_imports(struct unpacking *unpacking, bool published)
 {
-    const struct catalog *catalog = &unpacking->session.catalog;
-    struct iol_message *reply = &unpacking->session.reply;
+    const struct catalog *catalog = &unpacking->request.catalog;
+    struct iol_message *reply = &unpacking->request.reply;
     bool same_credentials = catalog->credentials == store_credentials();
     char origin[CATALOG_ORIGIN], path[IOL_STABLE_PATH];
     for (uint32_t number = 0; number < catalog->name_count; number++) {
@@ -76,8 +76,8 @@ static void end_imports(struct unpacking *unpacking, bool published)
  */
 static void import_names(struct unpacking *unpacking)
 {
-    struct iol_message *reply = &unpacking->session.reply;
-    int64_t made_ns = unpacking->session.catalog.made_ns, boot_ns = iol_boot_ns(), real_ns = session_real_ns();
+    struct iol_message *reply = &unpacking->request.reply;
+    int64_t made_ns = unpacking->request.catalog.made_ns, boot_ns = iol_boot_ns(), real_ns = pack_real_ns();
     int64_t latest_ns = unpacking->file_ns < real_ns ? unpacking->file_ns : real_ns;
     reply->packed.from_future = made_ns - CLOCK_SKEW_NS > latest_ns;
     if (reply->packed.from_future)
@@ -88,13 +88,13 @@ static void import_names(struct unpacking *unpacking)
 
 static void part_done(struct unpacking *unpacking)
 {
-    const struct catalog *catalog = &unpacking->session.catalog;
+    const struct catalog *catalog = &unpacking->request.catalog;
     if (--unpacking->awaited)
         return;
     /* A full disk lowers the store's limit to what it holds, so that comes last. */
     end_imports(unpacking, true);
     end_imports(unpacking, false);
-    if (!*unpacking->session.archive.problem) {
+    if (!*unpacking->request.archive.problem) {
         for (uint32_t i = 0; i < catalog->profile_count; i++)
             store_save_record(catalog->profiles[i].key, catalog->profiles[i].bytes, catalog->profiles[i].length);
         import_names(unpacking);
@@ -121,17 +121,17 @@ static void end_copy(void *context)
 
 static void read_copies(struct task *task)
 {
-    struct unpacking *unpacking = container_of(task, struct unpacking, session.task);
-    struct session *session = &unpacking->session;
+    struct unpacking *unpacking = container_of(task, struct unpacking, request.task);
+    struct pack_request *request = &unpacking->request;
     struct copy_sink sink = {begin_copy, write_copy, end_copy, unpacking};
-    bool sound = archive_read_copies(&session->archive, &session->catalog, &sink);
-    for (uint32_t number = 0; number < session->catalog.name_count; number++)
+    bool sound = archive_read_copies(&request->archive, &request->catalog, &sink);
+    for (uint32_t number = 0; number < request->catalog.name_count; number++)
         store_import_finish(&unpacking->imports[number], sound);
 }
 
 static void copies_read(struct task *task)
 {
-    part_done(container_of(task, struct unpacking, session.task));
+    part_done(container_of(task, struct unpacking, request.task));
 }
 
 static void directories_checked(struct name_import *import)
@@ -141,7 +141,7 @@ static void directories_checked(struct name_import *import)
 
 static void reserve_room(struct unpacking *unpacking)
 {
-    const struct catalog *catalog = &unpacking->session.catalog;
+    const struct catalog *catalog = &unpacking->request.catalog;
     char path[IOL_STABLE_PATH];
     for (uint32_t number = 0; number < catalog->name_count; number++) {
         const struct saved_name *name = &catalog->names[number];
@@ -151,59 +151,59 @@ static void reserve_room(struct unpacking *unpacking)
         struct copy copy = catalog_copy(catalog, number);
         const struct copy *held = store_find(copy.key);
         if (!held || held->version != copy.version || held->racy)
-            unpacking->session.reply.packed.left_out +=
+            unpacking->request.reply.packed.left_out +=
                 !store_import_begin(&unpacking->imports[number], &copy, name->attributes.mode & 0111);
     }
 }
 
 static bool find_trees(struct unpacking *unpacking)
 {
-    const struct catalog *catalog = &unpacking->session.catalog;
+    const struct catalog *catalog = &unpacking->request.catalog;
     char **tops = unpacking->import.tops = calloc(catalog->name_count, sizeof *tops);
     unpacking->imports = calloc(catalog->name_count, sizeof *unpacking->imports);
     if (!tops || !unpacking->imports)
-        return archive_refuse(&unpacking->session.archive, "%s", strerror(ENOMEM));
+        return archive_refuse(&unpacking->request.archive, "%s", strerror(ENOMEM));
     for (uint32_t number = 0; number < catalog->name_count; number++) {
         const struct saved_name *name = &catalog->names[number];
         if (name->parent == SAVED_NO_PARENT && !(tops[number] = volumes_path_of(name->name, name->place)))
-            return archive_refuse(&unpacking->session.archive, "it is of '%s', which is not mounted here", name->name);
+            return archive_refuse(&unpacking->request.archive, "it is of '%s', which is not mounted here", name->name);
     }
     return true;
 }
 
 static void catalog_read(struct task *task)
 {
-    struct unpacking *unpacking = container_of(task, struct unpacking, session.task);
-    if (*unpacking->session.archive.problem || !find_trees(unpacking)) {
+    struct unpacking *unpacking = container_of(task, struct unpacking, request.task);
+    if (*unpacking->request.archive.problem || !find_trees(unpacking)) {
         finish(unpacking);
         return;
     }
     unpacking->awaited = 2;
     reserve_room(unpacking);
-    session_run(&unpacking->session, read_copies, copies_read);
-    unpacking->import.saved = unpacking->session.catalog.names;
-    unpacking->import.count = unpacking->session.catalog.name_count;
+    pack_request_run(&unpacking->request, read_copies, copies_read);
+    unpacking->import.saved = unpacking->request.catalog.names;
+    unpacking->import.count = unpacking->request.catalog.name_count;
     unpacking->import.checked = directories_checked;
     name_import_begin(&unpacking->import);
 }
 
 static void read_catalog(struct task *task)
 {
-    struct unpacking *unpacking = container_of(task, struct unpacking, session.task);
-    int fd = fileno(unpacking->session.archive.file);
+    struct unpacking *unpacking = container_of(task, struct unpacking, request.task);
+    int fd = fileno(unpacking->request.archive.file);
     struct stat status;
     bool dated = !fstat(fd, &status) && S_ISREG(status.st_mode) && status.st_mtime < INT64_MAX / 2000000000;
     unpacking->file_ns = !dated ? INT64_MAX : status.st_mtime < 0 ? 0 : iol_nanoseconds(status.st_mtim);
     posix_fadvise(fd, 0, 0, POSIX_FADV_SEQUENTIAL);
-    archive_read_catalog(&unpacking->session.archive, &unpacking->session.catalog);
+    archive_read_catalog(&unpacking->request.archive, &unpacking->request.catalog);
 }
 
-static void store_opened(struct session *session)
+static void store_opened(struct pack_request *request)
 {
-    session_run(session, read_catalog, catalog_read);
+    pack_request_run(request, read_catalog, catalog_read);
 }
 
 void unpack_serve(const struct call *call)
 {
-    session_begin(call, sizeof(struct unpacking), "r", store_opened);
+    pack_request_begin(call, sizeof(struct unpacking), "r", store_opened);
 }

@@ -1,0 +1,33 @@
+/* What packing and unpacking share: the caller, its file, and a lane on which that file may block. */
+#ifndef DAEMON_PACK_REQUEST_H
+#define DAEMON_PACK_REQUEST_H
+
+#include "daemon/base/lane.h"
+#include "daemon/ipc/handler.h"
+#include "daemon/pack/archive.h"
+
+struct pack_request {
+    struct task task;
+    uint64_t connection;
+    struct archive archive;
+    struct catalog catalog;
+    struct iol_message reply;
+    void (*store_opened)(struct pack_request *request);
+    char buffer[256 << 10];
+};
+
+/*
+ * Allocates `size` bytes that begin with a request, and takes the call's descriptor over. `store_opened` is called
+ * later, if there is a store. NULL if the caller has been refused.
+ */
+struct pack_request *pack_request_begin(const struct call *call, size_t size, const char *mode,
+                                        void (*store_opened)(struct pack_request *request));
+
+void pack_request_run(struct pack_request *request, void (*run)(struct task *task), void (*done)(struct task *task));
+
+/* Closes the file, replies with the archive's problem or else with `reply`, and frees the request. */
+void pack_request_end(struct pack_request *request);
+
+int64_t pack_real_ns(void);
+
+#endif
