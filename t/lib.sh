@@ -14,8 +14,6 @@ if [ -n "${IOL_TEST_LOCAL-}" ] && [ "${SCRATCH%/*}" != "$IOL_TEST_LOCAL" ]; then
 fi
 export HOME=$SCRATCH XDG_CONFIG_HOME=$SCRATCH/config IOL_DIR=$LOCAL_SCRATCH/iol IOL_STORE=$LOCAL_SCRATCH/store LC_ALL=C
 export PATH=$BUILD/bin:$BUILD/t/helpers:$PATH
-# Most tests are of the cache itself, on files too small to earn a place in it. t1200 tests the default.
-export IOL_ADMIT=all
 unset MAKEFLAGS MAKELEVEL MFLAGS
 cd "$SCRATCH" || exit 1
 

@@ -4,6 +4,8 @@
 # They are compiled straight against libc, in a scratch directory, so that gnulib's replacements hide nothing. A test that
 # finds fault with the stock libc must therefore fail at the same assertion with iol stdio.
 . "$(dirname "$0")/lib.sh"
+# These programs read too little to earn the cache.
+export IOL_ADMIT=all
 
 GNULIB=${GNULIB:-/usr/share/gnulib}
 TESTS=(fbufmode fclose fdopen fflush fflush2 fgetc fopen fopen-gnu fpending fpurge fputc fread freadable freadahead

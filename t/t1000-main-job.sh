@@ -18,7 +18,7 @@ for size in 1 4096 4097 30000 65536 65537; do make_text "tree/deep/$size" $size;
 mkfifo tree/fifo
 sqlite3 db "CREATE TABLE t AS SELECT value AS k, printf('%.200c', 'x') AS v FROM generate_series(1, 20000)"
 
-check "a bare preload is silent without a daemon" \
+IOL_ADMIT=all check "a bare preload is silent without a daemon" \
     holds "$(LD_PRELOAD=$SHIM wc -c text 2>&1)" = "8388608 text"
 check "status says that none runs" holds "$(iol daemon status >/dev/null; echo $?)" -eq 3
 check "iol run starts one" iol run -- true
@@ -56,7 +56,7 @@ check "from the cache" resident_is tree 0
 check "and leaves the rest" resident_is text $((8 << 20))
 
 iol evict text
-check "data in the page cache is read from there" raises fallback_page_cache 1 same 'wc -l text'
+IOL_ADMIT=all check "data in the page cache is read from there" raises fallback_page_cache 1 same 'wc -l text'
 check "while the daemon copies it" eventually resident_is text $((8 << 20))
 
 check "a writer reads its own writes" same_with_hits 'cp text mine; iol warm mine; exec 3<>mine 4<mine
@@ -67,7 +67,7 @@ check "the exit status is passed on" holds "$(iol run -- sh -c 'exit 7'; echo $?
 check "also past a report" holds "$(iol run --report -- sh -c 'exit 7' 2>/dev/null; echo $?)" -eq 7
 check "an existing LD_PRELOAD is kept" \
     holds "$(LD_PRELOAD=libm.so.6 iol run -- iol run -- printenv LD_PRELOAD | grep -cE '^libm.so.6:[^:]+$')" -eq 1
-check "a relative IOL_DIR survives a change of directory" \
+IOL_ADMIT=all check "a relative IOL_DIR survives a change of directory" \
     raises hit_bytes 1 env IOL_DIR=iol iol run -- sh -c 'cd tree && wc -l ../text'
 
 passes_signal() {

@@ -2,6 +2,8 @@
 # A read that follows an outside write sees it, whatever state the daemon is in.
 # shellcheck disable=SC2016 # the scripts are for other shells
 . "$(dirname "$0")/lib.sh"
+# A file that keeps changing earns no place in the cache, and only a cached one can be stale.
+export IOL_ADMIT=all
 
 if [ -n "${LONG-}" ]; then
     running=100000 stopped=100000 killed=1000

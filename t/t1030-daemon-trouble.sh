@@ -19,13 +19,13 @@ struck_midway() {
     } | cksum)" = "$expected"
 }
 
-check "absent" reads_right
+IOL_ADMIT=all check "absent" reads_right
 
 for signal in KILL STOP; do
     start_daemon --cache-size 64M
     iol warm big
     check "$signal in mid-read, warm" struck_midway $signal
-    check "and a reader that starts afterwards" reads_right
+    IOL_ADMIT=all check "and a reader that starts afterwards" reads_right
     start_daemon --cache-size 64M
     make_cold big
     check "$signal in mid-read, cold" struck_midway $signal
@@ -39,7 +39,7 @@ make_cold big
 check "far too small, cold" raises hit_bytes 1 reads_right
 check "with reads larger than itself" raises device_bytes 1 reads_right 4M
 cat big >/dev/null
-check "far too small, warm" raises evictions 1 reads_right
+IOL_ADMIT=all check "far too small, warm" raises evictions 1 reads_right
 
 # without FAULTS MECHANISM
 without() {
@@ -54,5 +54,5 @@ without doorbell doorbell
 without direct
 without huge huge_pages
 cat big >/dev/null
-check "without huge pages, large reads go to the kernel" raises fallback_small_pages 100 reads_right 128k
+IOL_ADMIT=all check "without huge pages, large reads go to the kernel" raises fallback_small_pages 100 reads_right 128k
 done_testing

@@ -44,7 +44,7 @@ check "a descriptor that the user was handed works, and the daemon keeps no copy
 
 seen=$(their clients_seen)
 check "another user is told whose directory it is" refuses "another user" as 60002 iol stat
-check "and reads through the kernel" \
+IOL_ADMIT=all check "and reads through the kernel" \
     holds "$(as 60002 env LD_PRELOAD="$SCRATCH/copy/lib/libiol-shim.so" wc -l home/own 2>&1)" = "$(wc -l home/own)"
 
 maps_arena() {

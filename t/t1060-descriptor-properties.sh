@@ -16,10 +16,11 @@ agree() {
         { diff expected got | head; } && cmp expected got
 }
 
-check "without a daemon" agree 100 env LD_PRELOAD="$SHIM"
+IOL_ADMIT=all check "without a daemon" agree 100 env LD_PRELOAD="$SHIM"
 IOL_FAULTS=backoff start_daemon --cache-size 16M
 for seed in ${SEEDS:-1 2 3 4 5}; do
-    check "seed $seed" raises hit_calls 500 agree "$seed" iol run --
+    check "seed $seed" raises hit_calls 500 agree "$seed" iol run --admit all --
+    check "seed $seed, admitted on merit" raises hit_calls 500 agree "$seed" iol run --
     check "seed $seed, written behind" raises write_behind_calls 1 agree "$seed" iol run --write behind --
 done
 check "with a report" raises hit_calls 500 agree 101 iol run --report=report.json --

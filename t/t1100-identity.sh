@@ -1,6 +1,8 @@
 #!/bin/bash
 # Files that share a device and an inode number are told apart, and each one's changes are seen.
 . "$(dirname "$0")/lib-mounts.sh"
+# These files are too small to earn a place in the cache.
+export IOL_ADMIT=all
 
 start_daemon --cache-size 32M
 

@@ -152,7 +152,7 @@ check "and a second only the opens" holds "$(traffic sshfs iol run -- cksum sshf
 # attaches COUNT SCRIPT: by default, so many processes attach, and the output is the kernel's.
 attaches() {
     local before
-    before=$(counter clients_seen) && holds "$(env -u IOL_ADMIT iol run -- sh -ec "$2")" = "$(sh -ec "$2")" &&
+    before=$(counter clients_seen) && holds "$(iol run -- sh -ec "$2")" = "$(sh -ec "$2")" &&
         counter_is clients_seen -eq $((before + $1))
 }
 
@@ -178,7 +178,7 @@ check "another mount with the same numbers and times" remounted
 scattered_reads_hit() {
     make_text served/table 1M && backdate served/table && hold sshfs/table && held_hits line && let_go
 }
-check "a block that is read again and again is completed" scattered_reads_hit
+IOL_ADMIT=all check "a block that is read again and again is completed" scattered_reads_hit
 
 start_daemon --cache-size 4M --compress
 near=$PWD/sshfs far=$PWD/served
@@ -207,7 +207,7 @@ hung_mount_is_harmless() {
 }
 mkdir hung
 if [ -e bindfs/large ]; then
-    check "a server that hangs does not hold up the daemon" hung_mount_is_harmless
+    IOL_ADMIT=all check "a server that hangs does not hold up the daemon" hung_mount_is_harmless
 else
     skip "a server that hangs" "bindfs cannot be mounted here"
 fi

@@ -1,6 +1,8 @@
 #!/bin/bash
 # Changes that raise no event, or raise it long after they set ctime.
 . "$(dirname "$0")/lib-mounts.sh"
+# These files are too small to earn a place in the cache.
+export IOL_ADMIT=all
 
 # keeps_reading WORD: for long enough that the cache would have taken the file if it were going to.
 keeps_reading() {

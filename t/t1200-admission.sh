@@ -2,7 +2,6 @@
 # With the default admission, the cache takes only what repays it, and a process attaches only when that would.
 # shellcheck disable=SC2016 # the scripts are for other shells
 . "$(dirname "$0")/lib.sh"
-unset IOL_ADMIT
 
 resident() {
     iol ls --json "$@" | jq '[.files[].resident_bytes] | add // 0'

@@ -40,7 +40,7 @@ check "a client has hit, and sleeps" eventually counter_is hit_bytes -ge $((4 <<
 
 begin pinned --cache-size 16M
 iol warm changed
-iol run -- sed -n -e 1!d -e 'r /dev/stdin' changed <gate 3>&- &
+iol run --admit all -- sed -n -e 1!d -e 'r /dev/stdin' changed <gate 3>&- &
 check "a stream holds a block, and sleeps" eventually counter_is stdio_window_bytes -gt 0
 echo more >>changed
 

@@ -1,6 +1,8 @@
 #!/bin/bash
 # Seeded random stream operations give the same transcript on a stock libc and on iol stdio. SEEDS=N runs more.
 . "$(dirname "$0")/lib.sh"
+# A stream has a window only once its file is admitted, and most of these change the file before they earn that.
+export IOL_ADMIT=all
 
 SEEDS=${SEEDS:-40}
 mkdir pristine

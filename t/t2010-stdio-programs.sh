@@ -24,8 +24,9 @@ all_hits() {
     raises hit_bytes 299000 same "$1"
 }
 
+# A stream has a window only if its file is admitted from the first read.
 in_place() {
-    raises stdio_window_bytes 300000 all_hits "$1"
+    IOL_ADMIT=all raises stdio_window_bytes 300000 all_hits "$1"
 }
 
 check "sed" in_place "sed -n '/7 of/p' f"

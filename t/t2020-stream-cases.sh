@@ -1,6 +1,8 @@
 #!/bin/bash
 # Streams mixed with descriptors, threads and other processes, and what may befall a file under an open stream.
 . "$(dirname "$0")/lib.sh"
+# A stream has a window only once its file is admitted, and these cases read too little to earn that.
+export IOL_ADMIT=all
 
 program= # the build that a case runs
 make_text original 300000

@@ -1,6 +1,8 @@
 #!/bin/bash
 # iol-cc, -lstdio-iol, the fortified functions, the counters and the extensions of stdio-iol.h.
 . "$(dirname "$0")/lib.sh"
+# These programs read too little to earn the cache.
+export IOL_ADMIT=all
 
 make_text f 300000
 lines=$(grep -c '' f)

@@ -62,7 +62,7 @@ iol policy clear '*'
 advise big noreuse 0 0 768
 check "NOREUSE makes a file the first to go" terms_are big "default read-once -1"
 check "so its scan flushes nothing" cached_blocks_are c -eq 128
-iol run -- head -c 1 big >/dev/null
+iol run --admit all -- head -c 1 big >/dev/null
 check "until another process reads it" terms_are big "default auto 0"
 
 for arguments in "c unknown 0 0" "c willneed 0 -1" "c willneed -1 0" "c dontneed 9999999999 0" ". willneed 0 0" \

@@ -49,7 +49,7 @@ check "and the file is served whole again" raises hit_bytes $((64 * MIB)) reads_
 
 # A stream's window is pinned while the arena shrinks under it.
 mkfifo go
-iol run -- perl -e 'open F, "<:stdio", "big" or die; seek F, 60 << 20, 0; $first = <F>; open G, "go"; <G>;
+iol run --admit all -- perl -e 'open F, "<:stdio", "big" or die; seek F, 60 << 20, 0; $first = <F>; open G, "go"; <G>;
     print $first, <F>' >held &
 exec 8>go
 available 20

@@ -20,7 +20,7 @@ read_back() {
         eventually counter_is cache_bytes -ge 3840000 && eventually is_filled &&
         raises hit_bytes 3840000 iol run -- cmp through /dev/stdin < <(cat expected)
 }
-check "what was written through is read back from the cache" read_back
+IOL_ADMIT=all check "what was written through is read back from the cache" read_back
 check "and nothing was held back" counter_is write_behind_calls -eq 0
 
 check "small writes go to the journal" raises write_behind_calls 29900 behind small-writes out 30000 128

@@ -57,7 +57,7 @@ hazard "closed by syscall, close_range, closefrom and fclose" 'hazards closed_un
 hazard "the shim holds none to close or redirect onto" 'hazards no_descriptors_of_its_own' hit_calls 2
 hazard "as configure scripts do" 'exec 7<f; read x <&7; exec 3>a 4>b 5>c 6>d; read y <&7; echo $x $y >&3; cat a'
 hazard "the highest possible" 'hazards many_descriptors' hit_calls 3
-check "none left to attach with" agrees 'hazards last_descriptor'
+IOL_ADMIT=all check "none left to attach with" agrees 'hazards last_descriptor'
 
 echo "# Children"
 hazard "of vfork" 'hazards vfork_child' offsets_shared
@@ -93,7 +93,7 @@ hazard "a seccomp filter" 'hazards seccomp'
 hazard "man and file, which install one" 'file f; man -l "$SOURCE/man/iol.3" | cksum'
 hazard "the address space is lowered after attaching" 'hazards address_space_lowered'
 hazard "or before" 'wc -l f; ulimit -v 50000; wc -l f'
-hazard "or while streams use small files" \
+IOL_ADMIT=all hazard "or while streams use small files" \
     'for i in $(seq 0 19); do seq $i 7 5000 >small$i; done; iol warm . >/dev/null; hazards streams_outlast_the_mapping' \
     stdio_window_bytes 200
 hazard "a file size limit of nothing" 'wc -l f; (ulimit -f 0; wc -l f) | cat'
@@ -131,7 +131,7 @@ dd_only_writes() {
 check "dd bs=1 makes no call but its writes, and the checks that its file needs" raises hit_calls 5000 dd_only_writes
 check "true does not attach, under any descriptor limit" eval \
     'ulimit -n "$(ulimit -Hn)"; holds "$(calls socket true)" -eq 0 && holds "$(calls total true)" -lt 60'
-hazard "counts outlive _exit, kills and forked workers" '/usr/bin/python3 -c "
+IOL_ADMIT=all hazard "counts outlive _exit, kills and forked workers" '/usr/bin/python3 -c "
 import multiprocessing, os
 def work(signal):
     os.read(os.open(\"f\", 0), 300000)
@@ -144,10 +144,10 @@ echo "# errno"
 hazard "with a daemon" 'hazards errno_is_kept'
 kill -STOP "$daemon_pid"
 stopped=$daemon_pid daemon_pid=
-check "with a stopped one" agrees 'hazards errno_is_kept' env LD_PRELOAD="$SHIM"
+IOL_ADMIT=all check "with a stopped one" agrees 'hazards errno_is_kept' env LD_PRELOAD="$SHIM"
 kill -KILL "$stopped"
-check "with a dead one" agrees 'hazards errno_is_kept' env LD_PRELOAD="$SHIM"
-check "with none" agrees 'hazards errno_is_kept' env LD_PRELOAD="$SHIM" IOL_DIR=/nowhere
+IOL_ADMIT=all check "with a dead one" agrees 'hazards errno_is_kept' env LD_PRELOAD="$SHIM"
+IOL_ADMIT=all check "with none" agrees 'hazards errno_is_kept' env LD_PRELOAD="$SHIM" IOL_DIR=/nowhere
 
 echo "# Shared memory runs out"
 IOL_FAULTS=commit:9 start_daemon --cache-size 64M

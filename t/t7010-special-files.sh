@@ -2,6 +2,8 @@
 # Files that must pass straight through or stay exact, and filesystems other than the tests' own.
 # shellcheck disable=SC2016 # the scripts are for other shells
 . "$(dirname "$0")/lib-hazards.sh"
+# Otherwise these files would reach the kernel for being small, whatever else they are.
+export IOL_ADMIT=all
 
 start_daemon --cache-size 64M
 

@@ -65,7 +65,7 @@ iol warm /usr/include/{*.h,x86_64-linux-gnu} >/dev/null
 hazard "a parallel build of this project" "tar -C '$SOURCE' --exclude=./.git --exclude=./build -c . | tar -x &&
     make -s -j4 BUILD=out CFLAGS=-O0 $product && find out -name '*.o' -o -name 'iol*' -type f ! -name '*.d' | sort | xargs cksum" \
     hit_bytes 1000000
-hazard "Python's own tests" "/usr/bin/python3 -m test -v ${python_tests//$'\n'/} 2>&1 |
+IOL_ADMIT=all hazard "Python's own tests" "/usr/bin/python3 -m test -v ${python_tests//$'\n'/} 2>&1 |
     grep -aE ' \.\.\. (ok|FAIL|ERROR|skipped)|^Tests? result' | sed 's/ skipped .*/ skipped/'"
 check "which ran" holds "$(grep -c ' ok$' shimmed)" -gt 100
 echo "# $(grep -c ' ok$' shimmed) of Python's tests pass both ways, and $(grep -cE ' (FAIL|ERROR)' shimmed) fail both ways"

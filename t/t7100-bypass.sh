@@ -72,6 +72,6 @@ given_back "a Go library in a Python program" bypass_go \
     /usr/bin/python3 -c "import ctypes; ctypes.CDLL('$helpers/turns-go.so').turns()"
 
 routed "Rust" "$helpers/turns-rust"
-given_back "Rust with inline system calls" bypass_raw_calls "$helpers/turns-rust-raw"
-IOL_ADMIT=auto given_back "which is found out when its first file is admitted" bypass_raw_calls "$helpers/turns-rust-raw"
+IOL_ADMIT=all given_back "Rust with inline system calls" bypass_raw_calls "$helpers/turns-rust-raw"
+given_back "which is found out when its first file is admitted" bypass_raw_calls "$helpers/turns-rust-raw"
 done_testing

@@ -2,6 +2,8 @@
 # Whatever fails in the daemon or in a client, programs get the right bytes, and a counter shows what happened.
 # shellcheck disable=SC2016 # the scripts are for other shells
 . "$(dirname "$0")/trials.sh"
+# A fault strikes only where the cache is used.
+export IOL_ADMIT=all
 
 make_text big 6M
 mkdir small

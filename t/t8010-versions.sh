@@ -25,5 +25,5 @@ check "and says why it is not accelerated" grep -q 'another version' complaint
 check "so does iol stat" refuses "another version" iol stat
 check "iol daemon stop ends that daemon" iol daemon stop
 start_daemon --cache-size 16M
-check "and a new one serves" raises miss_bytes 1 reads_right iol run --
+IOL_ADMIT=all check "and a new one serves" raises miss_bytes 1 reads_right iol run --
 done_testing

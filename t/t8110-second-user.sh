@@ -2,6 +2,8 @@
 # A second user can plant no directory or socket that a client would trust. See also t1050-users.sh.
 # shellcheck disable=SC2016 # the scripts are for other shells
 . "$(dirname "$0")/trials.sh"
+# A client is put to the test only if it tries to attach.
+export IOL_ADMIT=all
 
 if [ "$(id -u)" != 0 ]; then
     echo "1..0 # SKIP only root can play two users"

@@ -1,6 +1,8 @@
 #!/bin/bash
 # Readers and writers on a small cache, while they and the daemon are stopped and killed; see soak/soak.h.
 . "$(dirname "$0")/trials.sh"
+# Files that keep changing earn no place in the cache.
+export IOL_ADMIT=all
 
 kills=${SOAK_KILLS:-120}
 seed=${SOAK_SEED:-1}

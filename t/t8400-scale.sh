@@ -56,7 +56,7 @@ at_scale() {
     idle=$(kib_beside_arena)
     began=$EPOCHREALTIME
     check "$2 files and one of $mib MiB come in" iol warm tree large
-    crowd "$1" "$2" $mib iol run --
+    crowd "$1" "$2" $mib iol run --admit all --
     seconds=$(jq -n "$EPOCHREALTIME - $began")
     check "$1 clients get the right bytes" cmp expected sums
     check "all at once, and from the cache" \

@@ -44,7 +44,7 @@ if unshare -m mount -t tmpfs none outside 2>/dev/null; then
         stable_refused
     mount_inside() {
         mkdir "$MOUNT/point" && echo under >"$MOUNT/point/f" && mounted=("$MOUNT/point" "${mounted[@]}") &&
-            prints "under over OVER under" job env -u IOL_ADMIT sh -c 'cd "$0"; echo $(cat point/f; mount -t tmpfs none point
+            prints "under over OVER under" job sh -c 'cd "$0"; echo $(cat point/f; mount -t tmpfs none point
                 echo over >point/f; cat point/f; echo OVER >point/f; cat point/f; umount point; cat point/f)' "$MOUNT"
     }
     check "a mount point that comes and goes" raises store_opens 1 mount_inside
