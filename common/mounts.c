@@ -18,18 +18,6 @@ enum field {
     LEADING_FIELDS
 };
 
-/* Each is a type, or the part of one before its dot, as in fuse.sshfs. */
-static bool is_remote(const char *type)
-{
-    static const char *const remote[] = {"nfs",  "nfs4", "cifs",   "smb3", "fuse",   "virtiofs", "9p",
-                                         "ceph", "afs",  "lustre", "gpfs", "beegfs", "panfs",    "wekafs"};
-    size_t length = strcspn(type, ".");
-    for (size_t i = 0; i < sizeof remote / sizeof *remote; i++)
-        if (strlen(remote[i]) == length && !strncmp(type, remote[i], length))
-            return true;
-    return false;
-}
-
 /* The kernel writes a space, a tab, a newline or a backslash as a backslash and three octal digits. */
 static char *take_field(char **rest)
 {
@@ -50,9 +38,10 @@ static bool parse(char *line, struct mount *mount)
         fields[i] = take_field(&rest);
     while (rest && strcmp(take_field(&rest), "-") != 0)
         continue;
-    const char *type = take_field(&rest), *source = take_field(&rest);
+    const char *type = take_field(&rest), *source = take_field(&rest), *options = take_field(&rest);
     if (!source)
         return false;
+    const struct iol_filesystem_type *known = iol_filesystem_named(type);
     unsigned long major = strtoul(fields[DEVICE], &minor, 10);
     *mount = (struct mount){.id = strtoull(fields[ID], NULL, 10),
                             .device = makedev(major, strtoul(minor + (*minor == ':'), NULL, 10)),
@@ -60,16 +49,23 @@ static bool parse(char *line, struct mount *mount)
                             .point = fields[POINT],
                             .type = type,
                             .source = source,
-                            .remote = is_remote(type) || (*source == '/' && iol_fault("remote")),
+                            .options = options ? options : "",
+                            .remote = iol_filesystem_is_remote(known->kind) || (*source == '/' && iol_fault("remote")),
                             .noexec = strstr(fields[OPTIONS], "noexec"),
+                            .traits = known->traits,
                             .line = line};
     return true;
 }
 
 bool mounts_read(struct mounts *mounts)
 {
+    return mounts_read_file(mounts, MOUNTINFO);
+}
+
+bool mounts_read_file(struct mounts *mounts, const char *mountinfo)
+{
     *mounts = (struct mounts){0};
-    FILE *file = fopen("/proc/self/mountinfo", "re");
+    FILE *file = fopen(mountinfo, "re");
     if (!file)
         return false;
     char *line = NULL;

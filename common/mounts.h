@@ -5,12 +5,18 @@
 #include <stdbool.h>
 #include <stdint.h>
 
+#include "protocol/filesystem_types.h"
+
+#define MOUNTINFO "/proc/self/mountinfo"
+
 struct mount {
     uint64_t id, device;
     const char *root; /* the directory of the filesystem that is mounted */
     const char *point, *type, *source;
+    const char *options; /* the filesystem's own */
     bool remote, noexec;
-    char *line; /* holds the texts */
+    uint8_t traits; /* of enum iol_trait */
+    char *line;     /* holds the texts */
 };
 
 /* In the kernel's order. Zero is none. */
@@ -21,6 +27,7 @@ struct mounts {
 
 /* False, with `mounts` empty, if they cannot be read. */
 bool mounts_read(struct mounts *mounts);
+bool mounts_read_file(struct mounts *mounts, const char *mountinfo);
 void mounts_free(struct mounts *mounts);
 
 /* The mount that a canonical path is on, or NULL. */

@@ -6,6 +6,7 @@
 #include <sys/sysmacros.h>
 
 #include "protocol/fault.h"
+#include "protocol/statx.h"
 #include "protocol/sys.h"
 
 #define FD_DIRECTORY "/proc/thread-self/fd/"
@@ -13,27 +14,9 @@
 /* Type, links, mtime, ctime, inode and size. Asking for atime would make FUSE ask its server after every read. */
 #define WANTED_ATTRIBUTES 0x3c5
 
-struct kernel_time {
-    int64_t seconds;
-    uint32_t nanoseconds, reserved;
-};
-
-struct kernel_attributes {
-    uint32_t mask, block_size;
-    uint64_t flags;
-    uint32_t links, uid, gid;
-    uint16_t mode, reserved;
-    uint64_t inode, size, blocks, known_flags;
-    struct kernel_time atime, btime, ctime, mtime;
-    uint32_t special_major, special_minor, major, minor;
-    uint64_t rest[14];
-};
-
-_Static_assert(sizeof(struct kernel_attributes) == 256, "struct statx");
-
-static int64_t nanoseconds(struct kernel_time time)
+static int64_t nanoseconds(struct statx_timestamp time)
 {
-    return iol_nanoseconds((struct timespec){time.seconds, time.nanoseconds});
+    return iol_nanoseconds((struct timespec){time.tv_sec, time.tv_nsec});
 }
 
 static int attributes_by_fstat(int fd, struct iol_attributes *attributes)
@@ -52,18 +35,18 @@ static int attributes_by_fstat(int fd, struct iol_attributes *attributes)
 
 int iol_attributes_of(int fd, enum iol_freshness freshness, struct iol_attributes *attributes)
 {
-    struct kernel_attributes found = {0};
-    long error = IOL_SYS(statx, fd, "", AT_EMPTY_PATH | freshness, WANTED_ATTRIBUTES, &found);
+    struct statx found;
+    int error = iol_statx(fd, "", AT_EMPTY_PATH | freshness, WANTED_ATTRIBUTES, &found);
     if ((error == -ENOSYS || error == -EPERM) && freshness != IOL_FROM_SERVER)
         return attributes_by_fstat(fd, attributes);
-    *attributes = (struct iol_attributes){.device = makedev(found.major, found.minor),
-                                          .inode = found.inode,
-                                          .size = found.size,
-                                          .ctime_ns = nanoseconds(found.ctime),
-                                          .mtime_ns = nanoseconds(found.mtime),
-                                          .links = found.links,
-                                          .mode = found.mode};
-    return (int)error;
+    *attributes = (struct iol_attributes){.device = makedev(found.stx_dev_major, found.stx_dev_minor),
+                                          .inode = found.stx_ino,
+                                          .size = found.stx_size,
+                                          .ctime_ns = nanoseconds(found.stx_ctime),
+                                          .mtime_ns = nanoseconds(found.stx_mtime),
+                                          .links = found.stx_nlink,
+                                          .mode = found.stx_mode};
+    return error;
 }
 
 bool iol_file_handle_of(int fd, int flags, struct iol_file_handle *handle)

@@ -33,37 +33,8 @@ static enum iol_filesystem filesystem_by_magic(int fd)
     struct statfs status = {0};
     if (IOL_SYS(fstatfs, fd, &status))
         return IOL_FS_OTHER;
-    switch ((uint32_t)status.f_type) {
-    case 0xef53:     /* ext2, ext3, ext4 */
-    case 0xf2f52010: /* F2FS */
-    case 0x73717368: /* squashfs */
-    case 0xe0f5e1e2: /* EROFS */
-        return iol_fault("remote") ? IOL_FS_NETWORK : IOL_FS_DISK;
-    case 0x58465342:
-        return IOL_FS_XFS;
-    case 0x9123683e:
-        return IOL_FS_BTRFS;
-    case 0x01021994:
-        return IOL_FS_TMPFS;
-    case 0x2fc12fc1:
-        return IOL_FS_ZFS;
-    case 0x794c7630:
-        return IOL_FS_OVERLAY;
-    case 0x6969:
-        return IOL_FS_NFS;
-    case 0x65735546: /* virtiofs too */
-        return IOL_FS_FUSE;
-    case 0xff534d42: /* CIFS */
-    case 0xfe534d42: /* SMB2 */
-    case 0x01021997: /* 9P */
-    case 0x00c36400: /* Ceph */
-    case 0x0bd00bd0: /* Lustre */
-    case 0x47504653: /* GPFS */
-    case 0x19830326: /* BeeGFS */
-        return IOL_FS_NETWORK;
-    default:
-        return IOL_FS_OTHER;
-    }
+    enum iol_filesystem filesystem = iol_filesystem_with_magic(status.f_type);
+    return filesystem == IOL_FS_DISK && iol_fault("remote") ? IOL_FS_NETWORK : filesystem;
 }
 
 /* On FUSE and NFS, statfs would cost a round trip, or hang with the server. Their file handles give them away. */

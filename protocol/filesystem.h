@@ -5,37 +5,14 @@
 #include <stdbool.h>
 #include <stdint.h>
 
-enum iol_filesystem {
-    IOL_FS_OTHER, /* /proc, /sys and whatever is not known to hold plain files */
-
-    /* Every change passes through this kernel. */
-    IOL_FS_DISK, /* ext2 to ext4, F2FS, squashfs, EROFS */
-    IOL_FS_XFS,
-    IOL_FS_BTRFS,
-    IOL_FS_TMPFS,
-    IOL_FS_ZFS,
-    IOL_FS_OVERLAY,
-
-    /* Changes can happen elsewhere, and any call can wait for a server. */
-    IOL_FS_NFS,
-    IOL_FS_FUSE,
-    IOL_FS_NETWORK,
-};
-
-/* How long two changes can share a ctime, and the same on a filesystem that keeps whole seconds. */
-#define IOL_CTIME_TICK_MS 20
-#define IOL_COARSE_CTIME_TICK_MS 2000
+#include "protocol/filesystem_types.h"
+#include "protocol/settled.h"
 
 /* Asks no FUSE or NFS server. `fd` may be an O_PATH descriptor. */
 enum iol_filesystem iol_filesystem_of(int fd);
 
 /* The same, remembered by device. A later mount can take a device's number, so this is for clients, as a hint. */
 enum iol_filesystem iol_filesystem_on(int fd, uint64_t device);
-
-static inline bool iol_filesystem_is_remote(enum iol_filesystem filesystem)
-{
-    return filesystem >= IOL_FS_NFS;
-}
 
 /* For a descriptor of which nothing is known yet. */
 bool iol_is_remote(int fd);

@@ -8,21 +8,18 @@
 /* A time this far ahead may be the present by the server's clock. One further ahead was set on purpose. */
 #define MOST_CLOCK_LEAD_MS 86400000
 
-static int64_t settles_in_ms(int64_t time_ns, int64_t now_ms)
+static int64_t settles_in_ms(int64_t time_ns, int64_t now_ns)
 {
-    int64_t ahead_ms = time_ns / 1000000 - now_ms;
-    if (ahead_ms > MOST_CLOCK_LEAD_MS)
-        return -MOST_CLOCK_LEAD_MS;
-    return ahead_ms + (time_ns % 1000000000 ? IOL_CTIME_TICK_MS : IOL_COARSE_CTIME_TICK_MS);
+    int64_t ms = iol_settles_in_ms(time_ns, now_ns);
+    return ms > MOST_CLOCK_LEAD_MS ? -MOST_CLOCK_LEAD_MS : ms;
 }
 
 int64_t iol_remote_settles_in_ms(const struct iol_attributes *attributes)
 {
     struct timespec now = {0};
     IOL_SYS(clock_gettime, CLOCK_REALTIME, &now);
-    int64_t now_ms = iol_nanoseconds(now) / 1000000;
-    int64_t by_ctime = settles_in_ms(attributes->ctime_ns, now_ms);
-    int64_t by_mtime = settles_in_ms(attributes->mtime_ns, now_ms);
+    int64_t by_ctime = settles_in_ms(attributes->ctime_ns, iol_nanoseconds(now));
+    int64_t by_mtime = settles_in_ms(attributes->mtime_ns, iol_nanoseconds(now));
     return by_ctime > by_mtime ? by_ctime : by_mtime;
 }
 

@@ -8,6 +8,12 @@
 /* Of stx_mnt_id, which older headers lack. */
 #define MOUNT_ID_OFFSET 0x90
 
+int iol_statx(int dirfd, const char *path, int flags, unsigned mask, struct statx *status)
+{
+    *status = (struct statx){0};
+    return (int)IOL_SYS(statx, dirfd, path, flags, mask, status);
+}
+
 static bool to_nanoseconds(struct statx_timestamp time, int64_t *ns)
 {
     return !__builtin_mul_overflow(time.tv_sec, 1000000000, ns) && !__builtin_add_overflow(*ns, time.tv_nsec, ns);
@@ -15,11 +21,11 @@ static bool to_nanoseconds(struct statx_timestamp time, int64_t *ns)
 
 int iol_metadata_at(int dirfd, const char *path, int flags, struct iol_metadata *attributes)
 {
-    struct statx status = {0};
+    struct statx status;
     uint64_t mount_id;
-    long error = IOL_SYS(statx, dirfd, path, flags, IOL_STATX_KEPT, &status);
+    int error = iol_statx(dirfd, path, flags, IOL_STATX_KEPT, &status);
     if (error)
-        return (int)error;
+        return error;
     memcpy(&mount_id, (char *)&status + MOUNT_ID_OFFSET, sizeof mount_id);
     *attributes = (struct iol_metadata){.inode = status.stx_ino,
                                         .size = status.stx_size,

@@ -2,6 +2,7 @@
 #ifndef PROTOCOL_STATX_H
 #define PROTOCOL_STATX_H
 
+#include "protocol/attributes.h"
 #include "protocol/names.h"
 
 /* The basic fields, the birth time and the mount's id. */
@@ -29,7 +30,8 @@ struct statx {
 
 _Static_assert(sizeof(struct statx) == 256, "as in the kernel");
 
-/* 0 or a negative errno value. */
+/* These return 0 or a negative errno value. `flags` may include an enum iol_freshness. */
+int iol_statx(int dirfd, const char *path, int flags, unsigned mask, struct statx *status);
 int iol_metadata_at(int dirfd, const char *path, int flags, struct iol_metadata *attributes);
 
 void iol_metadata_to_statx(const struct iol_metadata *attributes, struct statx *status);

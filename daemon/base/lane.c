@@ -234,6 +234,14 @@ bool lane_await(struct task *task, unsigned seconds)
     return has_run;
 }
 
+bool lane_is_idle(const struct lane *lane)
+{
+    pthread_mutex_lock(&lock);
+    bool idle = lane->threads == lane->idle && !next_task(lane);
+    pthread_mutex_unlock(&lock);
+    return idle;
+}
+
 bool lane_has_demand(const struct task *task)
 {
     pthread_mutex_lock(&lock);

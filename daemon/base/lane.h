@@ -43,6 +43,9 @@ bool lane_withdraw(struct task *task);
 /* Blocks the event loop, so it is only for a daemon that is stopping. False if the task has not run by then. */
 bool lane_await(struct task *task, unsigned seconds);
 
+/* Whether no task is queued or running. */
+bool lane_is_idle(const struct lane *lane);
+
 /* From `run`, in a long task: whether a demand is queued or running in its lane, to which it should give way. */
 bool lane_has_demand(const struct task *task);
 

@@ -10,27 +10,17 @@
 
 #include "daemon/base/container_of.h"
 #include "daemon/base/counts.h"
-#include "daemon/base/lane.h"
 #include "daemon/base/loop.h"
+#include "daemon/base/mount_table.h"
 #include "daemon/coherence/changes.h"
 #include "daemon/coherence/doorbell.h"
 #include "daemon/coherence/lifecycle.h"
 #include "daemon/coherence/markers.h"
 #include "protocol/remote.h"
 
-#define MOST_MOUNTS 32
-#define THREADS_PER_MOUNT 8
 #define MOST_PER_MOUNT 256
 #define MOST_WAITERS 16
 #define DECLINED_MS 1000
-
-/* A mount has a lane while it has inquiries, so that one which hangs holds up no other. */
-struct mount {
-    struct lane *lane;
-    uint64_t device;
-    uint32_t count;
-    LIST_HEAD(, inquiry) inquiries;
-};
 
 /*
  * One look at a file through its reader's descriptor. The watch reports what this machine does to the file, and the
@@ -39,7 +29,6 @@ struct mount {
 struct inquiry {
     struct task task;
     LIST_ENTRY(inquiry) link;
-    struct mount *mount;
     uint64_t device, inode;
     int pid, fd;
     uint32_t waiter_count;
@@ -53,7 +42,7 @@ struct inquiry {
     char path[PATH_MAX];
 };
 
-static struct mount mounts[MOST_MOUNTS];
+static LIST_HEAD(, inquiry) inquiries;
 
 static bool is_the_file(struct inquiry *inquiry, int fd)
 {
@@ -134,46 +123,29 @@ static void inquiry_done(struct task *task)
     for (uint32_t i = 0; i < inquiry->waiter_count; i++)
         inquiry->waiters[i].answer(&inquiry->waiters[i], file);
     LIST_REMOVE(inquiry, link);
-    inquiry->mount->count--;
     free(inquiry);
-}
-
-static struct mount *mount_for(uint64_t device)
-{
-    struct mount *idle = NULL;
-    for (struct mount *mount = mounts; mount < mounts + MOST_MOUNTS; mount++) {
-        if (mount->count && mount->device == device)
-            return mount;
-        if (!mount->count && !idle)
-            idle = mount;
-    }
-    if (!idle || (!idle->lane && !(idle->lane = lane_new(THREADS_PER_MOUNT))))
-        return NULL;
-    idle->device = device;
-    return idle;
 }
 
 /* The one that is under way for the file, or a new one. NULL if there can be none. */
 static struct inquiry *inquiry_for(int pid, const struct iol_message *offer)
 {
-    struct mount *mount = mount_for(offer->remote.device);
-    if (!mount)
-        return NULL;
-    for (struct inquiry *other = LIST_FIRST(&mount->inquiries); other; other = LIST_NEXT(other, link))
-        if (other->inode == offer->remote.inode)
+    uint32_t on_mount = 0;
+    for (struct inquiry *other = LIST_FIRST(&inquiries); other; other = LIST_NEXT(other, link)) {
+        if (other->device == offer->remote.device && other->inode == offer->remote.inode)
             return other;
-    struct inquiry *inquiry = mount->count < MOST_PER_MOUNT ? malloc(sizeof *inquiry) : NULL;
+        on_mount += other->device == offer->remote.device;
+    }
+    struct lane *lane = mount_table_device_lane(offer->remote.device);
+    struct inquiry *inquiry = lane && on_mount < MOST_PER_MOUNT ? malloc(sizeof *inquiry) : NULL;
     if (!inquiry)
         return NULL;
     *inquiry = (struct inquiry){.task = {.run = look_through_reader, .done = inquiry_done},
-                                .mount = mount,
                                 .device = offer->remote.device,
                                 .inode = offer->remote.inode,
                                 .pid = pid,
                                 .fd = offer->remote.fd};
-    LIST_INSERT_HEAD(&mount->inquiries, inquiry, link);
-    mount->count++;
-    lane_submit(mount->lane, &inquiry->task, URGENCY_DEMAND);
+    LIST_INSERT_HEAD(&inquiries, inquiry, link);
+    lane_submit(lane, &inquiry->task, URGENCY_DEMAND);
     return inquiry;
 }
 

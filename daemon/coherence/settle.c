@@ -55,8 +55,7 @@ static int64_t age_ns(const struct stat *status)
 
 bool settle_changed_just_now(const struct stat *status)
 {
-    int64_t tick_ns = (status->st_ctim.tv_nsec ? IOL_CTIME_TICK_MS : IOL_COARSE_CTIME_TICK_MS) * 1000000LL;
-    return llabs(age_ns(status)) < tick_ns;
+    return llabs(age_ns(status)) < iol_tick_ms(iol_nanoseconds(status->st_ctim)) * 1000000;
 }
 
 bool settle_is_recent(const struct stat *status)

@@ -2,28 +2,25 @@
 
 #include <stdbool.h>
 #include <stdio.h>
-#include <stdlib.h>
 #include <string.h>
 
-static FILE *open_own(const char *root, const char *name)
-{
-    char path[PATH_MAX];
-    snprintf(path, sizeof path, "%s/proc/self/%s", root, name);
-    return fopen(path, "re");
-}
+#include "common/mounts.h"
 
-static bool lists_memory(char *names)
+static bool lists_memory(const char *names)
 {
-    for (const char *name; (name = strsep(&names, ",\n"));)
-        if (!strcmp(name, "memory"))
+    for (size_t length; *names; names += length + (names[length] == ',')) {
+        length = strcspn(names, ",");
+        if (length == strlen("memory") && !strncmp(names, "memory", length))
             return true;
+    }
     return false;
 }
 
 /* Where both versions are mounted, the memory controller belongs to version 1 if that lists it. */
 static int find_membership(const char *root, char path[PATH_MAX])
 {
-    FILE *file = open_own(root, "cgroup");
+    snprintf(path, PATH_MAX, "%s/proc/self/cgroup", root);
+    FILE *file = fopen(path, "re");
     if (!file)
         return 0;
     int version = 0;
@@ -40,54 +37,30 @@ static int find_membership(const char *root, char path[PATH_MAX])
     return version;
 }
 
-/* mountinfo writes a space or a backslash in a path as a backslash and three octal digits. */
-static char *unescape(char *text)
+/* A container mounts only its own subtree. */
+static bool try_mount(const struct mount *mount, const char *root, const char *path, struct cgroup *cgroup)
 {
-    char *to = text;
-    for (const char *from = text; *from; from++) {
-        bool escaped = *from == '\\' && strspn(from + 1, "01234567") >= 3;
-        *to++ = (char)(escaped ? (from[1] - '0') << 6 | (from[2] - '0') << 3 | (from[3] - '0') : *from);
-        from += escaped ? 3 : 0;
-    }
-    *to = '\0';
-    return text;
-}
-
-/* A line is "ID PARENT DEVICE SUBTREE POINT ... - TYPE SOURCE OPTIONS". A container mounts only its own subtree. */
-static bool try_mount(char *line, const char *root, const char *path, struct cgroup *cgroup)
-{
-    char *tail = strstr(line, " - "), *fields[8];
-    if (!tail)
+    bool has_memory = cgroup->version == 2 ? !strcmp(mount->type, "cgroup2")
+                                           : !strcmp(mount->type, "cgroup") && lists_memory(mount->options);
+    if (!has_memory || !path_within(path, mount->root))
         return false;
-    *tail = '\0';
-    tail += strlen(" - ");
-    for (int i = 0; i < 8; i++)
-        if (!(fields[i] = strsep(i < 5 ? &line : &tail, " ")))
-            return false;
-    if (cgroup->version == 2 ? strcmp(fields[5], "cgroup2") != 0
-                             : strcmp(fields[5], "cgroup") != 0 || !lists_memory(fields[7]))
-        return false;
-    const char *subtree = unescape(fields[3]), *point = unescape(fields[4]);
-    size_t hidden = strcmp(subtree, "/") != 0 ? strlen(subtree) : 0;
-    if (strncmp(path, subtree, hidden) != 0 || (path[hidden] && path[hidden] != '/'))
-        return false;
-    cgroup->top_length = strlen(root) + strlen(point);
-    return snprintf(cgroup->directory, PATH_MAX, "%s%s%s", root, point, strcmp(path, "/") != 0 ? path + hidden : "") <
-           PATH_MAX;
+    size_t hidden = strcmp(mount->root, "/") != 0 ? strlen(mount->root) : 0;
+    const char *within = strcmp(path, "/") != 0 ? path + hidden : "";
+    cgroup->top_length = strlen(root) + strlen(mount->point);
+    return snprintf(cgroup->directory, PATH_MAX, "%s%s%s", root, mount->point, within) < PATH_MAX;
 }
 
 void cgroup_find(const char *root, struct cgroup *cgroup)
 {
-    char path[PATH_MAX], *line = NULL;
-    size_t size = 0;
+    char path[PATH_MAX];
+    struct mounts mounts;
+    snprintf(path, sizeof path, "%s" MOUNTINFO, root);
+    mounts_read_file(&mounts, path);
     cgroup->version = find_membership(root, path);
-    FILE *mounts = cgroup->version ? open_own(root, "mountinfo") : NULL;
     bool found = false;
-    while (mounts && !found && getline(&line, &size, mounts) > 0)
-        found = try_mount(line, root, path, cgroup);
-    free(line);
-    if (mounts)
-        fclose(mounts);
+    for (uint32_t i = 0; cgroup->version && !found && i < mounts.count; i++)
+        found = try_mount(&mounts.items[i], root, path, cgroup);
+    mounts_free(&mounts);
     if (!found)
         cgroup->version = 0;
 }

@@ -2,13 +2,13 @@
 
 #include <errno.h>
 #include <fcntl.h>
-#include <sys/sysmacros.h>
 #include <time.h>
 #include <unistd.h>
 
 #include "daemon/base/container_of.h"
 #include "daemon/base/disk.h"
-#include "protocol/filesystem.h"
+#include "protocol/settled.h"
+#include "protocol/statx.h"
 #include "protocol/sys.h"
 
 #define READ_FLAGS (O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_NOCTTY | O_CLOEXEC)
@@ -22,8 +22,6 @@
 
 /* Demands without a pause slow a transfer down to a chunk in this time, but do not stop it. */
 #define LONGEST_YIELD_MS 8
-
-#define CLOCK_SKEW_MS 3000
 
 static _Atomic uint64_t bytes_written;
 
@@ -39,30 +37,13 @@ static int64_t now_ns(clockid_t clock)
     return iol_nanoseconds(now);
 }
 
-static struct timespec time_of(struct statx_timestamp time)
-{
-    return (struct timespec){time.tv_sec, time.tv_nsec};
-}
-
 /* fstat would answer from the mount's cache of attributes. */
 static int fresh_status(int fd, struct stat *status)
 {
-    struct statx fresh;
-    if (statx(fd, "", AT_EMPTY_PATH | AT_STATX_FORCE_SYNC, STATX_BASIC_STATS, &fresh))
-        return (errno == ENOSYS || errno == EPERM) && fstat(fd, status) == 0 ? 0 : errno;
-    *status = (struct stat){.st_dev = makedev(fresh.stx_dev_major, fresh.stx_dev_minor),
-                            .st_ino = fresh.stx_ino,
-                            .st_mode = fresh.stx_mode,
-                            .st_nlink = fresh.stx_nlink,
-                            .st_uid = fresh.stx_uid,
-                            .st_gid = fresh.stx_gid,
-                            .st_size = (off_t)fresh.stx_size,
-                            .st_blksize = fresh.stx_blksize,
-                            .st_blocks = (blkcnt_t)fresh.stx_blocks,
-                            .st_atim = time_of(fresh.stx_atime),
-                            .st_mtim = time_of(fresh.stx_mtime),
-                            .st_ctim = time_of(fresh.stx_ctime)};
-    return 0;
+    struct iol_metadata fresh = {0};
+    int error = -iol_metadata_at(fd, "", AT_EMPTY_PATH | IOL_FROM_SERVER, &fresh);
+    iol_metadata_to_stat(&fresh, status);
+    return error;
 }
 
 static int store_error(struct copying *copying, int error)
@@ -124,25 +105,18 @@ static int pump_and_sum(struct copying *copying, int from, int to, uint64_t *res
     return error;
 }
 
-static bool is_later(struct timespec time, int64_t ns)
-{
-    return time.tv_sec > ns / (1000 * MS) || (time.tv_sec == ns / (1000 * MS) && time.tv_nsec > ns % (1000 * MS));
-}
-
 /*
  * A second change within the tick of the first keeps the version. That tick is surely over if the times are old by our
  * clock, or, whatever the server's clock says, if we saw this version a whole tick before we opened the file.
  */
 static void judge_times(struct copying *copying, int64_t opened_real_ns)
 {
-    const struct stat *status = &copying->status;
-    bool coarse = !status->st_mtim.tv_nsec && !status->st_ctim.tv_nsec;
-    int64_t tick = (coarse ? IOL_COARSE_CTIME_TICK_MS : IOL_CTIME_TICK_MS) * MS;
-    int64_t settled = opened_real_ns - tick - CLOCK_SKEW_MS * MS;
+    int64_t mtime_ns = iol_nanoseconds(copying->status.st_mtim), ctime_ns = iol_nanoseconds(copying->status.st_ctim);
+    int64_t latest_ns = mtime_ns > ctime_ns ? mtime_ns : ctime_ns;
     if (copying->known_version != copying->copy.version)
         copying->version_ns = now_ns(CLOCK_BOOTTIME);
-    copying->copy.racy = (is_later(status->st_mtim, settled) || is_later(status->st_ctim, settled)) &&
-                         copying->copy.fetched_ns - copying->version_ns < tick;
+    copying->copy.racy = iol_settles_in_ms(latest_ns, opened_real_ns) > -IOL_CLOCK_SKEW_MS &&
+                         copying->copy.fetched_ns - copying->version_ns < iol_tick_ms(latest_ns) * MS;
 }
 
 static int fill(struct copying *copying, int original, int fd)

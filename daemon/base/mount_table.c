@@ -1,0 +1,105 @@
+#include "daemon/base/mount_table.h"
+
+#include <fcntl.h>
+#include <poll.h>
+#include <string.h>
+#include <sys/epoll.h>
+
+#include "cache/grow.h"
+#include "daemon/base/loop.h"
+
+#define LANE_THREADS 32
+#define LOCAL_DEVICES 0
+
+struct device_lane {
+    uint64_t device;
+    struct lane *lane;
+};
+
+static struct mounts mounts;
+const struct mounts *const mount_table = &mounts;
+
+static int mountinfo = -1;
+static void (*listener)(const char *point);
+
+static struct device_lane *lanes;
+static uint32_t lane_count, lane_capacity;
+
+static bool is_among(const struct mount *mount, const struct mounts *others)
+{
+    for (const struct mount *other = others->items; other && other < others->items + others->count; other++)
+        if (other->id == mount->id && other->device == mount->device && !strcmp(other->point, mount->point))
+            return true;
+    return false;
+}
+
+static void tell_of_those_missing(const struct mounts *these, const struct mounts *from)
+{
+    for (uint32_t i = 0; listener && i < these->count; i++)
+        if (!is_among(&these->items[i], from))
+            listener(these->items[i].point);
+}
+
+static void read_again(struct reaction *self)
+{
+    (void)self;
+    struct mounts before = mounts;
+    mounts_read(&mounts);
+    tell_of_those_missing(&before, &mounts);
+    tell_of_those_missing(&mounts, &before);
+    mounts_free(&before);
+}
+
+void mount_table_refresh(void)
+{
+    if (poll(&(struct pollfd){.fd = mountinfo, .events = POLLPRI}, 1, 0) > 0 || !mounts.count)
+        read_again(NULL);
+}
+
+/* Polling the file takes the news away, so the event loop and a refresh each have a description of their own. */
+bool mount_table_start(void)
+{
+    static struct reaction on_change = {read_again};
+    if (mountinfo >= 0)
+        return true;
+    int watched = open(MOUNTINFO, O_RDONLY | O_CLOEXEC);
+    if (watched >= 0 && loop_watch_for(watched, EPOLLPRI, &on_change))
+        mountinfo = open(MOUNTINFO, O_RDONLY | O_CLOEXEC);
+    read_again(NULL);
+    return mountinfo >= 0;
+}
+
+void mount_table_listen(void (*changed)(const char *point))
+{
+    listener = changed;
+}
+
+static bool is_spare(const struct device_lane *entry)
+{
+    for (uint32_t i = 0; i < mounts.count; i++)
+        if (mounts.items[i].device == entry->device)
+            return false;
+    return entry->device != LOCAL_DEVICES && lane_is_idle(entry->lane);
+}
+
+struct lane *mount_table_device_lane(uint64_t device)
+{
+    for (uint32_t i = 0; i < lane_count; i++)
+        if (lanes[i].device == device)
+            return lanes[i].lane;
+    uint32_t i = 0;
+    while (i < lane_count && !is_spare(&lanes[i]))
+        i++;
+    if (i == lane_count) {
+        if (!GROW(lanes, lane_capacity, i) || !(lanes[i].lane = lane_new(LANE_THREADS)))
+            return NULL;
+        lane_count++;
+    }
+    lanes[i].device = device;
+    return lanes[i].lane;
+}
+
+struct lane *mount_table_lane(const struct mount *mount)
+{
+    return mount_table_device_lane(mount->remote ? mount->device : LOCAL_DEVICES);
+}
