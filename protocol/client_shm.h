@@ -15,7 +15,6 @@
 struct iol_client_shm {
     _Atomic uint64_t counters[IOL_CLIENT_COUNTERS];
     _Atomic uint64_t references_written;
-    _Atomic int64_t stable_job; /* when it began, for the names in the ring */
     _Atomic uint32_t pins_high; /* no pin lies at or above this slot */
 
     /* Written by the daemon. A client waits on answers[ticket % IOL_TICKETS] as a futex. */
@@ -38,6 +37,7 @@ enum iol_reference_kind {
 
 /* From the top: 2 bits of kind, 6 of the ring's lap, the low 24 of the file's seq, and the block. */
 #define IOL_REFERENCE_SEQ_MASK 0xffffffU
+_Static_assert(IOL_REFERENCE_NAME <= IOL_REFERENCE_SEQ_MASK, "it takes the place of a seq");
 
 static inline uint64_t iol_reference_lap(uint64_t position)
 {

@@ -21,7 +21,7 @@
 
 enum iol_op {
     /* On the control socket. */
-    IOL_OP_HELLO = 1, /* the client's page; text: its job. Reply: the shared memory, and `welcome` */
+    IOL_OP_HELLO = 1, /* the client's page, `stable`; text: IOL_JOB. Reply: the shared memory, and `welcome` */
     IOL_OP_STATUS,    /* reply: a memfd of JSON */
     IOL_OP_LIST,      /* reply: a memfd of JSON */
     IOL_OP_STOP,
@@ -69,7 +69,8 @@ struct iol_message {
     union {
         struct {
             uint64_t client, instance, map_bytes;
-            uint32_t pin_limit, job;
+            int64_t job_began_ns;
+            uint32_t pin_limit;
             uint32_t traced; /* nonzero if no reference may be lost */
         } welcome;
         struct {
@@ -89,10 +90,13 @@ struct iol_message {
             uint64_t device, inode;
         } identity;
         struct {
-            int64_t began_ns, since_ns; /* the job's */
+            uint64_t job;               /* the id from IOL_STABLE_JOB, or 0 */
+            int64_t began_ns, since_ns; /* as if the job had begun with the sender; the daemon moves both */
             uint64_t view;              /* iol_stable_view */
-            uint64_t profiles[2];       /* hashes of the command, and of its program alone */
-            uint32_t wants;
+            union {
+                uint32_t wants;
+                uint64_t profiles[2]; /* hashes of the command, and of its program alone */
+            };
         } stable;
         struct {
             uint32_t outcome, flags;

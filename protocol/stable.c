@@ -18,16 +18,45 @@ static int64_t take_number(const char **text)
     return number;
 }
 
-bool iol_stable_job_read(struct iol_stable_job *job, const char *trees, const char *times)
+static char *put_number(char *text, uint64_t number)
+{
+    char digits[20], *first = digits + sizeof digits;
+    do
+        *--first = (char)('0' + number % 10);
+    while (number /= 10);
+    return mempcpy(text, first, digits + sizeof digits - first);
+}
+
+uint64_t iol_job_id(int64_t began_ns, int leader)
+{
+    uint64_t hash = (uint64_t)began_ns * IOL_HASH_MULTIPLIER >> (IOL_PID_BITS + 1);
+    return (hash | 1) << IOL_PID_BITS | (uint64_t)leader;
+}
+
+uint64_t iol_job_id_in(const char *text)
+{
+    int64_t id = text ? take_number(&text) : -1;
+    return id > 0 ? id : 0;
+}
+
+uint64_t iol_stable_job_format(char text[IOL_STABLE_JOB_TEXT], int leader, int64_t max_age_ns)
+{
+    uint64_t id = iol_job_id(iol_boot_ns(), leader);
+    char *end = put_number(text, id);
+    *end++ = ' ';
+    *put_number(end, max_age_ns) = '\0';
+    return id;
+}
+
+bool iol_stable_job_read(struct iol_stable_job *job, const char *trees, const char *text)
 {
     if (!trees || !*trees || strlen(trees) >= sizeof job->trees)
         return false;
     stpcpy(job->trees, trees);
-    int64_t now = iol_boot_ns(), began = times ? take_number(&times) : -1;
-    int64_t max_age = began >= 0 && *times++ == ' ' ? take_number(&times) : -1;
-    /* A time that is still to come was noted on another machine, as when a scheduler copies the environment. */
-    job->began_ns = max_age >= 0 && began <= now ? began : now;
-    job->since_ns = job->began_ns - (max_age > 0 ? max_age : 0);
+    job->id = iol_job_id_in(text);
+    job->began_ns = iol_boot_ns();
+    int64_t max_age = text && take_number(&text) >= 0 && *text++ == ' ' ? take_number(&text) : -1;
+    job->max_age_ns = max_age > 0 ? max_age : 0;
     return true;
 }
 

@@ -2,7 +2,9 @@
  * Stable trees, as a job states them and asks about them. The table that answers is in protocol/names.h.
  *
  *   IOL_STABLE       the trees: absolute paths, separated by colons. A tree may be listed under several spellings
- *   IOL_STABLE_JOB   "BEGAN MAX_AGE", in nanoseconds on iol_boot_ns's clock. Without it, each process is a job
+ *   IOL_STABLE_JOB   "ID MAX_AGE", the age in nanoseconds. Without it, each process is a job
+ *
+ * The id holds no time: the daemon says when the job began, as daemon/managers/jobs.h tells.
  */
 #ifndef PROTOCOL_STABLE_H
 #define PROTOCOL_STABLE_H
@@ -33,6 +35,7 @@ enum iol_want {
     IOL_WANT_EARLY = 1 << 11, /* with WHOLE: only one more step was read, so the daemon may decline */
     IOL_WANTS = (1 << 12) - 1
 };
+_Static_assert(IOL_WANTS == 2 * IOL_WANT_EARLY - 1, "every want is in the set");
 #define IOL_EARLY_STEPS 64 /* in a file */
 #define IOL_WANT_ACCESS_SHIFT 4
 #define IOL_WANT_ACCESS (IOL_WANT_EXECUTE | IOL_WANT_WRITE | IOL_WANT_READ)
@@ -55,13 +58,33 @@ enum iol_outcome {
 #define IOL_CHANGE_OF_IDENTITY (1U << 24)
 
 struct iol_stable_job {
-    int64_t began_ns; /* also names the job */
-    int64_t since_ns; /* a check that began at or after this will do */
+    uint64_t id;        /* 0 for a process that is a job of its own */
+    int64_t began_ns;   /* when this process did */
+    int64_t max_age_ns; /* a check that began no longer than this before the job will do */
     char trees[IOL_STABLE_TREES];
 };
 
 /* From the two variables, of which the second may be NULL. False if they name no tree, or too many. */
-bool iol_stable_job_read(struct iol_stable_job *job, const char *trees, const char *times);
+bool iol_stable_job_read(struct iol_stable_job *job, const char *trees, const char *text);
+
+/* The kernel's limit on process ids. */
+#define IOL_PID_BITS 22
+
+/* For a job that begins at that time. `leader` is the process that it lives as long as, or 0. */
+uint64_t iol_job_id(int64_t began_ns, int leader);
+
+static inline int iol_job_leader(uint64_t id)
+{
+    return (int)(id % (1U << IOL_PID_BITS));
+}
+
+/* The id in the text of IOL_STABLE_JOB, which may be NULL; or 0. */
+uint64_t iol_job_id_in(const char *text);
+
+#define IOL_STABLE_JOB_TEXT 48
+
+/* Writes IOL_STABLE_JOB for a new job, and returns its id. */
+uint64_t iol_stable_job_format(char text[IOL_STABLE_JOB_TEXT], int leader, int64_t max_age_ns);
 
 /* What follows a tree's spelling in an absolute path, or NULL if it begins with none. Compares text only. */
 const char *iol_stable_match(const char *trees, const char *path);

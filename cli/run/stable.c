@@ -1,7 +1,6 @@
 #include "cli/run/stable.h"
 
 #include <errno.h>
-#include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -110,12 +109,12 @@ bool stable_arrange(const struct stable_options *options, const struct rules *ru
     if (all_ruled && !options->max_age)
         max_age = ruled_age;
 
-    char times[48];
+    char text[IOL_STABLE_JOB_TEXT];
+    job->id = iol_stable_job_format(text, getpid(), max_age);
     job->began_ns = iol_boot_ns();
-    job->since_ns = job->began_ns - max_age;
-    snprintf(times, sizeof times, "%" PRId64 " %" PRId64, job->began_ns, max_age);
+    job->max_age_ns = max_age;
     setenv(IOL_STABLE_VARIABLE, job->trees, true);
-    setenv(IOL_STABLE_JOB_VARIABLE, times, true);
+    setenv(IOL_STABLE_JOB_VARIABLE, text, true);
     preload_add_auditor();
     return true;
 }
@@ -144,8 +143,9 @@ static void name_profiles(const char *trees, char **command, uint64_t profiles[2
 void stable_announce(const struct iol_stable_job *job, char **command, int connection)
 {
     struct iol_message request = {.op = IOL_OP_STABLE_JOB};
+    request.stable.job = job->id;
     request.stable.began_ns = job->began_ns;
-    request.stable.since_ns = job->since_ns;
+    request.stable.since_ns = job->began_ns - job->max_age_ns;
     request.stable.view = iol_stable_view();
     name_profiles(job->trees, command, request.stable.profiles);
 

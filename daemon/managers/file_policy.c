@@ -162,6 +162,7 @@ void file_policy_suspend(struct manager *manager, bool suspended)
 /* A new rule is a later word than that of a job that has ended. */
 void file_policy_rules_changed(void)
 {
+    jobs_sweep();
     for (uint32_t id = 0; id < capacity; id++) {
         if (!existing(id))
             continue;

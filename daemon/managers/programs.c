@@ -233,7 +233,7 @@ static int claim_file(struct program *program, const struct file *file, uint32_t
     *number = program->file_count;
     if (*number == IOL_MAX_FILES || !GROW(program->files, program->file_capacity, *number))
         return ENOSPC;
-    clients_sweep();
+    jobs_sweep();
     program->files[program->file_count++] = (struct iol_wire_file){file->device, file->inode};
     holds(program, file, *number);
     return 0;

@@ -31,10 +31,12 @@ void references_start(void (*used)(const struct client *client, uint32_t index, 
     name_used = used;
 }
 
-void references_begin(struct client *client, const char *job, struct iol_message *welcome)
+void references_begin(struct client *client, const struct call *hello, struct iol_message *welcome)
 {
     rulebook_refresh();
-    welcome->welcome.traced = tracing_covers(jobs_join(client, job));
+    const struct job *job = jobs_join(client, hello);
+    welcome->welcome.traced = tracing_covers(job);
+    welcome->welcome.job_began_ns = job ? job->began_ns : hello->packet->message.stable.began_ns;
     expect_more();
 }
 

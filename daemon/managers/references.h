@@ -6,10 +6,11 @@
 #define DAEMON_MANAGERS_REFERENCES_H
 
 #include "daemon/ipc/clients.h"
+#include "daemon/ipc/handler.h"
 #include "daemon/tables/files.h"
 
-/* For a new client, with the text of its job and the reply that it is about to get. */
-void references_begin(struct client *client, const char *job, struct iol_message *welcome);
+/* For a new client, with its greeting and the reply that it is about to get. */
+void references_begin(struct client *client, const struct call *hello, struct iol_message *welcome);
 
 /* For one that has ended. */
 void references_finish(struct client *client);

@@ -26,6 +26,6 @@ void hello_serve(const struct call *call)
     reply.welcome.instance = tables.header->instance;
     reply.welcome.map_bytes = memory_bytes();
     reply.welcome.pin_limit = client->pin_limit;
-    references_begin(client, call->packet->text, &reply);
+    references_begin(client, call, &reply);
     control_reply(call->connection, reply, &(struct iol_payload){.fd_count = 1, .fds = {memory_client_fd()}});
 }

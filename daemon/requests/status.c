@@ -20,6 +20,7 @@
 #include "daemon/ipc/clients.h"
 #include "daemon/ipc/control.h"
 #include "daemon/ipc/datagram.h"
+#include "daemon/managers/jobs.h"
 #include "daemon/managers/overview.h"
 #include "daemon/managers/pinning.h"
 #include "daemon/managers/references.h"
@@ -38,7 +39,7 @@ static void catch_up(void)
     datagram_receive();
     references_drain();
     doorbell_catch_up();
-    clients_sweep();
+    jobs_sweep();
     while (buffers_reclaim())
         continue;
 }

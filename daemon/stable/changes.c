@@ -63,7 +63,7 @@ struct pending *changes_unexamined(int64_t ns)
 
 static void touch_one(uint32_t index, bool written)
 {
-    table_invalidate(index);
+    table_mark(index, ENTRY_CHANGED);
     if (!written)
         return;
     copies_discard(index);
@@ -86,19 +86,13 @@ static void touch(uint32_t index, bool written)
         touch_one(index, written);
 }
 
-static void invalidate_visited(uint32_t index, void *context)
-{
-    (void)context;
-    table_invalidate(index);
-}
-
 /* Its children were found with its old permissions. Whatever is deeper can be reached only through them. */
 static void directory_touched(uint32_t index)
 {
-    table_invalidate(index);
+    table_mark(index, ENTRY_CHANGED);
     table_at(index)->listed_ns = IOL_NEVER;
     for (uint32_t child = table_state(index)->first_child; child; child = table_state(child)->next_sibling)
-        table_invalidate(child);
+        table_mark(child, ENTRY_CHANGED);
 }
 
 static void reshape(uint32_t directory)
@@ -133,11 +127,11 @@ static void follow(uint32_t index, uint32_t directory, const char *name)
     followed = table_ref(index);
     followed_from = iol_name_hash(entry->parent, iol_heap_at(names, entry->name), entry->name_length);
     if (is_above(index, directory)) {
-        table_renew(index);
+        table_mark(index, ENTRY_REPLACED);
         return;
     }
     if (returns)
-        table_visit(index, table_doubt, NULL);
+        table_mark_all(index, ENTRY_AMBIGUOUS);
     table_move(index, directory, name);
 }
 
@@ -153,7 +147,7 @@ static void appeared(uint32_t directory, uint32_t mask, uint32_t cookie, const c
     if (!index)
         return;
     table_state(index)->written_ns = iol_boot_ns();
-    table_visit(index, invalidate_visited, NULL);
+    table_mark_all(index, ENTRY_CHANGED);
     /* Its listing may have another inode for "..". */
     if (S_ISDIR(table_at(index)->attributes.mode))
         reshape(index);
@@ -197,7 +191,7 @@ static void apply_to_self(uint32_t index, uint32_t mask)
     } else if (mask & IN_MOVE_SELF && table_follow(followed) == index && table_follow(leaving.entry) == index) {
         leaving.entry.index = 0;
     } else {
-        table_renew(index);
+        table_mark(index, ENTRY_REPLACED);
         table_state(index)->written_ns = mask & (IN_MOVE_SELF | IN_DELETE_SELF) ? iol_boot_ns() : 0;
     }
 }
@@ -231,7 +225,7 @@ enum datagram_outcome changes_serve_exists(struct client *client, struct iol_pac
         return DATAGRAM_DONE;
     table_lock();
     if (!table_at(index)->attributes.mode) {
-        table_invalidate(index);
+        table_mark(index, ENTRY_CHANGED);
         index = table_at(index)->parent;
     }
     if (S_ISDIR(table_at(index)->attributes.mode))
@@ -244,7 +238,7 @@ static void touch_if_copied(uint32_t index, void *context)
 {
     (void)context;
     if (S_ISREG(table_at(index)->attributes.mode) && table_at(index)->copy) {
-        table_invalidate(index);
+        table_mark(index, ENTRY_CHANGED);
         table_at(index)->copy = 0;
     }
 }

@@ -8,6 +8,8 @@
 
 static const char heading[] = "iol-profile 1";
 
+_Static_assert(IOL_WANTS <= 0xfff, "a line has room for three digits");
+
 static bool reserve(struct path_list *list, size_t more)
 {
     if (list->length + more <= list->capacity)

@@ -31,7 +31,7 @@
 /* A job that has listed this many directories below others that it listed is walking a tree. */
 #define WALKING 4
 
-/* Prefetch for a job stops when the job has been still for this long, and may have ended. */
+/* Prefetch for a job stops when the job has ended, or has been still for this long. */
 #define STILL_MS 3000
 
 enum guess {
@@ -43,7 +43,7 @@ enum guess {
 
 struct tally {
     struct name_ref directory;
-    int64_t job;
+    uint64_t job;
     uint32_t misses[GUESSES];
     bool complete[GUESSES];
     uint32_t extension; /* a hash of the one that `complete` and `cursor` are about */
@@ -65,7 +65,7 @@ struct intent {
 
 static struct tally tallies[TALLIES];
 
-static struct tally *tally_of(uint32_t directory, int64_t job)
+static struct tally *tally_of(uint32_t directory, uint64_t job)
 {
     struct tally *tally = &tallies[iol_identity_hash(job, directory) % TALLIES];
     if (tally->job != job || table_follow(tally->directory) != directory)
@@ -92,17 +92,16 @@ static struct intent *intent_for(struct prefetch_request request)
 
 static bool job_goes_on(const struct batch_plan *plan, struct store_terms *terms)
 {
-    const struct stable_job *job = profiles_find(plan->job);
-    if (job)
-        *terms = profiles_terms(job);
-    return job && job->active_ms + STILL_MS > loop_now_ms();
+    const struct profile *profile = profiles_find(plan->job);
+    *terms = profiles_terms(jobs_find(plan->job));
+    return profile && profile->active_ms + STILL_MS > loop_now_ms();
 }
 
 static struct batch_plan plan_for(struct prefetch_request request, enum urgency urgency)
 {
     return (struct batch_plan){.trees = request.trees,
                                .since_ns = request.since_ns,
-                               .job = request.began_ns,
+                               .job = request.job,
                                .urgency = urgency,
                                .wanted = job_goes_on};
 }
@@ -164,7 +163,7 @@ static void listed(struct waiter *waiter)
 {
     struct intent *intent = container_of(waiter, struct intent, waiter);
     uint32_t directory = table_follow(intent->directory);
-    struct tally *tally = directory ? tally_of(directory, intent->request.began_ns) : NULL;
+    struct tally *tally = directory ? tally_of(directory, intent->request.job) : NULL;
     if (tally && !tally->complete[intent->guess] && is_listed(directory, intent->request.since_ns))
         guess_from_listing(intent, tally);
     free(intent);
@@ -189,7 +188,7 @@ static void guess_when_listed(struct prefetch_request request, const struct tall
 }
 
 /* Counts a miss. NULL until the directory's misses have cost as much as listing it would. */
-static struct tally *count_miss(int64_t job, const struct iol_walk *walk, enum guess guess)
+static struct tally *count_miss(uint64_t job, const struct iol_walk *walk, enum guess guess)
 {
     const struct iol_name *entry = table_at(walk->at), *directory = table_at(entry->parent);
     bool was_missing = !entry->attributes.mode && entry->checked_ns != IOL_NEVER;
@@ -204,13 +203,13 @@ static struct tally *count_miss(int64_t job, const struct iol_walk *walk, enum g
 }
 
 /* Lists the directories beside and below the one that a walker has come to, a level ahead of it. */
-static bool lead_walker(struct prefetch_request request, struct stable_job *job, uint32_t directory)
+static bool lead_walker(struct prefetch_request request, struct profile *profile, uint32_t directory)
 {
     uint32_t around[] = {table_at(directory)->parent, directory};
-    if (!is_listed(around[0], request.since_ns) || ++job->descents < WALKING)
+    if (!is_listed(around[0], request.since_ns) || ++profile->descents < WALKING)
         return false;
     for (int i = 0; i < 2; i++) {
-        const struct tally *tally = tally_of(around[i], request.began_ns);
+        const struct tally *tally = tally_of(around[i], request.job);
         if (!tally->complete[GUESS_LISTINGS])
             guess_when_listed(request, tally, GUESS_LISTINGS);
     }
@@ -224,12 +223,12 @@ static uint32_t extension_at(uint32_t index)
 }
 
 /* IOL_WANT_MOST for a file of medium size that the job is reading most of, or by its pattern will; otherwise 0. */
-static unsigned follow_pattern(struct stable_job *job, const struct iol_walk *walk)
+static unsigned follow_pattern(struct profile *profile, const struct iol_walk *walk)
 {
     uint64_t size = table_at(walk->at)->attributes.size;
     if (walk->need != IOL_NEED_COPY || size <= IOL_SMALL_COPY || size > IOL_MEDIUM_COPY)
         return 0;
-    struct access_pattern *pattern = &job->patterns[extension_at(walk->at) % ACCESS_PATTERNS];
+    struct access_pattern *pattern = &profile->patterns[extension_at(walk->at) % ACCESS_PATTERNS];
     if (walk->wants & IOL_WANT_MOST) {
         pattern->credit = MIN(pattern->credit + CREDIT_PER_FILE * pattern->mostly_read, MOST_CREDIT);
         pattern->mostly_read += pattern->mostly_read < MOST_CREDIT;
@@ -241,7 +240,7 @@ static unsigned follow_pattern(struct stable_job *job, const struct iol_walk *wa
     return IOL_WANT_MOST;
 }
 
-static void guess_neighbours(struct prefetch_request request, struct stable_job *job, const struct iol_walk *walk,
+static void guess_neighbours(struct prefetch_request request, struct profile *profile, const struct iol_walk *walk,
                              bool medium)
 {
     enum guess guess = walk->need == IOL_NEED_COPY      ? GUESS_COPIES
@@ -249,9 +248,9 @@ static void guess_neighbours(struct prefetch_request request, struct stable_job 
                                                         : GUESS_ATTRIBUTES;
     if (guess == GUESS_COPIES && table_at(walk->at)->attributes.size > IOL_SMALL_COPY && !medium)
         return;
-    if (guess == GUESS_LISTINGS && lead_walker(request, job, walk->at))
+    if (guess == GUESS_LISTINGS && lead_walker(request, profile, walk->at))
         return;
-    struct tally *tally = count_miss(request.began_ns, walk, guess);
+    struct tally *tally = count_miss(request.job, walk, guess);
     if (!tally)
         return;
     uint32_t extension = extension_at(walk->at);
@@ -266,32 +265,35 @@ static void guess_neighbours(struct prefetch_request request, struct stable_job 
 
 unsigned prefetch_missed(struct prefetch_request request, const struct iol_walk *walk)
 {
-    struct stable_job *job = profiles_find(request.began_ns);
-    unsigned more_wants = job ? follow_pattern(job, walk) : 0;
-    if (job && !job->replaying && walk->need != IOL_NEED_ACCESS)
-        guess_neighbours(request, job, walk, more_wants);
+    struct profile *profile = profiles_find(request.job);
+    unsigned more_wants = profile ? follow_pattern(profile, walk) : 0;
+    if (profile && !profile->replaying && walk->need != IOL_NEED_ACCESS)
+        guess_neighbours(request, profile, walk, more_wants);
     return more_wants;
 }
 
 /* Early fetches of more than a job has read would only compete with its own reads. */
 bool prefetch_grants_early(struct prefetch_request request, uint32_t index)
 {
-    struct stable_job *job = profiles_job(request.began_ns);
+    struct profile *profile = profiles_find(request.job);
+    if (!profile)
+        return false;
     uint64_t size = table_at(index)->attributes.size;
-    job->large_bytes_read += size / IOL_EARLY_STEPS;
+    profile->large_bytes_read += size / IOL_EARLY_STEPS;
     if (pending_find(index, IOL_NEED_COPY))
         return true;
-    if (job->large_bytes_early > job->large_bytes_read)
+    if (profile->large_bytes_early > profile->large_bytes_read)
         return false;
-    job->large_bytes_early += size <= store_largest() ? size : 0;
+    profile->large_bytes_early += size <= store_largest() ? size : 0;
     return true;
 }
 
 void prefetch_mostly_read(struct prefetch_request request, uint32_t index)
 {
     uint64_t size = table_at(index)->attributes.size;
-    if (size > IOL_MEDIUM_COPY)
-        profiles_job(request.began_ns)->large_bytes_read += size;
+    struct profile *profile = profiles_find(request.job);
+    if (profile && size > IOL_MEDIUM_COPY)
+        profile->large_bytes_read += size;
 }
 
 void prefetch_list_if_cheaper(const struct batch_plan *plan, const struct iol_walk *walk)
@@ -304,18 +306,18 @@ void prefetch_list_if_cheaper(const struct batch_plan *plan, const struct iol_wa
 static void replayed(const struct batch_plan *plan, uint32_t resolved)
 {
     (void)resolved;
-    struct stable_job *job = profiles_find(plan->job);
-    if (job)
-        job->replaying = false;
+    struct profile *profile = profiles_find(plan->job);
+    if (profile)
+        profile->replaying = false;
 }
 
 static void profile_loaded(void *context, char *bytes, size_t length)
 {
     struct intent *intent = context;
-    const struct stable_job *job = profiles_find(intent->request.began_ns);
+    const struct profile *profile = profiles_find(intent->request.job);
     struct path_list paths = path_list_from(bytes, length);
-    if (job && !paths.length && intent->next_key < PROFILE_KEYS &&
-        store_load_record(job->keys[intent->next_key++], profile_loaded, intent))
+    if (profile && !paths.length && intent->next_key < PROFILE_KEYS &&
+        store_load_record(profile->keys[intent->next_key++], profile_loaded, intent))
         return;
     struct batch_plan plan = plan_for(intent->request, URGENCY_AHEAD);
     plan.missed = prefetch_list_if_cheaper;
@@ -326,9 +328,10 @@ static void profile_loaded(void *context, char *bytes, size_t length)
 
 void prefetch_replay(struct prefetch_request request)
 {
-    struct intent *intent = intent_for(request);
+    struct profile *profile = profiles_find(request.job);
+    struct intent *intent = profile ? intent_for(request) : NULL;
     if (!intent)
         return;
-    profiles_job(request.began_ns)->replaying = true;
+    profile->replaying = true;
     profile_loaded(intent, NULL, 0);
 }

@@ -10,7 +10,8 @@
 
 /* What prefetch needs to know of the job that it works for. */
 struct prefetch_request {
-    int64_t began_ns, since_ns;
+    uint64_t job; /* its id */
+    int64_t since_ns;
     const char *trees;
 };
 

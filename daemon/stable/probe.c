@@ -126,7 +126,7 @@ static void invalidate_differing_aliases(const struct iol_metadata *attributes)
     for (uint32_t alias = 0; (alias = table_next_alias(iol_device_of(attributes), attributes->inode, alias));) {
         struct iol_name *entry = table_at(alias);
         if (entry->attributes.links < attributes->links && entry->checked_ns != IOL_NEVER)
-            table_invalidate(alias);
+            table_mark(alias, ENTRY_CHANGED);
     }
 }
 
@@ -160,7 +160,7 @@ static bool record_watch(uint32_t index, struct probe *probe)
 {
     enum adoption adoption = probe->watch ? watches_adopt(index, probe->watch, probe->kind, probe->mark) : NOT_ADOPTED;
     if (adoption == ADOPTED_LATE) {
-        table_invalidate(index);
+        table_mark(index, ENTRY_CHANGED);
         probe->watch = 0;
     } else if (probe->kind == IOL_NAME_ANCHORED) {
         table_at(index)->flags |= IOL_NAME_ANCHORED;
@@ -180,7 +180,7 @@ static bool record_check(uint32_t index, struct probe *probe)
     if (is_another(index, probe)) {
         /* The watch may be one that renewing ends. */
         bool ends = probe->watch && probe->watch == table_state(index)->watch;
-        table_renew(index);
+        table_mark(index, ENTRY_REPLACED);
         if (ends)
             return true;
     }

@@ -1,108 +1,86 @@
 #include "daemon/stable/profiles.h"
 
-#include <string.h>
+#include <stdlib.h>
 
 #include "daemon/base/loop.h"
 
-#define JOBS 64
-#define SERIALS (1U << 21)
 #define LARGEST_PROFILE (16 << 20)
-#define LARGEST_IDLE_PROFILE (256 << 10)
 
-/* Nothing says when a job has ended, so its profile is saved whenever it has been still for this long. */
-#define STILL_MS 1000
-
-static struct stable_job jobs[JOBS];
+static LIST_HEAD(, profile) profiles;
 static uint32_t last_serial;
 
-static void save_still(void);
-static struct timer saving = {.fire = save_still};
-
-static void save(struct stable_job *job)
+static void save(struct profile *profile)
 {
-    for (int i = 0; job->unsaved && i < PROFILE_KEYS; i++)
-        if (!i || job->keys[i] != job->keys[0])
-            store_save_record(job->keys[i], job->used.bytes, job->used.length);
-    job->unsaved = false;
-}
-
-static void save_still(void)
-{
-    for (struct stable_job *job = jobs; job < jobs + JOBS; job++) {
-        if (job->active_ms + STILL_MS <= loop_now_ms())
-            save(job);
-        if (job->unsaved)
-            loop_after(&saving, STILL_MS);
-    }
+    for (int i = 0; profile->unsaved && i < PROFILE_KEYS; i++)
+        if (!i || profile->keys[i] != profile->keys[0])
+            store_save_record(profile->keys[i], profile->used.bytes, profile->used.length);
+    profile->unsaved = false;
 }
 
 void profiles_save(void)
 {
-    for (struct stable_job *job = jobs; job < jobs + JOBS; job++)
-        save(job);
+    for (struct profile *profile = LIST_FIRST(&profiles); profile; profile = LIST_NEXT(profile, link))
+        save(profile);
 }
 
-struct stable_job *profiles_find(int64_t began_ns)
+static void job_ended(struct job *job)
 {
-    static struct stable_job *latest = jobs;
-    for (struct stable_job *job = jobs; latest->began_ns != began_ns && job < jobs + JOBS; job++)
-        latest = job;
-    return began_ns && latest->began_ns == began_ns ? latest : NULL;
+    if (!job->profile)
+        return;
+    save(job->profile);
+    LIST_REMOVE(job->profile, link);
+    path_list_free(&job->profile->used);
+    free(job->profile);
 }
 
-/* Or a series of large jobs would leave a gigabyte of profiles in memory. A job that does go on adds no more to its
- * own. */
-static void close_large_profiles(void)
+void profiles_start(void)
 {
-    for (struct stable_job *job = jobs; job < jobs + JOBS; job++) {
-        bool is_still = job->active_ms + STILL_MS <= loop_now_ms();
-        if (job->used.length > (is_still ? LARGEST_IDLE_PROFILE : LARGEST_PROFILE)) {
-            save(job);
-            path_list_free(&job->used);
-            job->keys[0] = 0;
-        }
+    static struct job_listener listener = {.ended = job_ended};
+    jobs_listen(&listener);
+}
+
+struct profile *profiles_of(struct job *job)
+{
+    if (job && !job->profile && (job->profile = calloc(1, sizeof *job->profile))) {
+        job->profile->serial = ++last_serial;
+        LIST_INSERT_HEAD(&profiles, job->profile, link);
     }
+    if (!job || !job->profile)
+        return NULL;
+    job->profile->active_ms = loop_now_ms();
+    return job->profile;
 }
 
-struct stable_job *profiles_job(int64_t began_ns)
+struct profile *profiles_find(uint64_t job)
 {
-    struct stable_job *job = profiles_find(began_ns);
-    if (!job) {
-        close_large_profiles();
-        job = jobs;
-        for (struct stable_job *other = jobs; other < jobs + JOBS; other++)
-            job = other->active_ms < job->active_ms ? other : job;
-        save(job);
-        path_list_free(&job->used);
-        last_serial = last_serial % (SERIALS - 1) + 1;
-        *job = (struct stable_job){.began_ns = began_ns, .serial = last_serial};
-    }
-    job->active_ms = loop_now_ms();
-    return job;
+    return jobs_find(job) ? jobs_find(job)->profile : NULL;
 }
 
-struct store_terms profiles_terms(const struct stable_job *job)
+struct store_terms profiles_terms(const struct job *job)
 {
+    if (!job)
+        return (struct store_terms){.manager = ""};
     return (struct store_terms){job->terms.manager, job->terms.policy, job->terms.priority};
 }
 
-void profiles_note_use(struct stable_job *job, uint32_t index, unsigned wants)
+void profiles_note_use(struct job *job, uint32_t index, unsigned wants)
 {
     if (!table_holds(index))
         return;
     if (wants & IOL_WANT_COPY)
         copies_used(index, profiles_terms(job));
+    struct profile *profile = profiles_of(job);
+    if (!profile || !profile->keys[0] || profile->used.length > LARGEST_PROFILE)
+        return;
 
     /* The entry is the one that the walk ended on. Inverted, the bit for passage says that the attributes were used. */
     struct name_state *state = table_state(index);
     unsigned used_for = ((wants | IOL_WANT_NOFOLLOW) & IOL_WANTS) ^ IOL_WANT_PASSAGE;
-    unsigned before = state->used_by == job->serial ? state->used_for : 0;
+    unsigned before = state->used_by == profile->serial ? state->used_for : 0;
     char path[IOL_STABLE_PATH];
-    if (!job->keys[0] || !(used_for & ~before) || job->used.length > LARGEST_PROFILE ||
-        !iol_name_path(names, index, path))
+    if (!(used_for & ~before) || !iol_name_path(names, index, path))
         return;
-    state->used_by = job->serial;
+    state->used_by = profile->serial;
     state->used_for = before | used_for;
-    job->unsaved |= path_list_add(&job->used, wants | IOL_WANT_NOFOLLOW, path);
-    loop_after(&saving, STILL_MS);
+    profile->unsaved |= path_list_add(&profile->used, wants | IOL_WANT_NOFOLLOW, path);
 }

@@ -1,11 +1,11 @@
 /*
- * Owns the recent jobs that have stable trees, and the profile of each: the paths that it has used, in the order of
- * their first use. A profile is kept in the store under the job's command, for the next run to check ahead of need.
+ * Owns each job's profile: the paths that it has used, in the order of their first use, and how it reads. The paths are
+ * kept in the store under the job's command, for the next run to check ahead of need.
  */
 #ifndef DAEMON_STABLE_PROFILES_H
 #define DAEMON_STABLE_PROFILES_H
 
-#include "common/job.h"
+#include "daemon/managers/jobs.h"
 #include "daemon/stable/copies.h"
 #include "daemon/stable/path_list.h"
 
@@ -18,32 +18,34 @@ struct access_pattern {
     uint32_t credit;      /* how many more may be fetched as they are opened */
 };
 
-struct stable_job {
-    int64_t began_ns; /* 0 in an unused entry */
+struct profile {
     uint32_t serial;
     uint64_t active_ms;
-    struct job_terms terms;
     bool replaying;    /* an earlier run's profile is being loaded or followed */
     uint32_t descents; /* listings that it missed, of directories in one that was listed */
     struct access_pattern patterns[ACCESS_PATTERNS];
     uint64_t large_bytes_read;  /* of large files, by its processes' word */
     uint64_t large_bytes_early; /* the size of those that were fetched after little was read */
 
-    uint64_t keys[PROFILE_KEYS]; /* 0 for a job that `iol run` did not announce, which has no profile */
+    uint64_t keys[PROFILE_KEYS]; /* 0 for a job that `iol run` did not announce, whose paths are not kept */
     struct path_list used;
     bool unsaved;
+    LIST_ENTRY(profile) link;
 };
 
-/* NULL for one that has been forgotten. */
-struct stable_job *profiles_find(int64_t began_ns);
+void profiles_start(void);
 
-/* Finds or adds the job, and notes that it is active. */
-struct stable_job *profiles_job(int64_t began_ns);
+/* Finds or adds the job's profile, and notes that the job is active. NULL without a job, or without memory. */
+struct profile *profiles_of(struct job *job);
 
-struct store_terms profiles_terms(const struct stable_job *job);
+/* By a job's id. NULL once the job has ended. */
+struct profile *profiles_find(uint64_t job);
+
+/* `job` may be NULL. */
+struct store_terms profiles_terms(const struct job *job);
 
 /* `index` may come from a client. */
-void profiles_note_use(struct stable_job *job, uint32_t index, unsigned wants);
+void profiles_note_use(struct job *job, uint32_t index, unsigned wants);
 
 /* Saves every profile that has grown. */
 void profiles_save(void);

@@ -45,6 +45,7 @@ static bool start(void)
     if (!started && (names || table_start(tables.header->instance, watches_end)) && volumes_start() &&
         watches_start((struct watch_events){.event = changes_apply, .overflowed = table_reset})) {
         started = true;
+        profiles_start();
         copies_open_store();
     }
     return started;
@@ -83,9 +84,11 @@ static const char *trees_in(const struct iol_packet *packet)
 }
 
 /* No time can be allowed that an entry which was never checked would meet, nor one that no check could. */
-static int64_t since_in(const struct iol_message *message)
+static int64_t since_in(const struct iol_message *message, const struct job *job)
 {
-    int64_t now = iol_boot_ns(), since = message->stable.since_ns;
+    int64_t now = iol_boot_ns(), since = message->stable.since_ns, max_age;
+    if (job && !__builtin_sub_overflow(message->stable.began_ns, since, &max_age) && max_age >= 0)
+        since = job->began_ns - max_age;
     return since > now ? now : since == IOL_NEVER ? since + 1 : since;
 }
 
@@ -113,10 +116,12 @@ void stable_serve_job(const struct call *call)
     if (table_overflowed() && !pending_count())
         table_reset();
 
-    struct stable_job *job = profiles_job(request->stable.began_ns);
-    job_parse(call->packet->text, &job->terms);
-    memcpy(job->keys, request->stable.profiles, sizeof job->keys);
-    prefetch_replay((struct prefetch_request){job->began_ns, since_in(request), trees_in(call->packet)});
+    struct job *job = jobs_for(call, call->packet->text);
+    struct profile *profile = profiles_of(job);
+    if (!profile)
+        return;
+    memcpy(profile->keys, request->stable.profiles, sizeof profile->keys);
+    prefetch_replay((struct prefetch_request){job->id, since_in(request, job), trees_in(call->packet)});
 }
 
 static void close_question(struct question *question, struct iol_message reply, const char *copy)
@@ -148,7 +153,7 @@ static void count_for_caller(const struct question *question, enum iol_outcome o
     COUNT(STORE_OPENS) += copied;
     if (outcome != IOL_PATH_FOUND && outcome != IOL_PATH_MISSING)
         return;
-    struct stable_job *job = profiles_job(question->prefetch.began_ns);
+    struct job *job = jobs_find(question->prefetch.job);
     profiles_note_use(job, walk->last_link, IOL_WANT_PASSAGE);
     profiles_note_use(job, walk->at, iol_walk_use(walk));
 }
@@ -220,9 +225,11 @@ static struct question *take_question(const struct call *call)
     }
     memcpy(question->text, packet->text, packet->text_length + 1);
     const char *trees = question->text + (trees_in(packet) - packet->text);
-    struct store_terms terms = profiles_terms(profiles_job(packet->message.stable.began_ns));
+    struct job *job = jobs_for(call, NULL);
+    struct store_terms terms = profiles_terms(job);
     terms.manager = memcpy(question->manager, terms.manager, sizeof question->manager);
-    question->prefetch = (struct prefetch_request){packet->message.stable.began_ns, since_in(&packet->message), trees};
+    question->prefetch =
+        (struct prefetch_request){profiles_of(job) ? job->id : 0, since_in(&packet->message, job), trees};
     question->connection = call->connection;
     question->deadline_ms = loop_now_ms() + DEADLINE_MS;
     question->counted = packet->message.client;
@@ -269,14 +276,14 @@ void stable_serve_let_go(const struct call *call)
     }
 }
 
-static void distrust(uint32_t index, void *paths)
+static void expire_and_list(uint32_t index, void *paths)
 {
     struct iol_name *entry = table_at(index);
     bool listed = S_ISDIR(entry->attributes.mode) && entry->listed_ns != IOL_NEVER;
     char path[IOL_STABLE_PATH];
     if (entry->checked_ns != IOL_NEVER && iol_name_path(names, index, path))
         path_list_add(paths, IOL_WANT_NOFOLLOW | IOL_WANT_PASSAGE | (listed ? IOL_WANT_LISTING : IOL_WANT_AHEAD), path);
-    table_distrust(index, NULL);
+    table_mark(index, ENTRY_EXPIRED);
 }
 
 static void refreshed(const struct batch_plan *plan, uint32_t resolved)
@@ -294,7 +301,7 @@ void stable_serve_refresh(const struct call *call)
     uint32_t index = table_find_path(call->packet->text);
     table_lock();
     if (index)
-        table_visit(index, distrust, &paths);
+        table_visit(index, expire_and_list, &paths);
     table_unlock();
     int64_t now = iol_boot_ns();
     batch_begin(&(struct batch_plan){.trees = trees_in(call->packet),
@@ -321,8 +328,7 @@ void stable_serve_unstore(const struct call *call)
 
 void stable_used(const struct client *client, uint32_t index, unsigned wants)
 {
-    if (table_holds(index))
-        profiles_note_use(profiles_job(IOL_LOAD(client->page->stable_job)), index, wants);
+    profiles_note_use(jobs_of(client), index, wants);
 }
 
 void stable_read_gauges(void)

@@ -48,7 +48,7 @@ void stored_evict(const struct call *call)
 {
     uint32_t index = table_find_path(call->packet->text);
     if (index)
-        table_visit(index, table_distrust, NULL);
+        table_mark_all(index, ENTRY_EXPIRED);
     if (!store_evict(call->packet->text, reply_with_count, (void *)(uintptr_t)call->connection))
         control_refuse(call->connection, ENOMEM, "the daemon has no memory");
 }

@@ -290,26 +290,44 @@ static void forget(uint32_t index)
         end_watch(index);
     table_set_data(index, NULL, 0);
     table_set_attributes(index, &(struct iol_metadata){0});
-    entry->checked_ns = IOL_NEVER;
-    entry->retry_ms = entry->flags = entry->granted = entry->denied = 0;
+    entry->retry_ms = entry->flags = 0;
 }
 
-void table_renew(uint32_t index)
+void table_mark(uint32_t index, enum entry_state state)
 {
+    struct iol_name *entry = table_at(index);
     table_lock();
-    while (table_state(index)->first_child)
-        table_remove(table_state(index)->first_child);
-    forget(index);
-    table_at(index)->generation = new_generation();
+    entry->checked_ns = IOL_NEVER;
+    entry->granted = entry->denied = 0;
+    switch (state) {
+    case ENTRY_EXPIRED:
+        entry->retry_ms = 0;
+        if (S_ISDIR(entry->attributes.mode))
+            entry->listed_ns = IOL_NEVER;
+        break;
+    case ENTRY_CHANGED:
+        entry->changes++;
+        break;
+    case ENTRY_AMBIGUOUS:
+        forget(index);
+        entry->changes += IOL_CHANGE_OF_IDENTITY;
+        break;
+    case ENTRY_REPLACED:
+        while (table_state(index)->first_child)
+            table_remove(table_state(index)->first_child);
+        forget(index);
+        entry->generation = new_generation();
+        break;
+    }
     table_unlock();
 }
 
-void table_doubt(uint32_t index, void *unused)
+void table_mark_all(uint32_t index, enum entry_state state)
 {
-    (void)unused;
     table_lock();
-    forget(index);
-    table_at(index)->changes += IOL_CHANGE_OF_IDENTITY;
+    table_mark(index, state);
+    for (uint32_t child = table_state(index)->first_child; child; child = table_state(child)->next_sibling)
+        table_mark_all(child, state);
     table_unlock();
 }
 
@@ -317,7 +335,7 @@ void table_remove(uint32_t index)
 {
     assert(index != IOL_ROOT_NAME);
     table_lock();
-    table_renew(index);
+    table_mark(index, ENTRY_REPLACED);
     detach(index);
     names->entries[index] = (struct iol_name){.next = first_free, .checked_ns = IOL_NEVER};
     first_free = index;
@@ -343,31 +361,9 @@ void table_move(uint32_t index, uint32_t parent, const char *name)
 void table_reset(void)
 {
     table_lock();
-    table_renew(IOL_ROOT_NAME);
+    table_mark(IOL_ROOT_NAME, ENTRY_REPLACED);
     names->resets++;
     overflowed = false;
-    table_unlock();
-}
-
-void table_invalidate(uint32_t index)
-{
-    struct iol_name *entry = table_at(index);
-    table_lock();
-    entry->changes++;
-    entry->checked_ns = IOL_NEVER;
-    entry->granted = entry->denied = 0;
-    table_unlock();
-}
-
-void table_distrust(uint32_t index, void *unused)
-{
-    struct iol_name *entry = table_at(index);
-    (void)unused;
-    table_lock();
-    entry->checked_ns = IOL_NEVER;
-    entry->retry_ms = entry->granted = entry->denied = 0;
-    if (S_ISDIR(entry->attributes.mode))
-        entry->listed_ns = IOL_NEVER;
     table_unlock();
 }
 

@@ -7,16 +7,42 @@
 #ifndef DAEMON_STABLE_TABLE_H
 #define DAEMON_STABLE_TABLE_H
 
+#include <limits.h>
+
 #include "protocol/names.h"
 
 struct name_state {
     int64_t written_ns; /* a copy from before this, of the name or of any below it, is not to be trusted */
     uint32_t first_child, next_sibling, previous_sibling;
     uint32_t next_alias;
-    uint32_t reshapes;                    /* counts the names that a directory has gained or lost */
-    int watch;                            /* the inotify watch that it owns, or 0 */
-    uint32_t used_by : 21, used_for : 10; /* the last job that used it, and the wants that it had */
-    uint32_t just_fetched : 1;
+    uint32_t reshapes; /* counts the names that a directory has gained or lost */
+    int watch;         /* the inotify watch that it owns, or 0 */
+    uint32_t used_by;  /* the serial of the last profile that used it */
+    uint16_t used_for; /* the wants that it had there */
+    bool just_fetched;
+};
+
+_Static_assert(IOL_WANTS <= UINT16_MAX, "used_for holds every want");
+_Static_assert(IOL_NAME_OPENED <= UINT8_MAX && NAME_MAX <= UINT8_MAX,
+               "an entry holds every flag, and any name's length");
+
+/*
+ * An entry is checked once a probe has answered. These are the states that it can be put back to, each of which gives
+ * up more than the one before, except that a change to a directory's attributes leaves its listing.
+ *
+ *   State       Because                         Gives up                         A probe under way   An open copy
+ *   EXPIRED     its check is not trusted        check, access, listing           counts              stays
+ *   CHANGED     an event told of a change       check, access                    is thrown away      is compared
+ *   AMBIGUOUS   it may be either of two files   all but its place and children   is thrown away      is proven
+ *   REPLACED    it means another file           all but its place                is thrown away      has lost its name
+ *
+ * The first two keep the attributes and the copy, which go on being used if the next check finds them unchanged.
+ */
+enum entry_state {
+    ENTRY_EXPIRED,
+    ENTRY_CHANGED,
+    ENTRY_AMBIGUOUS,
+    ENTRY_REPLACED
 };
 
 /* An entry as it was at some moment, for work that may outlast it. */
@@ -49,23 +75,16 @@ uint32_t table_add(uint32_t parent, const char *name, size_t length);
 /* The entry at a canonical path, or 0. */
 uint32_t table_find_path(const char *path);
 
-/* These three take all that is below the entry with them. Renewing keeps only the name, which now means another file.
- */
+/* These two take all that is below the entry with them. */
 void table_remove(uint32_t index);
-void table_renew(uint32_t index);
 void table_move(uint32_t index, uint32_t parent, const char *name);
 
-/* Forgets all about an entry but its place, so that a client must see for itself. It fits table_visit. */
-void table_doubt(uint32_t index, void *unused);
+/* The second does the same to all that is below the entry. */
+void table_mark(uint32_t index, enum entry_state state);
+void table_mark_all(uint32_t index, enum entry_state state);
 
 /* Forgets every name, and tells clients that events may have been lost. */
 void table_reset(void);
-
-/* The entry must be checked again, and a check that is under way does not count. */
-void table_invalidate(uint32_t index);
-
-/* The same for what is not known to have changed, with its listing. It fits table_visit. */
-void table_distrust(uint32_t index, void *unused);
 
 /* Calls `visit` for the entry and all below it, parents first. It may not add or remove entries. */
 void table_visit(uint32_t index, void (*visit)(uint32_t index, void *context), void *context);

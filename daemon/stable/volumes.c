@@ -36,7 +36,7 @@ static void forget_those_missing(const struct mounts *these, const struct mounts
     for (const struct mount *mount = these->items; mount && mount < these->items + these->count; mount++) {
         uint32_t index = table_find_path(mount->point);
         if (index && !is_among(mount, from))
-            table_renew(index);
+            table_mark(index, ENTRY_REPLACED);
     }
 }
 

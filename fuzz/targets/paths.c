@@ -80,7 +80,7 @@ static void parse_job(struct input input)
     static struct iol_stable_job job;
     char *trees = take_text(&input), *times = take_text(&input), *path = take_text(&input), joined[IOL_STABLE_PATH];
     if (iol_stable_job_read(&job, trees, times))
-        REQUIRE(job.since_ns > IOL_NEVER && job.since_ns <= job.began_ns && job.began_ns <= iol_boot_ns());
+        REQUIRE(job.id <= INT64_MAX && job.max_age_ns >= 0 && job.began_ns <= iol_boot_ns());
     const char *rest = iol_stable_match(trees, path);
     REQUIRE(!rest || (*path == '/' && rest >= path && rest <= path + strlen(path) && (!*rest || *rest == '/')));
     if (iol_stable_join(joined, trees, path))

@@ -28,8 +28,9 @@ bool iol_stable_ask(const char *directory, enum iol_op op, const struct iol_stab
     char text[strlen(question->path) + strlen(job->trees) + 2];
     const char *end = stpcpy(stpcpy(text, question->path) + 1, job->trees);
     struct iol_message request = {.op = op, .client = question->client};
+    request.stable.job = job->id;
     request.stable.began_ns = job->began_ns;
-    request.stable.since_ns = job->since_ns;
+    request.stable.since_ns = job->began_ns - job->max_age_ns;
     request.stable.view = question->view;
     request.stable.wants = question->wants;
 

@@ -77,9 +77,10 @@ unsigned iol_names_tell(const struct iol_attachment *attachment, enum iol_op op,
     return ask(attachment, op, path, wants, &reply) ? reply.resolved.flags : 0;
 }
 
+_Static_assert(IOL_WANTS < IOL_REFERENCE_NAME, "a reference has room for the wants");
+
 void iol_name_used(struct iol_session *session, uint32_t index, unsigned wants)
 {
-    IOL_STORE(session->page->stable_job, iol_job.began_ns);
     iol_session_refer(session, IOL_REFERENCE_SEEN, IOL_REFERENCE_NAME | wants, index);
 }
 
@@ -90,7 +91,7 @@ enum iol_outcome iol_resolve_path(struct iol_resolution *resolution, const char 
     struct iol_message reply;
     enum iol_outcome outcome;
     unsigned use = 0;
-    begin_walk(resolution, wants, iol_job.since_ns);
+    begin_walk(resolution, wants, resolution->attachment.session->job_began_ns - iol_job.max_age_ns);
     for (int asked = 0; (outcome = walk_table(resolution, path, detail, &use)) == IOL_PATH_UNKNOWN; asked++) {
         if (asked == QUESTIONS || !ask(&resolution->attachment, IOL_OP_RESOLVE, path, walk->wants, &reply) ||
             reply.resolved.outcome == IOL_PATH_MOUNT)

@@ -33,7 +33,7 @@ int iol_make_shared(const char *name, size_t bytes)
     return fd;
 }
 
-static bool exchange(int socket, const char *job, struct iol_greeting *greeting)
+static bool exchange(int socket, const struct iol_job_claim *job, struct iol_greeting *greeting)
 {
     struct iol_deadline deadline;
     greeting->daemon_pid = iol_peer(socket);
@@ -41,17 +41,18 @@ static bool exchange(int socket, const char *job, struct iol_greeting *greeting)
         return false;
     greeting->page_fd = iol_make_shared("iol-page", sizeof(struct iol_client_shm));
 
-    struct iol_payload payload = {job, strlen(job), 1, {greeting->page_fd}};
+    struct iol_payload payload = {job->terms, strlen(job->terms), 1, {greeting->page_fd}};
+    struct iol_message hello = {.op = IOL_OP_HELLO, .stable = {.job = job->id, .began_ns = job->began_ns}};
     int fds[IOL_MESSAGE_FDS];
-    if (greeting->page_fd < 0 || iol_send(socket, (struct iol_message){.op = IOL_OP_HELLO}, &payload) ||
-        !iol_await_socket(&deadline, socket, POLLIN) || iol_receive_brief(socket, &greeting->reply, fds))
+    if (greeting->page_fd < 0 || iol_send(socket, hello, &payload) || !iol_await_socket(&deadline, socket, POLLIN) ||
+        iol_receive_brief(socket, &greeting->reply, fds))
         return false;
     greeting->memory_fd = fds[0];
     iol_close(fds[1]);
     return greeting->reply.error == 0 && fds[0] >= 0;
 }
 
-bool iol_say_hello(const char *directory, const char *job, struct iol_greeting *greeting)
+bool iol_say_hello(const char *directory, const struct iol_job_claim *job, struct iol_greeting *greeting)
 {
     *greeting = (struct iol_greeting){.memory_fd = -1, .page_fd = -1};
     int socket = iol_runtime_dir_check(directory) ? -1 : iol_connect(directory, IOL_CONTROL_SOCKET, SOCK_SEQPACKET);

@@ -5,6 +5,8 @@
 #include "protocol/client_shm.h"
 #include "protocol/message.h"
 
+#define IOL_MAX_JOB_TERMS 4096
+
 struct iol_greeting {
     struct iol_message reply;
     int daemon_pid;
@@ -14,7 +16,14 @@ struct iol_greeting {
 /* Memory for the daemon to map: locked, and sealed so that it cannot be pulled from under it. -1 on failure. */
 int iol_make_shared(const char *name, size_t bytes);
 
-bool iol_say_hello(const char *directory, const char *job, struct iol_greeting *greeting);
+/* What a process says of its job. Zero is none. */
+struct iol_job_claim {
+    uint64_t id;
+    int64_t began_ns;
+    char terms[IOL_MAX_JOB_TERMS]; /* the text of IOL_JOB */
+};
+
+bool iol_say_hello(const char *directory, const struct iol_job_claim *job, struct iol_greeting *greeting);
 
 /* Under an address-space limit, a mapping must not take what the program will need. */
 bool iol_address_space_allows(size_t bytes);

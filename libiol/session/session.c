@@ -9,11 +9,11 @@
 #include "libiol/session/hello.h"
 #include "libiol/session/lookup.h"
 #include "protocol/runtime_dir.h"
+#include "protocol/stable.h"
 #include "protocol/sys.h"
 
 #define MAX_MAPPINGS 256
 #define MAX_SESSIONS 1024
-#define MAX_JOB 4096
 #define RETRY_MS 100
 
 /* One daemon's memory. A forked child goes on using its parent's. */
@@ -39,17 +39,27 @@ static _Atomic enum {
 /* Guarded by `attaching`. */
 static unsigned mappings_used;
 static bool fork_handlers_set;
-static char directory[IOL_MAX_DIRECTORY], job[MAX_JOB];
+static char directory[IOL_MAX_DIRECTORY];
+static struct iol_job_claim job;
 static struct iol_session sessions[MAX_SESSIONS];
 static struct iol_mapping mappings[MAX_MAPPINGS];
+
+static void read_job(void)
+{
+    const char *terms = secure_getenv("IOL_JOB");
+    if (terms && strlen(terms) < sizeof job.terms)
+        stpcpy(job.terms, terms);
+    if (secure_getenv(IOL_STABLE_VARIABLE)) {
+        job.id = iol_job_id_in(secure_getenv(IOL_STABLE_JOB_VARIABLE));
+        job.began_ns = iol_boot_ns();
+    }
+}
 
 const char *iol_session_runtime_dir(void)
 {
     if (environment == UNREAD) {
         char name[IOL_MAX_DIRECTORY];
-        const char *text = secure_getenv("IOL_JOB");
-        if (text && strlen(text) < sizeof job)
-            stpcpy(job, text);
+        read_job();
         bool fits = iol_runtime_dir_name(name);
         if (fits)
             stpcpy(directory, name);
@@ -124,7 +134,7 @@ static struct iol_session *begin(const struct iol_greeting *greeting)
     }
     session->client = greeting->reply.welcome.client;
     session->pin_limit = greeting->reply.welcome.pin_limit;
-    session->job = greeting->reply.welcome.job;
+    session->job_began_ns = greeting->reply.welcome.job_began_ns;
     session->traced = greeting->reply.welcome.traced;
     session->daemon_pid = greeting->daemon_pid;
     session->pin_hint = 0;
@@ -153,7 +163,7 @@ __attribute__((constructor(101))) static void set_fork_handlers(void)
 static struct iol_session *attach(void)
 {
     struct iol_greeting greeting;
-    if (!fork_handlers_set || !iol_session_runtime_dir() || !iol_say_hello(directory, job, &greeting))
+    if (!fork_handlers_set || !iol_session_runtime_dir() || !iol_say_hello(directory, &job, &greeting))
         return NULL;
     struct iol_session *session = begin(&greeting);
     iol_close(greeting.memory_fd);

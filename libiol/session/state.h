@@ -14,7 +14,8 @@ struct iol_session {
     struct iol_client_shm *page;
     /* Atomic, since a thread that is late in a hit may read them while the slot begins its next session. */
     _Atomic uint64_t client;
-    _Atomic uint32_t pin_limit, job;
+    _Atomic int64_t job_began_ns;
+    _Atomic uint32_t pin_limit;
     _Atomic bool traced;
     _Atomic int daemon_pid;
     struct iol_mapping *_Atomic mapping;

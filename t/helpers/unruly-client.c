@@ -197,7 +197,8 @@ int main(int argc, char **argv)
     limit.rlim_cur = limit.rlim_max;
     setrlimit(RLIMIT_NOFILE, &limit);
 
-    insist(iol_runtime_dir_name(directory) && iol_say_hello(directory, "", &greeting), "attach");
+    insist(iol_runtime_dir_name(directory) && iol_say_hello(directory, &(struct iol_job_claim){0}, &greeting),
+           "attach");
     file = open(argv[2], O_PATH);
     datagrams = iol_connect(directory, IOL_DATAGRAM_SOCKET, SOCK_DGRAM);
     journal_fd = iol_make_shared("journal", sizeof *journal);
