@@ -86,6 +86,11 @@ struct __attribute__((packed)) iol_listed {
     char name[]; /* without a terminator */
 };
 
+static inline bool iol_listed_is_dots(const struct iol_listed *listed)
+{
+    return listed->length <= 2 && listed->name[0] == '.' && listed->name[listed->length - 1] == '.';
+}
+
 struct iol_names {
     _Atomic uint64_t seq; /* odd while the daemon writes */
     uint64_t instance;    /* as in struct iol_header */

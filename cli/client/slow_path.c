@@ -39,18 +39,28 @@ char *slow_path_tree(const char *path)
     return or_fail(strndup(path, length ? length : 1));
 }
 
-void slow_path_ask(int connection, enum iol_op op, const char *path, const char *tree, int64_t began_ns, unsigned wants,
-                   struct iol_packet *reply)
+void slow_path_send(int connection, enum iol_op op, const char *path, const char *tree)
 {
-    struct iol_message request = {.op = op};
-    request.stable.began_ns = request.stable.since_ns = began_ns;
-    request.stable.view = iol_stable_view();
-    request.stable.wants = wants;
     char text[IOL_MAX_TEXT];
     int length = snprintf(text, sizeof text, "%.*s%c%.*s", IOL_MAX_TEXT / 2, path, 0, IOL_STABLE_PATH, tree);
-    int error = control_call(connection, request, &(struct iol_payload){.text = text, .text_length = length}, reply);
-    while (error == -ETIMEDOUT && !iol_process_stopped(iol_peer(connection)))
+    int error = control_send(connection, (struct iol_message){.op = op, .stable.view = iol_stable_view()},
+                             &(struct iol_payload){.text = text, .text_length = length});
+    if (error)
+        control_fail(error, NULL);
+}
+
+void slow_path_await(int connection, struct iol_packet *reply)
+{
+    int error;
+    do
         error = control_await(connection, reply, -1);
+    while (error == -ETIMEDOUT && !iol_process_stopped(iol_peer(connection)));
     if (error)
         control_fail(error, reply);
+}
+
+void slow_path_ask(int connection, enum iol_op op, const char *path, const char *tree, struct iol_packet *reply)
+{
+    slow_path_send(connection, op, path, tree);
+    slow_path_await(connection, reply);
 }

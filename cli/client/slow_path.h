@@ -10,8 +10,9 @@ char *slow_path(const char *typed, bool or_below);
 /* The tree in which to look a canonical path up: itself, or for a file its directory. Free it. */
 char *slow_path_tree(const char *path);
 
-/* A question of protocol/message.h, for a job that began at `began_ns`. It waits for as long as the daemon runs. */
-void slow_path_ask(int connection, enum iol_op op, const char *path, const char *tree, int64_t began_ns, unsigned wants,
-                   struct iol_packet *reply);
+/* A question of protocol/message.h, and its two halves. The wait lasts for as long as the daemon runs. */
+void slow_path_ask(int connection, enum iol_op op, const char *path, const char *tree, struct iol_packet *reply);
+void slow_path_send(int connection, enum iol_op op, const char *path, const char *tree);
+void slow_path_await(int connection, struct iol_packet *reply);
 
 #endif

@@ -2,11 +2,15 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <poll.h>
+#include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
 
+#include "cli/client/answer.h"
 #include "cli/client/control.h"
 #include "cli/client/progress.h"
+#include "cli/client/slow_path.h"
 #include "cli/client/warm_remote.h"
 #include "common/fail.h"
 #include "protocol/filesystem.h"
@@ -14,6 +18,7 @@
 
 #define BLOCKS_AT_ONCE 1024
 #define TRIES 4
+#define PROGRESS_MS 50
 #define LONGEST_WAIT_MS (IOL_COARSE_CTIME_TICK_MS + 100)
 
 static bool refuse(const struct visit *visit, const char *why)
@@ -112,4 +117,35 @@ bool warm_file(const struct visit *visit, void *context)
     warming->files++;
     warming->bytes += visit->status->st_size;
     return true;
+}
+
+/* Until the reply comes. One file may take minutes, so the bytes of those under way count too. */
+static void show_storing(int connection, const json_t *before)
+{
+    int asking = control_connect();
+    while (poll(&(struct pollfd){.fd = connection, .events = POLLIN}, 1, PROGRESS_MS) <= 0) {
+        json_t *now = control_query(asking, IOL_OP_STATUS);
+        progress_show("storing", answer_number(now, "store_fetches") - answer_number(before, "store_fetches"),
+                      answer_number(now, "store_progress_bytes") - answer_number(before, "store_progress_bytes"));
+        json_decref(now);
+    }
+    progress_clear();
+    close(asking);
+}
+
+bool warm_store(const char *path, int connection)
+{
+    struct iol_packet reply;
+    json_t *before = isatty(STDERR_FILENO) ? control_query(connection, IOL_OP_STATUS) : NULL;
+    char *tree = slow_path_tree(path);
+    slow_path_send(connection, IOL_OP_WARM_TREE, path, tree);
+    free(tree);
+    if (before)
+        show_storing(connection, before);
+    json_decref(before);
+    slow_path_await(connection, &reply);
+    if (reply.message.range.count)
+        complain("cannot store '%s'%s: it keeps changing, cannot be read, or is too large for the store",
+                 *reply.text ? reply.text : path, reply.message.range.count > 1 ? ", among others" : "");
+    return !reply.message.range.count;
 }

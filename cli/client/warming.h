@@ -1,4 +1,4 @@
-/* Having the daemon read one file whole. */
+/* Having the daemon read one file whole, or copy a tree into the store. */
 #ifndef CLI_CLIENT_WARMING_H
 #define CLI_CLIENT_WARMING_H
 
@@ -13,6 +13,9 @@ struct warming {
 
 /* A visitor for walk, whose context is a struct warming. Complains of a file that cannot be cached. */
 bool warm_file(const struct visit *visit, void *warming);
+
+/* All the regular files at or under a canonical path on a slow mount, with progress. False after a complaint. */
+bool warm_store(const char *path, int connection);
 
 /* Before any other request about a file: a remote one must first be offered by its reader. NULL, or why not. */
 const char *warm_introduce(const struct visit *visit, int connection);

@@ -36,7 +36,7 @@ static void evict_stored(const char *typed)
     char *path = slow_path(typed, true);
     int connection = path ? control_connect_or_start() : -1;
     if (connection >= 0) {
-        slow_path_ask(connection, IOL_OP_UNSTORE, path, "", 0, 0, &reply);
+        slow_path_ask(connection, IOL_OP_UNSTORE, path, "", &reply);
         close(connection);
     }
     free(path);

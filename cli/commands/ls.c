@@ -77,7 +77,7 @@ static void add_stored(int connection, const char *typed, json_t *stored)
     char *path = slow_path(typed, true);
     if (!path)
         return;
-    slow_path_ask(connection, IOL_OP_STORED, path, "", 0, 0, &reply);
+    slow_path_ask(connection, IOL_OP_STORED, path, "", &reply);
     json_t *files = or_fail(json_loadfd(reply.fds[0], 0, NULL));
     json_array_extend(stored, files);
     json_decref(files);

@@ -16,7 +16,7 @@ static void refresh_path(int connection, const char *typed)
         fail("'%s': %s", typed, strerror(errno));
     char *path = slow_path(typed, true), *tree = path ? slow_path_tree(path) : NULL;
     if (path && connection >= 0)
-        slow_path_ask(connection, IOL_OP_REFRESH, path, tree, iol_boot_ns(), 0, &reply);
+        slow_path_ask(connection, IOL_OP_REFRESH, path, tree, &reply);
     free(tree);
     free(path);
 }

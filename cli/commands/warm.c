@@ -4,7 +4,6 @@
 #include "cli/client/control.h"
 #include "cli/client/progress.h"
 #include "cli/client/slow_path.h"
-#include "cli/client/stocking.h"
 #include "cli/client/warming.h"
 #include "cli/command.h"
 #include "common/fail.h"
@@ -14,7 +13,7 @@ static bool warm_path(char *typed, bool store_only, struct warming *warming)
 {
     char *slow = slow_path(typed, false);
     /* Without --stable, memory is what was asked for, and a file that the store cannot take is only mentioned. */
-    bool whole = !slow || stock_store(slow) || !store_only;
+    bool whole = !slow || warm_store(slow, warming->connection) || !store_only;
     if (!slow || !store_only)
         whole &= walk((char *[]){typed, NULL}, warm_file, warming);
     free(slow);

@@ -41,6 +41,11 @@ static struct connection *find(uint64_t id)
     return id && connection->id == id ? connection : NULL;
 }
 
+bool control_is_open(uint64_t connection)
+{
+    return find(connection);
+}
+
 static void hang_up(struct connection *connection)
 {
     close(connection->fd);

@@ -21,6 +21,7 @@
 #include "daemon/requests/warm.h"
 #include "daemon/stable/changes.h"
 #include "daemon/stable/stable.h"
+#include "daemon/stable/warm_tree.h"
 
 /* The caller learns that the daemon has gone when its connection ends. */
 static void stop(const struct call *call)
@@ -54,6 +55,7 @@ const struct handler request_table[IOL_OPS] = {
     [IOL_OP_UNSTORE] = {.control = stable_serve_unstore},
     [IOL_OP_PACK] = {.control = pack_serve},
     [IOL_OP_UNPACK] = {.control = unpack_serve},
+    [IOL_OP_WARM_TREE] = {.control = warm_tree_serve},
     [IOL_OP_RULES] = {.control = rulebook_serve},
     [IOL_OP_PIN] = {.control = pinning_serve},
     [IOL_OP_PLAN] = {.control = plans_serve},

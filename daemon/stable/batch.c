@@ -13,10 +13,14 @@
 #define WINDOW 1024
 #define TURN 64
 
+/* Demands take room in the store as they begin, and must leave threads for the programs that wait. */
+#define DEMAND_WINDOW 24
+
 struct path_batch {
     struct batch_plan plan;
     struct path_list paths;
     size_t next;
+    uint64_t start_ms;
     uint32_t under_way, resolved;
     struct store_terms terms;
     char manager[IOL_MAX_MANAGER_NAME + 1];
@@ -27,6 +31,7 @@ struct path_batch {
 struct batch_request {
     struct resolution resolution;
     struct path_batch *batch;
+    char path[];
 };
 
 static TAILQ_HEAD(, path_batch) batches = TAILQ_HEAD_INITIALIZER(batches);
@@ -44,24 +49,31 @@ static void request_missed(struct resolution *resolution, const struct iol_walk 
 
 static void request_done(struct resolution *resolution, enum iol_outcome outcome, const struct iol_walk *walk)
 {
-    (void)walk;
     struct path_batch *batch = container_of(resolution, struct batch_request, resolution)->batch;
     batch->under_way--;
     batch->resolved += outcome == IOL_PATH_FOUND || outcome == IOL_PATH_MISSING;
+    if (batch->plan.resolved)
+        batch->plan.resolved(&batch->plan, resolution->path, outcome, walk);
     free(resolution);
     loop_after(&turning, 0);
 }
 
+static bool is_demand(const struct path_batch *batch)
+{
+    return batch->plan.urgency == URGENCY_DEMAND;
+}
+
 static void send_request(struct path_batch *batch, const char *path, unsigned wants)
 {
-    struct batch_request *request = malloc(sizeof *request);
+    size_t size = strlen(path) + 1;
+    struct batch_request *request = malloc(sizeof *request + size);
     if (!request)
         return;
     request->batch = batch;
-    request->resolution = (struct resolution){.path = path,
+    request->resolution = (struct resolution){.path = memcpy(request->path, path, size),
                                               .trees = batch->trees,
                                               .since_ns = batch->plan.since_ns,
-                                              .wants = wants & ~IOL_WANT_WAIT,
+                                              .wants = is_demand(batch) ? wants : wants & ~IOL_WANT_WAIT,
                                               .urgency = batch->plan.urgency,
                                               .terms = batch->terms,
                                               .missed = request_missed,
@@ -85,9 +97,10 @@ static void take_turn(struct path_batch *batch)
 {
     if (!still_wanted(batch))
         batch->next = batch->paths.length;
+    uint32_t window = is_demand(batch) ? DEMAND_WINDOW : WINDOW;
     unsigned wants;
     const char *path;
-    for (int sent = 0; batch->under_way < WINDOW && (path = path_list_next(&batch->paths, &batch->next, &wants));) {
+    for (int sent = 0; batch->under_way < window && (path = path_list_next(&batch->paths, &batch->next, &wants));) {
         send_request(batch, path, wants);
         if (++sent == TURN) {
             loop_after(&turning, 0);
@@ -109,7 +122,9 @@ static void end(struct path_batch *batch)
 static void take_turns(void)
 {
     for (struct path_batch *batch = TAILQ_FIRST(&batches), *next; batch; batch = next) {
-        if (batch->next < batch->paths.length)
+        if (batch->start_ms > loop_now_ms())
+            loop_after(&turning, batch->start_ms - loop_now_ms());
+        else if (batch->next < batch->paths.length)
             take_turn(batch);
         next = TAILQ_NEXT(batch, link);
         if (batch->next >= batch->paths.length && !batch->under_way)
@@ -130,9 +145,15 @@ void batch_begin(const struct batch_plan *plan, struct path_list paths)
     batch->plan = *plan;
     batch->plan.trees = memcpy(batch->trees, plan->trees, size);
     batch->paths = paths;
+    batch->start_ms = loop_now_ms() + plan->delay_ms;
     TAILQ_INSERT_TAIL(&batches, batch, link);
     count++;
     loop_after(&turning, 0);
+}
+
+void batch_add(struct batch_plan *plan, unsigned wants, const char *path)
+{
+    path_list_add(&container_of(plan, struct path_batch, plan)->paths, wants, path);
 }
 
 uint32_t batch_count(void)

@@ -128,10 +128,9 @@ static bool import_name(const struct name_import *import, uint32_t number, int64
 
 static uint64_t listed_inode(uint32_t directory, const struct iol_listed *listed)
 {
-    bool is_dots = listed->length <= 2 && listed->name[0] == '.' && listed->name[listed->length - 1] == '.';
-    uint32_t index = !is_dots              ? iol_name_find(names, directory, listed->name, listed->length)
-                     : listed->length == 1 ? directory
-                                           : table_at(directory)->parent;
+    uint32_t index = !iol_listed_is_dots(listed) ? iol_name_find(names, directory, listed->name, listed->length)
+                     : listed->length == 1       ? directory
+                                                 : table_at(directory)->parent;
     return index && table_at(index)->attributes.mode ? table_at(index)->attributes.inode : UNKNOWN_INODE;
 }
 

@@ -108,7 +108,7 @@ static struct batch_plan plan_for(struct prefetch_request request, enum urgency 
 
 static bool is_guessed(const struct intent *intent, const struct iol_listed *listed)
 {
-    if (listed->name[0] == '.' && listed->length <= 2 && listed->name[listed->length - 1] == '.')
+    if (iol_listed_is_dots(listed))
         return false;
     if (intent->guess == GUESS_LISTINGS)
         return listed->type == DT_DIR;

@@ -76,8 +76,7 @@ bool stable_admit(const struct call *call)
     return start_for(call);
 }
 
-/* What follows the first 0 of the text. */
-static const char *trees_in(const struct iol_packet *packet)
+const char *stable_trees_in(const struct iol_packet *packet)
 {
     size_t length = strlen(packet->text);
     return packet->text + length + (length < packet->text_length);
@@ -121,7 +120,7 @@ void stable_serve_job(const struct call *call)
     if (!profile)
         return;
     memcpy(profile->keys, request->stable.profiles, sizeof profile->keys);
-    prefetch_replay((struct prefetch_request){job->id, since_in(request, job), trees_in(call->packet)});
+    prefetch_replay((struct prefetch_request){job->id, since_in(request, job), stable_trees_in(call->packet)});
 }
 
 static void close_question(struct question *question, struct iol_message reply, const char *copy)
@@ -224,7 +223,7 @@ static struct question *take_question(const struct call *call)
         return NULL;
     }
     memcpy(question->text, packet->text, packet->text_length + 1);
-    const char *trees = question->text + (trees_in(packet) - packet->text);
+    const char *trees = question->text + (stable_trees_in(packet) - packet->text);
     struct job *job = jobs_for(call, NULL);
     struct store_terms terms = profiles_terms(job);
     terms.manager = memcpy(question->manager, terms.manager, sizeof question->manager);
@@ -304,7 +303,7 @@ void stable_serve_refresh(const struct call *call)
         table_visit(index, expire_and_list, &paths);
     table_unlock();
     int64_t now = iol_boot_ns();
-    batch_begin(&(struct batch_plan){.trees = trees_in(call->packet),
+    batch_begin(&(struct batch_plan){.trees = stable_trees_in(call->packet),
                                      .since_ns = now,
                                      .job = now,
                                      .urgency = URGENCY_AHEAD,

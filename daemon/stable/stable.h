@@ -8,6 +8,9 @@
 /* Sets stable trees up if need be. False if the caller has been refused. */
 bool stable_admit(const struct call *call);
 
+/* What follows the first 0 of a question's text. */
+const char *stable_trees_in(const struct iol_packet *packet);
+
 void stable_serve_names(const struct call *call);
 void stable_serve_job(const struct call *call);
 void stable_serve_resolve(const struct call *call);
