@@ -8,8 +8,8 @@
 #include "daemon/base/disk.h"
 #include "daemon/ipc/control.h"
 #include "daemon/stable/copies.h"
+#include "daemon/stable/places.h"
 #include "daemon/stable/stable.h"
-#include "daemon/stable/volumes.h"
 #include "protocol/sys.h"
 
 #define THREADS 8
@@ -40,7 +40,7 @@ struct pack_request *pack_request_begin(const struct call *call, size_t size, co
 {
     if (!stable_admit(call))
         return NULL;
-    volumes_refresh();
+    places_refresh();
     copies_open_store();
     if (!lane)
         lane = lane_new(THREADS);

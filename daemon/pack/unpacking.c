@@ -13,7 +13,7 @@
 #include "daemon/pack/pack.h"
 #include "daemon/pack/request.h"
 #include "daemon/stable/name_import.h"
-#include "daemon/stable/volumes.h"
+#include "daemon/stable/places.h"
 #include "daemon/store/import.h"
 #include "daemon/store/store.h"
 #include "protocol/sys.h"
@@ -165,7 +165,7 @@ static bool find_trees(struct unpacking *unpacking)
         return archive_refuse(&unpacking->request.archive, "%s", strerror(ENOMEM));
     for (uint32_t number = 0; number < catalog->name_count; number++) {
         const struct saved_name *name = &catalog->names[number];
-        if (name->parent == SAVED_NO_PARENT && !(tops[number] = volumes_path_of(name->name, name->place)))
+        if (name->parent == SAVED_NO_PARENT && !(tops[number] = places_path_of(name->name, name->place)))
             return archive_refuse(&unpacking->request.archive, "it is of '%s', which is not mounted here", name->name);
     }
     return true;

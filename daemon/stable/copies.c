@@ -8,7 +8,7 @@
 #include "daemon/base/counts.h"
 #include "daemon/coherence/markers.h"
 #include "daemon/managers/rulebook.h"
-#include "daemon/stable/volumes.h"
+#include "daemon/stable/places.h"
 #include "protocol/sys.h"
 
 #define RETRY_MS 1000
@@ -231,7 +231,7 @@ struct pending *copies_obtain(uint32_t index, unsigned wants, enum urgency urgen
     struct place place;
     char *origin = NULL;
     if (!pending && *names->store && !markers_cover_identity(iol_device_of(attributes), attributes->inode) &&
-        volumes_locate(index, &place) && (origin = volumes_origin(place.path))) {
+        places_locate(index, &place) && (origin = places_origin(place.path))) {
         struct transfer_order order = {.path = place.path,
                                        .origin = origin,
                                        .size = attributes->size,
@@ -256,7 +256,7 @@ static struct copy *copy_of(uint32_t index, char path[IOL_STABLE_PATH])
 {
     const struct iol_name *entry = table_at(index);
     char *origin = S_ISREG(entry->attributes.mode) && entry->copy && iol_name_path(names, index, path)
-                       ? volumes_origin(path)
+                       ? places_origin(path)
                        : NULL;
     struct copy *copy = origin ? store_find(store_key(origin)) : NULL;
     free(origin);
@@ -266,7 +266,7 @@ static struct copy *copy_of(uint32_t index, char path[IOL_STABLE_PATH])
 const struct copy *copies_stored(uint32_t index)
 {
     char path[IOL_STABLE_PATH];
-    char *origin = iol_name_path(names, index, path) ? volumes_origin(path) : NULL;
+    char *origin = iol_name_path(names, index, path) ? places_origin(path) : NULL;
     const struct copy *copy = origin ? store_find(store_key(origin)) : NULL;
     free(origin);
     return copy && fits(copy, index) ? copy : NULL;

@@ -5,7 +5,7 @@
 #include <string.h>
 
 #include "daemon/stable/copies.h"
-#include "daemon/stable/volumes.h"
+#include "daemon/stable/places.h"
 #include "daemon/store/import.h"
 
 static void add_if_directory(uint32_t index, void *paths)
@@ -84,7 +84,7 @@ void name_export_tree(struct name_export *export, const char *path)
     uint32_t top = S_ISDIR(table_at(index)->attributes.mode) ? index : table_at(index)->parent;
     char place[IOL_STABLE_PATH];
     bool known = S_ISDIR(table_at(top)->attributes.mode) && is_known_in(top, top) && iol_name_path(names, top, place);
-    char *origin = known ? volumes_origin(place) : NULL;
+    char *origin = known ? places_origin(place) : NULL;
     if (!origin)
         return;
     struct saved_name name = {.parent = SAVED_NO_PARENT, .name = origin, .place = place};

@@ -6,8 +6,8 @@
 
 #include "daemon/coherence/doorbell.h"
 #include "daemon/stable/batch.h"
+#include "daemon/stable/places.h"
 #include "daemon/stable/probe.h"
-#include "daemon/stable/volumes.h"
 #include "protocol/sys.h"
 
 /* What FUSE lists for a name that has not been looked up. */
@@ -107,7 +107,7 @@ static bool import_name(const struct name_import *import, uint32_t number, int64
     uint32_t index = table_follow(import->entries[number]), directory = unchanged_directory(import, name->parent);
     struct place place;
     if (!index || !directory || table_at(index)->parent != directory || !is_untouched(index) ||
-        iol_needs_own_watch(&name->attributes) || !volumes_locate(directory, &place) || volumes_is_mount_point(index))
+        iol_needs_own_watch(&name->attributes) || !places_locate(directory, &place) || places_is_mount_point(index))
         return false;
     if (name->data_length && !table_set_data(index, name->data, name->data_length))
         return false;
@@ -139,7 +139,7 @@ static void import_listing(const struct name_import *import, uint32_t number, in
     const struct saved_name *name = &import->saved[number];
     uint32_t index = unchanged_directory(import, number);
     struct place place;
-    if (!index || table_at(index)->data || !volumes_locate(index, &place))
+    if (!index || table_at(index)->data || !places_locate(index, &place))
         return;
     struct bytes listing = {malloc(name->data_length), name->data_length};
     if (!listing.data)
@@ -162,7 +162,7 @@ uint32_t name_import_apply(const struct name_import *import, int64_t saved_ns)
     if (!import->entries)
         return 0;
     doorbell_catch_up();
-    volumes_refresh();
+    places_refresh();
     for (uint32_t number = 0; number < import->count; number++)
         if (import->saved[number].parent != SAVED_NO_PARENT)
             imported += import_name(import, number, saved_ns);

@@ -8,7 +8,7 @@
 #include "daemon/base/container_of.h"
 #include "daemon/base/counts.h"
 #include "daemon/stable/mount_calls.h"
-#include "daemon/stable/volumes.h"
+#include "daemon/stable/places.h"
 #include "daemon/stable/watches.h"
 #include "protocol/fault.h"
 #include "protocol/sys.h"
@@ -46,7 +46,7 @@ static struct probe *prepare(uint32_t index, enum iol_need need)
     if (!probe)
         return NULL;
     memset(probe, 0, offsetof(struct probe, place));
-    if (!volumes_locate(index, &probe->place)) {
+    if (!places_locate(index, &probe->place)) {
         free(probe);
         return NULL;
     }

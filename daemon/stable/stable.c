@@ -15,9 +15,9 @@
 #include "daemon/managers/rulebook.h"
 #include "daemon/stable/batch.h"
 #include "daemon/stable/changes.h"
+#include "daemon/stable/places.h"
 #include "daemon/stable/prefetch.h"
 #include "daemon/stable/stored.h"
-#include "daemon/stable/volumes.h"
 #include "daemon/stable/watches.h"
 #include "protocol/sys.h"
 
@@ -42,7 +42,7 @@ static struct timer expiring = {.fire = expire};
 static bool start(void)
 {
     static bool started;
-    if (!started && (names || table_start(tables.header->instance, watches_end)) && volumes_start() &&
+    if (!started && (names || table_start(tables.header->instance, watches_end)) && places_start() &&
         watches_start((struct watch_events){.event = changes_apply, .overflowed = table_reset})) {
         started = true;
         profiles_start();
@@ -95,7 +95,7 @@ void stable_serve_names(const struct call *call)
 {
     if (!stable_admit(call))
         return;
-    volumes_refresh();
+    places_refresh();
     struct iol_payload payload = {.fd_count = doorbell_works() ? 1 : 2,
                                   .fds = {table_client_fd(), watches_inotify_fd()}};
     control_reply(call->connection, (struct iol_message){.op = IOL_OP_NAMES}, &payload);
@@ -106,7 +106,7 @@ void stable_serve_job(const struct call *call)
     const struct iol_message *request = &call->packet->message;
     if (!stable_admit(call))
         return;
-    volumes_refresh();
+    places_refresh();
     control_reply(call->connection, (struct iol_message){.op = IOL_OP_STABLE_JOB}, NULL);
     references_drain();
     profiles_save();
@@ -295,7 +295,7 @@ void stable_serve_refresh(const struct call *call)
 {
     if (!stable_admit(call))
         return;
-    volumes_refresh();
+    places_refresh();
     struct path_list paths = {0};
     uint32_t index = table_find_path(call->packet->text);
     table_lock();

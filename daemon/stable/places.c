@@ -1,4 +1,4 @@
-#include "daemon/stable/volumes.h"
+#include "daemon/stable/places.h"
 
 #include <fcntl.h>
 #include <poll.h>
@@ -50,7 +50,7 @@ static void read_again(void)
     mounts = now;
 }
 
-void volumes_refresh(void)
+void places_refresh(void)
 {
     if (poll(&(struct pollfd){.fd = mountinfo, .events = POLLPRI}, 1, 0) > 0 || !mounts.count)
         read_again();
@@ -62,8 +62,8 @@ static void changed(struct reaction *self)
     read_again();
 }
 
-/* Polling the file takes the news away, so the event loop and volumes_refresh each have a description of their own. */
-bool volumes_start(void)
+/* Polling the file takes the news away, so the event loop and places_refresh each have a description of their own. */
+bool places_start(void)
 {
     static struct reaction on_change = {changed};
     if (mountinfo >= 0)
@@ -96,7 +96,7 @@ static bool lists_exhaustively(const char *type)
            strcmp(type, "9p") != 0 && strcmp(type, "virtiofs") != 0;
 }
 
-bool volumes_locate(uint32_t index, struct place *place)
+bool places_locate(uint32_t index, struct place *place)
 {
     const struct mount *mount = iol_name_path(names, index, place->path) ? mounts_find(&mounts, place->path) : NULL;
     if (!mount)
@@ -108,7 +108,7 @@ bool volumes_locate(uint32_t index, struct place *place)
     return place->lane;
 }
 
-char *volumes_origin(const char *path)
+char *places_origin(const char *path)
 {
     const struct mount *mount = mounts_find(&mounts, path);
     if (!mount)
@@ -135,7 +135,7 @@ static bool is_plain(const char *path)
 
 static char *path_on(const struct mount *mount, const char *origin)
 {
-    char *top = volumes_origin(mount->point), *path = NULL;
+    char *top = places_origin(mount->point), *path = NULL;
     bool is_root = !strcmp(mount->point, "/");
     size_t length = top ? strlen(top) - is_root : 0;
     if (top && !strncmp(origin, top, length) && (origin[length] == '/' || !origin[length]) &&
@@ -148,7 +148,7 @@ static char *path_on(const struct mount *mount, const char *origin)
     return NULL;
 }
 
-char *volumes_path_of(const char *origin, const char *preferred)
+char *places_path_of(const char *origin, const char *preferred)
 {
     char *chosen = NULL;
     for (uint32_t i = 0; i < mounts.count; i++) {
@@ -160,7 +160,7 @@ char *volumes_path_of(const char *origin, const char *preferred)
     return chosen;
 }
 
-bool volumes_is_mount_point(uint32_t index)
+bool places_is_mount_point(uint32_t index)
 {
     char path[IOL_STABLE_PATH];
     const struct mount *mount = iol_name_path(names, index, path) ? mounts_find(&mounts, path) : NULL;

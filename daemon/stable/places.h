@@ -1,6 +1,6 @@
 /* Owns what the daemon knows of the mounts: their list, kept current, and a lane of threads for each. */
-#ifndef DAEMON_STABLE_VOLUMES_H
-#define DAEMON_STABLE_VOLUMES_H
+#ifndef DAEMON_STABLE_PLACES_H
+#define DAEMON_STABLE_PLACES_H
 
 #include "daemon/base/lane.h"
 #include "daemon/stable/table.h"
@@ -13,24 +13,24 @@ struct place {
     char path[IOL_STABLE_PATH];
 };
 
-bool volumes_start(void);
+bool places_start(void);
 
 /* Forgets the names on whatever has been mounted or unmounted. The event loop does so too, a moment later. */
-void volumes_refresh(void);
+void places_refresh(void);
 
 /* False if the path is too long, or there is no lane to be had. */
-bool volumes_locate(uint32_t index, struct place *place);
+bool places_locate(uint32_t index, struct place *place);
 
 /* A name for a file that outlasts its mount: the source, and the path within that. Free it; NULL without memory. */
-char *volumes_origin(const char *path);
+char *places_origin(const char *path);
 
 /*
  * The reverse, on a remote mount: `preferred` if that is one of the origin's paths, or else the first. Both texts may
  * be nonsense. Free it; NULL if there is none.
  */
-char *volumes_path_of(const char *origin, const char *preferred);
+char *places_path_of(const char *origin, const char *preferred);
 
 /* Also true if that cannot be told. */
-bool volumes_is_mount_point(uint32_t index);
+bool places_is_mount_point(uint32_t index);
 
 #endif
