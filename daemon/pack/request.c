@@ -40,7 +40,7 @@ struct pack_request *pack_request_begin(const struct call *call, size_t size, co
 {
     if (!stable_admit(call))
         return NULL;
-    places_refresh();
+    mount_table_refresh();
     copies_open_store();
     if (!lane)
         lane = lane_new(THREADS);

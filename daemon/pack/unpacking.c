@@ -16,10 +16,10 @@
 #include "daemon/stable/places.h"
 #include "daemon/store/import.h"
 #include "daemon/store/store.h"
+#include "protocol/settled.h"
 #include "protocol/sys.h"
 
-/* Two machines' clocks are taken to agree within this, as they are for the store's racy copies. */
-#define CLOCK_SKEW_NS 3000000000LL
+#define CLOCK_SKEW_NS (IOL_CLOCK_SKEW_MS * 1000000LL)
 
 struct unpacking {
     struct pack_request request;

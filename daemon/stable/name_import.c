@@ -89,7 +89,7 @@ static uint32_t unchanged_directory(const struct name_import *import, uint32_t n
 /* NFS and Lustre give every client the server's inode numbers. FUSE may count them out as it meets the files. */
 static bool shares_inodes(const struct name_import *import, uint32_t directory, const struct place *place)
 {
-    return place->exhaustive &&
+    return place->traits & IOL_LASTING_INODES &&
            table_at(import->entries[directory].index)->attributes.inode == import->saved[directory].attributes.inode;
 }
 
@@ -151,7 +151,7 @@ static void import_listing(const struct name_import *import, uint32_t number, in
         at = listed->name + listed->length;
     }
     table_lock();
-    probe_record_listing(index, listing, saved_ns - name->listing_age_ns, place.exhaustive);
+    probe_record_listing(index, listing, saved_ns - name->listing_age_ns, place.traits & IOL_EXHAUSTIVE_LISTINGS);
     table_unlock();
     free(listing.data);
 }
@@ -162,7 +162,7 @@ uint32_t name_import_apply(const struct name_import *import, int64_t saved_ns)
     if (!import->entries)
         return 0;
     doorbell_catch_up();
-    places_refresh();
+    mount_table_refresh();
     for (uint32_t number = 0; number < import->count; number++)
         if (import->saved[number].parent != SAVED_NO_PARENT)
             imported += import_name(import, number, saved_ns);

@@ -1,22 +1,20 @@
-/* Owns what the daemon knows of the mounts: their list, kept current, and a lane of threads for each. */
+/* Where the entries of the table of names are: on which mount, and under what name at its server. */
 #ifndef DAEMON_STABLE_PLACES_H
 #define DAEMON_STABLE_PLACES_H
 
-#include "daemon/base/lane.h"
+#include "daemon/base/mount_table.h"
 #include "daemon/stable/table.h"
 
 /* Where an entry is. */
 struct place {
     struct lane *lane;
     bool remote, executable;
-    bool exhaustive; /* a listing is as fresh as a lookup, and names are told apart as they are listed */
+    uint8_t traits; /* of enum iol_trait */
     char path[IOL_STABLE_PATH];
 };
 
+/* From then on, the names on whatever is mounted or unmounted are forgotten. */
 bool places_start(void);
-
-/* Forgets the names on whatever has been mounted or unmounted. The event loop does so too, a moment later. */
-void places_refresh(void);
 
 /* False if the path is too long, or there is no lane to be had. */
 bool places_locate(uint32_t index, struct place *place);

@@ -317,7 +317,7 @@ static bool record_listing(uint32_t index, const struct probe *probe)
     entry->flags &= ~IOL_NAME_EXHAUSTIVE;
     entry->listed_ns = IOL_NEVER;
     return !probe->error && !iol_fault("listing") &&
-           probe_record_listing(index, probe->data, probe->began_ns, probe->place.exhaustive);
+           probe_record_listing(index, probe->data, probe->began_ns, probe->place.traits & IOL_EXHAUSTIVE_LISTINGS);
 }
 
 static void listing_done(struct task *task)

@@ -95,7 +95,7 @@ void stable_serve_names(const struct call *call)
 {
     if (!stable_admit(call))
         return;
-    places_refresh();
+    mount_table_refresh();
     struct iol_payload payload = {.fd_count = doorbell_works() ? 1 : 2,
                                   .fds = {table_client_fd(), watches_inotify_fd()}};
     control_reply(call->connection, (struct iol_message){.op = IOL_OP_NAMES}, &payload);
@@ -106,7 +106,7 @@ void stable_serve_job(const struct call *call)
     const struct iol_message *request = &call->packet->message;
     if (!stable_admit(call))
         return;
-    places_refresh();
+    mount_table_refresh();
     control_reply(call->connection, (struct iol_message){.op = IOL_OP_STABLE_JOB}, NULL);
     references_drain();
     profiles_save();
@@ -295,7 +295,7 @@ void stable_serve_refresh(const struct call *call)
 {
     if (!stable_admit(call))
         return;
-    places_refresh();
+    mount_table_refresh();
     struct path_list paths = {0};
     uint32_t index = table_find_path(call->packet->text);
     table_lock();
