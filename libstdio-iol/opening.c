@@ -8,9 +8,7 @@
 
 #include "libiol/entry.h"
 #include "libiol/fd/fd.h"
-#include "libiol/fd/write_behind.h"
-#include "libiol/meter/calls.h"
-#include "libiol/path/path.h"
+#include "libiol/path/dispatch.h"
 #include "libiol/session/session.h"
 #include "libstdio-iol/adapter.h"
 #include "protocol/fault.h"
@@ -45,29 +43,6 @@ static void adopt(FILE *stream)
         iol_count(IOL_COUNT_STDIO_UNKNOWN_LAYOUT, 1);
 }
 
-static int open_flags(FILE *stream, const char *mode)
-{
-    int access = !__fwritable(stream) ? O_RDONLY : __freadable(stream) ? O_RDWR : O_WRONLY;
-    return access | (*mode == 'a' ? O_CREAT | O_APPEND : *mode == 'w' ? O_CREAT | O_TRUNC : 0);
-}
-
-static unsigned before_opening(const char *path, const char *mode)
-{
-    /* The first truncates the file, and the second asks where it ends. */
-    if (*mode == 'w' || *mode == 'a')
-        iol_write_behind_await_path(AT_FDCWD, path);
-    return iol_fd_epoch();
-}
-
-static FILE *opened(FILE *stream, const char *mode, unsigned epoch)
-{
-    if (stream && iol_interposing()) {
-        iol_fd_opened(descriptor_of(stream), open_flags(stream, mode), epoch);
-        adopt(stream);
-    }
-    return stream;
-}
-
 /* Does the flush that freopen begins with, while the table still knows the descriptor. */
 static void before_reopening(FILE *stream, const char *path)
 {
@@ -82,84 +57,110 @@ static void before_reopening(FILE *stream, const char *path)
     errno = saved_errno;
 }
 
-/* With no path, musl keeps the description and changes its flags; the table then meets it as an inherited one. */
-static FILE *reopened(FILE *stream, const char *path, const char *mode, unsigned epoch)
+static int open_flags(const char *mode)
 {
-#ifndef __GLIBC__
-    if (!path)
-        return stream;
-#endif
-    (void)path;
-    return opened(stream, mode, epoch);
+    size_t length = strcspn(mode, ",");
+    int flags = memchr(mode, '+', length) ? O_RDWR : *mode == 'r' ? O_RDONLY : O_WRONLY;
+    if (*mode == 'w' || *mode == 'a')
+        flags |= O_CREAT | (*mode == 'w' ? O_TRUNC : O_APPEND);
+    return flags | (memchr(mode, 'x', length) ? O_EXCL : 0) | (memchr(mode, 'e', length) ? O_CLOEXEC : 0);
 }
 
-static FILE *metered(const char *path, FILE *stream)
+/* With "m", for one, libc maps the file unseen. */
+static bool is_plain(const char *mode)
 {
-    if (iol_metering() && path)
-        iol_meter_open(AT_FDCWD, path, stream ? descriptor_of(stream) : -1);
-    return stream;
+    return *mode && strchr("rwa", *mode) && !mode[1 + strspn(mode + 1, "+bcext")];
 }
 
-/* After libc has opened a stream, or failed to. */
-static FILE *stop_clock(FILE *stream)
+typedef FILE *open_function(const char *path, const char *mode);
+typedef FILE *reopen_function(const char *path, const char *mode, FILE *stream);
+
+struct stream_opener {
+    struct iol_opener opener;
+    open_function *real;
+    const char *mode;
+    FILE *stream;
+};
+
+static long open_elsewhere(struct iol_opener *opener, const char *path)
 {
-    if (iol_metering())
-        iol_clock_stop(!stream && errno == ENOENT ? IOL_MISSING : IOL_OPENING);
-    return stream;
-}
-
-#define TIMED_OPEN(call) (iol_metering() ? stop_clock((iol_clock_start(), (call))) : (call))
-
-typedef FILE *opener(const char *path, const char *mode);
-
-/* -1 for a mode that does more than read. */
-static int reading_flags(const char *mode)
-{
-    return *mode != 'r' || mode[1 + strspn(mode + 1, "bec")] ? -1 : O_RDONLY | (strchr(mode, 'e') ? O_CLOEXEC : 0);
-}
-
-/* False if the path is to be opened as usual. */
-__attribute__((noinline)) static bool open_in_tree(opener *real, const char *path, const char *mode, FILE **stream)
-{
-    struct iol_opening opening;
-    int flags = reading_flags(mode), saved_errno = errno;
-    long planned = iol_path_plan_open(&opening, AT_FDCWD, path, flags, false);
-    *stream = NULL;
-    if (planned)
-        return planned != IOL_PASS && iol_result(planned);
-    unsigned epoch = iol_fd_epoch();
-    *stream = TIMED_OPEN(real(opening.role == IOL_ROLE_COPY ? opening.copy : path, mode));
-    if (*stream && iol_path_opened(&opening, descriptor_of(*stream), flags, epoch)) {
-        adopt(*stream);
-        return true;
-    }
-    if (*stream)
-        fclose(*stream);
-    else if (opening.role != IOL_ROLE_COPY)
-        return true;
+    struct stream_opener *own = (struct stream_opener *)opener;
+    int saved_errno = errno;
+    own->stream = own->real(path, own->mode);
+    long result = own->stream ? descriptor_of(own->stream) : -errno;
     errno = saved_errno;
-    return false;
+    return result;
+}
+
+static void close_again(struct iol_opener *opener)
+{
+    struct stream_opener *own = (struct stream_opener *)opener;
+    int saved_errno = errno;
+    (void)fclose(own->stream);
+    errno = saved_errno;
+}
+
+static long result_of(FILE *stream)
+{
+    return stream ? descriptor_of(stream) : -1;
+}
+
+static FILE *adopted(FILE *stream)
+{
+    if (stream && iol_interposing())
+        adopt(stream);
+    return stream;
+}
+
+static FILE *open_stream(open_function *real, const char *path, const char *mode)
+{
+    struct stream_opener own = {{open_elsewhere, close_again}, real, mode, NULL};
+    struct iol_call call = {IOL_ON(OPEN, path), .flags = open_flags(mode), .mode = 0666, .opener = &own.opener,
+                            .as_given = !is_plain(mode)};
+    for (iol_call_begin(&call); !call.done;)
+        iol_call_end(&call, result_of(own.stream = real(path, mode)));
+    return call.result < 0 ? NULL : adopted(own.stream);
+}
+
+/* With no path, musl keeps the description and changes its flags; the table then meets it as an inherited one. */
+#ifdef __GLIBC__
+#define KEEPS_DESCRIPTION(path) false
+#else
+#define KEEPS_DESCRIPTION(path) (!(path))
+#endif
+
+static FILE *reopen_stream(reopen_function *real, const char *path, const char *mode, FILE *stream)
+{
+    struct iol_opener unused = {0};
+    struct iol_call call = {IOL_ON(OPEN, path), .flags = open_flags(mode), .opener = &unused, .as_given = true,
+                            .unshimmed = KEEPS_DESCRIPTION(path)};
+    before_reopening(stream, path);
+    for (iol_call_begin(&call); !call.done;)
+        iol_call_end(&call, result_of(stream = real(path, mode, stream)));
+    return call.result < 0 ? NULL : call.unshimmed ? stream : adopted(stream);
+}
+
+static FILE *open_nameless(FILE *(*real)(void))
+{
+    unsigned epoch = iol_fd_epoch();
+    FILE *stream = real();
+    if (stream)
+        iol_fd_opened(descriptor_of(stream), open_flags("w+"), epoch);
+    return adopted(stream);
 }
 
 #define OPENERS(suffix)                                                                                                \
     ENTRY(FILE *, fopen##suffix, const char *path, const char *mode)                                                   \
     {                                                                                                                  \
-        FILE *stream;                                                                                                  \
-        if (iol_stable_on && open_in_tree(REAL(fopen##suffix), path, mode, &stream))                                   \
-            return metered(path, stream);                                                                              \
-        unsigned epoch = before_opening(path, mode);                                                                   \
-        return metered(path, opened(TIMED_OPEN(REAL(fopen##suffix)(path, mode)), mode, epoch));                        \
+        return open_stream(REAL(fopen##suffix), path, mode);                                                           \
     }                                                                                                                  \
     ENTRY(FILE *, freopen##suffix, const char *path, const char *mode, FILE *stream)                                   \
     {                                                                                                                  \
-        unsigned epoch = before_opening(path, mode);                                                                   \
-        before_reopening(stream, path);                                                                                \
-        return metered(path, reopened(TIMED_OPEN(REAL(freopen##suffix)(path, mode, stream)), path, mode, epoch));      \
+        return reopen_stream(REAL(freopen##suffix), path, mode, stream);                                               \
     }                                                                                                                  \
     ENTRY(FILE *, tmpfile##suffix, void)                                                                               \
     {                                                                                                                  \
-        unsigned epoch = iol_fd_epoch();                                                                               \
-        return opened(REAL(tmpfile##suffix)(), "w+", epoch);                                                           \
+        return open_nameless(REAL(tmpfile##suffix));                                                                   \
     }
 
 OPENERS()

@@ -50,8 +50,7 @@ static void swap_for_fcntl(int fd, int command)
 
 void shim_before_fcntl(int fd, int command, const void *argument)
 {
-    if (iol_stable_on)
-        swap_for_fcntl(fd, command);
+    swap_for_fcntl(fd, command);
     /* With O_APPEND set, a journal would be written out at the end and not at its offsets. */
     if (is_lock_command(command) || command == F_SETFL)
         iol_write_behind_flush_all();
@@ -84,8 +83,7 @@ void shim_after_fcntl(int fd, int command, long argument, long result)
     {                                                                                                                  \
         iol_write_behind_flush_all();                                                                                  \
         shim_before_posix_lock();                                                                                      \
-        if (iol_stable_on)                                                                                             \
-            iol_stand_in_locking(fd);                                                                                  \
+        iol_stand_in_locking(fd);                                                                                      \
         iol_fd_changing(fd);                                                                                           \
         int result = REAL(lockf##suffix)(fd, command, length);                                                         \
         iol_source_suspect_all();                                                                                      \
@@ -111,8 +109,7 @@ void shim_before_mapping(size_t length, int protection, int flags, int fd)
 {
     if (fd < 0 || flags & MAP_ANONYMOUS)
         return;
-    if (iol_stable_on)
-        iol_stand_in_mapping(fd, length, protection);
+    iol_stand_in_mapping(fd, length, protection);
     if (iol_metering())
         iol_meter_mapping(fd, length);
     iol_fd_await_writes(fd);
@@ -158,7 +155,7 @@ static int clone_source(uint32_t request, long argument)
 void shim_before_ioctl(int fd, unsigned long request, long argument)
 {
     int source = clone_source(request, argument);
-    if (source >= 0 && iol_stable_on)
+    if (source >= 0)
         iol_stand_in_copying(source, fd);
     if (source >= 0)
         iol_fd_await_writes(source);

@@ -12,9 +12,8 @@
 #include "libiol/fd/fd.h"
 #include "libiol/meter/calls.h"
 #include "libiol/meter/names.h"
+#include "libiol/path/dispatch.h"
 #include "libiol/path/listing.h"
-#include "libiol/path/lookup.h"
-#include "libiol/path/path.h"
 #include "protocol/sys.h"
 
 #undef readdir64
@@ -58,7 +57,7 @@ struct stream {
 
 static struct stream *own(DIR *directory)
 {
-    return iol_stable_on && directory && ((struct stream *)directory)->mark == MARK ? (struct stream *)directory : NULL;
+    return directory && ((struct stream *)directory)->mark == MARK ? (struct stream *)directory : NULL;
 }
 
 static void lock(struct stream *stream)
@@ -72,48 +71,35 @@ static void unlock(struct stream *stream)
     atomic_flag_clear_explicit(&stream->busy, memory_order_release);
 }
 
-/* 0, with the stream; else -ENOENT or IOL_PASS. */
-__attribute__((noinline)) static long open_stream(int fd, const char *path, DIR **directory)
+static DIR *new_stream(int fd, const struct iol_original *original)
 {
-    struct iol_original original;
-    long result = iol_listing_find(fd, path, &original);
-    int saved_errno = errno;
-    struct stream *stream = result ? NULL : malloc(sizeof *stream);
-    errno = saved_errno;
-    if (!stream)
-        return result ? result : IOL_PASS;
-    *stream = (struct stream){.mark = MARK, .fd = *path ? -1 : fd, .original = original};
-    *directory = (DIR *)stream;
-    return 0;
-}
-
-static DIR *meter_listing(int fd, const char *path, DIR *directory)
-{
-    iol_meter_call(IOL_LISTING, fd, path, directory ? 0 : -1);
-    return directory;
+    struct stream *stream = malloc(sizeof *stream);
+    if (stream)
+        *stream = (struct stream){.mark = MARK, .fd = fd, .original = *original};
+    return (DIR *)stream;
 }
 
 ENTRY(DIR *, opendir, const char *path)
 {
-    DIR *directory = NULL;
-    long result = iol_stable_on && iol_path_usable(path) ? open_stream(AT_FDCWD, path, &directory) : IOL_PASS;
-    if (result == IOL_PASS)
-        return IOL_METERED(meter_listing, REAL(opendir)(path), AT_FDCWD, path);
-    iol_result(result);
-    return IOL_COUNTED(meter_listing, directory, AT_FDCWD, path);
+    struct iol_original original;
+    struct iol_call call = {IOL_ON(OPENDIR, path), .buffer = &original};
+    DIR *real = NULL;
+    for (iol_call_begin(&call); !call.done;)
+        iol_call_end(&call, (real = REAL(opendir)(path)) ? 0 : -1);
+    return real || call.result ? real : new_stream(-1, &original);
 }
 
-/* Only a descriptor with O_PATH is known not to have been read from. */
 ENTRY(DIR *, fdopendir, int fd)
 {
-    const struct iol_original *original;
-    DIR *directory;
-    if (iol_stable_on && iol_stand_in_role(fd, &original) == IOL_ROLE_PATH && open_stream(fd, "", &directory) == 0) {
-        IOL_SYS(fcntl, fd, F_SETFD, FD_CLOEXEC);
-        return IOL_COUNTED(meter_listing, directory, fd, NULL);
-    }
-    iol_stand_in_swap(fd);
-    return IOL_METERED(meter_listing, REAL(fdopendir)(fd), fd, NULL);
+    struct iol_original original;
+    struct iol_call call = {IOL_ON_FD(OPENDIR, fd), .buffer = &original};
+    DIR *real = NULL;
+    for (iol_call_begin(&call); !call.done;)
+        iol_call_end(&call, (real = REAL(fdopendir)(fd)) ? 0 : -1);
+    if (real || call.result)
+        return real;
+    IOL_SYS(fcntl, fd, F_SETFD, FD_CLOEXEC);
+    return new_stream(fd, &original);
 }
 
 /* A negative errno value if the directory is gone. */
@@ -304,30 +290,30 @@ static int select_entries(const struct iol_dirents *listing, struct dirent ***li
     return (int)count;
 }
 
-__attribute__((noinline)) static long scan(const char *path, struct dirent ***list, selector *select, comparer *compare)
+typedef int scanner(const char *path, struct dirent ***list, selector *select, comparer *compare);
+
+static int scan(scanner *real, const char *path, struct dirent ***list, selector *select, comparer *compare)
 {
-    struct iol_original original;
     struct iol_dirents listing;
-    long result = iol_path_usable(path) ? iol_listing_find(AT_FDCWD, path, &original) : IOL_PASS;
-    if (result || !iol_listing_load(&original, &listing))
-        return result ? result : IOL_PASS;
-    int saved_errno = errno;
-    result = select_entries(&listing, list, select, compare);
+    struct iol_call call = {IOL_ON(SCANDIR, path), .buffer = &listing};
+    for (iol_call_begin(&call); !call.done;)
+        iol_call_end(&call, real(path, list, select, compare));
+    if (!call.answered || call.result)
+        return (int)call.result;
+    int saved_errno = errno, result = select_entries(&listing, list, select, compare);
     free(listing.records);
     errno = saved_errno;
-    return result;
+    return (int)iol_result(result);
 }
 
-#define SCANNING(name)                                                                                                 \
-    ENTRY(int, name, const char *path, struct dirent ***list, selector *select, comparer *compare)                     \
-    {                                                                                                                  \
-        long result = iol_stable_on ? scan(path, list, select, compare) : IOL_PASS;                                    \
-        if (result != IOL_PASS)                                                                                        \
-            return IOL_COUNTED(iol_meter_call, (int)iol_result(result), IOL_LISTING, AT_FDCWD, path);                  \
-        return IOL_METERED(iol_meter_call, REAL(name)(path, list, select, compare), IOL_LISTING, AT_FDCWD, path);      \
-    }
+ENTRY(int, scandir, const char *path, struct dirent ***list, selector *select, comparer *compare)
+{
+    return scan(REAL(scandir), path, list, select, compare);
+}
 
-SCANNING(scandir)
-SCANNING(scandir64)
+ENTRY(int, scandir64, const char *path, struct dirent ***list, selector *select, comparer *compare)
+{
+    return scan(REAL(scandir64), path, list, select, compare);
+}
 
 #endif

@@ -88,23 +88,3 @@ void shim_meter_loading(const char *path)
     objects_before = count_objects();
     iol_clock_loading(iol_meter_library(path));
 }
-
-bool shim_meters_syscall(long number)
-{
-    return number == SYS_statx || number == SYS_newfstatat || number == SYS_openat || number == SYS_getdents64;
-}
-
-long shim_meter_syscall(long number, const long *word, long result)
-{
-    int fd = (int)word[0];
-    const char *path = (const char *)word[1];
-    if (number == SYS_statx)
-        iol_meter_statx(fd, path, (const struct statx *)word[4], result);
-    else if (number == SYS_newfstatat)
-        iol_meter_stat(fd, path, (const struct stat *)word[2], result);
-    else if (number == SYS_openat)
-        iol_meter_open(fd, path, result);
-    else if (number == SYS_getdents64)
-        iol_clock_add(IOL_LISTING, iol_meter_name(fd));
-    return result;
-}

@@ -1,5 +1,4 @@
-/* The beginning and the end of a process's account for a report, and the calls that have no entry point of their own.
- */
+/* The beginning and the end of a process's account for a report. */
 #ifndef SHIM_METER_H
 #define SHIM_METER_H
 
@@ -15,9 +14,5 @@ void shim_meter_stop(void);
 /* Before a dlopen, and at the first chance after one. */
 void shim_meter_loading(const char *path);
 void shim_meter_loaded(void);
-
-/* The calls on files that runtimes make through syscall(). The second is like those of libiol/meter/calls.h. */
-bool shim_meters_syscall(long number);
-long shim_meter_syscall(long number, const long *word, long result);
 
 #endif

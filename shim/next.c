@@ -7,6 +7,8 @@
  */
 #include "shim/next.h"
 
+#include <string.h>
+
 #include "libiol/entry.h"
 #include "shim/absent.h"
 #include "shim/objects.h"
@@ -110,6 +112,29 @@ static void *find_substitute(const char *name)
     drop_large_file_mark(plain, name);
     void *function = find_next(plain);
     return function ? function : shim_stand_in(plain);
+}
+
+static bool names_version(const void *caller, const char *version)
+{
+    const struct link_map *nearest = shim_first_object();
+    for (const struct link_map *object = nearest; object; object = object->l_next)
+        if ((uintptr_t)caller - object->l_addr < (uintptr_t)caller - nearest->l_addr)
+            nearest = object;
+    struct shim_symbols symbols = shim_symbols_of(nearest);
+    return symbols.names && memmem(symbols.names, symbols.names_bytes, version, strlen(version) + 1);
+}
+
+void *shim_version_for(const void *caller, const char *name, const char *since, void *newest)
+{
+    for (const struct link_map *object = first_after_us(); object; object = object->l_next) {
+        struct shim_symbols symbols = shim_symbols_of(object);
+        const Elf64_Sym *usual = shim_definition(&symbols, name), *first = shim_next_definition(&symbols, name, NULL);
+        const Elf64_Sym *old = first && first == usual ? shim_next_definition(&symbols, name, first) : first;
+        if (usual)
+            return old && !names_version(caller, since) ? shim_unrouted((void *)(symbols.base + old->st_value))
+                                                        : newest;
+    }
+    return newest;
 }
 
 void *iol_find_next(void *_Atomic *cache, const char *name)

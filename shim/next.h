@@ -15,4 +15,10 @@ void shim_yield_to_next(void);
 /* False if calls reach libc before this copy of the entry points, or another copy after it. */
 bool shim_is_last_before_libc(void);
 
+/*
+ * Entry points have no version. Gives `newest`, unless the code at `caller` was linked before the function got the
+ * version `since`: then libc's older one.
+ */
+void *shim_version_for(const void *caller, const char *name, const char *since, void *newest);
+
 #endif

@@ -40,6 +40,8 @@ struct shim_symbols shim_symbols_at(uintptr_t base, const Elf64_Dyn *dynamic)
             symbols.table = address;
         else if (item->d_tag == DT_STRTAB)
             symbols.names = address;
+        else if (item->d_tag == DT_STRSZ)
+            symbols.names_bytes = item->d_un.d_val;
         else if (item->d_tag == DT_VERSYM)
             symbols.versions = address;
         else if (item->d_tag == DT_GNU_HASH)

@@ -13,6 +13,7 @@ struct shim_symbols {
     uintptr_t base;
     Elf64_Sym *table;
     const char *names, *soname;
+    size_t names_bytes;
     const Elf64_Half *versions;
     const uint32_t *gnu_hash, *plain_hash;
 };

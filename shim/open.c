@@ -1,29 +1,7 @@
-/* The open family. */
-#include <errno.h>
-#include <fcntl.h>
+/* The open family, and the functions that make a temporary name. */
 #include <stdarg.h>
 
-#include "libiol/entry.h"
-#include "libiol/fd/fd.h"
-#include "libiol/fd/write_behind.h"
-#include "libiol/meter/calls.h"
-#include "libiol/path/path.h"
-
-static unsigned before_open(int dirfd, const char *path, int flags)
-{
-    if (flags & O_TRUNC)
-        iol_write_behind_await_path(dirfd, path);
-    return iol_fd_epoch();
-}
-
-static int after_open(int fd, int dirfd, const char *path, int flags, unsigned epoch)
-{
-    if (fd >= 0)
-        iol_fd_opened(fd, flags, epoch);
-    else if (iol_stable_on && errno == EEXIST)
-        iol_path_exists(dirfd, path);
-    return fd;
-}
+#include "libiol/path/dispatch.h"
 
 #define MODE_AFTER(flags)                                                                                              \
     __extension__({                                                                                                    \
@@ -34,25 +12,33 @@ static int after_open(int fd, int dirfd, const char *path, int flags, unsigned e
         mode;                                                                                                          \
     })
 
-#define OPENING(name, dirfd, flags, arguments, ...)                                                                    \
-    ENTRY(int, name, __VA_ARGS__)                                                                                      \
-    {                                                                                                                  \
-        long result = iol_stable_on ? iol_path_open(dirfd, path, flags) : IOL_PASS;                                    \
-        if (result != IOL_PASS)                                                                                        \
-            return IOL_COUNTED(iol_meter_open, (int)iol_result(result), dirfd, path);                                  \
-        unsigned epoch = before_open(dirfd, path, flags);                                                              \
-        return IOL_METERED(iol_meter_open, after_open(REAL(name) arguments, dirfd, path, flags, epoch), dirfd, path);  \
-    }
+#define OPEN(name)                                                                                                     \
+    PATH_ENTRY(int, name, (IOL_ON(OPEN, path), .flags = flags, .mode = MODE_AFTER(flags)), (path, flags, call.mode),   \
+               const char *path, int flags, ...)
+
+#define TEMPORARY(name, open_flags, suffix_length, arguments, ...)                                                     \
+    PATH_ENTRY(int, name, (IOL_ON(MKSTEMP, path), .flags = (open_flags), .size = (suffix_length), .unshimmed = true),  \
+               arguments, __VA_ARGS__)
 
 #define OPEN_FAMILY(suffix)                                                                                            \
-    OPENING(open##suffix, AT_FDCWD, flags, (path, flags, MODE_AFTER(flags)), const char *path, int flags, ...)         \
-    OPENING(openat##suffix, dirfd, flags, (dirfd, path, flags, MODE_AFTER(flags)), int dirfd, const char *path,        \
-            int flags, ...)                                                                                            \
-    OPENING(creat##suffix, AT_FDCWD, O_WRONLY | O_CREAT | O_TRUNC, (path, mode), const char *path, mode_t mode)
+    OPEN(open##suffix)                                                                                                 \
+    PATH_ENTRY(int, openat##suffix, (IOL_AT(OPEN, dirfd, path), .flags = flags, .mode = MODE_AFTER(flags)),            \
+               (dirfd, path, flags, call.mode), int dirfd, const char *path, int flags, ...)                           \
+    PATH_ENTRY(int, creat##suffix, (IOL_ON(OPEN, path), .flags = O_WRONLY | O_CREAT | O_TRUNC, .mode = mode),          \
+               (path, mode), const char *path, mode_t mode)                                                            \
+    TEMPORARY(mkstemp##suffix, 0, 0, (path), char *path)                                                               \
+    TEMPORARY(mkostemp##suffix, flags, 0, (path, flags), char *path, int flags)                                        \
+    TEMPORARY(mkstemps##suffix, 0, length, (path, length), char *path, int length)                                     \
+    TEMPORARY(mkostemps##suffix, flags, length, (path, length, flags), char *path, int length, int flags)
 
+/* These have no mode, and libc ends a program that would need one. */
 #define FORTIFIED_OPEN_FAMILY(suffix)                                                                                  \
-    OPENING(__open##suffix, AT_FDCWD, flags, (path, flags), const char *path, int flags)                               \
-    OPENING(__openat##suffix, dirfd, flags, (dirfd, path, flags), int dirfd, const char *path, int flags)
+    PATH_ENTRY(int, __open##suffix, (IOL_ON(OPEN, path), .flags = flags, .as_given = flags & O_CREAT), (path, flags),  \
+               const char *path, int flags)                                                                            \
+    PATH_ENTRY(int, __openat##suffix, (IOL_AT(OPEN, dirfd, path), .flags = flags, .as_given = flags & O_CREAT),        \
+               (dirfd, path, flags), int dirfd, const char *path, int flags)
+
+POINTER_PATH_ENTRY(mkdtemp, (IOL_ON(MKDTEMP, path)), (path), char *path)
 
 /* musl's headers may define these as the plain names. */
 #undef open64
@@ -65,4 +51,8 @@ OPEN_FAMILY(64)
 #ifdef __GLIBC__
 FORTIFIED_OPEN_FAMILY(_2)
 FORTIFIED_OPEN_FAMILY(64_2)
+#ifndef IOL_WRAP
+OPEN(__open)
+OPEN(__open64)
+#endif
 #endif

@@ -1,110 +1,84 @@
 #include "shim/path_calls.h"
 
-#include <errno.h>
-#include <fcntl.h>
-
-#include "libiol/path/path.h"
 #include "protocol/sys.h"
 
 #define NUMBER_OF_FACCESSAT2 439
+#define NUMBER_OF_FCHMODAT2 452
 
-#ifdef SYS_open
-/* Newer processors have only the calls that take a directory descriptor. */
-static long answer_old_call(long number, const long *word)
+#define FD(index) ((int)word[index])
+#define TEXT(index) ((const char *)word[index])
+#define AT(kind) IOL_AT(kind, FD(0), TEXT(1))
+#define ON(kind) IOL_ON(kind, TEXT(0))
+#define ON_FD(kind) IOL_ON_FD(kind, FD(0))
+#define NOFOLLOW .flags = AT_SYMLINK_NOFOLLOW
+
+#define ROW(number, ...)                                                                                               \
+    case number:                                                                                                       \
+        *call = (struct iol_call){__VA_ARGS__};                                                                        \
+        return true;
+
+bool shim_describe_path_call(struct iol_call *call, long number, const long *word)
 {
-    const char *path = (const char *)word[0];
     switch (number) {
-    case SYS_open:
-        return iol_path_open(AT_FDCWD, path, (int)word[1]);
-    case SYS_stat:
-    case SYS_lstat:
-        return iol_path_stat(AT_FDCWD, path, (struct stat *)word[1], number == SYS_lstat ? AT_SYMLINK_NOFOLLOW : 0);
-    case SYS_access:
-        return iol_path_access(AT_FDCWD, path, (int)word[1], 0);
-    case SYS_readlink:
-        return iol_path_readlink(AT_FDCWD, path, (char *)word[1], word[2]);
-    case SYS_rename:
-        iol_path_leaving(AT_FDCWD, (const char *)word[1]);
-        iol_path_leaving(AT_FDCWD, path);
-        return IOL_PASS;
-    case SYS_unlink:
-        iol_path_leaving(AT_FDCWD, path);
-        return IOL_PASS;
-    case SYS_dup2:
-        return IOL_PASS;
-    default:
-        iol_stand_in_swap((int)word[0]);
-        return IOL_PASS;
-    }
-}
-#else
-static long answer_old_call(long number, const long *word)
-{
-    (void)number;
-    iol_stand_in_swap((int)word[0]);
-    return IOL_PASS;
-}
+        ROW(SYS_openat, AT(OPEN), .flags = (int)word[2], .mode = word[3], .unshimmed = true)
+        ROW(SYS_openat2, AT(OPEN), .as_given = true, .unshimmed = true)
+        ROW(SYS_fstat, ON_FD(STAT), .buffer = (void *)word[1])
+        ROW(SYS_newfstatat, AT(STAT), .buffer = (void *)word[2], .flags = (int)word[3])
+        ROW(SYS_statx, AT(STATX), .flags = (int)word[2], .mode = word[3], .buffer = (void *)word[4])
+        ROW(SYS_faccessat, AT(ACCESS), .mode = word[2])
+        ROW(NUMBER_OF_FACCESSAT2, AT(ACCESS), .mode = word[2], .flags = (int)word[3])
+        ROW(SYS_readlinkat, AT(READLINK), .buffer = (void *)word[2], .size = word[3])
+        ROW(SYS_chdir, ON(CHDIR))
+        ROW(SYS_statfs, ON(STATFS))
+        ROW(SYS_fstatfs, ON_FD(STATFS))
+        ROW(SYS_getxattr, ON(GETXATTR))
+        ROW(SYS_lgetxattr, ON(GETXATTR), NOFOLLOW)
+        ROW(SYS_listxattr, ON(GETXATTR))
+        ROW(SYS_llistxattr, ON(GETXATTR), NOFOLLOW)
+        ROW(SYS_name_to_handle_at, AT(INSPECT))
+        ROW(SYS_getdents64, ON_FD(GETDENTS))
+        ROW(SYS_mkdirat, AT(MKDIR), .mode = word[2])
+        ROW(SYS_mknodat, AT(MKNOD))
+        ROW(SYS_symlinkat, IOL_AT(SYMLINK, FD(1), TEXT(2)), .to = TEXT(0))
+        ROW(SYS_linkat, AT(LINK), .to_dirfd = FD(2), .to = TEXT(3), .flags = (int)word[4])
+        ROW(SYS_renameat, AT(RENAME), .to_dirfd = FD(2), .to = TEXT(3))
+        ROW(SYS_renameat2, AT(RENAME), .to_dirfd = FD(2), .to = TEXT(3), .flags = (int)word[4])
+        ROW(SYS_unlinkat, AT(UNLINK), .flags = (int)word[2])
+        ROW(SYS_truncate, ON(TRUNCATE), .size = word[1])
+        ROW(SYS_fchmod, ON_FD(CHMOD), .mode = word[1])
+        ROW(SYS_fchmodat, AT(CHMOD), .mode = word[2])
+        ROW(NUMBER_OF_FCHMODAT2, AT(CHMOD), .mode = word[2], .flags = (int)word[3])
+        ROW(SYS_fchown, ON_FD(CHOWN), .user = word[1], .group = word[2])
+        ROW(SYS_fchownat, AT(CHOWN), .user = word[2], .group = word[3], .flags = (int)word[4])
+        ROW(SYS_utimensat, AT(UTIMES), .times = TEXT(2), .flags = (int)word[3], .on_descriptor = !word[1])
+        ROW(SYS_setxattr, ON(SETXATTR))
+        ROW(SYS_lsetxattr, ON(SETXATTR), NOFOLLOW)
+        ROW(SYS_fsetxattr, ON_FD(SETXATTR))
+        ROW(SYS_removexattr, ON(SETXATTR))
+        ROW(SYS_lremovexattr, ON(SETXATTR), NOFOLLOW)
+#ifdef SYS_open /* newer processors have only the calls that take a directory descriptor */
+        ROW(SYS_open, ON(OPEN), .flags = (int)word[1], .mode = word[2], .unshimmed = true)
+        ROW(SYS_creat, ON(OPEN), .flags = O_WRONLY | O_CREAT | O_TRUNC, .mode = word[1], .unshimmed = true)
+        ROW(SYS_stat, ON(STAT), .buffer = (void *)word[1])
+        ROW(SYS_lstat, ON(STAT), .buffer = (void *)word[1], NOFOLLOW)
+        ROW(SYS_access, ON(ACCESS), .mode = word[1])
+        ROW(SYS_readlink, ON(READLINK), .buffer = (void *)word[1], .size = word[2])
+        ROW(SYS_getdents, ON_FD(GETDENTS))
+        ROW(SYS_mkdir, ON(MKDIR), .mode = word[1])
+        ROW(SYS_mknod, ON(MKNOD))
+        ROW(SYS_symlink, IOL_ON(SYMLINK, TEXT(1)), .to = TEXT(0))
+        ROW(SYS_link, ON(LINK), .to_dirfd = AT_FDCWD, .to = TEXT(1))
+        ROW(SYS_rename, ON(RENAME), .to_dirfd = AT_FDCWD, .to = TEXT(1))
+        ROW(SYS_unlink, ON(UNLINK))
+        ROW(SYS_rmdir, ON(UNLINK), .flags = AT_REMOVEDIR)
+        ROW(SYS_chmod, ON(CHMOD), .mode = word[1])
+        ROW(SYS_chown, ON(CHOWN), .user = word[1], .group = word[2])
+        ROW(SYS_lchown, ON(CHOWN), .user = word[1], .group = word[2], NOFOLLOW)
+        ROW(SYS_utime, ON(UTIMES), .times = TEXT(1), .time_format = IOL_UTIMBUF)
+        ROW(SYS_utimes, ON(UTIMES), .times = TEXT(1), .time_format = IOL_TIMEVALS)
+        ROW(SYS_futimesat, AT(UTIMES), .times = TEXT(2), .time_format = IOL_TIMEVALS, .on_descriptor = !word[1])
 #endif
-
-void shim_after_path_call(long number, const long *word, long result)
-{
-    if (number == SYS_linkat && result == 0)
-        iol_path_linked((int)word[0], (const char *)word[1], (int)word[4]);
-    if (number == SYS_linkat && result == -EEXIST)
-        iol_path_exists((int)word[2], (const char *)word[3]);
-    if (number == SYS_symlinkat && result == -EEXIST)
-        iol_path_exists((int)word[1], (const char *)word[2]);
-    if ((number == SYS_mkdirat || number == SYS_openat) && result == -EEXIST)
-        iol_path_exists((int)word[0], (const char *)word[1]);
-#ifdef SYS_link
-    if (number == SYS_link && result == 0)
-        iol_path_linked(AT_FDCWD, (const char *)word[0], 0);
-    if ((number == SYS_link || number == SYS_symlink) && result == -EEXIST)
-        iol_path_exists(AT_FDCWD, (const char *)word[1]);
-    if ((number == SYS_mkdir || number == SYS_open) && result == -EEXIST)
-        iol_path_exists(AT_FDCWD, (const char *)word[0]);
-#endif
-}
-
-/* Of a call that is not known here, the first word may be a descriptor. If it only looks like one, little is lost. */
-long shim_answer_path_call(long number, const long *word)
-{
-    int fd = (int)word[0];
-    const char *path = (const char *)word[1];
-    switch (number) {
-    case SYS_openat:
-        return iol_path_open(fd, path, (int)word[2]);
-    case SYS_fstat:
-        return iol_path_fstat(fd, (struct stat *)word[1]);
-    case SYS_newfstatat:
-        return iol_path_stat(fd, path, (struct stat *)word[2], (int)word[3]);
-    case SYS_statx:
-        return iol_path_statx(fd, path, (int)word[2], (unsigned)word[3], (void *)word[4]);
-    case SYS_faccessat:
-    case NUMBER_OF_FACCESSAT2:
-        return iol_path_access(fd, path, (int)word[2], number == SYS_faccessat ? 0 : (int)word[3]);
-    case SYS_readlinkat:
-        return iol_path_readlink(fd, path, (char *)word[2], word[3]);
-    case SYS_renameat:
-    case SYS_renameat2:
-        iol_path_leaving((int)word[2], (const char *)word[3]);
-        iol_path_leaving(fd, path);
-        return IOL_PASS;
-    case SYS_unlinkat:
-        iol_path_leaving(fd, path);
-        return IOL_PASS;
-    /* The bookkeeping of descriptors sees to these. */
-    case SYS_close:
-    case SYS_dup:
-    case SYS_dup3:
-    case SYS_fcntl:
-    case SYS_read:
-    case SYS_pread64:
-    case SYS_copy_file_range:
-    case SYS_futex:
-    case SYS_gettid:
-        return IOL_PASS;
     default:
-        return answer_old_call(number, word);
+        return false;
     }
 }

@@ -1,12 +1,10 @@
-/* What syscall() does about stable trees. */
+/* syscall(): the calls that go through the dispatcher of path calls. */
 #ifndef SHIM_PATH_CALLS_H
 #define SHIM_PATH_CALLS_H
 
-/* The call's result if the table of names has answered it. Otherwise IOL_PASS, and stand-ins that it needs have
- * been swapped. */
-long shim_answer_path_call(long number, const long *word);
+#include "libiol/path/dispatch.h"
 
-/* After the kernel has answered it instead. */
-void shim_after_path_call(long number, const long *word, long result);
+/* False if it is no such call. */
+bool shim_describe_path_call(struct iol_call *call, long number, const long *word);
 
 #endif

@@ -8,23 +8,19 @@
 #include "libiol/fd/mapped.h"
 #include "libiol/fd/stand_in.h"
 #include "libiol/fd/write_behind.h"
-#include "libiol/meter/clock.h"
 #include "libiol/pointer.h"
 #include "protocol/sys.h"
 #include "shim/async.h"
 #include "shim/control.h"
 #include "shim/environment.h"
 #include "shim/limit.h"
-#include "shim/meter.h"
 #include "shim/path_calls.h"
 #include "shim/process.h"
 #include "shim/view.h"
 #include "shim/watch.h"
 
 /* AArch64 has only the successors of these, so here they get numbers that no call has. */
-#ifndef SYS_open
-#define SYS_open (-2)
-#define SYS_creat (-3)
+#ifndef SYS_dup2
 #define SYS_dup2 (-4)
 #define SYS_fork (-5)
 #endif
@@ -45,9 +41,19 @@ static bool changes_view(long number)
            number == SYS_unshare;
 }
 
+/* Of a call that is not known here, the first word may be a descriptor. If it only looks like one, little is lost. */
+static bool can_use_stand_in(long number)
+{
+    return number == SYS_close || number == SYS_dup || number == SYS_dup2 || number == SYS_dup3 ||
+           number == SYS_fcntl || number == SYS_read || number == SYS_pread64 || number == SYS_copy_file_range ||
+           number == SYS_futex || number == SYS_gettid;
+}
+
 static void before_call(long number, const long *word)
 {
     int fd = (int)word[0];
+    if (!can_use_stand_in(number))
+        iol_stand_in_swap(fd);
     switch (number) {
     case SYS_close_range:
         shim_before_close_range(word[0], word[1], (int)word[2]);
@@ -85,8 +91,7 @@ static void before_call(long number, const long *word)
         break;
     case SYS_splice:
     case SYS_copy_file_range:
-        if (iol_stable_on)
-            iol_stand_in_copying(fd, (int)word[2]);
+        iol_stand_in_copying(fd, (int)word[2]);
         iol_fd_reading(fd);
         iol_fd_changing((int)word[2]);
         break;
@@ -151,10 +156,6 @@ static void before_call(long number, const long *word)
 static void after_call(long number, const long *word, long result)
 {
     switch (number) {
-    case SYS_open:
-    case SYS_openat:
-    case SYS_openat2:
-    case SYS_creat:
     case SYS_memfd_create:
         iol_fd_closing((int)result);
         break;
@@ -181,14 +182,6 @@ static long call(long number, const long *word)
     return iol_syscall6(number, word[0], word[1], word[2], word[3], word[4], word[5]);
 }
 
-static long metered_call(long number, const long *word)
-{
-    iol_clock_start();
-    long result = call(number, word);
-    shim_meter_syscall(number, word, iol_result(result));
-    return result;
-}
-
 static long make_process(long number, const long *word)
 {
     unsigned long flags = 0;
@@ -213,6 +206,13 @@ static long replace_process(long number, long *word)
     return SHARING_OFFSETS(call(number, word));
 }
 
+static long dispatch(struct iol_call *path_call, long number, const long *word)
+{
+    for (iol_call_begin(path_call); !path_call->done;)
+        iol_call_end(path_call, iol_result(call(number, word)));
+    return path_call->result;
+}
+
 /* As in libc, the last word comes from the caller's stack whether or not it was given. */
 __attribute__((no_sanitize_address)) static void take_words(va_list rest, long word[6])
 {
@@ -224,6 +224,7 @@ __attribute__((no_sanitize_address)) static void take_words(va_list rest, long w
 ENTRY(long, syscall, long number, ...)
 {
     long word[6], result;
+    struct iol_call path_call;
     va_list rest;
     va_start(rest, number);
     take_words(rest, word);
@@ -231,21 +232,16 @@ ENTRY(long, syscall, long number, ...)
 
     if (shim_next_syscall)
         return shim_next_syscall(number, word[0], word[1], word[2], word[3], word[4], word[5]);
-    result = iol_stable_on ? shim_answer_path_call(number, word) : IOL_PASS;
-    if (result != IOL_PASS)
-        return iol_metering() ? shim_meter_syscall(number, word, iol_result(result)) : iol_result(result);
+    if (shim_describe_path_call(&path_call, number, word))
+        return dispatch(&path_call, number, word);
     int late_error = number == SYS_close ? iol_fd_closing((int)word[0]) : 0;
     before_call(number, word);
     if (number == SYS_fork || number == SYS_clone || number == SYS_clone3)
         result = make_process(number, word);
     else if (number == SYS_execve || number == SYS_execveat)
         result = replace_process(number, word);
-    else if (iol_metering() && shim_meters_syscall(number))
-        result = metered_call(number, word);
     else
         result = call(number, word);
-    if (iol_stable_on)
-        shim_after_path_call(number, word, result);
     if (number == SYS_fallocate)
         iol_mark_failed_change((int)word[0], (int)-result);
     if (late_error || iol_sys_failed(result))

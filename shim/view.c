@@ -12,14 +12,14 @@ void shim_before_view_change(void)
 
 void shim_view_changed(void)
 {
-    if (iol_stable_on && iol_interposing())
+    if (iol_interposing())
         iol_names_detach(false);
 }
 
 void shim_leave_stable_trees(void)
 {
     iol_stand_in_swap_all();
-    if (iol_stable_on && iol_interposing())
+    if (iol_interposing())
         iol_names_detach(true);
 }
 

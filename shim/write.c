@@ -66,11 +66,6 @@ ENTRY(ssize_t, writev, int fd, const struct iovec *parts, int count)
         return wrote(to,                                                                                               \
                      IOL_METERED(iol_meter_copy, REAL(sendfile##suffix)(to, from, offset, length), from, to, length)); \
     }                                                                                                                  \
-    ENTRY(int, truncate##suffix, const char *path, off_t length)                                                       \
-    {                                                                                                                  \
-        iol_write_behind_await_path(AT_FDCWD, path);                                                                   \
-        return changed(IOL_METERED(iol_meter_call, REAL(truncate##suffix)(path, length), IOL_NAMING, AT_FDCWD, path)); \
-    }                                                                                                                  \
     ENTRY(int, ftruncate##suffix, int fd, off_t length)                                                                \
     {                                                                                                                  \
         iol_write_behind_await_fd(fd);                                                                                 \
@@ -93,8 +88,7 @@ WRITE_FAMILY(64)
 #define KERNEL_COPY(name)                                                                                              \
     ENTRY(ssize_t, name, int from, off_t *from_offset, int to, off_t *to_offset, size_t length, unsigned flags)        \
     {                                                                                                                  \
-        if (iol_stable_on)                                                                                             \
-            iol_stand_in_copying(from, to);                                                                            \
+        iol_stand_in_copying(from, to);                                                                                \
         iol_fd_reading(from);                                                                                          \
         iol_fd_changing(to);                                                                                           \
         return wrote(to, IOL_METERED(iol_meter_copy, REAL(name)(from, from_offset, to, to_offset, length, flags),      \

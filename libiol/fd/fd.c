@@ -146,7 +146,7 @@ static int finish_writing(int fd)
 
 static void release_numbers(unsigned first, unsigned last)
 {
-    if (iol_stable_on && iol_table_usable())
+    if (iol_table_usable())
         iol_names_closing(first, last);
 }
 

@@ -250,6 +250,8 @@ void iol_stand_in_swap_copies(void)
 void iol_stand_in_locking(int fd)
 {
     struct stat status;
+    if (!iol_stable_on)
+        return;
     iol_stand_in_try_swap(fd, true);
     const struct iol_description *description = iol_describe(fd);
     if (!description && iol_fstat(fd, &status))
@@ -301,6 +303,8 @@ void iol_stand_in_seeking(int fd, int whence)
 
 void iol_stand_in_mapping(int fd, size_t length, int protection)
 {
+    if (!iol_stable_on)
+        return;
     const struct iol_description *description = fresh_copy(fd);
     if (!description)
         iol_fetching_note_mapping(fd, length);

@@ -55,7 +55,4 @@ struct iol_name_stats *iol_meter_library(const char *path);
         value;                                                                                                         \
     })
 
-/* The value of an answer that took no call of libc's. */
-#define IOL_COUNTED(meter, result, ...) (iol_metering() ? (__typeof__(result))meter(__VA_ARGS__, result) : result)
-
 #endif

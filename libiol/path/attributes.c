@@ -133,13 +133,16 @@ long iol_path_readlink(int dirfd, const char *path, char *buffer, size_t size)
     return iol_lookup_result(outcome, (long)length);
 }
 
-long iol_path_canonical(const char *path, char canonical[IOL_STABLE_PATH])
+/* Where a name is missing, libc leaves in the caller's buffer what it had resolved, so that case is left to it. */
+long iol_path_canonical(const char *path, void **buffer)
 {
     struct iol_resolution resolution;
     enum iol_outcome outcome = iol_path_usable(path)
                                    ? iol_lookup(&resolution, AT_FDCWD, path, IOL_WANT_PASSAGE, IOL_DETAIL_PATH)
                                    : IOL_PATH_OUTSIDE;
-    if (outcome == IOL_PATH_FOUND)
-        stpcpy(canonical, resolution.walk.text);
-    return iol_lookup_result(outcome, 0);
+    if (outcome != IOL_PATH_FOUND)
+        return *buffer ? IOL_PASS : iol_lookup_result(outcome, 0);
+    *buffer = *buffer ? memcpy(*buffer, resolution.walk.text, strlen(resolution.walk.text) + 1)
+                      : strdup(resolution.walk.text);
+    return iol_lookup_result(outcome, *buffer ? 0 : -ENOMEM);
 }

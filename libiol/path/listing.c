@@ -11,7 +11,7 @@
 
 #define WANTS (IOL_WANT_LISTING | IOL_WANT_PASSAGE)
 
-long iol_listing_find(int dirfd, const char *path, struct iol_original *original)
+static long find(int dirfd, const char *path, struct iol_original *original)
 {
     struct iol_resolution resolution;
     enum iol_outcome outcome = iol_lookup(&resolution, dirfd, path, WANTS, IOL_DETAIL_PATH);
@@ -21,6 +21,21 @@ long iol_listing_find(int dirfd, const char *path, struct iol_original *original
     if (outcome == IOL_PATH_FOUND)
         iol_original_init(original, &resolution);
     return iol_lookup_result(outcome, 0);
+}
+
+long iol_listing_find(int dirfd, const char *path, struct iol_original *original)
+{
+    return iol_path_usable(path) ? find(dirfd, path, original) : IOL_PASS;
+}
+
+/* Only a descriptor with O_PATH is known not to have been read from. */
+long iol_listing_adopt(int fd, struct iol_original *original)
+{
+    const struct iol_original *known;
+    if (iol_stand_in_role(fd, &known) == IOL_ROLE_PATH && find(fd, "", original) == 0)
+        return 0;
+    iol_stand_in_swap(fd);
+    return IOL_PASS;
 }
 
 static size_t record_length(size_t name_length)
@@ -85,4 +100,11 @@ bool iol_listing_load(const struct iol_original *original, struct iol_dirents *l
            iol_name_fate(resolution.attachment.names, &original->ref, path) <= IOL_FATE_CHANGED &&
            iol_resolve_path(&resolution, path, WANTS, IOL_DETAIL_NONE) == IOL_PATH_FOUND &&
            resolution.ref.generation == original->ref.generation && copy_listing(&resolution, listing);
+}
+
+long iol_listing_scan(int dirfd, const char *path, struct iol_dirents *listing)
+{
+    struct iol_original original;
+    long result = iol_listing_find(dirfd, path, &original);
+    return result || iol_listing_load(&original, listing) ? result : IOL_PASS;
 }

@@ -13,6 +13,13 @@
 /* Any other flag asks for something that only the mount can give. */
 #define READING_FLAGS (O_CLOEXEC | O_NOCTTY | O_NONBLOCK | O_NOFOLLOW | O_DIRECTORY | O_LARGEFILE)
 
+/* The plan is to open the copy, to open the path with O_PATH added, or to open it as it is. */
+struct opening {
+    enum iol_role role;
+    struct iol_original original;
+    char copy[IOL_STABLE_PATH]; /* for IOL_ROLE_COPY */
+};
+
 static enum iol_role role_for_file(const struct iol_name *file, int flags)
 {
     if (flags & (O_DIRECTORY | O_PATH))
@@ -51,7 +58,8 @@ static void learn_inode(int dirfd, const char *path, int flags)
         iol_names_tell(&resolution.attachment, IOL_OP_REFRESH, resolution.walk.text, 0);
 }
 
-long iol_path_plan_open(struct iol_opening *opening, int dirfd, const char *path, int flags, bool may_add_flags)
+/* 0 if there is a plan; else IOL_PASS or -ENOENT. */
+static long plan_open(struct opening *opening, int dirfd, const char *path, int flags, bool may_add_flags)
 {
     struct iol_resolution resolution;
     opening->role = IOL_ROLE_NONE;
@@ -75,7 +83,8 @@ long iol_path_plan_open(struct iol_opening *opening, int dirfd, const char *path
     return opening->role == IOL_ROLE_NONE ? IOL_PASS : 0;
 }
 
-bool iol_path_opened(const struct iol_opening *opening, int fd, int flags, unsigned epoch)
+/* In place of iol_fd_opened. False if the path must be opened as it is. */
+static bool enter(const struct opening *opening, int fd, int flags, unsigned epoch)
 {
     bool stands_in = opening->role == IOL_ROLE_COPY || opening->role == IOL_ROLE_PATH;
     if (iol_stand_in_begin(fd, flags, opening->role, &opening->original))
@@ -91,26 +100,31 @@ bool iol_path_opened(const struct iol_opening *opening, int fd, int flags, unsig
     return true;
 }
 
-static long open_as_planned(const struct iol_opening *opening, int dirfd, const char *path, int flags)
+static long open_as_planned(const struct opening *opening, const struct iol_call *call)
 {
-    if (opening->role == IOL_ROLE_COPY)
-        return IOL_SYS(openat, AT_FDCWD, opening->copy, flags);
-    return IOL_SYS(openat, dirfd, path, flags | (opening->role == IOL_ROLE_PATH ? O_PATH | O_DIRECTORY : 0));
+    const char *path = opening->role == IOL_ROLE_COPY ? opening->copy : call->path;
+    if (call->opener)
+        return call->opener->open(call->opener, path);
+    return IOL_SYS(openat, call->dirfd, path,
+                   call->flags | (opening->role == IOL_ROLE_PATH ? O_PATH | O_DIRECTORY : 0));
 }
 
-long iol_path_open(int dirfd, const char *path, int flags)
+long iol_path_open(const struct iol_call *call)
 {
-    struct iol_opening opening;
-    long planned = iol_path_plan_open(&opening, dirfd, path, flags, true);
+    struct opening opening;
+    long planned = plan_open(&opening, call->dirfd, call->path, call->flags, !call->opener);
     if (planned)
         return planned;
     unsigned epoch = iol_fd_epoch();
-    long fd = IOL_TIMED(IOL_OPENING, open_as_planned(&opening, dirfd, path, flags));
+    long fd = IOL_TIMED(IOL_OPENING, open_as_planned(&opening, call));
     if (fd < 0)
         return opening.role == IOL_ROLE_COPY || opening.role == IOL_ROLE_PATH ? IOL_PASS : fd;
-    if (iol_path_opened(&opening, (int)fd, flags, epoch))
+    if (enter(&opening, (int)fd, call->flags, epoch))
         return fd;
-    iol_close((int)fd);
+    if (call->opener)
+        call->opener->close(call->opener);
+    else
+        iol_close((int)fd);
     return IOL_PASS;
 }
 
@@ -138,4 +152,12 @@ void iol_path_using(int dirfd, const char *path)
         iol_lookup_expose(path);
     else
         iol_stand_in_try_swap(dirfd, true);
+}
+
+/* A directory's O_PATH descriptor is on the right filesystem already. */
+void iol_path_using_filesystem(int dirfd, const char *path)
+{
+    const struct iol_original *original;
+    if (path || iol_stand_in_role(dirfd, &original) != IOL_ROLE_PATH)
+        iol_path_using(dirfd, path);
 }

@@ -1,7 +1,7 @@
 /*
- * Calls on paths, answered from the table of names and the store where the path is in a stable tree. Call these only
- * if iol_stable_on. A result is what the system call would give, with a failure as a negative errno value, or IOL_PASS:
- * the caller makes the real call.
+ * Calls on paths, answered from the table of names and the store where the path is in a stable tree. Only the
+ * dispatcher calls these. A result is what the system call would give, with a failure as a negative errno value, or
+ * IOL_PASS: the caller makes the real call.
  */
 #ifndef LIBIOL_PATH_PATH_H
 #define LIBIOL_PATH_PATH_H
@@ -10,6 +10,7 @@
 
 #include "libiol/fd/sentinels.h"
 #include "libiol/fd/stand_in.h"
+#include "libiol/path/call.h"
 #include "protocol/statx.h"
 
 /* With AT_EMPTY_PATH and "", the first two describe `dirfd`. */
@@ -23,27 +24,11 @@ void iol_path_described(int fd, struct stat *status);
 long iol_path_access(int dirfd, const char *path, int mode, int flags);
 long iol_path_readlink(int dirfd, const char *path, char *buffer, size_t size);
 
-/* Of a missing name nothing is written. */
-long iol_path_canonical(const char *path, char canonical[IOL_STABLE_PATH]);
+/* Allocates `*buffer` if that is NULL. */
+long iol_path_canonical(const char *path, void **buffer);
 
-/* How to open a path. */
-struct iol_opening {
-    enum iol_role role;
-    struct iol_original original;
-    char copy[IOL_STABLE_PATH]; /* for IOL_ROLE_COPY */
-};
-
-/*
- * 0 after it has made a plan, which is to open the copy, to open the path with O_PATH added, or to open it as it is;
- * IOL_PASS or -ENOENT otherwise. `may_add_flags` is false for a stream.
- */
-long iol_path_plan_open(struct iol_opening *opening, int dirfd, const char *path, int flags, bool may_add_flags);
-
-/* In place of iol_fd_opened. False if the caller must close `fd` and open the path as it is. */
-bool iol_path_opened(const struct iol_opening *opening, int fd, int flags, unsigned epoch);
-
-/* Both of those with the open between them, and the table kept. */
-long iol_path_open(int dirfd, const char *path, int flags);
+/* Opens the file or what stands in for it, and keeps the descriptor table. */
+long iol_path_open(const struct iol_call *call);
 
 /* Before a name is removed or renamed. */
 void iol_path_leaving(int dirfd, const char *path);
@@ -56,5 +41,6 @@ void iol_path_exists(int dirfd, const char *path);
 
 /* Before any other call that is given a path, which may lead through /proc to a descriptor that is a stand-in. */
 void iol_path_using(int dirfd, const char *path);
+void iol_path_using_filesystem(int dirfd, const char *path);
 
 #endif
