@@ -95,6 +95,8 @@ struct iol_names {
     _Atomic uint64_t seq; /* odd while the daemon writes */
     uint64_t instance;    /* as in struct iol_header */
     uint32_t resets;      /* counts the times that every name was forgotten, as after events were lost */
+    uint32_t
+        evicted_up_to; /* an entry of no later generation that is gone may have been evicted, and its file be there */
     uint32_t bucket_mask;
     uint32_t unexamined;              /* new names that may be links to files which are known under another */
     char store[IOL_STABLE_PATH - 32]; /* the directory of the copies; "" if there is none */

@@ -1,5 +1,7 @@
 #include "daemon/eviction/budget.h"
 
+#include <sys/param.h>
+
 #include "daemon/arena/frames.h"
 #include "daemon/arena/memory.h"
 #include "daemon/store/store.h"
@@ -14,10 +16,16 @@
 /* A store on tmpfs may take half of what the limit has over this. */
 #define LEAST_BESIDE_STORE (4 << 20)
 
+/* Names may overrun their share for a moment, and longer when the limit falls. */
+#define LEAST_FOR_DATA (2 << 20)
+
+#define NAMES_GRAIN (256 << 10)
+
 #define WINDOWS_PER_CACHE 32
 #define LARGEST_WINDOW 256
 
-static uint64_t limit;
+static uint64_t limit, names_bytes;
+static void (*announce_limit)(void);
 static void (*announce_shrinking)(void);
 
 uint64_t budget_limit(void)
@@ -31,12 +39,12 @@ uint64_t budget_overhead(void)
     uint64_t bookkeeping = (uint64_t)files_peak() * BYTES_PER_FILE + (uint64_t)buffers_peak() * BYTES_PER_BUFFER;
     bookkeeping += store_bookkeeping_bytes();
     uint64_t charge = bookkeeping > allowance ? bookkeeping - allowance : 0;
-    return charge < limit / 2 ? charge : limit / 2;
+    return MIN(charge, limit / 2) + names_bytes;
 }
 
 void budget_review(void)
 {
-    uint64_t bytes = limit - budget_overhead();
+    uint64_t bytes = limit - MIN(budget_overhead(), limit - MIN(limit / 2, LEAST_FOR_DATA));
     uint64_t most_for_store = bytes > LEAST_BESIDE_STORE ? (bytes - LEAST_BESIDE_STORE) / 2 : 0;
     store_allow_memory(most_for_store);
     bytes -= store_memory_bytes() < most_for_store ? store_memory_bytes() : most_for_store;
@@ -57,6 +65,22 @@ void budget_review(void)
 void budget_set_limit(uint64_t bytes)
 {
     limit = bytes;
+    budget_review();
+    if (announce_limit)
+        announce_limit();
+}
+
+void budget_on_new_limit(void (*changed)(void))
+{
+    announce_limit = changed;
+}
+
+void budget_charge_names(uint64_t bytes)
+{
+    bytes -= bytes % NAMES_GRAIN;
+    if (bytes == names_bytes)
+        return;
+    names_bytes = bytes;
     budget_review();
 }
 

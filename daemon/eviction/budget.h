@@ -1,4 +1,5 @@
-/* Owns the cache's limit. The arena gets what is left once the bookkeeping and the compressed tier are paid for. */
+/* Owns the cache's limit. The arena gets what is left once the bookkeeping, the names and the compressed tier are paid
+ * for. */
 #ifndef DAEMON_EVICTION_BUDGET_H
 #define DAEMON_EVICTION_BUDGET_H
 
@@ -13,7 +14,11 @@ void budget_set_limit(uint64_t bytes);
 /* Call when what is charged against the limit may have changed. */
 void budget_review(void);
 
-/* The bookkeeping that is charged. */
+/* The table of names keeps itself to a share of the limit, and says here what it has. */
+void budget_on_new_limit(void (*changed)(void));
+void budget_charge_names(uint64_t bytes);
+
+/* The bookkeeping and the names that are charged. */
 uint64_t budget_overhead(void);
 
 #endif

@@ -135,6 +135,15 @@ static void follow(uint32_t index, uint32_t directory, const char *name)
     table_move(index, directory, name);
 }
 
+/* Without room for the name, its directory must tell of the write. */
+static uint32_t add_written(uint32_t directory, const char *name)
+{
+    uint32_t index = table_add(directory, name, strlen(name));
+    if (!index)
+        table_state(directory)->written_ns = iol_boot_ns();
+    return index;
+}
+
 static void appeared(uint32_t directory, uint32_t mask, uint32_t cookie, const char *name)
 {
     struct name_ref parent = table_ref(directory);
@@ -143,7 +152,7 @@ static void appeared(uint32_t directory, uint32_t mask, uint32_t cookie, const c
         removed(index);
     if (mask & IN_MOVED_TO && cookie == leaving.cookie && table_follow(leaving.entry))
         follow(leaving.entry.index, directory, name);
-    index = table_follow(parent) ? table_add(directory, name, strlen(name)) : 0;
+    index = table_follow(parent) ? add_written(directory, name) : 0;
     if (!index)
         return;
     table_state(index)->written_ns = iol_boot_ns();
@@ -164,8 +173,8 @@ static void apply_to_child(uint32_t directory, uint32_t mask, uint32_t cookie, c
         return;
     }
     /* The store may hold a copy of a file that the table has not met. */
-    uint32_t index = (mask & WRITES ? table_add(directory, name, strlen(name))
-                                    : iol_name_find(names, directory, name, strlen(name)));
+    uint32_t index =
+        (mask & WRITES ? add_written(directory, name) : iol_name_find(names, directory, name, strlen(name)));
     if (!index)
         return;
     if (mask & IN_DELETE) {

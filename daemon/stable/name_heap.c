@@ -24,7 +24,10 @@ static struct size_class class_of(size_t bytes)
 
 void name_heap_start(struct iol_names *names)
 {
+    assert(!used);
     heap = names->heap;
+    top = 1;
+    memset(free_lists, 0, sizeof free_lists);
 }
 
 void *name_heap_at(uint32_t unit)

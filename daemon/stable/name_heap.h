@@ -4,6 +4,7 @@
 
 #include "protocol/names.h"
 
+/* Also to begin again, when nothing is in use. */
 void name_heap_start(struct iol_names *names);
 
 /* The first unit, or 0 if the heap is full. */

@@ -27,6 +27,7 @@
 #define MOST_CREDIT 64
 
 #define MOST_DIRECTORIES 256
+#define ROOM_PER_LISTING (256 << 10)
 
 /* A job that has listed this many directories below others that it listed is walking a tree. */
 #define WALKING 4
@@ -139,10 +140,16 @@ static uint32_t gather(const struct intent *intent, uint32_t first, uint32_t mos
     return count;
 }
 
+/* More would evict one another from a small table before the job came to them. */
+static uint32_t most_listings(void)
+{
+    return MIN(MOST_DIRECTORIES, table_allowance() / ROOM_PER_LISTING);
+}
+
 static void guess_from_listing(const struct intent *intent, struct tally *tally)
 {
     struct path_list paths = {0};
-    uint32_t first = 0, most = intent->guess == GUESS_LISTINGS ? MOST_DIRECTORIES : UINT32_MAX;
+    uint32_t first = 0, most = intent->guess == GUESS_LISTINGS ? most_listings() : UINT32_MAX;
     bool sparse = intent->guess == GUESS_COPIES && gather(intent, 0, 0, NULL) > DENSE * tally->misses[GUESS_COPIES];
     if (sparse) {
         first = tally->cursor;

@@ -282,6 +282,14 @@ static void run_listing(struct task *task)
     probe->error = mount_call_listing(probe->place.path, &probe->data);
 }
 
+static uint32_t count_listed(struct bytes listing)
+{
+    uint32_t count = 0;
+    for (const char *at = listing.data; at < listing.data + listing.length; count++)
+        at += sizeof(struct iol_listed) + ((const struct iol_listed *)at)->length;
+    return count;
+}
+
 /* Gives each listed name an entry, so that a name without one is missing. */
 static bool add_listed(uint32_t directory, struct bytes listing)
 {
@@ -306,7 +314,7 @@ bool probe_record_listing(uint32_t index, struct bytes listing, int64_t began_ns
         return false;
     entry->listed_ns = began_ns;
     entry->granted |= R_OK;
-    if (exhaustive && add_listed(index, listing))
+    if (exhaustive && table_has_spare_room(count_listed(listing)) && add_listed(index, listing))
         entry->flags |= IOL_NAME_EXHAUSTIVE;
     return true;
 }

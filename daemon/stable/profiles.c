@@ -3,8 +3,10 @@
 #include <stdlib.h>
 
 #include "daemon/base/loop.h"
+#include "daemon/stable/name_eviction.h"
 
 #define LARGEST_PROFILE (16 << 20)
+#define SHARE_OF_NAMES 8
 
 static LIST_HEAD(, profile) profiles;
 static uint32_t last_serial;
@@ -63,14 +65,21 @@ struct store_terms profiles_terms(const struct job *job)
     return (struct store_terms){job->terms.manager, job->terms.policy, job->terms.priority};
 }
 
+/* A replay of more names than the table holds would evict the first before the job came to them. */
+static bool is_full(const struct profile *profile)
+{
+    return profile->used.length > LARGEST_PROFILE || profile->used.length > table_allowance() / SHARE_OF_NAMES;
+}
+
 void profiles_note_use(struct job *job, uint32_t index, unsigned wants)
 {
     if (!table_holds(index))
         return;
+    name_eviction_note_use(index);
     if (wants & IOL_WANT_COPY)
         copies_used(index, profiles_terms(job));
     struct profile *profile = profiles_of(job);
-    if (!profile || !profile->keys[0] || profile->used.length > LARGEST_PROFILE)
+    if (!profile || !profile->keys[0] || is_full(profile))
         return;
 
     /* The entry is the one that the walk ended on. Inverted, the bit for passage says that the attributes were used. */

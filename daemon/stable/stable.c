@@ -15,6 +15,7 @@
 #include "daemon/managers/rulebook.h"
 #include "daemon/stable/batch.h"
 #include "daemon/stable/changes.h"
+#include "daemon/stable/name_eviction.h"
 #include "daemon/stable/places.h"
 #include "daemon/stable/prefetch.h"
 #include "daemon/stable/stored.h"
@@ -45,6 +46,7 @@ static bool start(void)
     if (!started && (names || table_start(tables.header->instance, watches_end)) && places_start() &&
         watches_start((struct watch_events){.event = changes_apply, .overflowed = table_reset})) {
         started = true;
+        name_eviction_start();
         profiles_start();
         copies_open_store();
     }

@@ -4,6 +4,7 @@
 #include <fcntl.h>
 #include <string.h>
 #include <sys/mman.h>
+#include <sys/param.h>
 #include <unistd.h>
 
 #include "daemon/base/counts.h"
@@ -12,6 +13,16 @@
 #include "protocol/sys.h"
 
 #define FIRST_BUCKETS 1024
+
+/* With its two buckets, of which there are up to twice as many as entries. */
+#define ENTRY_BYTES (sizeof(struct iol_name) + sizeof(struct name_state) + 4 * sizeof(uint32_t))
+
+#define LEAST_ALLOWANCE (1 << 20)
+#define MOST_ALLOWANCE (IOL_MAX_NAMES * ENTRY_BYTES)
+
+/* Shares of the allowance: how far the table may outrun eviction, and what is too little to be worth a refusal. */
+#define OVERRUN_SHARE 4
+#define TRIFLE_SHARE 64
 
 struct private_tables {
     struct name_state states[IOL_MAX_NAMES];
@@ -25,6 +36,8 @@ static void (*end_watch)(uint32_t index);
 static int client_fd = -1;
 static uint32_t locks, count, peak = IOL_ROOT_NAME, first_free, last_generation;
 static bool overflowed;
+static uint64_t allowance = MOST_ALLOWANCE;
+static void (*announce_growth)(void);
 
 static void *map_sparse(size_t bytes, int fd)
 {
@@ -35,6 +48,14 @@ static void *map_sparse(size_t bytes, int fd)
     madvise(address, bytes, MADV_NOHUGEPAGE);
     madvise(address, bytes, MADV_DONTDUMP);
     return address;
+}
+
+/* Those that lie wholly in the range. */
+static void release_pages(void *start, size_t bytes, int advice)
+{
+    size_t before_first = -(uintptr_t)start % IOL_PAGE_ALIGNMENT;
+    if (bytes > before_first)
+        madvise((char *)start + before_first, (bytes - before_first) / IOL_PAGE_ALIGNMENT * IOL_PAGE_ALIGNMENT, advice);
 }
 
 static bool map_tables(void)
@@ -216,6 +237,15 @@ static uint32_t refuse(void)
     return 0;
 }
 
+static bool may_grow(size_t bytes)
+{
+    if (announce_growth)
+        announce_growth();
+    bool may = table_used_bytes() + bytes <= allowance + allowance / OVERRUN_SHARE;
+    COUNT(NAMES_REFUSED) += !may;
+    return may;
+}
+
 static uint32_t store_name(const char *name, size_t length)
 {
     uint32_t unit = name_heap_allocate(length);
@@ -229,6 +259,8 @@ uint32_t table_add(uint32_t parent, const char *name, size_t length)
     uint32_t index = iol_name_find(names, parent, name, length);
     if (index)
         return index;
+    if (!may_grow(ENTRY_BYTES))
+        return 0;
     uint32_t unit = (first_free || peak + 1 < IOL_MAX_NAMES) && !iol_fault("names") ? store_name(name, length) : 0;
     if (!unit)
         return refuse();
@@ -237,9 +269,9 @@ uint32_t table_add(uint32_t parent, const char *name, size_t length)
     if (++count > names->bucket_mask + 1)
         double_buckets();
     index = first_free ? first_free : ++peak;
-    first_free = names->entries[index].next;
+    first_free = first_free ? names->entries[index].next : 0;
     names->entries[index] = (struct iol_name){.generation = new_generation(), .checked_ns = IOL_NEVER};
-    unshared->states[index] = (struct name_state){0};
+    unshared->states[index] = (struct name_state){.uses = 1};
     attach(index, parent, unit, length);
     table_unlock();
     return index;
@@ -261,14 +293,17 @@ bool table_set_data(uint32_t index, const void *bytes, size_t length)
     table_lock();
     if (entry->data)
         name_heap_free(entry->data, sizeof(struct iol_blob) + ((struct iol_blob *)name_heap_at(entry->data))->length);
-    entry->data = bytes ? name_heap_allocate(sizeof(struct iol_blob) + length) : 0;
-    if (bytes && entry->data) {
+    bool wanted = bytes && may_grow(length);
+    entry->data = wanted ? name_heap_allocate(sizeof(struct iol_blob) + length) : 0;
+    if (wanted && !entry->data)
+        refuse();
+    if (wanted && entry->data) {
         struct iol_blob *blob = name_heap_at(entry->data);
         blob->length = length;
         memcpy(blob->bytes, bytes, length);
     }
     table_unlock();
-    return entry->data || !bytes || refuse();
+    return entry->data || !bytes;
 }
 
 void table_set_attributes(uint32_t index, const struct iol_metadata *attributes)
@@ -343,6 +378,53 @@ void table_remove(uint32_t index)
     table_unlock();
 }
 
+void table_evict(uint32_t index)
+{
+    const struct iol_name *entry = table_at(index);
+    assert(!table_state(index)->first_child);
+    table_lock();
+    table_at(entry->parent)->flags &= ~IOL_NAME_EXHAUSTIVE;
+    if ((int32_t)(entry->generation - names->evicted_up_to) > 0)
+        names->evicted_up_to = entry->generation;
+    /* A client that sees the entry gone, without the seqlock, must see that too. */
+    atomic_thread_fence(memory_order_release);
+    table_remove(index);
+    table_unlock();
+}
+
+bool table_drop_listing(uint32_t index)
+{
+    struct iol_name *entry = table_at(index);
+    if (!S_ISDIR(entry->attributes.mode) || !entry->data)
+        return false;
+    table_lock();
+    entry->listed_ns = IOL_NEVER;
+    /* A client that is copying it looks at the entry afterwards. */
+    atomic_thread_fence(memory_order_release);
+    table_set_data(index, NULL, 0);
+    table_unlock();
+    return true;
+}
+
+void table_release_memory(void)
+{
+    assert(!count);
+    table_lock();
+    release_pages(names->buckets, sizeof names->buckets, MADV_REMOVE);
+    release_pages(&names->entries[IOL_ROOT_NAME + 1], (peak - IOL_ROOT_NAME) * sizeof *names->entries, MADV_REMOVE);
+    release_pages(unshared->alias_buckets, sizeof unshared->alias_buckets, MADV_DONTNEED);
+    release_pages(&unshared->states[IOL_ROOT_NAME + 1], (peak - IOL_ROOT_NAME) * sizeof *unshared->states,
+                  MADV_DONTNEED);
+    if (!name_heap_used_bytes()) {
+        release_pages(names->heap, name_heap_touched_bytes(), MADV_REMOVE);
+        name_heap_start(names);
+    }
+    names->bucket_mask = FIRST_BUCKETS - 1;
+    peak = IOL_ROOT_NAME;
+    first_free = 0;
+    table_unlock();
+}
+
 void table_move(uint32_t index, uint32_t parent, const char *name)
 {
     size_t length = strlen(name);
@@ -394,6 +476,37 @@ uint64_t table_bytes(void)
         return 0;
     return peak * (sizeof(struct iol_name) + sizeof(struct name_state)) + name_heap_touched_bytes() +
            (names->bucket_mask + 1) * 2 * sizeof(uint32_t);
+}
+
+uint32_t table_last_index(void)
+{
+    return peak;
+}
+
+uint64_t table_used_bytes(void)
+{
+    return count * ENTRY_BYTES + name_heap_used_bytes();
+}
+
+void table_allow(uint64_t bytes)
+{
+    allowance = MIN(MAX(bytes, LEAST_ALLOWANCE), MOST_ALLOWANCE);
+}
+
+uint64_t table_allowance(void)
+{
+    return allowance;
+}
+
+void table_on_growth(void (*grown)(void))
+{
+    announce_growth = grown;
+}
+
+bool table_has_spare_room(uint32_t entries)
+{
+    uint64_t bytes = entries * ENTRY_BYTES;
+    return bytes <= allowance / TRIFLE_SHARE || table_used_bytes() + bytes <= allowance / 2;
 }
 
 bool table_overflowed(void)

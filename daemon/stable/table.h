@@ -19,6 +19,7 @@ struct name_state {
     int watch;         /* the inotify watch that it owns, or 0 */
     uint32_t used_by;  /* the serial of the last profile that used it */
     uint16_t used_for; /* the wants that it had there */
+    uint8_t uses;      /* its arrival is the first; eviction takes them away */
     bool just_fetched;
 };
 
@@ -97,10 +98,33 @@ void table_set_attributes(uint32_t index, const struct iol_metadata *attributes)
 /* A link's target or a directory's listing. NULL drops it. False, and it is dropped, if there is no room. */
 bool table_set_data(uint32_t index, const void *bytes, size_t length);
 
-uint32_t table_count(void);
-uint64_t table_bytes(void);
+/* Removes an entry without children, whose file is still there. Those who hold it no longer know its fate. */
+void table_evict(uint32_t index);
 
-/* Whether a name has been refused for lack of room since the last reset. */
+/* False if the entry is no directory with a listing. */
+bool table_drop_listing(uint32_t index);
+
+/* After table_reset: gives the pages back to the kernel. */
+void table_release_memory(void);
+
+uint32_t table_count(void);
+uint32_t table_last_index(void);
+
+/* The memory that the table has touched, and the part of that which names take now. */
+uint64_t table_bytes(void);
+uint64_t table_used_bytes(void);
+
+/* What names may take, within what the table can hold. It refuses new ones at a little more, and evicts none itself. */
+void table_allow(uint64_t bytes);
+uint64_t table_allowance(void);
+
+/* `grown` is called whenever the table has taken more. It may not change the table. */
+void table_on_growth(void (*grown)(void));
+
+/* Whether so many entries that nobody has asked for are worth their room. */
+bool table_has_spare_room(uint32_t entries);
+
+/* Whether a name has been refused for lack of an index or of heap since the last reset. */
 bool table_overflowed(void);
 
 /* Asserts that the hashes, the tree and the heap agree. */

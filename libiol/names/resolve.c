@@ -117,12 +117,21 @@ enum iol_outcome iol_peek_path(struct iol_resolution *resolution, const char *pa
     return walk_table(resolution, path, IOL_DETAIL_PATH, &use);
 }
 
+/* Pairs with the fence in the daemon's table_evict. */
+static bool may_be_evicted(const struct iol_names *names, const struct iol_name_ref *ref)
+{
+    atomic_thread_fence(memory_order_acquire);
+    return (int32_t)(ref->generation - names->evicted_up_to) <= 0;
+}
+
 static enum iol_fate fate_now(const struct iol_names *names, const struct iol_name_ref *ref, char *path)
 {
     const struct iol_name *entry = iol_name_at(names, ref->index);
     if (names->instance != ref->instance || names->resets != ref->resets)
         return IOL_FATE_UNKNOWN;
-    if (entry->generation != ref->generation || (path && !iol_name_path(names, ref->index, path)))
+    if (entry->generation != ref->generation)
+        return may_be_evicted(names, ref) ? IOL_FATE_UNKNOWN : IOL_FATE_GONE;
+    if (path && !iol_name_path(names, ref->index, path))
         return IOL_FATE_GONE;
     uint32_t changes = entry->changes - ref->changes;
     return !changes ? IOL_FATE_SAME : changes < IOL_CHANGE_OF_IDENTITY ? IOL_FATE_CHANGED : IOL_FATE_DOUBTFUL;

@@ -39,7 +39,7 @@ enum iol_fate {
     IOL_FATE_CHANGED,  /* on this machine, perhaps by a rename */
     IOL_FATE_DOUBTFUL, /* renamed and back, or exchanged with another file: inotify tells the two alike */
     IOL_FATE_GONE,     /* its name was removed, or given to another file */
-    IOL_FATE_UNKNOWN   /* the table is another, or has lost events */
+    IOL_FATE_UNKNOWN   /* the table is another, has lost events, or has evicted the name */
 };
 
 /* What has become of an entry. For the first three, `path`, unless NULL, gets its path now. */
