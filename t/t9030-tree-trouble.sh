@@ -98,6 +98,21 @@ for limit in names:names_refused names:9:names_refused watch:watches_refused; do
     hazard "with IOL_FAULTS=${limit%:*}, calls go to the mount" "$work" stable_mount_calls 3
     check "and the cause is counted" counter_is "${limit##*:}" -gt 0
 done
+
+logs_and_reads() {
+    echo stored >"$EXPORT/f" && touch -d '1 hour ago' "$EXPORT/f" && job cat "$MOUNT/f" >/dev/null &&
+        raises write_behind_calls 100 leaves stable_mount_calls raises store_opens 300 \
+            iol run --write behind --stable "$MOUNT" -- perl -e 'open LOG, ">", $ARGV[0];
+            for (1 .. 300) { open F, $ARGV[1]; syswrite LOG, <F> }' "$LOCAL_SCRATCH/log" "$MOUNT/f" &&
+        holds "$(grep -cx stored "$LOCAL_SCRATCH/log")" = 300
+}
+if use_mount; then
+    start_daemon
+    check "a write-behind journal on a local file leaves the tree served" logs_and_reads
+else
+    skip "a write-behind journal" "FUSE is unusable here"
+fi
+
 use_disk inotify
 start_daemon
 check "without inotify, the job is told" eval 'job true 2>&1 | grep "not accelerated"'

@@ -7,7 +7,6 @@
 #include "libiol/fd/sentinels.h"
 #include "libiol/fd/stand_in.h"
 #include "libiol/fd/table.h"
-#include "libiol/fd/write_behind.h"
 #include "libiol/pointer.h"
 #include "protocol/sys.h"
 
@@ -61,9 +60,8 @@ const char *iol_lookup_text(struct iol_attachment *attachment, int dirfd, const 
         iol_lookup_expose(path);
         return NULL;
     }
-    /* Writes that are held back have raised no event yet. */
-    iol_write_behind_flush_all();
-    if ((attached || iol_names_current(attachment)) && !IOL_ACQUIRE(attachment->session->tables.header->behind_files))
+    /* Write-behind has no bearing here: only local files have journals, and the table answers for none. */
+    if (attached || iol_names_current(attachment))
         return path;
     iol_count(IOL_COUNT_STABLE_MOUNT_CALLS, 1);
     return NULL;
