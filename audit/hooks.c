@@ -10,6 +10,7 @@
 #include "audit/process.h"
 #include "audit/program.h"
 #include "audit/static_tls.h"
+#include "protocol/activation.h"
 #include "protocol/fault.h"
 
 #define HOOK __attribute__((visibility("default")))
@@ -30,6 +31,8 @@ __attribute__((constructor)) static void start(int count, char **arguments, char
     /* Another auditor, or whoever reads the loader's own account, is to see the files that the program names. */
     const char *auditors = process_variable(AUDIT_VARIABLE);
     is_alone = auditors && !strchr(auditors, ':');
+    if (!process_variable("IOL_OFF"))
+        iol_job_lead_if_new(environment);
     is_active =
         is_alone && !process_variable("LD_DEBUG") && !process_variable("LD_TRACE_LOADED_OBJECTS") && trees_start();
 }

@@ -5,14 +5,16 @@
 
 #include "audit/process.h"
 #include "libiol/names/ask.h"
+#include "protocol/entrance.h"
+#include "protocol/local_copy.h"
 #include "protocol/runtime_dir.h"
 #include "protocol/sys.h"
 
-#define SHIM_NAME "libiol-shim.so"
 #define STOOD_DOWN_SYMBOL "iol_stood_down"
 
 static struct iol_stable_job job;
 static char runtime_dir[IOL_MAX_DIRECTORY];
+static char entered[IOL_STABLE_PATH]; /* the loader's lock guards it */
 static uint64_t view;
 static const atomic_bool *stood_down;
 
@@ -20,7 +22,7 @@ static const atomic_bool *stood_down;
 static bool is_shimmed(void)
 {
     for (const char *rest = process_variable("LD_PRELOAD"); rest && *rest; rest++)
-        if (!strncmp(rest, SHIM_NAME, strlen(SHIM_NAME)))
+        if (!strncmp(rest, IOL_SHIM_NAME, strlen(IOL_SHIM_NAME)))
             return !process_variable("IOL_OFF");
     return false;
 }
@@ -35,7 +37,7 @@ bool trees_start(void)
 void trees_find_shim(const struct link_map *map)
 {
     const char *slash = strrchr(map->l_name, '/'), *name = slash ? slash + 1 : map->l_name;
-    if (!stood_down && !strcmp(name, SHIM_NAME))
+    if (!stood_down && !strcmp(name, IOL_SHIM_NAME))
         stood_down = link_map_symbol(map, STOOD_DOWN_SYMBOL);
 }
 
@@ -59,13 +61,25 @@ bool trees_absolute(char absolute[IOL_STABLE_PATH], const char *path)
     return true;
 }
 
+/* Every process loads from there, and would pay for the look. */
+static bool is_of_system(const char *path)
+{
+    return !strncmp(path, "/lib", strlen("/lib")) || !strncmp(path, "/usr/lib", strlen("/usr/lib")) ||
+           !strncmp(path, "/usr/bin/", strlen("/usr/bin/"));
+}
+
 bool trees_hold(const char *path)
 {
-    return !(stood_down && *stood_down) && iol_stable_match(job.trees, path);
+    if (stood_down && *stood_down)
+        return false;
+    return iol_stable_match(job.trees, path) ||
+           (!is_of_system(path) && iol_entrance_find(job.trees, path, true, entered));
 }
 
 static bool ask_daemon(const char *path, unsigned wants, struct iol_message *reply, char *copy)
 {
+    if (!iol_stable_match(job.trees, path) && iol_entrance_look(job.trees, path, true, entered))
+        path = entered;
     if (!view && iol_runtime_dir_check(runtime_dir) == 0)
         view = iol_stable_view();
     struct iol_stable_question question = {.job = &job, .path = path, .wants = wants, .view = view};

@@ -27,7 +27,7 @@ void trees_forget_view(void);
 /* The absolute form of a path, as the loader would make it. False if it does not fit. */
 bool trees_absolute(char absolute[IOL_STABLE_PATH], const char *path);
 
-/* Whether asking about an absolute path is worth while. Makes no system call. */
+/* Whether asking about an absolute path is worth while. Asks neither the daemon nor a server. */
 bool trees_hold(const char *path);
 
 /* For a path that they hold. `answer` is filled if it is found. */

@@ -58,7 +58,7 @@ static int print_help(void)
 {
     puts("usage: iol COMMAND [ARGUMENTS]\n\nA shared-memory file cache for programs that you cannot change.\n");
     for (const struct command *command = commands; command; command = command->next)
-        printf("  %-8s %s\n", command->name, command->summary);
+        printf("  %-10s %s\n", command->name, command->summary);
     puts("\n'iol help COMMAND' describes one command. IOL_DIR names the daemon's private directory.");
     return EXIT_SUCCESS;
 }
@@ -85,8 +85,9 @@ static bool is_slip(const char *typed, const char *name)
 static const char *suggestion_for(const char *typed)
 {
     static const char *const meanings[][2] = {
-        {"start", "daemon start"}, {"stop", "daemon stop"},   {"status", "daemon status"}, {"list", "ls"},
-        {"exec", "run"},           {"merge", "report merge"}, {"benchmark", "bench"},      {"version", "--version"}};
+        {"start", "daemon start"}, {"stop", "daemon stop"}, {"on", "activate"},
+        {"off", "deactivate"},     {"list", "ls"},          {"exec", "run"},
+        {"merge", "report merge"}, {"benchmark", "bench"},  {"version", "--version"}};
     for (size_t i = 0; i < sizeof meanings / sizeof *meanings; i++)
         if (!strcasecmp(typed, meanings[i][0]))
             return meanings[i][1];

@@ -12,4 +12,7 @@
  */
 bool runtime_dir_find(char directory[IOL_MAX_DIRECTORY], bool create);
 
+/* The same, but it returns what is wrong, or NULL. Free that. */
+char *runtime_dir_trouble(char directory[IOL_MAX_DIRECTORY], bool create);
+
 #endif

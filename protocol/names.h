@@ -52,6 +52,7 @@ enum iol_name_flag {
     IOL_NAME_EXECUTABLE = 1 << 5, /* its copy may be mapped with PROT_EXEC */
     IOL_NAME_RACY = 1 << 6,       /* its copy is good only until the next check */
     IOL_NAME_OPENED = 1 << 7,     /* a large file without a copy, of whose open the daemon has heard since the check */
+    IOL_NAME_ABOVE_MOUNTS = IOL_NAME_OPENED, /* in an unserved directory: it has or may get a remote mount below it */
 };
 
 /* Before any check. It lies before every job's `since_ns`. */

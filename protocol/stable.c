@@ -60,44 +60,6 @@ bool iol_stable_job_read(struct iol_stable_job *job, const char *trees, const ch
     return true;
 }
 
-/* Past any slashes and "." components. `end` is the character that ends the text, besides a 0. */
-static const char *next_component(const char *text, char end)
-{
-    while (*text == '/' || (*text == '.' && (text[1] == '/' || text[1] == end || !text[1])))
-        text++;
-    return text;
-}
-
-static const char *after_tree(const char *tree, const char *path)
-{
-    if (*tree != '/')
-        return NULL;
-    for (;;) {
-        tree = next_component(tree, ':');
-        if (!*tree || *tree == ':')
-            return path;
-        path = next_component(path, '\0');
-        for (; *tree && *tree != ':' && *tree != '/'; tree++, path++)
-            if (*tree != *path)
-                return NULL;
-        if (*path && *path != '/')
-            return NULL;
-    }
-}
-
-const char *iol_stable_match(const char *trees, const char *path)
-{
-    const char *rest = NULL;
-    for (const char *tree = trees; *tree && *path == '/';) {
-        const char *after = after_tree(tree, path);
-        if (after && (!rest || after < rest))
-            rest = after;
-        while (*tree && *tree++ != ':')
-            continue;
-    }
-    return rest;
-}
-
 bool iol_stable_join(char joined[IOL_STABLE_PATH], const char *directory, const char *path)
 {
     size_t length = strlen(directory);

@@ -1,7 +1,7 @@
 /*
  * Stable trees, as a job states them and asks about them. The table that answers is in protocol/names.h.
  *
- *   IOL_STABLE       the trees: absolute paths, separated by colons. A tree may be listed under several spellings
+ *   IOL_STABLE       the trees; see protocol/trees.h
  *   IOL_STABLE_JOB   "ID MAX_AGE", the age in nanoseconds. Without it, each process is a job
  *
  * The id holds no time: the daemon says when the job began, as daemon/managers/jobs.h tells.
@@ -10,6 +10,7 @@
 #define PROTOCOL_STABLE_H
 
 #include "protocol/message.h"
+#include "protocol/trees.h"
 
 #define IOL_STABLE_VARIABLE "IOL_STABLE"
 #define IOL_STABLE_JOB_VARIABLE "IOL_STABLE_JOB"
@@ -85,9 +86,6 @@ uint64_t iol_job_id_in(const char *text);
 
 /* Writes IOL_STABLE_JOB for a new job, and returns its id. */
 uint64_t iol_stable_job_format(char text[IOL_STABLE_JOB_TEXT], int leader, int64_t max_age_ns);
-
-/* What follows a tree's spelling in an absolute path, or NULL if it begins with none. Compares text only. */
-const char *iol_stable_match(const char *trees, const char *path);
 
 /*
  * Writes `directory`/`path`, where `directory` is canonical, as from getcwd, and may be `joined` itself. Leading dots

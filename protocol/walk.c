@@ -32,6 +32,9 @@ static enum iol_outcome lacking(struct iol_walk *walk, enum iol_need need)
 static enum iol_outcome start_over(struct iol_walk *walk)
 {
     const char *after_tree = iol_stable_match(walk->trees, walk->rest);
+    /* The tree is then the root, from which the walk goes on as far as slow mounts lie ahead. */
+    if (!after_tree && iol_trees_are_auto(walk->trees) && !iol_trees_exclude(walk->trees, walk->rest))
+        after_tree = walk->rest;
     if (!after_tree)
         return walk->at ? IOL_PATH_MOUNT : IOL_PATH_OUTSIDE;
     walk->inside = remaining(walk) - (after_tree - walk->rest);
@@ -61,8 +64,23 @@ static enum iol_outcome require_access(struct iol_walk *walk, uint8_t access)
     return !walk->access ? ONWARD : entry->denied & access ? IOL_PATH_MOUNT : lacking(walk, IOL_NEED_ACCESS);
 }
 
+/* Goes on from the canonical path of the entry reached, which may be in another tree or in none. */
+static enum iol_outcome leave_tree(struct iol_walk *walk)
+{
+    walk->rest = iol_name_prepend_path(walk->names, walk->at, walk->text, walk->rest);
+    return walk->rest && walk->links++ < MOST_LINKS ? start_over(walk) : IOL_PATH_MOUNT;
+}
+
+__attribute__((noinline)) static bool is_excluded(const struct iol_walk *walk)
+{
+    char path[IOL_STABLE_PATH];
+    return !iol_name_path(walk->names, walk->at, path) || iol_trees_exclude(walk->trees, path);
+}
+
 static enum iol_outcome enter_tree(struct iol_walk *walk)
 {
+    if (walk->has_exclusions && walk->last_link && is_excluded(walk))
+        return leave_tree(walk);
     walk->depth = 0;
     enum iol_outcome outcome = require_check(walk, IOL_NAME_WATCHED);
     return outcome == ONWARD && !S_ISDIR(here(walk)->attributes.mode) ? IOL_PATH_MOUNT : outcome;
@@ -76,8 +94,10 @@ static enum iol_outcome go_up(struct iol_walk *walk)
         walk->depth -= walk->depth > 0;
         return ONWARD;
     }
-    walk->rest = iol_name_prepend_path(walk->names, walk->at, walk->text, walk->rest);
-    return walk->rest && walk->links++ < MOST_LINKS ? start_over(walk) : IOL_PATH_MOUNT;
+    /* The walk came down through these directories, so they may be searched. */
+    for (; !strncmp(walk->rest, "/../", 4) && walk->at != IOL_ROOT_NAME; walk->rest += 3)
+        walk->at = here(walk)->parent;
+    return leave_tree(walk);
 }
 
 static enum iol_outcome follow_link(struct iol_walk *walk)
@@ -114,17 +134,22 @@ static enum iol_outcome go_down(struct iol_walk *walk)
     uint32_t index = iol_name_find(walk->names, walk->at, walk->name, walk->name_length);
     if (!index)
         return without_entry(walk);
+    /* Nothing watches such a directory for new names. */
+    bool on_the_way = walk->depth < 0 || here(walk)->flags & IOL_NAME_UNSERVED;
     walk->at = index;
+    if (walk->has_exclusions && walk->depth >= 0 &&
+        iol_trees_exclude_name(walk->trees, walk->name, walk->name_length) && is_excluded(walk))
+        return leave_tree(walk);
     bool more = *walk->rest, in_passing = !more && walk->wants & IOL_WANT_AHEAD;
-    enum iol_outcome outcome = require_check(walk, walk->depth < 0 ? IOL_NAME_ANCHORED
-                                                   : in_passing    ? 0
-                                                                   : IOL_NAME_WATCHED);
+    enum iol_outcome outcome = on_the_way ? require_check(walk, IOL_NAME_ANCHORED) : ONWARD;
+    if (outcome == ONWARD && walk->depth >= 0)
+        outcome = require_check(walk, in_passing ? 0 : IOL_NAME_WATCHED);
     if (outcome != ONWARD)
         return outcome;
 
     unsigned mode = here(walk)->attributes.mode;
     if (!mode)
-        return walk->depth < 0 ? IOL_PATH_MOUNT : IOL_PATH_MISSING;
+        return on_the_way ? IOL_PATH_MOUNT : IOL_PATH_MISSING;
     if (S_ISLNK(mode) && (more || !(walk->wants & IOL_WANT_NOFOLLOW)))
         return follow_link(walk);
     if (!S_ISDIR(mode) && (more || walk->depth < 0))
@@ -186,11 +211,17 @@ static enum iol_outcome finish(struct iol_walk *walk)
     return S_ISDIR(entry->attributes.mode) ? finish_directory(walk) : IOL_PATH_FOUND;
 }
 
+static bool is_dead_end(const struct iol_name *entry)
+{
+    return entry->flags & IOL_NAME_UNSERVED && !(entry->flags & IOL_NAME_ABOVE_MOUNTS);
+}
+
 enum iol_outcome iol_walk(struct iol_walk *walk, const char *path)
 {
     size_t size = strlen(path) + 1;
     walk->at = walk->last_link = 0;
     walk->links = 0;
+    walk->has_exclusions = iol_trees_exclude_name(walk->trees, "", 0);
     walk->need = IOL_NEED_CHECK;
     if (size > sizeof walk->text)
         return IOL_PATH_MOUNT;
@@ -202,7 +233,7 @@ enum iol_outcome iol_walk(struct iol_walk *walk, const char *path)
             outcome = enter_tree(walk);
         else if (!*walk->rest)
             return walk->depth < 0 ? IOL_PATH_MOUNT : finish(walk);
-        else if (walk->depth >= 0 && here(walk)->flags & IOL_NAME_UNSERVED)
+        else if (walk->depth >= 0 && is_dead_end(here(walk)))
             return IOL_PATH_MOUNT;
         else
             outcome = step(walk);

@@ -39,6 +39,7 @@ struct iol_walk {
     size_t inside; /* the tree begins when no more than this remains */
     int depth;     /* below the tree's top; -1 on the way to it */
     int links;
+    bool has_exclusions;
     char text[IOL_STABLE_PATH];
 };
 

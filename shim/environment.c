@@ -14,56 +14,26 @@
 #include "shim/sandbox.h"
 #include "shim/tools.h"
 
-#define PRELOAD "LD_PRELOAD="
-#define SEPARATORS ": "
-#define AUDIT "LD_AUDIT="
-#define AUDITOR_FILE_NAME "libiol-audit.so"
 #define MARKING_SANDBOX SANDBOXED_VARIABLE "=" SANDBOXED_VALUE_MARKING
 
-/* See scripts/link-shims.sh. With it, every loader finds a library that it can load. */
-#define PLATFORM_TOKEN "${PLATFORM}/"
+#define PLATFORM_TOKEN IOL_PLATFORM_TOKEN "/"
 
 static atomic_bool seen_before_filter;
 
-/* One library in a list. */
-struct item {
-    const char *start;
-    size_t length;
-};
-
-static bool ends_with(struct item item, const char *end)
-{
-    size_t length = strlen(end);
-    return item.length >= length && memcmp(item.start + item.length - length, end, length) == 0;
-}
-
-/* The first mention of a library in a list; of length 0 if there is none. */
-static struct item find_library(const char *list, const char *name)
-{
-    size_t length = strlen(name);
-    while (list && *list) {
-        struct item item = {list, strcspn(list, SEPARATORS)};
-        if (ends_with(item, name) && (item.length == length || list[item.length - length - 1] == '/'))
-            return item;
-        list += item.length + (list[item.length] != '\0');
-    }
-    return (struct item){0};
-}
-
 static struct item find_shim(const char *list)
 {
-    return find_library(list, SHIM_FILE_NAME);
+    return shim_find_library(list, SHIM_FILE_NAME);
 }
 
 static bool names_auditor(const char *variable)
 {
-    return find_library(shim_after_prefix(variable, AUDIT), AUDITOR_FILE_NAME).length;
+    return shim_find_library(shim_after_prefix(variable, AUDIT), IOL_AUDITOR_NAME).length;
 }
 
 /* Takes a library out of a list, with one of the separators beside it. */
 static void cut_library(char *list, const char *name)
 {
-    for (struct item item; (item = find_library(list, name)).length;) {
+    for (struct item item; (item = shim_find_library(list, name)).length;) {
         char *start = list + (item.start - list), *end = start + item.length;
         if (*end)
             end++;
@@ -85,13 +55,13 @@ static char *drop_shim(char *variable, char **room)
         return variable;
     char *copy = *room, *list = copy + strlen(is_audit ? AUDIT : PRELOAD);
     *room = stpcpy(copy, variable) + 1;
-    cut_library(list, is_audit ? AUDITOR_FILE_NAME : SHIM_FILE_NAME);
+    cut_library(list, is_audit ? IOL_AUDITOR_NAME : SHIM_FILE_NAME);
     return *list ? copy : NULL;
 }
 
 static bool suits_every_loader(struct item shim)
 {
-    return ends_with(shim, PLATFORM_TOKEN SHIM_FILE_NAME);
+    return shim_item_ends_with(shim, PLATFORM_TOKEN SHIM_FILE_NAME);
 }
 
 /* access goes by the real user, without capabilities, which is how the next program will stand. */
@@ -121,13 +91,13 @@ void shim_assume_in_reach(bool in_reach)
 }
 
 /* A filter may kill the process for any system call of the shim's. MSan would take what one reads for unset. */
-static bool can_load(struct shim_program program, struct item shim)
+static bool can_load(struct shim_program program, struct item shim, char place[IOL_MAX_DIRECTORY])
 {
     if (shim_is_emulator(program.path))
         return false;
     if (shim_filtered())
         return seen_before_filter;
-    return is_in_reach(shim) &&
+    return (shim_is_movable(shim) ? shim_choose_place(place) : is_in_reach(shim)) &&
            (suits_every_loader(shim) || shim_under_sanitizer() || !shim_program_is_foreign(program));
 }
 
@@ -136,7 +106,7 @@ struct shim_environment shim_plan_environment(struct shim_program program, char 
     struct shim_environment unchanged = {.given = given}, plan = unchanged;
     struct iol_checked_pages checked = {0};
     struct item shim = {0};
-    size_t text_bytes = 0;
+    size_t text_bytes = 0, lists = 0;
     bool is_audited = false;
     for (; given; plan.count++) {
         if (!iol_readable(&checked, given + plan.count, sizeof *given))
@@ -148,6 +118,7 @@ struct shim_environment shim_plan_environment(struct shim_program program, char 
             return unchanged;
         if (shim_after_prefix(variable, "LD_")) {
             text_bytes += strlen(variable) + 1;
+            lists++;
             is_audited |= names_auditor(variable);
         }
         if (!shim.length)
@@ -155,10 +126,10 @@ struct shim_environment shim_plan_environment(struct shim_program program, char 
     }
     /* A program that has taken the shim out itself does not know of the audit module. */
     plan.drops_shim =
-        shim.length ? iol_string_readable(&checked, program.path) && !can_load(program, shim) : is_audited;
+        shim.length ? iol_string_readable(&checked, program.path) && !can_load(program, shim, plan.place) : is_audited;
     plan.marks_sandboxed = shim_stood_down();
-    if (plan.drops_shim || plan.marks_sandboxed)
-        plan.room = (plan.count + 2) * sizeof *given + text_bytes;
+    if (plan.drops_shim || plan.marks_sandboxed || *plan.place)
+        plan.room = (plan.count + 2) * sizeof *given + text_bytes + lists * strlen(plan.place);
     return plan;
 }
 
@@ -166,7 +137,11 @@ char *const *shim_make_environment(const struct shim_environment *plan, void *ro
 {
     char **next = room, *text = (char *)(next + plan->count + 2);
     for (size_t i = 0; i < plan->count; i++) {
-        *next = plan->drops_shim ? drop_shim(plan->given[i], &text) : plan->given[i];
+        *next = plan->given[i];
+        if (plan->drops_shim)
+            *next = drop_shim(*next, &text);
+        else if (*plan->place)
+            *next = shim_move_library(*next, plan->place, &text);
         next += *next && !(plan->marks_sandboxed && strcmp(*next, MARKING_SANDBOX) == 0);
     }
     if (plan->marks_sandboxed)
@@ -195,8 +170,11 @@ void shim_prepare_own_environment(void)
 {
     int saved = errno;
     struct item shim = find_shim(getenv("LD_PRELOAD"));
-    if (shim.length && !can_load((struct shim_program){AT_FDCWD, "/bin/sh", false}, shim))
+    char place[IOL_MAX_DIRECTORY] = "";
+    if (shim.length && !can_load((struct shim_program){AT_FDCWD, "/bin/sh", false}, shim, place))
         shim_leave_own_environment();
+    else if (*place)
+        shim_show_place(place);
     if (shim_stood_down())
         setenv(SANDBOXED_VARIABLE, shim_may_mark() ? SANDBOXED_VALUE_MARKING : SANDBOXED_VALUE, !shim_may_mark());
     errno = saved;

@@ -9,13 +9,16 @@
 #include <stdbool.h>
 #include <stddef.h>
 
+#include "protocol/runtime_dir.h"
+#include "shim/local_copy.h"
 #include "shim/program.h"
 
 struct shim_environment {
     char *const *given;
     size_t count;
     bool drops_shim, marks_sandboxed;
-    size_t room; /* the bytes needed to change it; 0 if it stays as given */
+    char place[IOL_MAX_DIRECTORY]; /* to which the libraries are moved, or "" */
+    size_t room;                   /* the bytes needed to change it; 0 if it stays as given */
 };
 
 struct shim_environment shim_plan_environment(struct shim_program program, char *const *given);
@@ -31,6 +34,15 @@ char *const *shim_make_environment(const struct shim_environment *plan, void *ro
 
 /* Before libc starts a shell with this process's own environment. */
 void shim_prepare_own_environment(void);
+
+/* The same around the call, which gives its result. */
+#define WITH_OWN_ENVIRONMENT(call)                                                                                     \
+    __extension__({                                                                                                    \
+        shim_prepare_own_environment();                                                                                \
+        __auto_type outcome = call;                                                                                    \
+        shim_show_installed_again();                                                                                   \
+        outcome;                                                                                                       \
+    })
 
 /* In an emulator, whose guest inherits its environment. */
 void shim_leave_own_environment(void);

@@ -17,20 +17,17 @@
 
 ENTRY(int, system, const char *command)
 {
-    shim_prepare_own_environment();
-    return SHARING_OFFSETS(REAL(system)(command));
+    return WITH_OWN_ENVIRONMENT(SHARING_OFFSETS(REAL(system)(command)));
 }
 
 ENTRY(FILE *, popen, const char *command, const char *mode)
 {
-    shim_prepare_own_environment();
-    return SHARING_OFFSETS(REAL(popen)(command, mode));
+    return WITH_OWN_ENVIRONMENT(SHARING_OFFSETS(REAL(popen)(command, mode)));
 }
 
 ENTRY(int, wordexp, const char *words, wordexp_t *result, int flags)
 {
-    shim_prepare_own_environment();
-    return SHARING_OFFSETS(REAL(wordexp)(words, result, flags));
+    return WITH_OWN_ENVIRONMENT(SHARING_OFFSETS(REAL(wordexp)(words, result, flags)));
 }
 
 void shim_before_bare_fork(void)

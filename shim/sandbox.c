@@ -70,7 +70,7 @@ void shim_start_marking(void)
 {
     if (marking_forbidden)
         return;
-    iol_session_runtime_dir();
+    iol_session_read_environment();
     marking_started = true;
 }
 

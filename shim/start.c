@@ -1,9 +1,10 @@
-/* Start-up. No system call is made here, unless a report is wanted. */
+/* Start-up. No system call is made here, unless a job begins or a report is wanted. */
 #include "shim/start.h"
 
 #include <pthread.h>
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
 #include "libiol/entry.h"
 #include "libiol/fd/fd.h"
@@ -11,7 +12,9 @@
 #include "libiol/names/attachment.h"
 #include "libiol/session/job_stats.h"
 #include "libiol/session/session.h"
+#include "protocol/activation.h"
 #include "protocol/fault.h"
+#include "shim/local_copy.h"
 #include "shim/meter.h"
 #include "shim/next.h"
 #include "shim/sandbox.h"
@@ -47,6 +50,8 @@ static bool may_interpose(void)
         shim_inherit_filter();
     if (!shim_is_last_before_libc() || shim_make_way_for_tools() || (off && !only_marks))
         return false;
+    if (!off)
+        iol_job_lead_if_new(environ);
     shim_start_marking();
     return !off && !shim_turned_off();
 }
@@ -57,8 +62,9 @@ void shim_start(void)
     if (IOL_LOAD(started) || atomic_exchange(&started, true))
         return;
     int saved = errno;
+    shim_show_installed_libraries();
     if (may_interpose()) {
-        iol_session_runtime_dir();
+        iol_session_read_environment();
         iol_stable_start();
         iol_table_on =
             !iol_fault("shim") && !pthread_atfork(iol_fd_before_fork, after_fork_in_parent, after_fork_in_child);
@@ -68,8 +74,25 @@ void shim_start(void)
     errno = saved;
 }
 
+/* Such a shell may live for weeks, as under tmux. It stands as the one that was activated does: outside every job. */
+static void excuse_interactive_shell(char **arguments)
+{
+    if (iol_stable_on && iol_is_interactive_shell(arguments) && getenv(IOL_ACTIVE_VARIABLE)) {
+        iol_stable_on = false;
+        iol_job_leave_to_children(environ);
+    }
+}
+
+#ifdef __GLIBC__
+#define CONSTRUCTORS_GET_ARGUMENTS true
+#else
+#define CONSTRUCTORS_GET_ARGUMENTS false
+#endif
+
 /* The priority puts this before iol stdio's start. */
-__attribute__((constructor(101))) static void start(void)
+__attribute__((constructor(101))) static void start(int count, char **arguments)
 {
     shim_start();
+    if (CONSTRUCTORS_GET_ARGUMENTS && count > 0)
+        excuse_interactive_shell(arguments);
 }

@@ -48,7 +48,7 @@ check "gives that status too" holds "$(iol run --report=job.json -- missing 2>/d
 check "a file that is no program gives 126" holds "$(iol run --report=job.json -- ./file 2>/dev/null; echo $?)" -eq 126
 
 mkdir -m 777 open
-for command in "daemon start" "run -- true" "warm file"; do
+for command in "daemon start" activate "warm file"; do
     read -ra words <<<"$command"
     check "$command: IOL_DIR is a file" refuses "IOL_DIR.*Not a directory" env IOL_DIR=file iol "${words[@]}"
     check "$command: IOL_DIR has no parent" refuses "IOL_DIR.*No such file" env IOL_DIR=no/such iol "${words[@]}"

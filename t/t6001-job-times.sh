@@ -150,8 +150,9 @@ ln -s project/data data-link
 check "a tree that is reached by a link is advised under that spelling too" \
     advises_through_link '' "$PWD/project/data" cat project/data/{0..59}
 check "also where the path ends at the link" advises_through_link '' "$PWD/data-link" grep -rc 1 data-link
-check "and where only its own path was given" \
-    advises_through_link "--stable $MOUNT/project" "$PWD/project/data" cat "$PWD"/project/data/{0..59}
+check "where its own path was given, the link needs no more" \
+    raises store_opens 50 report --stable "$MOUNT/project" -- cat "$PWD"/project/data/{0..59}
+check "and no advice" says .advice '[]'
 
 stable=(--stable "$MOUNT/project" --max-age 1h)
 is_stored() {

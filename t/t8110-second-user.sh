@@ -47,7 +47,7 @@ reads_right() {
 
 plant common/iol
 check "in a planted directory, a client reads through the kernel" reads_right
-check "iol run says whose it is" refuses "another user" iol run -- true
+check "iol run says whose it is" refuses "another user" iol run -- false
 check "and so does the daemon" refuses "another user" iold
 check "the planter hears nothing" heard_nothing
 

@@ -3,6 +3,7 @@
 #include <errno.h>
 #include <poll.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 #include <sys/socket.h>
 #include <unistd.h>
@@ -16,19 +17,36 @@
 #define SLICE_MS 500
 #define LONGEST_WAIT_MS 60000
 
+/* A connection; or -ENOENT if no daemon runs, -EPERM if another user's does, or another negative errno value. */
+static int reach(const char *directory)
+{
+    int connection = iol_connect(directory, IOL_CONTROL_SOCKET, SOCK_SEQPACKET);
+    if (connection == -ECONNREFUSED || connection == -EAGAIN)
+        return -ENOENT;
+    if (connection < 0 || iol_peer(connection) >= 0)
+        return connection;
+    close(connection);
+    return -EPERM;
+}
+
+static void explain(const char *directory, int error)
+{
+    if (error == -ENOENT)
+        complain("the daemon in '%s' does not answer", directory);
+    else if (error == -EPERM)
+        complain("the socket in '%s' belongs to another user", directory);
+    else
+        complain("cannot reach the daemon in '%s': %s", directory, strerror(-error));
+}
+
 int control_try_connect(void)
 {
     char directory[IOL_MAX_DIRECTORY];
-    if (!runtime_dir_find(directory, false))
-        return -1;
-    int connection = iol_connect(directory, IOL_CONTROL_SOCKET, SOCK_SEQPACKET);
-    if (connection == -ENOENT || connection == -ECONNREFUSED || connection == -EAGAIN)
-        return -1;
-    if (connection < 0)
-        fail("cannot reach the daemon in '%s': %s", directory, strerror(-connection));
-    if (iol_peer(connection) < 0)
-        fail("the socket in '%s' belongs to another user", directory);
-    return connection;
+    int connection = runtime_dir_find(directory, false) ? reach(directory) : -ENOENT;
+    if (connection >= 0 || connection == -ENOENT)
+        return connection < 0 ? -1 : connection;
+    explain(directory, connection);
+    exit(EXIT_FAILURE);
 }
 
 int control_connect(void)
@@ -39,15 +57,21 @@ int control_connect(void)
     return connection;
 }
 
-int control_connect_in_haste(bool *is_starting)
+int control_start_in_haste(bool *is_starting)
 {
     char directory[IOL_MAX_DIRECTORY];
     runtime_dir_find(directory, true);
-    int connection = control_try_connect();
-    *is_starting = connection < 0 && launch_without_waiting(directory, IDLE_EXIT_OPTION);
+    int connection = reach(directory);
+    *is_starting = connection == -ENOENT && launch_without_waiting(directory, IDLE_EXIT_OPTION);
     if (*is_starting)
-        connection = control_try_connect();
+        connection = reach(directory);
     *is_starting &= connection >= 0;
+    return connection < 0 ? -1 : connection;
+}
+
+int control_connect_in_haste(bool *is_starting)
+{
+    int connection = control_start_in_haste(is_starting);
     return connection >= 0 ? connection : control_connect_or_start();
 }
 
@@ -55,13 +79,15 @@ int control_connect_or_start(void)
 {
     char directory[IOL_MAX_DIRECTORY];
     runtime_dir_find(directory, true);
-    int connection = control_try_connect();
-    if (connection >= 0 || launch_daemon((char *[]){IDLE_EXIT_OPTION, NULL}) == LAUNCH_FAILED)
-        return connection;
-    connection = control_try_connect();
+    int connection = reach(directory);
+    if (connection == -ENOENT) {
+        if (launch_daemon((char *[]){IDLE_EXIT_OPTION, NULL}) == LAUNCH_FAILED)
+            return -1;
+        connection = reach(directory);
+    }
     if (connection < 0)
-        complain("the daemon in '%s' does not answer", directory);
-    return connection;
+        explain(directory, connection);
+    return connection < 0 ? -1 : connection;
 }
 
 int control_send(int connection, struct iol_message request, const struct iol_payload *payload)

@@ -16,6 +16,9 @@ int control_connect_or_start(void);
 /* The same, but a daemon that it starts may not be serving yet, and `*is_starting` then says so. */
 int control_connect_in_haste(bool *is_starting);
 
+/* The same, but it never waits for the daemon, and -1 comes with no complaint. */
+int control_start_in_haste(bool *is_starting);
+
 /* One request and its reply. Returns the reply's error, or a negative errno value if the daemon is gone or silent. */
 int control_call(int connection, struct iol_message request, const struct iol_payload *payload,
                  struct iol_packet *reply);

@@ -48,19 +48,30 @@ static void change_tree(const struct rules *rules, const char *path, const struc
         fail("%s", error);
 }
 
+/* A rule's age is one word. */
+static char *without_blanks(const char *text)
+{
+    char *word = or_fail(strdup(text)), *end = word;
+    for (; *text; text++)
+        if (*text != ' ' && *text != '\t')
+            *end++ = *text;
+    *end = '\0';
+    return word;
+}
+
 void stable_rules_set(const struct rules *rules, const char *path, const char *typed, const char *max_age)
 {
     char *spelling = spelt_directory(typed);
     struct tree_rule tree = {.directory =
                                  realpath(*typed == '/' || path_shorthand_length(typed) ? spelling : typed, NULL),
-                             .max_age = (char *)max_age};
+                             .max_age = without_blanks(max_age)};
     struct stat status;
     if (!tree.directory || stat(tree.directory, &status))
         fail_usage("'%s' cannot be a stable tree: %s", typed, strerror(errno));
     const char *why = S_ISDIR(status.st_mode) ? tree_rule_path_fault(tree.directory) : "is not a directory";
     if (why)
         fail_usage("'%s' %s", tree.directory, why);
-    if (!duration_parse(tree.max_age, &tree.max_age_ns))
+    if (!duration_parse(max_age, &tree.max_age_ns))
         fail_usage("--max-age: '%s' is not a time " DURATION_EXAMPLES, max_age);
     char *resolved = realpath(spelling, NULL);
     if (resolved && !strcmp(resolved, tree.directory) && !tree_rule_is_for(&tree, spelling) &&
@@ -69,6 +80,7 @@ void stable_rules_set(const struct rules *rules, const char *path, const char *t
     check_room(rules, &tree);
     change_tree(rules, path, &tree);
     free(tree.directory);
+    free(tree.max_age);
     free(resolved);
     free(spelling);
 }

@@ -28,9 +28,11 @@ static const char usage[] =
     "Runs a command, and all that it starts, on the cache. Starts a daemon if none runs; that one leaves after ten\n"
     "idle minutes.\n\n"
     "  --admit WHAT     earned (the default): only data whose hits would repay caching it; or all that is read\n"
+    "  --auto           every slow mount is a stable tree, however a path reaches it\n"
+    "  --exclude DIR    leave this directory of a stable tree to the mount\n"
     "  --stable DIR     a tree on a slow mount that other machines do not change while the job runs: its names and\n"
     "                   files are checked once, and then come from memory and a local disk. Give one for each tree\n"
-    "  --max-age TIME   trust checks of stable trees that are no older than this, such as 30s, 10m, 1h or 7d\n"
+    "  --max-age TIME   trust checks of stable trees that are no older than this, such as 30s, 1h30m or 01:30:00\n"
     "  --policy P       how the job's files are replaced: " CACHE_POLICY_NAMES "\n"
     "  --plan FILE      the order of files and blocks for the policy 'plan'; by default the command's own files\n"
     "  --manager NAME   manage them together with those of other jobs that give this name\n"
@@ -60,6 +62,8 @@ static struct request read_options(int argc, char **argv)
     struct request request = {0};
     for (int option; (option = command_option_before(argc, argv, options)) != -1;) {
         run_words_add_option(&request.words, option, optarg);
+        if (stable_take_option(&request.stable, option, optarg))
+            continue;
         if (option == 'r') {
             request.wants_report = true;
             request.report_file = optarg;
@@ -73,10 +77,6 @@ static struct request read_options(int argc, char **argv)
             if (strcasecmp(optarg, "earned") != 0 && strcasecmp(optarg, "all") != 0)
                 fail_usage("--admit: '%s' is neither earned nor all", optarg);
             setenv("IOL_ADMIT", optarg, true);
-        } else if (option == 's') {
-            stable_add_directory(&request.stable, optarg);
-        } else if (option == 'g') {
-            request.stable.max_age = optarg;
         } else if (option == 'p') {
             request.job.policy = optarg;
         } else if (option == 'l') {
@@ -108,20 +108,6 @@ static int hold_daemon(int ms, bool plain)
     return error ? -1 : connection;
 }
 
-/* Warns of a bad file, which the daemon can only log. */
-static struct rules read_rules(void)
-{
-    char *path = rules_path(), error[TEXT_ERROR_SIZE];
-    struct rules rules = {0};
-    if (path && !rules_load(&rules, path, error)) {
-        complain("%s; the rules file is ignored until that is mended", error);
-        rules_free(&rules);
-        rules = (struct rules){0};
-    }
-    free(path);
-    return rules;
-}
-
 static void begin_job(struct job_terms *terms, const struct job_options *options, char **command, int connection)
 {
     if (terms->policy == &policy_plan && (options->policy || options->plan))
@@ -137,16 +123,20 @@ static int run(int argc, char **argv)
     char **command = argv + optind;
     struct job_terms terms = job_read_options(&request.job);
     struct iol_stable_job trees;
-    struct rules rules = read_rules();
+    struct rules rules = stable_read_rules();
     bool stable = stable_arrange(&request.stable, &rules, &trees);
     /* Anything else gives the daemon something to do before the command starts, or after it ends. */
     bool plain = !rules.count && !terms.id && !stable && !request.wants_report && !request.writes_behind;
     rules_free(&rules);
+    char *trouble = preload_arrange();
+    if (trouble) {
+        complain("'%s' runs without IO-Lite: %s", command[0], trouble);
+        child_become(command);
+    }
     int connection = hold_daemon(request.job.trace || terms.policy == &policy_plan ? -1 : GREETING_MS, plain);
     begin_job(&terms, &request.job, command, connection);
     if (stable)
         stable_announce(&trees, command, connection);
-    preload_arrange();
     const char *obstacle = preload_check(command[0]);
     if (obstacle)
         complain("'%s' is not accelerated: %s", command[0], obstacle);

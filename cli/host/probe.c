@@ -14,6 +14,7 @@
 #include "cli/format.h"
 #include "protocol/fault.h"
 #include "protocol/layout.h"
+#include "protocol/local_copy.h"
 #include "protocol/sys.h"
 
 /* Newer than Debian 12's headers: SINGLE_ISSUER, DEFER_TASKRUN, TASKRUN_FLAG and NO_MMAP. */
@@ -68,7 +69,7 @@ int probe_huge_page(void)
 }
 
 /* The loader only complains on stderr about a library that it cannot load, and goes on. */
-char *probe_preload(const char *library)
+char *probe_environment(char *const *environment)
 {
     int errors[2], status = 0;
     if (pipe2(errors, O_CLOEXEC) != 0)
@@ -76,16 +77,10 @@ char *probe_preload(const char *library)
     posix_spawn_file_actions_t actions;
     posix_spawn_file_actions_init(&actions);
     posix_spawn_file_actions_adddup2(&actions, errors[1], STDERR_FILENO);
-    /* LD_PRELOAD cannot hold every path. `iol run` then makes a link; here a descriptor will do. */
-    int fd = strpbrk(library, " :$") ? open(library, O_RDONLY) : -1;
-    char *environment[] = {
-        fd < 0 ? format_text("LD_PRELOAD=%s", library) : format_text("LD_PRELOAD=/proc/self/fd/%d", fd), NULL};
     char said[512] = "";
     pid_t child;
     int error = posix_spawn(&child, "/bin/sh", &actions, NULL, (char *[]){"sh", "-c", ":", NULL}, environment);
     posix_spawn_file_actions_destroy(&actions);
-    free(environment[0]);
-    iol_close(fd);
     close(errors[1]);
     bool complained = !error && read(errors[0], said, sizeof said - 1) > 0;
     close(errors[0]);
@@ -95,4 +90,15 @@ char *probe_preload(const char *library)
     if (complained)
         return format_text("%.*s", (int)strcspn(said, "\n"), said);
     return status ? format_text("a program fails once the shim is loaded") : NULL;
+}
+
+char *probe_preload(const char *library)
+{
+    /* LD_PRELOAD cannot hold every path. `iol run` then makes a link; here a descriptor will do. */
+    int fd = strpbrk(library, IOL_UNQUOTABLE) ? open(library, O_RDONLY) : -1;
+    char *entry = fd < 0 ? format_text("LD_PRELOAD=%s", library) : format_text("LD_PRELOAD=/proc/self/fd/%d", fd);
+    char *trouble = probe_environment((char *[]){entry, NULL});
+    free(entry);
+    iol_close(fd);
+    return trouble;
 }

@@ -11,4 +11,7 @@ int probe_huge_page(void);
 /* Starts a program with the library preloaded. NULL if that works, else what went wrong; free it. */
 char *probe_preload(const char *library);
 
+/* The same with this environment, which ends with NULL. */
+char *probe_environment(char *const *environment);
+
 #endif

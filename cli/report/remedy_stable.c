@@ -60,21 +60,9 @@ static char *spelling_through(const struct job_report *job, const struct link *l
     return NULL;
 }
 
-/* A tree does nothing for a program that reaches it by a spelling that was not named. */
-static bool is_served(const struct job_report *job, const char *path)
-{
-    bool served = job_has_stable(job, path);
-    for (const struct link *link = job->links; served && link < job->links + job->link_count; link++) {
-        char *spelling = path_within(path, link->target) ? spelling_through(job, link, path) : NULL;
-        served = !spelling || job_has_stable(job, spelling);
-        free(spelling);
-    }
-    return served;
-}
-
 static bool counts(const struct job_report *job, const struct item *item, const struct item *mount, const char *root)
 {
-    return path_within(item->name, root) && is_on_mount(job, item->name, mount) && !is_served(job, item->name);
+    return path_within(item->name, root) && is_on_mount(job, item->name, mount) && !job_has_stable(job, item->name);
 }
 
 static double cost_under(const struct job_report *job, const struct item *mount, const char *root)

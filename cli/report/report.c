@@ -14,6 +14,7 @@
 #include "cli/host/machine.h"
 #include "cli/report/job.h"
 #include "cli/run/child.h"
+#include "cli/run/stable.h"
 #include "common/fail.h"
 #include "protocol/stable.h"
 
@@ -57,28 +58,18 @@ static uint64_t cpu_ns_of_children(void)
            (usage.ru_utime.tv_usec + usage.ru_stime.tv_usec) * 1000ULL;
 }
 
-/* Under `iol bench`, the trees that the options name are not in this process's environment. */
-static char *stable_trees(char **options)
-{
-    char *trees = or_fail(strdup(getenv(IOL_STABLE_VARIABLE) ?: ""));
-    for (; options && *options; options += 2) {
-        char *tree = strcmp(options[0], "--stable") ? NULL : realpath(options[1], NULL);
-        char *longer = tree ? format_text("%s%s%s", trees, *trees ? ":" : "", tree) : or_fail(strdup(trees));
-        free(tree);
-        free(trees);
-        trees = longer;
-    }
-    return trees;
-}
-
 struct report *report_begin(const char *destination, char **options, char **command)
 {
     if (destination)
         job_check_destination(destination);
     struct report *report = or_fail(malloc(sizeof *report));
     char *quoted = format_quote_all(options ?: (char *[]){NULL});
-    *report = (struct report){destination,           command,          format_text("%s%s", quoted, *quoted ? " " : ""),
-                              stable_trees(options), make_directory(), .earlier_cpu_ns = cpu_ns_of_children()};
+    *report = (struct report){destination,
+                              command,
+                              format_text("%s%s", quoted, *quoted ? " " : ""),
+                              stable_trees_with(options),
+                              make_directory(),
+                              .earlier_cpu_ns = cpu_ns_of_children()};
     free(quoted);
     setenv("IOL_LEDGER", report->directory, 1);
     report->start = machine_seconds();

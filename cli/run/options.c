@@ -21,7 +21,8 @@ void run_words_add_option(struct run_words *words, int letter, const char *value
             continue;
         char *name = format_text("--%s", options[i].name);
         run_words_add(words, name);
-        run_words_add(words, value);
+        if (options[i].has_arg)
+            run_words_add(words, value);
         free(name);
     }
 }

@@ -7,9 +7,10 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "cache/grow.h"
 #include "cli/client/control.h"
-#include "cli/run/preload.h"
+#include "cli/format.h"
+#include "cli/host/problems.h"
+#include "cli/run/tree_list.h"
 #include "common/duration.h"
 #include "common/fail.h"
 #include "common/job.h"
@@ -18,54 +19,56 @@
 /* A stopped daemon must not hold up the command. */
 #define ANSWER_MS 100
 
-void stable_add_directory(struct stable_options *options, const char *directory)
+bool stable_take_option(struct stable_options *options, int letter, const char *value)
 {
-    if (!GROW(options->directories, options->capacity, options->count))
-        fail("out of memory");
-    options->directories[options->count++] = directory;
+    if (letter == 'u')
+        options->is_auto = true;
+    else if (letter == 'x')
+        directories_add(&options->excluded, value);
+    else if (letter == 's')
+        directories_add(&options->named, value);
+    else if (letter == 'g')
+        options->max_age = value;
+    else
+        return false;
+    return true;
 }
 
-static void add_spelling(char trees[IOL_STABLE_TREES], const char *path)
+struct rules stable_read_rules(void)
 {
-    size_t length = strlen(trees);
-    if (iol_stable_match(trees, path) == path + strlen(path))
-        return;
-    if (strchr(path, ':'))
-        fail_usage("--stable: '%s' has a colon in it; name a directory above it", path);
-    if (strlen(path) >= IOL_STABLE_PATH || length + 1 + strlen(path) >= IOL_STABLE_TREES)
-        fail_usage("--stable: a tree's path may have %d bytes, and all of them %d", IOL_STABLE_PATH - 1,
-                   IOL_STABLE_TREES - 1);
-    stpcpy(stpcpy(trees + length, length ? ":" : ""), path);
-}
-
-/* Programs reach a tree as it was typed, by way of $PWD or not, or by its canonical path. */
-static void add_spellings(char trees[IOL_STABLE_TREES], const char *typed, const char *canonical)
-{
-    char cwd[IOL_STABLE_PATH], path[IOL_STABLE_PATH];
-    const char *bases[] = {getcwd(cwd, sizeof cwd), getenv("PWD")};
-    add_spelling(trees, canonical);
-    if (*typed == '/')
-        add_spelling(trees, typed);
-    for (int i = 0; *typed != '/' && i < 2; i++) {
-        char *same =
-            bases[i] && *bases[i] == '/' && iol_stable_join(path, bases[i], typed) ? realpath(path, NULL) : NULL;
-        if (same && !strcmp(same, canonical) && !strchr(path, ':'))
-            add_spelling(trees, path);
-        free(same);
+    char *path = rules_path(), error[TEXT_ERROR_SIZE];
+    struct rules rules = {0};
+    if (path && !rules_load(&rules, path, error)) {
+        complain("%s; the rules file is ignored until that is mended", error);
+        rules_free(&rules);
+        rules = (struct rules){0};
     }
+    free(path);
+    return rules;
 }
 
-/* On a local disk the kernel is as fast, and sees every change. */
-static void add_tree(char trees[IOL_STABLE_TREES], const char *typed, const struct mounts *mounts)
+static void note_unserved(const char *path)
+{
+    const char *others = getenv(UNSERVED_VARIABLE) ?: "";
+    char *list = format_text("%s%s%s", others, *others ? ":" : "", path);
+    setenv(UNSERVED_VARIABLE, list, true);
+    free(list);
+}
+
+static void add_tree(char trees[IOL_STABLE_TREES], const char *typed, const struct mounts *mounts, bool is_quiet)
 {
     struct stat status;
     char *canonical = realpath(typed, NULL);
-    if (!canonical || stat(canonical, &status))
+    bool exists = canonical && stat(canonical, &status) == 0;
+    if (!exists && !is_quiet)
         fail_usage("--stable: '%s': %s", typed, strerror(errno));
-    if (!S_ISDIR(status.st_mode))
+    if (exists && !S_ISDIR(status.st_mode))
         fail_usage("--stable: '%s' is not a directory", typed);
-    if (mounts_any_remote(mounts, canonical))
-        add_spellings(trees, typed, canonical);
+    if (!exists || !tree_list_add_named(trees, typed, canonical, mounts)) {
+        note_unserved(canonical ?: typed);
+        if (!is_quiet)
+            problems_tell_of_tree(canonical, mounts);
+    }
     free(canonical);
 }
 
@@ -76,9 +79,9 @@ static int64_t add_ruled_trees(char trees[IOL_STABLE_TREES], const struct rules 
     for (const struct tree_rule *rule = rules->trees; rule < rules->trees + rules->tree_count; rule++) {
         if (!mounts_any_remote(mounts, rule->directory))
             continue;
-        add_spelling(trees, rule->directory);
+        tree_list_add(trees, rule->directory);
         if (rule->spelling)
-            add_spelling(trees, rule->spelling);
+            tree_list_add(trees, rule->spelling);
         shortest = rule->max_age_ns < shortest ? rule->max_age_ns : shortest;
     }
     return shortest;
@@ -93,14 +96,19 @@ bool stable_arrange(const struct stable_options *options, const struct rules *ru
     if (inherited && strlen(inherited) >= sizeof job->trees)
         fail_usage(IOL_STABLE_VARIABLE " is longer than %d bytes", IOL_STABLE_TREES - 1);
     stpcpy(job->trees, inherited ? inherited : "");
-    if (options->max_age && !options->count && !rules->tree_count && !*job->trees)
-        fail_usage("--max-age is for stable trees; add --stable DIR");
+    bool has_trees = options->is_auto || options->named.count || rules->tree_count;
+    if (!has_trees && !*job->trees && (options->max_age || options->excluded.count))
+        fail_usage("%s is for stable trees; add --auto or --stable DIR", options->max_age ? "--max-age" : "--exclude");
 
     struct mounts mounts = {0};
-    if (options->count || rules->tree_count)
+    if (has_trees)
         mounts_read(&mounts);
-    for (uint32_t i = 0; i < options->count; i++)
-        add_tree(job->trees, options->directories[i], &mounts);
+    for (uint32_t i = 0; i < options->named.count; i++)
+        add_tree(job->trees, options->named.at[i], &mounts, options->is_quiet);
+    for (uint32_t i = 0; i < options->excluded.count; i++)
+        tree_list_exclude(job->trees, options->excluded.at[i]);
+    if (options->is_auto)
+        tree_list_add_auto(job->trees, &mounts);
     bool all_ruled = !*job->trees;
     int64_t ruled_age = add_ruled_trees(job->trees, rules, &mounts);
     mounts_free(&mounts);
@@ -115,8 +123,41 @@ bool stable_arrange(const struct stable_options *options, const struct rules *ru
     job->max_age_ns = max_age;
     setenv(IOL_STABLE_VARIABLE, job->trees, true);
     setenv(IOL_STABLE_JOB_VARIABLE, text, true);
-    preload_add_auditor();
     return true;
+}
+
+static void add_typed(char trees[IOL_STABLE_TREES], const char *option, const char *value, const struct mounts *mounts)
+{
+    struct directories directories = {0};
+    directories_add(&directories, value);
+    for (uint32_t i = 0; i < directories.count; i++) {
+        char *canonical = strcmp(option, "--stable") ? NULL : realpath(directories.at[i], NULL);
+        if (canonical)
+            tree_list_add_named(trees, directories.at[i], canonical, mounts);
+        else if (!strcmp(option, "--exclude"))
+            tree_list_exclude(trees, directories.at[i]);
+        free(canonical);
+    }
+    directories_free(&directories);
+}
+
+char *stable_trees_with(char *const *words)
+{
+    char trees[IOL_STABLE_TREES];
+    struct mounts mounts;
+    mounts_read(&mounts);
+    snprintf(trees, sizeof trees, "%s", getenv(IOL_STABLE_VARIABLE) ?: "");
+    for (; words && *words; words++) {
+        if (!strcmp(*words, "--auto")) {
+            tree_list_add_auto(trees, &mounts);
+            continue;
+        }
+        const char *option = *words++;
+        if (!strcmp(option, "--stable") || !strcmp(option, "--exclude"))
+            add_typed(trees, option, *words, &mounts);
+    }
+    mounts_free(&mounts);
+    return or_fail(strdup(trees));
 }
 
 static uint64_t hash_text(uint64_t hash, const char *text)

@@ -151,6 +151,8 @@ static void record_attributes(uint32_t index, const struct probe *probe)
         entry->flags &= ~IOL_NAME_RESHAPED;
     if (mode && (!probe->place.remote || !(S_ISREG(mode) || S_ISDIR(mode) || S_ISLNK(mode))))
         entry->flags |= IOL_NAME_UNSERVED;
+    if (S_ISDIR(mode) && !probe->place.remote && mounts_any_remote(mount_table, probe->place.path))
+        entry->flags |= IOL_NAME_ABOVE_MOUNTS;
     if (index != IOL_ROOT_NAME)
         table_at(entry->parent)->granted |= X_OK;
 }

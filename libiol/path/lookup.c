@@ -8,6 +8,7 @@
 #include "libiol/fd/stand_in.h"
 #include "libiol/fd/table.h"
 #include "libiol/pointer.h"
+#include "protocol/entrance.h"
 #include "protocol/sys.h"
 
 bool iol_path_usable(const char *path)
@@ -48,7 +49,8 @@ static bool append(char directory[IOL_STABLE_PATH], const char *path)
     return true;
 }
 
-const char *iol_lookup_text(struct iol_attachment *attachment, int dirfd, const char *path, char room[IOL_STABLE_PATH])
+const char *iol_lookup_text(struct iol_attachment *attachment, int dirfd, const char *path, bool follows,
+                            char room[IOL_STABLE_PATH])
 {
     bool attached = *path != '/' && dirfd != AT_FDCWD;
     if (*path != '/') {
@@ -58,7 +60,9 @@ const char *iol_lookup_text(struct iol_attachment *attachment, int dirfd, const 
     }
     if (!iol_stable_match(iol_job.trees, path)) {
         iol_lookup_expose(path);
-        return NULL;
+        if (!iol_entrance_find(iol_job.trees, path, follows, room))
+            return NULL;
+        path = room;
     }
     /* Write-behind has no bearing here: only local files have journals, and the table answers for none. */
     if (attached || iol_names_current(attachment))
@@ -71,7 +75,7 @@ enum iol_outcome iol_lookup(struct iol_resolution *resolution, int dirfd, const 
                             enum iol_detail detail)
 {
     char room[IOL_STABLE_PATH];
-    const char *absolute = iol_lookup_text(&resolution->attachment, dirfd, path, room);
+    const char *absolute = iol_lookup_text(&resolution->attachment, dirfd, path, !(wants & IOL_WANT_NOFOLLOW), room);
     enum iol_outcome outcome = absolute ? iol_resolve_path(resolution, absolute, wants, detail) : IOL_PATH_OUTSIDE;
     if (outcome == IOL_PATH_MOUNT)
         iol_count(IOL_COUNT_STABLE_MOUNT_CALLS, 1);

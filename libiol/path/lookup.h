@@ -5,10 +5,11 @@
 #include "libiol/names/resolve.h"
 
 /*
- * The absolute path, in `room` or not, if it begins with a tree and `attachment` could be made current; else NULL.
- * An empty `path` is `dirfd` itself.
+ * The absolute path, in `room` or not, if it leads into a tree and `attachment` could be made current; else NULL.
+ * An empty `path` is `dirfd` itself. `follows` says whether the call follows a link at the very end.
  */
-const char *iol_lookup_text(struct iol_attachment *attachment, int dirfd, const char *path, char room[IOL_STABLE_PATH]);
+const char *iol_lookup_text(struct iol_attachment *attachment, int dirfd, const char *path, bool follows,
+                            char room[IOL_STABLE_PATH]);
 
 /* IOL_PATH_MOUNT is counted here, and the rest by iol_lookup_result. */
 enum iol_outcome iol_lookup(struct iol_resolution *resolution, int dirfd, const char *path, unsigned wants,

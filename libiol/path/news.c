@@ -22,7 +22,8 @@ void iol_path_exists(int dirfd, const char *path)
 {
     struct iol_resolution resolution;
     char room[IOL_STABLE_PATH];
-    const char *absolute = iol_path_usable(path) ? iol_lookup_text(&resolution.attachment, dirfd, path, room) : NULL;
+    const char *absolute =
+        iol_path_usable(path) ? iol_lookup_text(&resolution.attachment, dirfd, path, false, room) : NULL;
     if (absolute && iol_peek_path(&resolution, absolute, IOL_WANT_NOFOLLOW | IOL_WANT_PASSAGE) == IOL_PATH_MISSING)
         iol_session_send(resolution.attachment.session,
                          (struct iol_message){.op = IOL_OP_EXISTS, .range.first = resolution.walk.at}, -1, true);

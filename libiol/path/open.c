@@ -51,7 +51,7 @@ static void learn_inode(int dirfd, const char *path, int flags)
 {
     struct iol_resolution resolution;
     char room[IOL_STABLE_PATH];
-    const char *absolute = iol_lookup_text(&resolution.attachment, dirfd, path, room);
+    const char *absolute = iol_lookup_text(&resolution.attachment, dirfd, path, !(flags & O_NOFOLLOW), room);
     unsigned wants = IOL_WANT_AHEAD | (flags & O_NOFOLLOW ? IOL_WANT_NOFOLLOW : 0);
     if (absolute && iol_peek_path(&resolution, absolute, wants) == IOL_PATH_FOUND &&
         iol_inode_is_provisional(resolution.entry.attributes.inode))
@@ -138,7 +138,7 @@ void iol_path_leaving(int dirfd, const char *path)
     char room[IOL_STABLE_PATH];
     if (!iol_path_usable(path))
         return;
-    const char *absolute = iol_lookup_text(&resolution.attachment, dirfd, path, room);
+    const char *absolute = iol_lookup_text(&resolution.attachment, dirfd, path, false, room);
     if (absolute || (*path != '/' && dirfd != AT_FDCWD))
         iol_stand_in_swap_copies();
     if (absolute && iol_peek_path(&resolution, absolute, IOL_WANT_NOFOLLOW | IOL_WANT_AHEAD) == IOL_PATH_FOUND &&

@@ -35,6 +35,7 @@ static _Atomic enum {
     USABLE,
     UNUSABLE
 } environment;
+static const char *_Atomic settled_directory;
 
 /* Guarded by `attaching`. */
 static unsigned mappings_used;
@@ -55,17 +56,27 @@ static void read_job(void)
     }
 }
 
+void iol_session_read_environment(void)
+{
+    if (environment != UNREAD)
+        return;
+    char name[IOL_MAX_DIRECTORY];
+    bool is_of_login, fits = iol_runtime_dir_read(name, &is_of_login);
+    read_job();
+    if (fits)
+        stpcpy(directory, name);
+    if (fits && !is_of_login)
+        settled_directory = directory;
+    environment = fits ? USABLE : UNUSABLE;
+}
+
 const char *iol_session_runtime_dir(void)
 {
-    if (environment == UNREAD) {
-        char name[IOL_MAX_DIRECTORY];
-        read_job();
-        bool fits = iol_runtime_dir_name(name);
-        if (fits)
-            stpcpy(directory, name);
-        environment = fits ? USABLE : UNUSABLE;
-    }
-    return environment == USABLE ? directory : NULL;
+    static char fallback[IOL_FALLBACK_DIRECTORY];
+    iol_session_read_environment();
+    if (!settled_directory && environment == USABLE)
+        settled_directory = iol_runtime_dir_settle(directory, fallback);
+    return settled_directory;
 }
 
 static void release_mapping(struct iol_mapping *mapping)
@@ -163,7 +174,7 @@ __attribute__((constructor(101))) static void set_fork_handlers(void)
 static struct iol_session *attach(void)
 {
     struct iol_greeting greeting;
-    if (!fork_handlers_set || !iol_session_runtime_dir() || !iol_say_hello(directory, &job, &greeting))
+    if (!fork_handlers_set || !iol_session_runtime_dir() || !iol_say_hello(settled_directory, &job, &greeting))
         return NULL;
     struct iol_session *session = begin(&greeting);
     iol_close(greeting.memory_fd);

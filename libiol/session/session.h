@@ -37,6 +37,9 @@ void iol_session_before_fork(void);
 void iol_session_after_fork(bool in_child);
 bool iol_session_forking(void);
 
+/* Before the program can change it. What follows does so too, if need be. */
+void iol_session_read_environment(void);
+
 /* The daemon's directory, or NULL if the environment names none that fits. */
 const char *iol_session_runtime_dir(void);
 
