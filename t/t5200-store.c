@@ -272,7 +272,7 @@ static void without_store(void)
 
 static void foreign_stores(void)
 {
-    leaves_alone("a later format", SQL("PRAGMA application_id = 1229933651; PRAGMA user_version = 2"));
+    leaves_alone("a later format", SQL("PRAGMA application_id = 1229933651; PRAGMA user_version = 3"));
     leaves_alone("another program's database", SQL("CREATE TABLE accounts(name)"));
     leaves_alone("a symbolic link", "mv " SLOT " elsewhere && ln -s ../elsewhere " SLOT);
     if (geteuid() == 0)

@@ -2,7 +2,6 @@
 
 #include <stdlib.h>
 #include <string.h>
-#include <unistd.h>
 
 #include "daemon/base/container_of.h"
 #include "daemon/base/disk.h"
@@ -13,6 +12,7 @@
 
 enum kind {
     ADD,
+    PROGRESS,
     USE,
     CONFIRM,
     REMOVE,
@@ -46,6 +46,9 @@ static void apply(const struct change *change)
     case ADD:
         store_index_add(&change->row, change->bytes, path);
         break;
+    case PROGRESS:
+        store_index_progress(&change->row);
+        break;
     case USE:
         store_index_use(change->row.id, change->row.used);
         break;
@@ -67,7 +70,7 @@ static void write_batch(struct task *task)
     const struct change *first = STAILQ_FIRST(&batch->changes);
     for (const struct change *change = first; change && batch->slot; change = STAILQ_NEXT(change, link))
         if (change->kind == REMOVE)
-            unlinkat(batch->slot->copies_fd, disk_name("", change->row.id).text, 0);
+            store_slot_remove_copy(batch->slot, change->row.id);
     store_index_begin();
     for (const struct change *change = first; change; change = STAILQ_NEXT(change, link))
         apply(change);
@@ -134,6 +137,11 @@ static void gather(enum kind kind, const struct index_row *row, const void *byte
 void store_changes_add(const struct index_row *row, const char *origin, const char *path)
 {
     gather(ADD, row, origin, strlen(origin), path);
+}
+
+void store_changes_progress(const struct index_row *row)
+{
+    gather(PROGRESS, row, "", 0, "");
 }
 
 void store_changes_use(uint64_t id, uint64_t used)

@@ -8,6 +8,7 @@
 #ifndef __clang_analyzer__
 #define XXH_INLINE_ALL
 #endif
+#include <ctype.h>
 #include <xxhash.h>
 
 uint64_t store_hash(const void *bytes, size_t length, uint64_t seed)
@@ -27,6 +28,14 @@ uint64_t store_version(const struct stat *status)
                               status->st_ctim.tv_sec, status->st_ctim.tv_nsec, status->st_mode,
                               status->st_uid,         status->st_gid};
     return store_hash(fields, sizeof fields, 0);
+}
+
+/* Whole trees of data are often executable by mistake, but a program seldom has an extension of letters. */
+bool store_is_code(const char *path, bool executable)
+{
+    const char *name = basename(path), *dot = strrchr(name, '.');
+    bool has_extension = dot && !isdigit((unsigned char)dot[1]);
+    return strstr(name, ".so.") || (dot && !strcmp(dot, ".so")) || (executable && !has_extension);
 }
 
 uint64_t store_credentials(void)

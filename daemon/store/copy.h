@@ -6,15 +6,18 @@
 
 #include "cache/policy_table.h"
 
+/* A file up to this size is stored whole or not at all, with one sum. */
+#define STORE_SMALL_FILE (256 << 10)
+
 struct copy {
-    uint64_t id;      /* names its file, and is never 0 or used again */
-    uint64_t key;     /* store_key of the original */
-    uint64_t version; /* store_version of the original as it was read */
-    uint64_t size;
-    int64_t fetched_ns; /* on iol_boot_ns's clock, before the original was opened; 0 if by an earlier daemon */
-    bool racy;          /* the original might since have changed within its timestamps' tick, and so kept its version */
-    bool verified;      /* this daemon has written it or checked its sum, and hears if anything touches it */
-    uint32_t owner;     /* the caller's own; 0 at first */
+    uint64_t id;         /* names its file, and is never 0 or used again */
+    uint64_t key;        /* store_key of the original */
+    uint64_t version;    /* store_version of the original as it was read */
+    uint64_t size, held; /* the original's, and how much of that is stored */
+    int64_t fetched_ns;  /* on iol_boot_ns's clock, before the original was opened; 0 if by an earlier daemon */
+    bool racy;      /* the original might since have changed within its timestamps' tick, and so kept its version */
+    bool verified;  /* it is complete, and this daemon has written or checked all of it */
+    uint32_t owner; /* the caller's own; 0 at first */
 };
 
 /* How a copy is replaced. */
@@ -29,6 +32,9 @@ uint64_t store_key(const char *origin);
 
 /* Size, mtime, ctime, mode and owner; not the device or inode, which a remount may change. Any thread may call it. */
 uint64_t store_version(const struct stat *status);
+
+/* Whether a file looks like a program or a library. */
+bool store_is_code(const char *path, bool executable);
 
 /* Stands for this process's user and groups. */
 uint64_t store_credentials(void);

@@ -2,25 +2,24 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <sys/param.h>
 #include <time.h>
 #include <unistd.h>
 
 #include "daemon/base/container_of.h"
 #include "daemon/base/disk.h"
+#include "daemon/store/checking.h"
+#include "daemon/store/sums.h"
 #include "protocol/settled.h"
 #include "protocol/statx.h"
 #include "protocol/sys.h"
 
-#define READ_FLAGS (O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_NOCTTY | O_CLOEXEC)
 #define MS 1000000LL
-
-/* The kernel cuts one piece of advice to the mount's own read-ahead, which is seldom less than this. */
-#define CHUNK (128 << 10)
 
 /* What is asked for ahead keeps the link busy, but a demand has to queue behind it. */
 #define WINDOW (2 << 20)
 
-/* Demands without a pause slow a transfer down to a chunk in this time, but do not stop it. */
+/* Demands without a pause slow a transfer down to a piece in this time, but do not stop it. */
 #define LONGEST_YIELD_MS 8
 
 static _Atomic uint64_t bytes_written;
@@ -37,8 +36,12 @@ static int64_t now_ns(clockid_t clock)
     return iol_nanoseconds(now);
 }
 
-/* fstat would answer from the mount's cache of attributes. */
-static int fresh_status(int fd, struct stat *status)
+int store_original_open(const char *path)
+{
+    return open(path, O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_NOCTTY | O_CLOEXEC);
+}
+
+int store_original_status(int fd, struct stat *status)
 {
     struct iol_metadata fresh = {0};
     int error = -iol_metadata_at(fd, "", AT_EMPTY_PATH | IOL_FROM_SERVER, &fresh);
@@ -67,42 +70,38 @@ static bool yield_to_demands(const struct copying *copying)
 }
 
 /*
- * Reads exactly the copy's size, and writes it to `to` unless that is -1. The last read asks for a byte too many, which
+ * Reads exactly the copy's size, and writes it. The last read asks for a byte too many, which
  * finds a longer file without a request of its own.
  */
 static int pump(struct copying *copying, int from, int to, struct copy_sum *sum)
 {
-    char buffer[CHUNK + 1];
+    char buffer[IOL_ADVICE_BYTES + 1];
     uint64_t size = copying->copy.size, offset = 0, asked = 0;
     do {
-        bool yielded = to >= 0 && offset >= WINDOW && yield_to_demands(copying);
+        bool yielded = offset >= WINDOW && yield_to_demands(copying);
         if (copying->cancelled)
             return ECANCELED;
-        for (; to >= 0 && asked < size && asked < offset + (yielded ? CHUNK : WINDOW); asked += CHUNK)
-            posix_fadvise(from, (off_t)asked, CHUNK, POSIX_FADV_WILLNEED);
-        ssize_t length = pread(from, buffer, size - offset > CHUNK ? CHUNK : size - offset + 1, (off_t)offset);
+        for (; asked < size && asked < offset + (yielded ? IOL_ADVICE_BYTES : WINDOW); asked += IOL_ADVICE_BYTES)
+            posix_fadvise(from, (off_t)asked, IOL_ADVICE_BYTES, POSIX_FADV_WILLNEED);
+        ssize_t length =
+            pread(from, buffer, size - offset > IOL_ADVICE_BYTES ? IOL_ADVICE_BYTES : size - offset + 1, (off_t)offset);
         if (length < 0)
             return errno;
         if ((uint64_t)length > size - offset || (!length && size))
             return EAGAIN;
         copy_sum_add(sum, buffer, length);
-        int error = to < 0 ? 0 : disk_write(to, buffer, length);
+        int error = disk_write(to, buffer, length);
         if (error)
             return store_error(copying, error);
         offset += length;
-        bytes_written += to < 0 ? 0 : length;
+        bytes_written += length;
     } while (offset < size);
     return 0;
 }
 
-static int pump_and_sum(struct copying *copying, int from, int to, uint64_t *result)
+static int64_t latest_time(const struct stat *status)
 {
-    struct copy_sum *sum = copy_sum_begin();
-    if (!sum)
-        return ENOMEM;
-    int error = pump(copying, from, to, sum);
-    *result = copy_sum_end(sum, &copying->copy);
-    return error;
+    return MAX(iol_nanoseconds(status->st_mtim), iol_nanoseconds(status->st_ctim));
 }
 
 /*
@@ -111,8 +110,7 @@ static int pump_and_sum(struct copying *copying, int from, int to, uint64_t *res
  */
 static void judge_times(struct copying *copying, int64_t opened_real_ns)
 {
-    int64_t mtime_ns = iol_nanoseconds(copying->status.st_mtim), ctime_ns = iol_nanoseconds(copying->status.st_ctim);
-    int64_t latest_ns = mtime_ns > ctime_ns ? mtime_ns : ctime_ns;
+    int64_t latest_ns = latest_time(&copying->status);
     if (copying->known_version != copying->copy.version)
         copying->version_ns = now_ns(CLOCK_BOOTTIME);
     copying->copy.racy = iol_settles_in_ms(latest_ns, opened_real_ns) > -IOL_CLOCK_SKEW_MS &&
@@ -122,8 +120,12 @@ static void judge_times(struct copying *copying, int64_t opened_real_ns)
 static int fill(struct copying *copying, int original, int fd)
 {
     struct stat after = {0};
-    int error = pump_and_sum(copying, original, fd, &copying->sum);
-    if (error || (error = fresh_status(original, &after)))
+    struct copy_sum *sum = copy_sum_begin();
+    if (!sum)
+        return ENOMEM;
+    int error = pump(copying, original, fd, sum);
+    copying->sum = copy_sum_end(sum, &copying->copy);
+    if (error || (error = store_original_status(original, &after)))
         return error;
     return store_version(&after) == copying->copy.version ? 0 : EAGAIN;
 }
@@ -146,54 +148,68 @@ static int make_copy(struct copying *copying, int original)
     return error;
 }
 
+static void seal(struct copying *copying)
+{
+    copying->has_sums = copying->copy.size > STORE_SMALL_FILE;
+    copying->seal = copying->has_sums ? sums_seal(copying->slot, &copying->copy) : 0;
+}
+
 static int fetch_open_file(struct copying *copying, int original, int64_t opened_real_ns)
 {
-    int error = fresh_status(original, &copying->status);
+    int error = store_original_status(original, &copying->status);
     if (error)
         return error;
     if (!S_ISREG(copying->status.st_mode))
         return EAGAIN;
     if ((uint64_t)copying->status.st_size > copying->largest)
         return ENOSPC;
-    copying->copy.size = copying->status.st_size;
+    copying->copy.size = copying->copy.held = copying->status.st_size;
     copying->copy.version = store_version(&copying->status);
     judge_times(copying, opened_real_ns);
-    return make_copy(copying, original);
+    bool is_large = copying->copy.size > STORE_SMALL_FILE;
+    if (is_large && copying->copy.racy)
+        return ETIME;
+    if ((error = make_copy(copying, original)))
+        return error;
+    if (is_large && (error = sums_make(copying->slot, &copying->copy)))
+        return store_error(copying, error);
+    seal(copying);
+    return 0;
 }
 
+static int fetch(struct copying *copying)
+{
+    int64_t opened_real_ns = now_ns(CLOCK_REALTIME);
+    copying->copy.fetched_ns = now_ns(CLOCK_BOOTTIME);
+    if (copying->cancelled)
+        return ECANCELED;
+    int original = store_original_open(copying->path);
+    int error = original < 0 ? errno : fetch_open_file(copying, original, opened_real_ns);
+    iol_close(original);
+    return error;
+}
+
+/* A large file takes too long to fetch for a copy that is only racy, so the tick of its times is waited out. */
 void store_copying_fetch(struct task *task)
 {
     struct copying *copying = container_of(task, struct copying, task);
-    int64_t opened_real_ns = now_ns(CLOCK_REALTIME);
-    copying->copy.fetched_ns = now_ns(CLOCK_BOOTTIME);
-    if (copying->cancelled) {
-        copying->error = ECANCELED;
+    if ((copying->error = fetch(copying)) != ETIME)
         return;
-    }
-    int original = open(copying->path, READ_FLAGS);
-    copying->error = original < 0 ? errno : fetch_open_file(copying, original, opened_real_ns);
-    iol_close(original);
-}
-
-/* A write through a second name would escape the watch on the directory. */
-static int check_open_copy(struct copying *copying, int fd)
-{
-    struct stat status;
-    uint64_t sum = 0;
-    if (fstat(fd, &status) || !S_ISREG(status.st_mode) || status.st_uid != geteuid() || status.st_nlink != 1 ||
-        (uint64_t)status.st_size != copying->copy.size)
-        return EIO;
-    int error = pump_and_sum(copying, fd, -1, &sum);
-    return error ? error : sum == copying->sum ? 0 : EIO;
+    int64_t over_ns = copying->version_ns + iol_tick_ms(latest_time(&copying->status)) * MS;
+    while (now_ns(CLOCK_BOOTTIME) < over_ns && !copying->cancelled)
+        nanosleep(&(struct timespec){.tv_nsec = LONGEST_YIELD_MS * MS}, NULL);
+    copying->known_version = copying->copy.version;
+    if ((copying->error = fetch(copying)) == ETIME)
+        copying->error = EAGAIN;
 }
 
 static int check_copy(struct copying *copying)
 {
-    int fd = openat(copying->slot->copies_fd, disk_name("", copying->copy.id).text, READ_FLAGS);
-    int error = fd < 0 ? errno : check_open_copy(copying, fd);
-    iol_close(fd);
-    bool says_nothing = !error || error == ECANCELED || error == ENOMEM || error == EMFILE || error == ENFILE;
-    return says_nothing ? error : store_error(copying, EIO);
+    int error = copying->has_sums ? store_check_chunks(copying->slot, &copying->copy)
+                                  : store_check_whole(copying->slot, &copying->copy, copying->sum);
+    if (!error)
+        seal(copying);
+    return store_error_is_damage(error) ? store_error(copying, EIO) : error;
 }
 
 void store_copying_check(struct task *task)
@@ -202,7 +218,7 @@ void store_copying_check(struct task *task)
     copying->error = copying->cancelled ? ECANCELED : check_copy(copying);
     if (copying->error || !copying->must_open_original)
         return;
-    int original = open(copying->path, READ_FLAGS);
+    int original = store_original_open(copying->path);
     copying->error = original < 0 ? errno : 0;
     iol_close(original);
 }

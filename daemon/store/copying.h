@@ -17,7 +17,8 @@ struct copying {
 
     /* A fetch is given the id and the key, and fills in the rest. A check is given all. */
     struct copy copy;
-    uint64_t sum;
+    uint64_t sum, seal;
+    bool has_sums;
     int error;
     bool store_at_fault; /* the error is not the mount's */
 
@@ -30,6 +31,12 @@ struct copying {
     /* A check's own. */
     bool must_open_original;
 };
+
+/* A descriptor, or -1 with errno. */
+int store_original_open(const char *path);
+
+/* From the server, where fstat would answer from the mount's cache. 0 or an errno value. */
+int store_original_status(int fd, struct stat *status);
 
 /* What all fetches have written so far, finished or not. */
 uint64_t store_copying_bytes(void);

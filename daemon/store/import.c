@@ -7,15 +7,14 @@
 #include "daemon/base/container_of.h"
 #include "daemon/base/counts.h"
 #include "daemon/base/disk.h"
-#include "daemon/store/order.h"
 #include "daemon/store/slot.h"
 #include "daemon/store/state.h"
 #include "daemon/store/table.h"
 
 bool store_import_begin(struct store_import *import, const struct copy *copy, bool executable)
 {
-    struct store_entry *arriving =
-        store_state_slot() ? store_table_reserve(copy->key, copy->size, store_order_group(NULL), true) : NULL;
+    struct copy wanted = {.key = copy->key, .size = copy->size, .held = copy->size};
+    struct store_entry *arriving = store_state_slot() ? store_table_reserve(wanted, executable, NULL, true) : NULL;
     if (arriving)
         *import = (struct store_import){.slot = store_slot_hold(store_state_slot()),
                                         .arriving = arriving,
@@ -78,7 +77,7 @@ bool store_import_end(struct store_import *import, const struct copy *copy, stru
         entry->copy.verified = voucher.proven;
         entry->other_credentials = !voucher.proven;
         entry->sum = voucher.sum;
-        admitted = store_table_admit(entry, store_order_group(NULL), origin, path);
+        admitted = store_table_admit(entry, origin, path);
     } else {
         store_table_drop(entry, false);
     }

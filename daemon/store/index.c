@@ -11,8 +11,8 @@
 
 #define QUOTED(text) #text
 #define NUMBER(macro) QUOTED(macro)
-#define ROW "id, key, version, size, sum, credentials, used, racy"
-#define ROW_COLUMNS 8
+#define ROW "id, key, version, size, sum, credentials, used, held, seal, racy, has_sums, is_code"
+#define ROW_COLUMNS 12
 
 /* The flock on the slot keeps other daemons out, so SQLite needs no shared memory. Nor need it sync: see the sums. */
 static const char settings[] = "PRAGMA synchronous = OFF; PRAGMA journal_mode = WAL; PRAGMA temp_store = MEMORY;"
@@ -23,15 +23,27 @@ static const char settings[] = "PRAGMA synchronous = OFF; PRAGMA journal_mode = 
 static const char schema[] =
     "BEGIN;"
     "PRAGMA application_id = " NUMBER(APPLICATION_ID) ";"
-    "PRAGMA user_version = " NUMBER(STORE_FORMAT) ";"
+    "PRAGMA user_version = 1;"
     "CREATE TABLE copies(id INTEGER PRIMARY KEY, key INTEGER, version INTEGER, size INTEGER, sum INTEGER,"
     " credentials INTEGER, used INTEGER, racy INTEGER, origin BLOB, path BLOB);"
     "CREATE TABLE records(saved INTEGER PRIMARY KEY, key INTEGER UNIQUE, sum INTEGER, bytes BLOB);"
+    "COMMIT";
+
+/* A new index begins in the first format too. A copy from then is complete, and has one sum. */
+static const char from_first_format[] =
+    "BEGIN;"
+    "ALTER TABLE copies ADD held INTEGER;"
+    "ALTER TABLE copies ADD seal INTEGER;"
+    "ALTER TABLE copies ADD has_sums INTEGER;"
+    "ALTER TABLE copies ADD is_code INTEGER;"
+    "UPDATE copies SET is_code = instr(path, CAST('.so' AS BLOB)) > 0;"
+    "PRAGMA user_version = " NUMBER(STORE_FORMAT) ";"
     "COMMIT";
 /* clang-format on */
 
 enum statement {
     ADD,
+    PROGRESS,
     REMOVE,
     USE,
     CONFIRM,
@@ -45,7 +57,8 @@ enum statement {
 };
 
 static const char *const texts[STATEMENTS] = {
-    [ADD] = ("INSERT OR REPLACE INTO copies(" ROW ", origin, path) VALUES(?, ?, ?, ?, ?, ?, ?, ?, ?, ?)"),
+    [ADD] = ("INSERT OR REPLACE INTO copies(" ROW ", origin, path) VALUES(?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)"),
+    [PROGRESS] = "UPDATE copies SET held = ?2, seal = ?3, has_sums = ?4 WHERE id = ?1",
     [REMOVE] = "DELETE FROM copies WHERE id = ?",
     [USE] = "UPDATE copies SET used = ?2 WHERE id = ?1",
     [CONFIRM] = "UPDATE copies SET credentials = ?2, path = ?3 WHERE id = ?1 AND (credentials != ?2 OR path != ?3)",
@@ -144,6 +157,8 @@ static void adopt(void)
     /* A view or a trigger could make any statement run for ever. */
     if (single_number("SELECT count(*) FROM sqlite_master WHERE sql NOT LIKE 'CREATE TABLE %'"))
         succeeded(SQLITE_CORRUPT);
+    if (health == INDEX_SOUND && format < STORE_FORMAT)
+        execute(from_first_format);
     for (int i = 0; i < STATEMENTS && health == INDEX_SOUND; i++)
         succeeded(sqlite.prepare_v2(database, texts[i], -1, &statements[i], NULL));
 }
@@ -207,10 +222,17 @@ void store_index_add(const struct index_row *row, const char *origin, const char
 {
     if (!is_writable())
         return;
-    const uint64_t numbers[ROW_COLUMNS] = {row->id,  row->key,         row->version, row->size,
-                                           row->sum, row->credentials, row->used,    row->racy};
+    const uint64_t numbers[ROW_COLUMNS] = {row->id,   row->key,         row->version,  row->size,
+                                           row->sum,  row->credentials, row->used,     row->held,
+                                           row->seal, row->racy,        row->has_sums, row->is_code};
     sqlite3_stmt *statement = with_bytes(bound(ADD, numbers, ROW_COLUMNS), ROW_COLUMNS + 1, origin, strlen(origin));
     finish(with_bytes(statement, ROW_COLUMNS + 2, path, strlen(path)));
+}
+
+void store_index_progress(const struct index_row *row)
+{
+    if (is_writable())
+        finish(bound(PROGRESS, (const uint64_t[]){row->id, row->held, row->seal, row->has_sums}, 4));
 }
 
 void store_index_remove(uint64_t id)
@@ -236,8 +258,8 @@ static struct index_row row_of(sqlite3_stmt *statement)
     uint64_t numbers[ROW_COLUMNS];
     for (int i = 0; i < ROW_COLUMNS; i++)
         numbers[i] = (uint64_t)sqlite.column_int64(statement, i);
-    return (struct index_row){numbers[0], numbers[1], numbers[2], numbers[3],
-                              numbers[4], numbers[5], numbers[6], numbers[7] != 0};
+    return (struct index_row){numbers[0], numbers[1], numbers[2], numbers[3],      numbers[4],       numbers[5],
+                              numbers[6], numbers[7], numbers[8], numbers[9] != 0, numbers[10] != 0, numbers[11] != 0};
 }
 
 /* The pages of a damaged tree can lead to the same rows again and again. */

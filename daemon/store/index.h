@@ -9,7 +9,7 @@
 #include <stddef.h>
 #include <stdint.h>
 
-#define STORE_FORMAT 1
+#define STORE_FORMAT 2
 #define STORE_MOST_FILES (1U << 21)
 #define STORE_MOST_RECORDS 1024
 #define STORE_LARGEST_RECORD (16 << 20)
@@ -25,7 +25,8 @@ enum index_health {
 struct index_row {
     uint64_t id, key, version, size, sum, credentials;
     uint64_t used; /* a larger number is a later use */
-    bool racy;
+    uint64_t held, seal;
+    bool racy, has_sums, is_code;
 };
 
 /* Makes the database if there is none. It is left closed unless it is sound. */
@@ -39,6 +40,7 @@ void store_index_begin(void);
 void store_index_commit(void);
 
 void store_index_add(const struct index_row *row, const char *origin, const char *path);
+void store_index_progress(const struct index_row *row);
 void store_index_remove(uint64_t id);
 void store_index_use(uint64_t id, uint64_t used);
 void store_index_confirm(uint64_t id, uint64_t credentials, const char *path);

@@ -109,7 +109,7 @@ static bool take_file(void *context, const struct index_row *row, const char *fo
     struct path_query *query = context;
     char *path = GROW(query->files, query->capacity, query->count) ? strndup(found, length) : NULL;
     if (path)
-        query->files[query->count++] = (struct stored_file){path, row->key, row->id, row->size};
+        query->files[query->count++] = (struct stored_file){path, row->key, row->id, row->size, 0};
     return path != NULL;
 }
 
@@ -152,6 +152,7 @@ static void files_found(struct task *task)
             free(query->files[i].path);
             continue;
         }
+        query->files[i].held = entry->copy.held;
         query->files[kept++] = query->files[i];
         if (query->evicts)
             store_table_drop(entry, false);

@@ -59,6 +59,13 @@ static void match_file(int dirfd, const char *name, void *context)
     inventory->contents->orphans += at == MAP_ABSENT;
 }
 
+static void remove_if_orphan(int dirfd, const char *name, void *context)
+{
+    const struct store_slot *slot = context;
+    if (faccessat(slot->copies_fd, name, F_OK, 0) && errno == ENOENT)
+        unlinkat(dirfd, name, 0);
+}
+
 static int by_use(const void *a, const void *b)
 {
     uint64_t first = ((const struct index_row *)a)->used, second = ((const struct index_row *)b)->used;
@@ -85,8 +92,7 @@ static void keep_matched_rows(const struct inventory *inventory)
 }
 
 /* A kill leaves files without rows, or rows without files. Both go. */
-static enum index_health take_inventory(const struct store_slot *slot, struct store_contents *contents,
-                                        const char **cause)
+static enum index_health take_inventory(struct store_slot *slot, struct store_contents *contents, const char **cause)
 {
     struct inventory inventory = {.contents = contents};
     store_index_each(take_row, &inventory);
@@ -98,6 +104,7 @@ static enum index_health take_inventory(const struct store_slot *slot, struct st
     }
     if (health == INDEX_SOUND) {
         keep_matched_rows(&inventory);
+        disk_visit(slot->sums_fd, "", remove_if_orphan, slot);
         contents->orphans += disk_empty(slot->incoming_fd, "");
     } else {
         free(contents->rows);
@@ -115,10 +122,15 @@ static void unlink_index(const struct store_slot *slot)
     unlinkat(slot->slot_fd, INDEX, 0);
 }
 
+static bool open_directory(const struct store_slot *slot, int *fd, const char *name)
+{
+    return *fd >= 0 || (*fd = disk_open_private(slot->slot_fd, name, true)) >= 0;
+}
+
 static bool open_directories(struct store_slot *slot)
 {
-    return (slot->copies_fd >= 0 || (slot->copies_fd = disk_open_private(slot->slot_fd, "copies", true)) >= 0) &&
-           (slot->incoming_fd >= 0 || (slot->incoming_fd = disk_open_private(slot->slot_fd, "incoming", true)) >= 0);
+    return open_directory(slot, &slot->copies_fd, "copies") && open_directory(slot, &slot->sums_fd, "sums") &&
+           open_directory(slot, &slot->incoming_fd, "incoming");
 }
 
 static bool is_read_only(const struct store_slot *slot, const char *name)
@@ -188,8 +200,9 @@ static void close_inside(struct store_slot *slot)
 {
     iol_close(slot->slot_fd);
     iol_close(slot->copies_fd);
+    iol_close(slot->sums_fd);
     iol_close(slot->incoming_fd);
-    slot->slot_fd = slot->copies_fd = slot->incoming_fd = -1;
+    slot->slot_fd = slot->copies_fd = slot->sums_fd = slot->incoming_fd = -1;
 }
 
 /* NULL, or why no slot could be had. */
@@ -204,7 +217,7 @@ static const char *claim_first(struct store_slot *slot, const char *place, struc
     enum claim result = TRY_NEXT;
     for (int number = 0; number < MOST_SLOTS && result == TRY_NEXT; number++) {
         close_inside(slot);
-        snprintf(slot->path + length, sizeof slot->path - length, "/iol-store-%d.%d", STORE_FORMAT, number);
+        snprintf(slot->path + length, sizeof slot->path - length, "/iol-store-1.%d", number);
         result = claim(slot, slot->path + length + 1, contents, &cause);
     }
     return result == CLAIMED ? NULL : cause;
@@ -226,7 +239,8 @@ struct store_slot *store_slot_open(struct store_contents *contents)
     struct store_slot *slot = malloc(sizeof *slot);
     const char *problem = slot ? sqlite_load() : "out of memory";
     if (slot)
-        *slot = (struct store_slot){.place_fd = -1, .slot_fd = -1, .copies_fd = -1, .incoming_fd = -1, .users = 1};
+        *slot = (struct store_slot){
+            .place_fd = -1, .slot_fd = -1, .copies_fd = -1, .sums_fd = -1, .incoming_fd = -1, .users = 1};
     if (!problem)
         problem = store_place_find(&place, true) ? claim_first(slot, place.path, contents) : place.problem;
     memcpy(contents->place, place.path, sizeof place.path);
@@ -248,12 +262,22 @@ static bool leads_to(const struct store_slot *slot, const char *name, const stru
     return lstat(path, &found) == 0 && found.st_dev == opened->st_dev && found.st_ino == opened->st_ino;
 }
 
+static bool leads_to_directory(const struct store_slot *slot, const char *name, int fd)
+{
+    struct stat opened;
+    return fstat(fd, &opened) == 0 && leads_to(slot, name, &opened);
+}
+
 bool store_slot_intact(const struct store_slot *slot)
 {
-    struct stat copies, incoming;
-    return fstat(slot->copies_fd, &copies) == 0 && leads_to(slot, "copies", &copies) &&
-           fstat(slot->incoming_fd, &incoming) == 0 && leads_to(slot, "incoming", &incoming) &&
-           leads_to(slot, INDEX, &slot->index_status);
+    return leads_to_directory(slot, "copies", slot->copies_fd) && leads_to_directory(slot, "sums", slot->sums_fd) &&
+           leads_to_directory(slot, "incoming", slot->incoming_fd) && leads_to(slot, INDEX, &slot->index_status);
+}
+
+void store_slot_remove_copy(const struct store_slot *slot, uint64_t id)
+{
+    unlinkat(slot->copies_fd, disk_name("", id).text, 0);
+    unlinkat(slot->sums_fd, disk_name("", id).text, 0);
 }
 
 void store_slot_leave(const struct store_slot *slot, bool remove_index)

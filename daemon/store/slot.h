@@ -1,9 +1,10 @@
 /*
- * A slot: the part of the store that one daemon has locked. Its name holds the format, so that versions never meet.
+ * A slot: the part of the store that one daemon has locked. Its index has the format's number.
  *
- *   PLACE/iol-store-FORMAT.NUMBER/index.db    store_index.h
- *                                 copies/ID   complete, and never written again
- *                                 incoming/ID being fetched
+ *   PLACE/iol-store-1.NUMBER/index.db    index.h
+ *                            copies/ID   a file's bytes, or some of them
+ *                            sums/ID     sums.h
+ *                            incoming/ID being written
  *
  * Nothing with any other name is ever read or removed. All of this may block, and is for the disk's lane.
  */
@@ -16,7 +17,7 @@
 #include "daemon/store/index.h"
 
 struct store_slot {
-    int place_fd, slot_fd, copies_fd, incoming_fd;
+    int place_fd, slot_fd, copies_fd, sums_fd, incoming_fd;
     char path[PATH_MAX], copies_path[PATH_MAX + 8];
     struct stat index_status;
     bool in_memory, executable;
@@ -38,6 +39,8 @@ struct store_slot *store_slot_open(struct store_contents *contents);
 
 /* Whether its paths still lead to what was opened. */
 bool store_slot_intact(const struct store_slot *slot);
+
+void store_slot_remove_copy(const struct store_slot *slot, uint64_t id);
 
 /* Closes the index and lets another opening have the slot. */
 void store_slot_leave(const struct store_slot *slot, bool remove_index);

@@ -1,8 +1,7 @@
-/* The store's answers from memory. store_state.c opens it, store_transfer.c fills it, store_query.c asks its index. */
+/* The store's answers from memory. state.c opens it, transfer.c and parts.c fill it, query.c asks its index. */
 #include "daemon/store/store.h"
 
 #include "daemon/base/container_of.h"
-#include "daemon/store/order.h"
 #include "daemon/store/slot.h"
 #include "daemon/store/table.h"
 
@@ -24,7 +23,7 @@ struct copy *store_find(uint64_t key)
 
 void store_touch(struct copy *copy, const struct store_terms *terms)
 {
-    store_table_touch(container_of(copy, struct store_entry, copy), store_order_group(terms));
+    store_table_touch(container_of(copy, struct store_entry, copy), terms);
 }
 
 void store_remove(struct copy *copy)

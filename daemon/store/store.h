@@ -1,6 +1,8 @@
 /*
- * The store: complete, immutable copies of files from slow mounts, in a private directory on a local disk. It outlives
- * the daemon. Everything here is called in the event loop, never blocks, and calls back there, never from inside the
+ * The store: copies of files from slow mounts, in a private directory on a local disk. It outlives the daemon. A stored
+ * byte never changes. This has copies as wholes, and parts.h has them page by page.
+ *
+ * Everything here is called in the event loop, never blocks, and calls back there, never from inside the
  * call; only `lost` is called at once, by whatever removes or evicts a copy.
  */
 #ifndef DAEMON_STORE_STORE_H
@@ -32,7 +34,7 @@ struct transfer_order {
     uint64_t size;             /* as last seen, for which room is reserved */
     struct lane *lane;         /* the mount's */
     enum urgency urgency;
-    bool may_evict;
+    bool may_evict, executable;
     struct store_terms terms;
 
     /*
@@ -50,7 +52,7 @@ struct store_transfer;
 struct store_transfer *store_fetch(const struct transfer_order *order);
 
 /*
- * Checks the sum of a copy that an earlier daemon left, and removes a bad one. If that daemon had other credentials,
+ * Checks a complete copy that an earlier daemon left, and removes a bad one. If that daemon had other credentials,
  * the original must open too. NULL without memory.
  */
 struct store_transfer *store_verify(struct copy *copy, const struct transfer_order *order);
@@ -74,7 +76,7 @@ bool store_load_records(void (*loaded)(void *context, uint64_t key, char *bytes,
 
 struct stored_file {
     char *path; /* where the original was when a daemon last fetched or verified the copy */
-    uint64_t key, id, size;
+    uint64_t key, id, size, held;
 };
 
 /*

@@ -10,12 +10,17 @@
 #include "daemon/base/counts.h"
 #include "daemon/base/loop.h"
 #include "daemon/store/changes.h"
-#include "daemon/store/order.h"
 
 /* A copy is charged in whole blocks of a common filesystem, and an empty one for its inode and its row. */
 #define DISK_BLOCK 4096
 #define SAVE_USES_MS 10000
 #define LINGERING_SHARE 64
+
+/* Bulk copies take room from costly ones only up to this share of the store, */
+#define BULK_SHARE 4
+
+/* or from those that have lain unused while bulk copies asked for the whole store so many times over. */
+#define IDLE_TURNOVERS 4
 
 static struct place {
     struct store_entry *entry;
@@ -25,6 +30,9 @@ static struct place {
 static uint32_t capacity, peak, first_free;
 static struct map by_key, by_id;
 static uint64_t limit, held, reserved, last_id, last_use, credentials;
+static uint64_t bulk_held, bulk_asked;
+static TAILQ_HEAD(, store_entry) costly = TAILQ_HEAD_INITIALIZER(costly); /* the least recently used first */
+static void (*tell_closing)(struct store_parts *parts);
 static void (*tell_lost)(struct copy *copy, bool damaged);
 static void (*tell_resized)(void);
 static struct timer saving = {.fire = store_table_save_uses};
@@ -42,9 +50,15 @@ void store_table_start(void (*lost)(struct copy *copy, bool damaged), void (*res
     tell_resized = resized;
 }
 
-static void set_held(uint64_t bytes)
+void store_table_on_closing(void (*closing)(struct store_parts *parts))
 {
-    held = bytes;
+    tell_closing = closing;
+}
+
+static void add_held(const struct store_entry *entry, int64_t bytes)
+{
+    held += bytes;
+    bulk_held += entry->class == STORE_BULK ? bytes : 0;
     COUNT(STORE_FILES) = by_key.count;
     tell_resized();
 }
@@ -75,7 +89,12 @@ struct store_entry *store_table_find_id(uint64_t id)
     return found_in(&by_id, id);
 }
 
-static struct store_entry *new_entry(struct copy copy)
+static enum store_class class_of(uint64_t size, bool is_code)
+{
+    return is_code || size <= STORE_SMALL_FILE ? STORE_COSTLY : STORE_BULK;
+}
+
+static struct store_entry *new_entry(struct copy copy, enum store_class class)
 {
     uint32_t slot = first_free ? first_free - 1 : peak;
     struct store_entry *entry = GROW(places, capacity, slot) ? malloc(sizeof *entry) : NULL;
@@ -83,7 +102,8 @@ static struct store_entry *new_entry(struct copy copy)
         free(entry);
         return NULL;
     }
-    *entry = (struct store_entry){.copy = copy, .charge = charge_for(copy.size), .slot = slot, .arriving = true};
+    *entry = (struct store_entry){
+        .copy = copy, .charge = charge_for(copy.held), .slot = slot, .class = class, .arriving = true};
     reserved += entry->charge;
     first_free = places[slot].next_free;
     peak += slot == peak;
@@ -102,7 +122,11 @@ static void free_entry(struct store_entry *entry, bool damaged)
     } else {
         assert(store_table_find(entry->copy.key) == NULL && held >= entry->charge);
         map_remove(&by_key, entry->copy.key);
-        set_held(held - entry->charge);
+        add_held(entry, -(int64_t)entry->charge);
+        if (entry->class == STORE_COSTLY)
+            TAILQ_REMOVE(&costly, entry, costly_link);
+        if (entry->parts)
+            tell_closing(entry->parts);
         tell_lost(&entry->copy, damaged);
     }
     free(entry);
@@ -111,32 +135,68 @@ static void free_entry(struct store_entry *entry, bool damaged)
 void store_table_drop(struct store_entry *entry, bool damaged)
 {
     if (!entry->arriving)
-        store_order_remove(entry->slot);
+        store_order_remove(entry->class, entry->slot);
     store_changes_remove(entry->copy.id, entry->arriving ? 0 : entry->charge);
     free_entry(entry, damaged);
 }
+
+/* What asks for room. */
+struct claim {
+    uint64_t charge, key;
+    uint32_t group;
+    enum store_class class;
+    struct store_entry *growing; /* or NULL for a new copy */
+};
 
 static bool fits(uint64_t charge)
 {
     return held + reserved + charge <= limit && by_id.count + !!charge <= STORE_MOST_FILES;
 }
 
-static bool make_room(uint64_t charge, uint64_t key, uint32_t group)
+static struct store_entry *next_in_order(enum store_class class, const struct claim *claim)
 {
-    for (uint32_t slot; !fits(charge) && (slot = store_order_evict(key, group)) != CACHE_NO_SLOT;) {
-        struct store_entry *victim = places[slot].entry;
+    uint64_t key = class == claim->class && !claim->growing ? claim->key : 0;
+    uint32_t slot = store_order_evict(class, key, claim->group);
+    if (claim->growing && slot == claim->growing->slot) {
+        slot = store_order_evict(class, 0, 0);
+        /* This needs no memory, since it has just left. */
+        store_order_insert(class, claim->growing->slot, claim->key, claim->group);
+    }
+    return slot == CACHE_NO_SLOT ? NULL : places[slot].entry;
+}
+
+/* The victim has left its order. A bulk copy that is growing stops where it would push out costly ones. */
+static struct store_entry *choose_victim(const struct claim *claim)
+{
+    struct store_entry *oldest = TAILQ_FIRST(&costly);
+    bool for_bulk = claim->class == STORE_BULK;
+    if (for_bulk && oldest && (bulk_asked - oldest->used_at) / IDLE_TURNOVERS > limit) {
+        store_order_remove(STORE_COSTLY, oldest->slot);
+        return oldest;
+    }
+    bool bulk_first = bulk_held + (for_bulk ? claim->charge : 0) > limit / BULK_SHARE;
+    struct store_entry *victim = next_in_order(bulk_first ? STORE_BULK : STORE_COSTLY, claim);
+    if (victim || (bulk_first && for_bulk && claim->growing))
+        return victim;
+    return next_in_order(bulk_first ? STORE_COSTLY : STORE_BULK, claim);
+}
+
+static bool make_room(const struct claim *claim)
+{
+    bulk_asked += claim->class == STORE_BULK ? claim->charge : 0;
+    for (struct store_entry *victim; !fits(claim->charge) && (victim = choose_victim(claim));) {
         COUNT(STORE_EVICTIONS)++;
         store_changes_remove(victim->copy.id, victim->charge);
         free_entry(victim, false);
     }
-    return fits(charge);
+    return fits(claim->charge);
 }
 
 void store_table_set_limit(uint64_t bytes)
 {
     limit = bytes;
     store_changes_linger(limit / LINGERING_SHARE);
-    make_room(0, 0, 0);
+    make_room(&(struct claim){0});
 }
 
 uint32_t store_table_peak(void)
@@ -159,57 +219,106 @@ uint64_t store_table_free_bytes(void)
     return fits(DISK_BLOCK) ? limit - held - reserved : 0;
 }
 
-struct store_entry *store_table_reserve(uint64_t key, uint64_t size, uint32_t group, bool may_evict)
+struct store_entry *store_table_reserve(struct copy wanted, bool is_code, const struct store_terms *terms,
+                                        bool may_evict)
 {
-    uint64_t charge = charge_for(size);
-    if (size > store_table_largest() || reserved + charge > limit ||
-        !(may_evict ? make_room(charge, key, group) : fits(charge))) {
+    enum store_class class = class_of(wanted.size, is_code);
+    struct claim claim = {charge_for(wanted.held), wanted.key, store_order_group(class, terms), class, NULL};
+    if (wanted.held > store_table_largest() || reserved + claim.charge > limit ||
+        !(may_evict ? make_room(&claim) : fits(claim.charge))) {
         COUNT(STORE_NO_ROOM)++;
         return NULL;
     }
     while (store_table_find_id(++last_id))
         continue;
-    return new_entry((struct copy){.id = last_id, .key = key, .size = size});
+    wanted.id = last_id;
+    struct store_entry *entry = new_entry(wanted, class);
+    if (entry)
+        entry->group = claim.group;
+    return entry;
 }
 
-static bool settle(struct store_entry *entry, uint32_t group)
+bool store_table_charge(struct store_entry *entry, uint64_t bytes)
+{
+    uint64_t charge = charge_for(bytes);
+    struct claim claim = {charge - entry->charge, entry->copy.key, entry->group, entry->class, entry};
+    if (charge > entry->charge && (bytes > store_table_largest() || !make_room(&claim))) {
+        COUNT(STORE_NO_ROOM)++;
+        return false;
+    }
+    entry->charge = charge;
+    add_held(entry, (int64_t)claim.charge);
+    return true;
+}
+
+static void note_use(struct store_entry *entry)
+{
+    entry->used_at = bulk_asked;
+    if (entry->class == STORE_COSTLY)
+        TAILQ_INSERT_TAIL(&costly, entry, costly_link);
+}
+
+static bool settle(struct store_entry *entry)
 {
     /* `lost` may start another fetch, but none can finish inside it. */
     struct store_entry *older = store_table_find(entry->copy.key);
     if (older)
         store_table_drop(older, false);
-    if (!map_put(&by_key, entry->copy.key, entry->slot) || !store_order_insert(entry->slot, entry->copy.key, group)) {
+    if (!map_put(&by_key, entry->copy.key, entry->slot) ||
+        !store_order_insert(entry->class, entry->slot, entry->copy.key, entry->group)) {
         map_remove(&by_key, entry->copy.key);
         store_table_drop(entry, false);
         return false;
     }
     entry->arriving = false;
     reserved -= entry->charge;
-    set_held(held + entry->charge);
+    add_held(entry, (int64_t)entry->charge);
+    note_use(entry);
     return true;
 }
 
-bool store_table_admit(struct store_entry *entry, uint32_t group, const char *origin, const char *path)
+static struct index_row row_for(const struct store_entry *entry)
 {
     const struct copy *copy = &entry->copy;
+    return (struct index_row){.id = copy->id,
+                              .key = copy->key,
+                              .version = copy->version,
+                              .size = copy->size,
+                              .sum = entry->sum,
+                              .credentials = entry->other_credentials ? 0 : credentials,
+                              .used = entry->used,
+                              .held = copy->held,
+                              .seal = entry->seal,
+                              .racy = copy->racy,
+                              .has_sums = entry->has_sums,
+                              .is_code = entry->class == STORE_COSTLY};
+}
+
+bool store_table_admit(struct store_entry *entry, const char *origin, const char *path)
+{
     uint64_t reservation = entry->charge;
-    entry->charge = charge_for(copy->size);
+    entry->charge = charge_for(entry->copy.held);
     reserved += entry->charge - reservation;
     if (entry->charge > reservation)
-        make_room(0, copy->key, group);
+        make_room(&(struct claim){0, entry->copy.key, entry->group, entry->class, NULL});
     /* The limit may have fallen meanwhile. */
     if (held + entry->charge > limit) {
         store_table_drop(entry, false);
         return false;
     }
-    if (!settle(entry, group))
+    if (!settle(entry))
         return false;
     entry->unread = true;
     entry->used = ++last_use;
-    store_changes_add(&(struct index_row){copy->id, copy->key, copy->version, copy->size, entry->sum,
-                                          entry->other_credentials ? 0 : credentials, entry->used, copy->racy},
-                      origin, path);
+    struct index_row row = row_for(entry);
+    store_changes_add(&row, origin, path);
     return true;
+}
+
+void store_table_save(const struct store_entry *entry)
+{
+    struct index_row row = row_for(entry);
+    store_changes_progress(&row);
 }
 
 void store_table_load(const struct index_row *rows, uint32_t count)
@@ -218,15 +327,18 @@ void store_table_load(const struct index_row *rows, uint32_t count)
         const struct index_row *row = &rows[i];
         if (store_table_find_id(row->id))
             continue;
-        struct store_entry *entry =
-            new_entry((struct copy){.id = row->id, .key = row->key, .version = row->version, .size = row->size});
+        struct copy copy = {.id = row->id, .key = row->key, .version = row->version, .size = row->size};
+        copy.held = row->has_sums && row->held < row->size ? row->held : row->size;
+        struct store_entry *entry = new_entry(copy, class_of(row->size, row->is_code));
         if (!entry)
             break;
         entry->sum = row->sum;
+        entry->seal = row->seal;
+        entry->has_sums = row->has_sums;
         entry->used = row->used;
         entry->other_credentials = row->credentials != credentials;
         last_use = row->used > last_use && row->used < INT64_MAX ? row->used : last_use;
-        settle(entry, store_order_group(NULL));
+        settle(entry);
     }
 }
 
@@ -237,7 +349,7 @@ void store_table_clear(bool damaged)
         if (entry && entry->arriving) {
             entry->spoiled = true;
         } else if (entry) {
-            store_order_remove(slot);
+            store_order_remove(entry->class, slot);
             free_entry(entry, damaged);
         }
     }
@@ -251,11 +363,16 @@ void store_table_confirm(struct store_entry *entry, const char *path)
     store_changes_confirm(entry->copy.id, credentials, path);
 }
 
-void store_table_touch(struct store_entry *entry, uint32_t group)
+void store_table_touch(struct store_entry *entry, const struct store_terms *terms)
 {
+    uint32_t group = store_order_group(entry->class, terms);
     assert(!entry->arriving);
-    if (!entry->unread || store_order_group_of(entry->slot) != group)
-        store_order_touch(entry->slot, group);
+    if (!entry->unread || entry->group != group)
+        store_order_touch(entry->class, entry->slot, group);
+    if (entry->class == STORE_COSTLY)
+        TAILQ_REMOVE(&costly, entry, costly_link);
+    note_use(entry);
+    entry->group = group;
     entry->unread = false;
     entry->used = ++last_use;
     entry->use_unsaved = true;
@@ -276,18 +393,21 @@ void store_table_save_uses(void)
 void store_table_check(void)
 {
     uint64_t bytes[2] = {0};
-    uint32_t count[2] = {0};
+    uint32_t count[2] = {0}, ordered[STORE_CLASSES] = {0};
     for (uint32_t slot = 0; slot < peak; slot++) {
         const struct store_entry *entry = places[slot].entry;
         if (!entry)
             continue;
         assert(entry->slot == slot && store_table_find_id(entry->copy.id) == entry);
         assert(entry->arriving == (store_table_find(entry->copy.key) != entry));
-        assert(entry->charge == charge_for(entry->copy.size));
+        assert(entry->charge == charge_for(entry->copy.held) ||
+               (entry->parts && entry->charge <= charge_for(entry->copy.size)));
+        ordered[entry->class] += !entry->arriving;
         bytes[entry->arriving] += entry->charge;
         count[entry->arriving]++;
     }
     assert(bytes[false] == held && bytes[true] == reserved && held <= limit);
     assert(count[false] == by_key.count && count[false] + count[true] == by_id.count);
-    store_order_check(by_key.count);
+    for (int class = 0; class < STORE_CLASSES; class ++)
+        store_order_check(class, ordered[class]);
 }

@@ -2,15 +2,23 @@
 #ifndef DAEMON_STORE_TABLE_H
 #define DAEMON_STORE_TABLE_H
 
-#include "daemon/store/copy.h"
+#include <sys/queue.h>
+
 #include "daemon/store/index.h"
+#include "daemon/store/order.h"
 
 struct store_entry {
     struct copy copy;
-    uint64_t sum, used;
-    uint64_t charge;    /* its room: reserved while it is arriving, and then held */
+    struct store_parts *parts; /* while they are open */
+    uint64_t sum;              /* of all its bytes; 0 for a copy that came in parts */
+    uint64_t seal, used;
+    uint64_t charge;  /* its room: reserved while it is arriving, and then held */
+    uint64_t used_at; /* the bulk bytes that had asked for room by its last use */
+    TAILQ_ENTRY(store_entry) costly_link;
     int64_t version_ns; /* a time by which the original already had this version */
-    uint32_t slot;
+    uint32_t slot, group;
+    enum store_class class;
+    bool has_sums;          /* of its chunks */
     bool arriving;          /* it belongs to its transfer, and is found by id alone */
     bool spoiled;           /* something touched its file while it was arriving */
     bool unread;            /* the fetch stands for its first use, which is yet to come */
@@ -20,6 +28,10 @@ struct store_entry {
 
 /* `lost` hears of each copy that is about to be freed, and `resized` of each change to store_table_bytes. */
 void store_table_start(void (*lost)(struct copy *copy, bool damaged), void (*resized)(void));
+
+/* `closing` hears first, of an entry whose parts are open. */
+void store_table_on_closing(void (*closing)(struct store_parts *parts));
+
 void store_table_load(const struct index_row *rows, uint32_t count);
 
 /* Forgets every copy and the limit, and leaves the files and the index as they are. */
@@ -36,17 +48,24 @@ uint64_t store_table_free_bytes(void);
 struct store_entry *store_table_find(uint64_t key);
 struct store_entry *store_table_find_id(uint64_t id);
 
-/* An arriving entry with a new id, or NULL without room or memory. */
-struct store_entry *store_table_reserve(uint64_t key, uint64_t size, uint32_t group, bool may_evict);
+/* An arriving entry like `wanted`, with a new id and room for `wanted.held`; NULL without room or memory. */
+struct store_entry *store_table_reserve(struct copy wanted, bool is_code, const struct store_terms *terms,
+                                        bool may_evict);
 
 /* Makes it the copy with its key. If that fails it is dropped. */
-bool store_table_admit(struct store_entry *entry, uint32_t group, const char *origin, const char *path);
+bool store_table_admit(struct store_entry *entry, const char *origin, const char *path);
+
+/* Changes the room of a copy that comes in parts. False, and it keeps what it had, if it may not have so much. */
+bool store_table_charge(struct store_entry *entry, uint64_t bytes);
+
+/* Has the index told what the copy holds now, and its seal. */
+void store_table_save(const struct store_entry *entry);
 
 /* Frees it, and has its file and its row removed. */
 void store_table_drop(struct store_entry *entry, bool damaged);
 
 void store_table_confirm(struct store_entry *entry, const char *path);
-void store_table_touch(struct store_entry *entry, uint32_t group);
+void store_table_touch(struct store_entry *entry, const struct store_terms *terms);
 void store_table_save_uses(void);
 
 /* Asserts that the table, its sums and the order of replacement agree. */

@@ -6,14 +6,12 @@
 #include "daemon/base/container_of.h"
 #include "daemon/base/counts.h"
 #include "daemon/store/copying.h"
-#include "daemon/store/order.h"
 #include "daemon/store/store.h"
 #include "daemon/store/table.h"
 
 struct store_transfer {
     struct copying copying;
     struct store_entry *arriving; /* a fetch's */
-    uint32_t group;
     void (*done)(void *context, struct copy *copy, const struct stat *status, int error);
     void *context;
     const char *origin;
@@ -58,8 +56,10 @@ static int admit(const struct store_transfer *transfer)
     entry->copy = copying->copy;
     entry->copy.verified = true;
     entry->sum = copying->sum;
+    entry->seal = copying->seal;
+    entry->has_sums = copying->has_sums;
     entry->version_ns = copying->version_ns;
-    if (!store_table_admit(entry, transfer->group, transfer->origin, copying->path))
+    if (!store_table_admit(entry, transfer->origin, copying->path))
         return ENOSPC;
     COUNT(STORE_FETCHES)++;
     COUNT(STORE_FETCHED_BYTES) += copying->copy.size;
@@ -95,8 +95,9 @@ struct store_transfer *store_fetch(const struct transfer_order *order)
         copying->known_version = older->copy.version;
         copying->version_ns = older->version_ns;
     }
-    transfer->group = store_order_group(&order->terms);
-    if (!(transfer->arriving = store_table_reserve(key, order->size, transfer->group, order->may_evict))) {
+    struct copy wanted = {.key = key, .size = order->size, .held = order->size};
+    bool is_code = store_is_code(order->path, order->executable);
+    if (!(transfer->arriving = store_table_reserve(wanted, is_code, &order->terms, order->may_evict))) {
         free_transfer(transfer);
         return NULL;
     }
@@ -117,6 +118,11 @@ static void checked(struct task *task)
     if (!error) {
         COUNT(STORE_VERIFIED)++;
         store_table_confirm(entry, copying->path);
+        if (entry->seal != copying->seal || entry->has_sums != copying->has_sums) {
+            entry->seal = copying->seal;
+            entry->has_sums = copying->has_sums;
+            store_table_save(entry);
+        }
     } else if (entry && copying->store_at_fault) {
         COUNT(STORE_BAD_COPIES)++;
         store_table_drop(entry, true);
@@ -134,6 +140,7 @@ struct store_transfer *store_verify(struct copy *copy, const struct transfer_ord
     struct copying *copying = &transfer->copying;
     copying->copy = *copy;
     copying->sum = entry->sum;
+    copying->has_sums = entry->has_sums;
     copying->must_open_original = entry->other_credentials;
     copying->task = (struct task){.run = store_copying_check, .done = checked};
     lane_submit(order->lane, &copying->task, order->urgency);
