@@ -2,6 +2,7 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <string.h>
+#include <sys/param.h>
 #include <unistd.h>
 
 #include "common/fail.h"
@@ -10,8 +11,11 @@
 #include "daemon/arena/memory.h"
 #include "daemon/arena/slab.h"
 #include "daemon/base/bulletin.h"
+#include "daemon/base/limits.h"
 #include "daemon/base/loop.h"
+#include "daemon/base/mount_table.h"
 #include "daemon/base/reader.h"
+#include "daemon/base/revival.h"
 #include "daemon/base/runtime_dir.h"
 #include "daemon/base/settings.h"
 #include "daemon/base/watch.h"
@@ -27,6 +31,7 @@
 #include "daemon/ipc/control.h"
 #include "daemon/ipc/datagram.h"
 #include "daemon/managers/file_policy.h"
+#include "daemon/managers/jobs.h"
 #include "daemon/managers/programs.h"
 #include "daemon/managers/references.h"
 #include "daemon/managers/rulebook.h"
@@ -41,20 +46,26 @@
 #include "daemon/tables/handles.h"
 #include "daemon/tier/tier.h"
 
+#define SMALLEST_FITTED_CACHE (4 << 20)
+
+/* An idle daemon leaves the rules file alone, since that may be on a server. */
+#define RULES_WATCH_MS 5000
+
 static void review(void);
 static struct timer reviewing = {.fire = review};
 
 static void review(void)
 {
     static uint64_t last_client_ms;
-    if (clients_first() || bulletin_has_readers())
+    if (clients_first() || bulletin_has_readers() || jobs_any())
         last_client_ms = loop_now_ms();
     else if (last_client_ms < control_last_wanted_ms())
         last_client_ms = control_last_wanted_ms();
     if (!runtime_dir_intact() || !bulletin_intact() ||
         (settings.idle_seconds && loop_now_ms() - last_client_ms >= settings.idle_seconds * 1000ULL))
         loop_stop();
-    rulebook_refresh();
+    if (loop_now_ms() - last_client_ms < RULES_WATCH_MS)
+        rulebook_refresh();
     loop_at_leisure(&reviewing);
 }
 
@@ -64,9 +75,20 @@ static void arena_grown(void)
     fill_advance();
 }
 
+/* Its clients are likely to have the daemon's own `ulimit -v`, and a size that the user chose is kept. */
+static void fit_address_space(void)
+{
+    uint64_t fitting = memory_largest_arena(MIN(limits_mapping_bytes(), 2 * settings.cache_bytes));
+    if (settings.dynamic)
+        settings.cache_bytes = MIN(settings.cache_bytes, MAX(fitting, SMALLEST_FITTED_CACHE));
+}
+
 /* The start-up list. Each function that is passed here is how a lower layer tells a higher one. */
 static void start_all(void)
 {
+    limits_start();
+    fit_address_space();
+    mount_table_start();
     bulletin_start();
     memory_start(settings.cache_bytes);
     frames_start(settings.cache_bytes, arena_grown);
@@ -108,6 +130,8 @@ static void stop_all(void)
     write_behind_stop();
     bulletin_stop();
     memory_abandon();
+    if (!loop_was_terminated())
+        revival_forget_options();
     runtime_dir_leave();
 }
 
@@ -123,11 +147,17 @@ static void fill_standard_descriptors(void)
 
 int main(int argc, char **argv)
 {
-    fill_standard_descriptors();
     settings_read(argc, argv);
+    if (settings.revived)
+        revival_detach();
+    fill_standard_descriptors();
     runtime_dir_claim();
+    if (settings.revived)
+        runtime_dir_take_log();
+    revival_exchange_options();
     loop_start();
     start_all();
+    revival_succeeded();
     if (settings.claimed_fd >= 0 && chdir("/"))
         complain("cannot leave the working directory: %s", strerror(errno));
     if (settings.ready_fd >= 0) {

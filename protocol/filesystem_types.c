@@ -30,6 +30,11 @@ static const struct iol_filesystem_type types[] = {
     {"panfs", 0xaad7aaea, IOL_FS_NETWORK, POSIX},
     {"wekafs", 0x18031977, IOL_FS_NETWORK, POSIX},
     {"afs", 0x5346414f, IOL_FS_NETWORK, POSIX & ~(IOL_FINE_TIMES | IOL_TRUE_CTIME)},
+    {"kafs", 0x6b414653, IOL_FS_NETWORK, 0}, /* the kernel's own, which mountinfo calls afs too */
+    {"gfs2", 0x01161970, IOL_FS_NETWORK, POSIX},
+    {"ocfs2", 0x7461636f, IOL_FS_NETWORK, POSIX},
+    {"dvs", 0, IOL_FS_NETWORK, IOL_LASTING_INODES | IOL_TRUSTED_WATCHES},
+    {"pvfs2", 0x20030528, IOL_FS_NETWORK, IOL_LASTING_INODES},
     {"", 0, IOL_FS_OTHER, POSIX},
 };
 

@@ -32,6 +32,9 @@
 #define IOL_HUGE_PAGE ((size_t)2 << 20)
 #define IOL_MAX_FILE_BYTES ((uint64_t)1 << 47)
 
+/* A client maps none of the daemon's memory that would take more than one part in this of its `ulimit -v`. */
+#define IOL_ADDRESS_SHARE 16
+
 #define IOL_FILE_BITS 19
 #define IOL_MAX_FILES (1U << IOL_FILE_BITS)
 #define IOL_FILE_BUCKETS (1U << 18)

@@ -3,17 +3,29 @@
 #include <fcntl.h>
 #include <string.h>
 
-bool iol_process_stopped(int pid)
+/* As /proc gives it, or 0. */
+static char state_of(int pid)
 {
     char path[40], line[64] = "";
     stpcpy(iol_append_number(stpcpy(path, "/proc/"), pid), "/stat");
     int fd = (int)IOL_SYS(openat, AT_FDCWD, path, O_RDONLY | O_CLOEXEC);
     if (fd < 0)
-        return false;
+        return 0;
     IOL_SYS(read, fd, line, sizeof line - 3);
     iol_close(fd);
     const char *name_end = strrchr(line, ')');
-    return name_end && name_end[2] == 'T';
+    return name_end ? name_end[2] : 0;
+}
+
+bool iol_process_stopped(int pid)
+{
+    char state = state_of(pid);
+    return state == 'T' || state == 'Z';
+}
+
+bool iol_process_ended(int pid)
+{
+    return state_of(pid) == 'Z';
 }
 
 uint32_t iol_now_ms(void)

@@ -70,6 +70,9 @@ static inline int64_t iol_nanoseconds(struct timespec time)
 /* True if a signal has stopped the process or thread. */
 bool iol_process_stopped(int pid);
 
+/* One that has ended counts as stopped too. It keeps its sockets and locks while a thread is stuck in a hung mount. */
+bool iol_process_ended(int pid);
+
 /* A cheap clock that client and daemon share. It wraps, so compare with iol_time_reached. */
 uint32_t iol_now_ms(void);
 

@@ -19,7 +19,7 @@ describe() {
         iol "$command" --help | grep -oE -- '--[a-z][a-z-]*' | sed "s/^/option $command /"
     done
     iol-httpd --help | grep -oE -- '--[a-z][a-z-]*' | sed 's/^/option iol-httpd /'
-    iol stat --json | keys stat
+    iol stat --json | keys stat | grep -v 'problems\.'
     iol ls --json | keys ls
     iol doctor --json | keys doctor | grep -vE 'checks\.\*\.|slow_mounts\.'
     iol sim --json --blocks 1 --policy lru "$samples/1.trace" | keys sim

@@ -34,6 +34,7 @@ survives() {
 
 served="iol stat --json | jq -e \".store_opens > 0\" >/dev/null"
 restart="IOL_OFF=1 iol daemon start 2>/dev/null >/dev/null"
+export IOL_AUTOSTART=0
 use_mount || use_disk
 for missing in '' doorbell; do
     export IOL_FAULTS=${IOL_FAULTS-}${missing:+,$missing}

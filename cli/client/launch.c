@@ -5,13 +5,13 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/file.h>
-#include <sys/resource.h>
 #include <sys/socket.h>
 #include <sys/stat.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
 #include "cli/command.h"
+#include "common/descriptors.h"
 #include "common/fail.h"
 #include "common/runtime_dir.h"
 #include "protocol/message.h"
@@ -19,23 +19,6 @@
 
 #define READY_FD 3
 #define CLAIMED_FD 3
-
-/* closefrom came with glibc 2.34, and its system call with Linux 5.9. */
-static void close_from(int first)
-{
-    struct rlimit limit = {0};
-    if (IOL_SYS(close_range, first, ~0U, 0) == 0)
-        return;
-    /* The limit may be a billion, while the table of descriptors is only as large as it has had to be. */
-    char status[1024] = "";
-    int fd = open("/proc/self/status", O_RDONLY | O_CLOEXEC);
-    const char *size = read(fd, status, sizeof status - 1) > 0 ? strstr(status, "\nFDSize:") : NULL;
-    iol_close(fd);
-    getrlimit(RLIMIT_NOFILE, &limit);
-    rlim_t end = size ? strtoul(size + strlen("\nFDSize:"), NULL, 10) : limit.rlim_cur;
-    for (rlim_t next = first; next < end; next++)
-        iol_close((int)next);
-}
 
 /* The daemon keeps nothing of its caller's: no terminal, no pipe that a reader waits on, no lock. */
 __attribute__((noreturn)) static void become_daemon(char **arguments, int ready)

@@ -15,6 +15,7 @@
 #include "protocol/sys.h"
 
 #define EXIT_NOT_RUNNING 3
+#define SLICE_MS 500
 #define EXIT_WAIT_MS 30000
 
 static const char usage[] = "usage: iol daemon start [OPTION]...\n"
@@ -62,8 +63,10 @@ static int stop(void)
             control_fail(error, &reply);
     }
     struct pollfd end = {.fd = process >= 0 ? process : connection, .events = POLLIN};
-    if (poll(&end, 1, EXIT_WAIT_MS) <= 0)
-        fail("the daemon, process %d, has not ended", pid);
+    /* A thread that is stuck in a hung mount outlasts the daemon, and holds nothing that the next one needs. */
+    for (int waited_ms = 0; poll(&end, 1, SLICE_MS) <= 0 && !iol_process_ended(pid); waited_ms += SLICE_MS)
+        if (waited_ms >= EXIT_WAIT_MS)
+            fail("the daemon, process %d, has not ended", pid);
     return EXIT_SUCCESS;
 }
 

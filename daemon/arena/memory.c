@@ -5,6 +5,7 @@
 #include <pthread.h>
 #include <string.h>
 #include <sys/mman.h>
+#include <sys/param.h>
 #include <sys/random.h>
 #include <sys/stat.h>
 #include <unistd.h>
@@ -39,6 +40,14 @@ static struct iol_header plan_layout(uint64_t arena_bytes)
     /* A reader that loses a race may copy a whole block from the place of a small chunk at the very end. */
     total_bytes = header.arena_offset + whole_segments(arena_bytes) + IOL_BLOCK;
     return header;
+}
+
+uint64_t memory_largest_arena(uint64_t mapping_bytes)
+{
+    uint64_t arena_bytes = mapping_bytes & -IOL_HUGE_PAGE;
+    for (plan_layout(arena_bytes); arena_bytes && total_bytes > mapping_bytes; plan_layout(arena_bytes))
+        arena_bytes -= MIN(arena_bytes, whole_segments(total_bytes - mapping_bytes));
+    return arena_bytes;
 }
 
 static char *map_aligned(void)

@@ -8,6 +8,9 @@
 
 extern struct iol_tables tables;
 
+/* The largest arena with which the whole is no larger than that; 0 if there is none. Only before the start. */
+uint64_t memory_largest_arena(uint64_t mapping_bytes);
+
 void memory_start(uint64_t arena_bytes);
 
 /* What a client gets: a read-only descriptor, and how much to map. */

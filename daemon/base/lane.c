@@ -6,9 +6,11 @@
 #include "daemon/base/lane.h"
 
 #include <assert.h>
+#include <limits.h>
 #include <pthread.h>
 #include <stdlib.h>
 #include <sys/eventfd.h>
+#include <sys/param.h>
 #include <time.h>
 #include <unistd.h>
 
@@ -18,6 +20,9 @@
 #define THREAD_STACK (2 << 20)
 
 #define IDLE_SECONDS 10
+#define SCARCE_IDLE_SECONDS 1
+#define STUCK_SECONDS 3
+#define LATELY_SECONDS 60
 #define MOST_BULK 2
 #define RETRY_MS 100
 
@@ -25,7 +30,7 @@ TAILQ_HEAD(tasks, task);
 
 struct lane {
     struct lane *next;
-    struct tasks queues[URGENCIES];
+    struct tasks queues[URGENCIES], under_way;
     unsigned running[URGENCIES];
     unsigned most_threads, threads, idle;
     bool roused;
@@ -37,6 +42,15 @@ static pthread_cond_t any_finished = PTHREAD_COND_INITIALIZER;
 static struct tasks finished = TAILQ_HEAD_INITIALIZER(finished);
 static struct lane *lanes;
 static int finished_fd = -1;
+static unsigned all_threads, thread_limit = UINT_MAX;
+static time_t lacking_until;
+
+static time_t now(void)
+{
+    struct timespec time;
+    clock_gettime(CLOCK_MONOTONIC_COARSE, &time);
+    return time.tv_sec;
+}
 
 static struct timespec seconds_from_now(unsigned seconds)
 {
@@ -69,7 +83,21 @@ static bool start_thread(struct lane *lane)
     int error = pthread_create(&thread, &attributes, serve, lane);
     pthread_attr_destroy(&attributes);
     lane->threads += !error;
+    all_threads += !error;
+    if (error)
+        lacking_until = now() + LATELY_SECONDS;
     return !error;
+}
+
+static bool may_grow(const struct lane *lane)
+{
+    return !lane->threads || (lane->threads < lane->most_threads && all_threads < thread_limit);
+}
+
+/* An idle thread may be keeping another lane, or the user's job, from having one. */
+static bool threads_are_scarce(void)
+{
+    return all_threads >= thread_limit / 2 || now() < lacking_until;
 }
 
 static void rouse(struct lane *lane)
@@ -78,7 +106,7 @@ static void rouse(struct lane *lane)
         return;
     if (lane->idle)
         pthread_cond_signal(&lane->work);
-    lane->roused = lane->idle || (lane->threads < lane->most_threads && start_thread(lane));
+    lane->roused = lane->idle || (may_grow(lane) && start_thread(lane));
 }
 
 static void dequeue(struct task *task)
@@ -91,11 +119,14 @@ static void perform(struct lane *lane, struct task *task)
 {
     dequeue(task);
     lane->running[task->urgency]++;
+    task->began = now();
+    TAILQ_INSERT_TAIL(&lane->under_way, task, link);
     rouse(lane);
     pthread_mutex_unlock(&lock);
     task->run(task);
     pthread_mutex_lock(&lock);
     lane->running[task->urgency]--;
+    TAILQ_REMOVE(&lane->under_way, task, link);
     task->has_run = true;
     bool first = TAILQ_EMPTY(&finished);
     TAILQ_INSERT_TAIL(&finished, task, link);
@@ -117,12 +148,13 @@ static void *serve(void *argument)
             perform(lane, task);
         if (timed_out)
             break;
-        struct timespec deadline = seconds_from_now(IDLE_SECONDS);
+        struct timespec deadline = seconds_from_now(threads_are_scarce() ? SCARCE_IDLE_SECONDS : IDLE_SECONDS);
         lane->idle++;
         timed_out = pthread_cond_timedwait(&lane->work, &lock, &deadline) != 0;
         lane->idle--;
     }
     lane->threads--;
+    all_threads--;
     pthread_mutex_unlock(&lock);
     return NULL;
 }
@@ -178,12 +210,27 @@ struct lane *lane_new(unsigned most_threads)
     struct lane *lane = finished_fd >= 0 || start_collecting() ? malloc(sizeof *lane) : NULL;
     if (!lane)
         return NULL;
-    *lane = (struct lane){.next = lanes, .most_threads = most_threads};
+    *lane = (struct lane){.next = lanes, .most_threads = MIN(most_threads, thread_limit / 2)};
+    TAILQ_INIT(&lane->under_way);
     pthread_cond_init(&lane->work, NULL);
     for (int urgency = 0; urgency < URGENCIES; urgency++)
         TAILQ_INIT(&lane->queues[urgency]);
     lanes = lane;
     return lane;
+}
+
+void lane_limit_threads(unsigned threads)
+{
+    assert(!lanes && threads >= 2);
+    thread_limit = threads;
+}
+
+bool lane_lacked_threads(void)
+{
+    pthread_mutex_lock(&lock);
+    bool lacked = now() < lacking_until;
+    pthread_mutex_unlock(&lock);
+    return lacked;
 }
 
 static void enqueue(struct task *task, enum urgency urgency)
@@ -237,9 +284,20 @@ bool lane_await(struct task *task, unsigned seconds)
 bool lane_is_idle(const struct lane *lane)
 {
     pthread_mutex_lock(&lock);
-    bool idle = lane->threads == lane->idle && !next_task(lane);
+    bool idle = TAILQ_EMPTY(&lane->under_way) && !next_task(lane);
     pthread_mutex_unlock(&lock);
     return idle;
+}
+
+bool lane_is_stuck(const struct lane *lane)
+{
+    pthread_mutex_lock(&lock);
+    const struct task *oldest = TAILQ_FIRST(&lane->under_way);
+    while (oldest && !oldest->brief)
+        oldest = TAILQ_NEXT(oldest, link);
+    bool stuck = oldest && now() >= oldest->began + STUCK_SECONDS;
+    pthread_mutex_unlock(&lock);
+    return stuck;
 }
 
 bool lane_has_demand(const struct task *task)

@@ -7,6 +7,7 @@
 #include <sys/epoll.h>
 #include <sys/signalfd.h>
 #include <time.h>
+#include <unistd.h>
 
 #include "common/fail.h"
 
@@ -15,7 +16,8 @@
 #define THREAD_STACK (256 << 10)
 
 static int poller;
-static bool stopping;
+static bool stopping, terminated;
+static int signals;
 static uint64_t now_ms;
 static struct timer *timers;
 
@@ -93,7 +95,14 @@ void loop_stop(void)
 static void signalled(struct reaction *self)
 {
     (void)self;
+    struct signalfd_siginfo signal;
+    terminated = read(signals, &signal, sizeof signal) == sizeof signal && signal.ssi_signo != SIGINT;
     loop_stop();
+}
+
+bool loop_was_terminated(void)
+{
+    return terminated;
 }
 
 void loop_start(void)
@@ -109,7 +118,8 @@ void loop_start(void)
     signal(SIGXFSZ, SIG_IGN);
 
     poller = epoll_create1(EPOLL_CLOEXEC);
-    if (poller < 0 || !loop_watch(signalfd(-1, &endings, SFD_CLOEXEC), &on_signal))
+    signals = signalfd(-1, &endings, SFD_NONBLOCK | SFD_CLOEXEC);
+    if (poller < 0 || !loop_watch(signals, &on_signal))
         fail("cannot set up the event loop: %s", strerror(errno));
     read_clock();
 }

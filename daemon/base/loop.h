@@ -39,6 +39,9 @@ void loop_start(void);
 void loop_run(void);
 void loop_stop(void);
 
+/* Whether it was SIGTERM or SIGHUP that stopped it, as when a scheduler ends the job that started the daemon. */
+bool loop_was_terminated(void);
+
 /* Starts a thread that takes no signals. */
 bool loop_spawn(void *(*function)(void *));
 

@@ -28,7 +28,8 @@ static uint32_t lane_count, lane_capacity;
 static bool is_among(const struct mount *mount, const struct mounts *others)
 {
     for (const struct mount *other = others->items; other && other < others->items + others->count; other++)
-        if (other->id == mount->id && other->device == mount->device && !strcmp(other->point, mount->point))
+        if (other->id == mount->id && other->device == mount->device && other->remote == mount->remote &&
+            !strcmp(other->point, mount->point))
             return true;
     return false;
 }
@@ -74,6 +75,12 @@ void mount_table_listen(void (*changed)(const char *point))
     listener = changed;
 }
 
+void mount_table_add_remote_types(const char *types)
+{
+    if (mounts_add_remote_types(types))
+        read_again(NULL);
+}
+
 static bool is_spare(const struct device_lane *entry)
 {
     for (uint32_t i = 0; i < mounts.count; i++)
@@ -101,5 +108,13 @@ struct lane *mount_table_device_lane(uint64_t device)
 
 struct lane *mount_table_lane(const struct mount *mount)
 {
-    return mount_table_device_lane(mount->remote ? mount->device : LOCAL_DEVICES);
+    return mount_table_device_lane(mount_may_block(mount) ? mount->device : LOCAL_DEVICES);
+}
+
+bool mount_table_is_hung(const struct mount *mount)
+{
+    for (uint32_t i = 0; i < lane_count; i++)
+        if (lanes[i].device == mount->device)
+            return lane_is_stuck(lanes[i].lane);
+    return false;
 }

@@ -17,10 +17,16 @@ void mount_table_listen(void (*changed)(const char *point));
 /* Takes in such changes now. The event loop does so too, a moment later. */
 void mount_table_refresh(void);
 
+/* Takes in a job's IOL_REMOTE_TYPES, or NULL. */
+void mount_table_add_remote_types(const char *types);
+
 /* The lane of a remote filesystem, which may be mounted only in a client's namespace. NULL without memory. */
 struct lane *mount_table_device_lane(uint64_t device);
 
 /* The same for any mount. Local ones share a lane. */
 struct lane *mount_table_lane(const struct mount *mount);
+
+/* Whether it has left a call unanswered for seconds. */
+bool mount_table_is_hung(const struct mount *mount);
 
 #endif

@@ -3,14 +3,18 @@
 #include <errno.h>
 #include <liburing.h>
 #include <string.h>
+#include <sys/param.h>
 #include <unistd.h>
 
 #include "common/fail.h"
+#include "daemon/base/limits.h"
 #include "daemon/base/loop.h"
 #include "protocol/fault.h"
+#include "protocol/sys.h"
 
 #define THREADS 4
 #define RETRY_MS 1
+#define LIMIT_WORKERS 19 /* IORING_REGISTER_IOWQ_MAX_WORKERS, of Linux 5.15 */
 
 static struct io_uring ring;
 static bool has_ring;
@@ -64,13 +68,17 @@ static void reap_threads(struct reaction *self)
 void reader_start(void)
 {
     static struct reaction on_ring = {reap_ring}, on_threads = {reap_threads};
+    unsigned threads = MIN(THREADS, limits_threads() / 2);
     has_ring = !iol_fault("uring") && io_uring_queue_init(READER_DEPTH, &ring, 0) == 0;
+    /* The ring's workers count towards `ulimit -u` too. */
+    if (has_ring && limits_threads() < READER_DEPTH)
+        IOL_SYS(io_uring_register, ring.ring_fd, LIMIT_WORKERS, ((unsigned[]){threads, threads}), 2);
     if (has_ring && loop_watch(ring.ring_fd, &on_ring))
         return;
     has_ring = false;
     bool started = pipe2(orders, O_CLOEXEC) == 0 && pipe2(results, O_CLOEXEC) == 0 &&
                    fcntl(results[0], F_SETFL, O_NONBLOCK) == 0 && loop_watch(results[0], &on_threads);
-    for (int i = 0; started && i < THREADS; i++)
+    for (unsigned i = 0; started && i < threads; i++)
         started = loop_spawn(read_in_thread);
     if (!started)
         fail("cannot start a thread: %s", strerror(errno));

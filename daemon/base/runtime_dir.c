@@ -13,9 +13,11 @@
 #include "common/runtime_dir.h"
 #include "daemon/base/settings.h"
 #include "protocol/message.h"
+#include "protocol/sys.h"
 
 /* A daemon that was just killed holds the lock until the kernel has taken its memory apart. */
 #define LOCK_TRIES 200
+#define TRIES_BEFORE_REPLACING 100
 #define LOCK_PAUSE_US 10000
 
 char runtime_dir_path[IOL_MAX_DIRECTORY];
@@ -31,12 +33,40 @@ static int open_inside(const char *name, int flags)
     return fd;
 }
 
-static bool another_listens(void)
+enum listener {
+    NONE_LISTENS,
+    LIVE_LISTENER,
+    DEAD_LISTENER
+};
+
+static enum listener find_listener(void)
 {
     int connection = iol_connect(runtime_dir_path, IOL_CONTROL_SOCKET, SOCK_SEQPACKET);
-    if (connection >= 0)
-        close(connection);
-    return connection >= 0;
+    enum listener found = connection < 0                            ? NONE_LISTENS
+                          : iol_process_ended(iol_peer(connection)) ? DEAD_LISTENER
+                                                                    : LIVE_LISTENER;
+    iol_close(connection);
+    return found;
+}
+
+static bool is_linked(int fd)
+{
+    struct stat status;
+    return fstat(fd, &status) == 0 && status.st_nlink > 0;
+}
+
+/*
+ * A daemon that was killed while a thread of it was stuck in a mount holds its lock for as long as that hangs. The lock
+ * on the directory keeps a second successor from removing the first one's file.
+ */
+static void replace_lock(void)
+{
+    flock(runtime_dir_fd, LOCK_EX);
+    if (is_linked(lock_fd))
+        unlinkat(runtime_dir_fd, IOL_LOCK_NAME, 0);
+    flock(runtime_dir_fd, LOCK_UN);
+    close(lock_fd);
+    lock_fd = open_inside(IOL_LOCK_NAME, O_RDWR);
 }
 
 void runtime_dir_claim(void)
@@ -50,11 +80,13 @@ void runtime_dir_claim(void)
     for (int tries = 0; flock(lock_fd, LOCK_EX | LOCK_NB); tries++) {
         if (errno != EWOULDBLOCK)
             fail("cannot lock IOL_DIR '%s': %s", runtime_dir_path, strerror(errno));
-        if (tries == LOCK_TRIES || (tries % 10 == 9 && another_listens())) {
+        if (tries == LOCK_TRIES || (tries % 10 == 9 && find_listener() == LIVE_LISTENER)) {
             if (write(settings.ready_fd, DAEMON_TAKEN, 1) == 1)
                 exit(EXIT_FAILURE);
             fail("a daemon already runs in '%s'", runtime_dir_path);
         }
+        if (tries == TRIES_BEFORE_REPLACING && find_listener() == DEAD_LISTENER)
+            replace_lock();
         usleep(LOCK_PAUSE_US);
     }
 }
@@ -79,12 +111,13 @@ void runtime_dir_take_log(void)
 
 bool runtime_dir_intact(void)
 {
-    struct stat status;
-    return fstat(lock_fd, &status) == 0 && status.st_nlink > 0;
+    return is_linked(lock_fd);
 }
 
 void runtime_dir_leave(void)
 {
     unlinkat(runtime_dir_fd, IOL_CONTROL_SOCKET, 0);
     unlinkat(runtime_dir_fd, IOL_DATAGRAM_SOCKET, 0);
+    /* A thread that is stuck in a mount would keep the descriptor open. */
+    flock(lock_fd, LOCK_UN);
 }

@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <limits.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <strings.h>
@@ -12,6 +13,7 @@
 #include "common/options.h"
 #include "common/size.h"
 
+#define REVIVED_IDLE_SECONDS 600
 #define SMALLEST_SIZE (1 << 20)
 #define SMALLEST_COMPRESSED_CACHE (4 << 20)
 
@@ -62,59 +64,62 @@ static int whole_number(const char *option, const char *text)
     return (int)number;
 }
 
-static void take_option(int option)
+/* A successor will have another working directory. */
+static void remember(int option, const char *argument)
 {
+    char *absolute = option == 'd' ? realpath(argument, NULL) : NULL;
+    size_t room = sizeof settings.given - settings.given_length;
+    size_t length = snprintf(settings.given + settings.given_length, room, "%c%s", option, absolute ?: argument ?: "");
+    settings.given_length += length < room ? length + 1 : 0;
+    free(absolute);
+}
+
+static void take_option(int option, const char *argument)
+{
+    if (!strchr("Crv", option))
+        remember(option, argument);
     switch (option) {
     case 's':
-        settings.cache_bytes = memory_size("--cache-size", optarg);
+        settings.cache_bytes = memory_size("--cache-size", argument);
         break;
     case 'k':
-        settings.keep_free = memory_size("--keep-free", optarg);
+        settings.keep_free = memory_size("--keep-free", argument);
         break;
     case 'z':
         settings.compress = true;
         break;
     case 'd':
-        settings.spill = optarg;
+        settings.spill = argument;
         settings.compress = true;
         break;
     case 'D':
-        settings.spill_bytes = any_size("--spill-size", optarg, 0);
+        settings.spill_bytes = any_size("--spill-size", argument, 0);
         break;
     case 'R':
-        settings.spill_reads_batch = is_second("--spill-reads", optarg, "block", "batch");
+        settings.spill_reads_batch = is_second("--spill-reads", argument, "block", "batch");
         break;
     case 'S':
-        settings.store_bytes = any_size("--store-size", optarg, 0);
+        settings.store_bytes = any_size("--store-size", argument, 0);
         break;
     case 'c':
-        settings.coherence_open = is_second("--coherence", optarg, "strict", "open");
+        settings.coherence_open = is_second("--coherence", argument, "strict", "open");
         break;
     case 'i':
-        settings.idle_seconds = whole_number("--idle-exit", optarg);
+        settings.idle_seconds = whole_number("--idle-exit", argument);
         break;
     case 'C':
-        settings.claimed_fd = whole_number("--claimed-fd", optarg);
+        settings.claimed_fd = whole_number("--claimed-fd", argument);
+        break;
+    case 'v':
+        settings.revived = true;
         break;
     default:
-        settings.ready_fd = whole_number("--ready-fd", optarg);
+        settings.ready_fd = whole_number("--ready-fd", argument);
     }
 }
 
-void settings_read(int argc, char **argv)
+static void complete(void)
 {
-    static const struct option options[] = {
-        {"cache-size", required_argument, NULL, 's'}, {"keep-free", required_argument, NULL, 'k'},
-        {"compress", no_argument, NULL, 'z'},         {"spill", required_argument, NULL, 'd'},
-        {"spill-size", required_argument, NULL, 'D'}, {"spill-reads", required_argument, NULL, 'R'},
-        {"coherence", required_argument, NULL, 'c'},  {"idle-exit", required_argument, NULL, 'i'},
-        {"ready-fd", required_argument, NULL, 'r'},   {"claimed-fd", required_argument, NULL, 'C'},
-        {"store-size", required_argument, NULL, 'S'}, {0}};
-    for (int option; (option = option_next(argc, argv, options, usage, false)) != -1;)
-        take_option(option);
-    if (optind < argc)
-        fail_usage("unexpected argument '%s'", argv[optind]);
-
     const char *store_size = getenv("IOL_STORE_SIZE");
     if (!settings.store_bytes && store_size && *store_size)
         settings.store_bytes = any_size("IOL_STORE_SIZE", store_size, 0);
@@ -127,4 +132,36 @@ void settings_read(int argc, char **argv)
         fail_usage("--compress and --spill need a --cache-size of at least 4M");
     if (!settings.spill && (settings.spill_bytes || settings.spill_reads_batch))
         fail_usage("--spill-size and --spill-reads need --spill DIR");
+}
+
+void settings_read(int argc, char **argv)
+{
+    static const struct option options[] = {{"cache-size", required_argument, NULL, 's'},
+                                            {"keep-free", required_argument, NULL, 'k'},
+                                            {"compress", no_argument, NULL, 'z'},
+                                            {"spill", required_argument, NULL, 'd'},
+                                            {"spill-size", required_argument, NULL, 'D'},
+                                            {"spill-reads", required_argument, NULL, 'R'},
+                                            {"coherence", required_argument, NULL, 'c'},
+                                            {"idle-exit", required_argument, NULL, 'i'},
+                                            {"ready-fd", required_argument, NULL, 'r'},
+                                            {"claimed-fd", required_argument, NULL, 'C'},
+                                            {"store-size", required_argument, NULL, 'S'},
+                                            {"revive", no_argument, NULL, 'v'},
+                                            {0}};
+    for (int option; (option = option_next(argc, argv, options, usage, false)) != -1;)
+        take_option(option, optarg);
+    if (optind < argc)
+        fail_usage("unexpected argument '%s'", argv[optind]);
+    if (!settings.revived)
+        complete();
+}
+
+void settings_take_over(const char *given, size_t length)
+{
+    for (const char *item = given; item < given + length && *item; item += strlen(item) + 1)
+        take_option(*item, item + 1);
+    if (!settings.idle_seconds)
+        settings.idle_seconds = REVIVED_IDLE_SECONDS;
+    complete();
 }

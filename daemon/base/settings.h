@@ -3,6 +3,7 @@
 #define DAEMON_BASE_SETTINGS_H
 
 #include <stdbool.h>
+#include <stddef.h>
 #include <stdint.h>
 
 struct settings {
@@ -18,11 +19,19 @@ struct settings {
     unsigned idle_seconds; /* 0 to stay */
     int ready_fd;          /* -1 unless the launcher waits */
     int claimed_fd;        /* the lock, and after it the control socket, from a launcher that does not wait; else -1 */
+    bool revived;          /* a program has started it */
+
+    /* The user's options, each as its letter and its argument, with a zero after it. */
+    char given[8192];
+    size_t given_length;
 };
 
 extern struct settings settings;
 
 /* Fails with one line on a bad option. */
 void settings_read(int argc, char **argv);
+
+/* For a revived daemon, before anything has started: `given` is that of its predecessor, and must stay in memory. */
+void settings_take_over(const char *given, size_t length);
 
 #endif

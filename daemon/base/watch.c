@@ -1,5 +1,6 @@
 #include "daemon/base/watch.h"
 
+#include <errno.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/inotify.h>
@@ -16,14 +17,21 @@ static uint64_t counted, most_watches = 8192;
 static struct watch *buckets[BUCKETS];
 static struct watcher *watchers;
 
-void watch_start(void)
+static uint64_t limit_in(const char *path, uint64_t otherwise)
 {
     char text[32];
-    FILE *limit = fopen("/proc/sys/fs/inotify/max_user_watches", "re");
-    if (limit && fgets(text, sizeof text, limit))
-        most_watches = strtoull(text, NULL, 10);
-    if (limit)
-        fclose(limit);
+    FILE *file = fopen(path, "re");
+    uint64_t limit = file && fgets(text, sizeof text, file) ? strtoull(text, NULL, 10) : otherwise;
+    if (file)
+        fclose(file);
+    return limit;
+}
+
+void watch_start(void)
+{
+    uint64_t on_machine = limit_in("/proc/sys/fs/inotify/max_user_watches", most_watches);
+    uint64_t in_namespace = limit_in("/proc/sys/user/max_inotify_watches", on_machine);
+    most_watches = on_machine < in_namespace ? on_machine : in_namespace;
     /* The user's other programs draw on the same limit. */
     most_watches -= most_watches / 4;
 
@@ -76,7 +84,11 @@ int watch_create(const struct watcher *watcher, int fd)
     char path[32];
     snprintf(path, sizeof path, "/proc/self/fd/%d", fd);
     /* Two identities can lead to one inode, as through a FUSE mount; an event could then reach only one of them. */
-    return inotify_add_watch(inotify, path, watcher->mask | IN_MASK_CREATE);
+    int descriptor = iol_fault("mask-create") ? -1 : inotify_add_watch(inotify, path, watcher->mask | IN_MASK_CREATE);
+    if (descriptor > 0 || (errno != EINVAL && !iol_fault("mask-create")))
+        return descriptor;
+    /* Before Linux 4.19. A watch that was there keeps its owner, who then hears of more than it asked for. */
+    return inotify_add_watch(inotify, path, watcher->mask | IN_MASK_ADD);
 }
 
 void watch_discard(int descriptor)

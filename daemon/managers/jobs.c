@@ -38,6 +38,13 @@ bool jobs_any(void)
     return living;
 }
 
+void jobs_each_claim(void (*visit)(uint64_t claimed))
+{
+    for (const struct job *job = table; job < table + peak; job++)
+        if (job->claimed)
+            visit(job->claimed);
+}
+
 struct job *jobs_add(struct manager *manager, const struct job_terms *terms)
 {
     uint32_t index = 0;

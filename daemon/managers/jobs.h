@@ -54,6 +54,9 @@ struct job *jobs_find(uint64_t id);
 
 bool jobs_any(void);
 
+/* The id that each living job's processes bring. */
+void jobs_each_claim(void (*visit)(uint64_t claimed));
+
 /* A job with one member and no leader. NULL if there is no room. */
 struct job *jobs_add(struct manager *manager, const struct job_terms *terms);
 void jobs_release(struct job *job);

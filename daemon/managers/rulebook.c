@@ -7,14 +7,23 @@
 #include "common/fail.h"
 #include "daemon/base/bulletin.h"
 #include "daemon/base/counts.h"
+#include "daemon/base/mount_table.h"
 #include "daemon/ipc/control.h"
 #include "daemon/managers/rule_links.h"
+#include "protocol/fault.h"
 #include "protocol/sys.h"
 
 static struct rules rules;
 static char *rules_file, error[TEXT_ERROR_SIZE];
 static struct stat last_seen;
 static void (*announce_change)(void);
+
+/* The file is often in a home on a slow mount, which must not hang the event loop. */
+static struct {
+    struct task task;
+    char *path; /* NULL unless a look is under way */
+    struct stat found;
+} looking;
 
 static void post_rules(void)
 {
@@ -37,19 +46,50 @@ static void load(void)
     COUNT(RULES) = rules.count;
 }
 
-static bool has_changed(void)
+static struct stat status_of(const char *path)
+{
+    struct stat status;
+    return stat(path, &status) == 0 ? status : (struct stat){0};
+}
+
+static bool has_changed(struct stat now)
 {
     struct stat before = last_seen;
-    if (stat(rules_file, &last_seen) != 0)
-        last_seen = (struct stat){0};
-    return last_seen.st_ino != before.st_ino || last_seen.st_size != before.st_size ||
-           iol_nanoseconds(last_seen.st_ctim) != iol_nanoseconds(before.st_ctim);
+    last_seen = now;
+    return now.st_ino != before.st_ino || now.st_size != before.st_size ||
+           iol_nanoseconds(now.st_ctim) != iol_nanoseconds(before.st_ctim);
+}
+
+static void look(struct task *task)
+{
+    (void)task;
+    looking.found = status_of(looking.path);
+}
+
+/* The mount has just answered, so the loop can risk reading the file. */
+static void looked(struct task *task)
+{
+    (void)task;
+    if (!strcmp(looking.path, rules_file) && has_changed(looking.found))
+        load();
+    free(looking.path);
+    looking.path = NULL;
 }
 
 void rulebook_refresh(void)
 {
-    if (rules_file && has_changed())
-        load();
+    if (!rules_file || looking.path)
+        return;
+    const struct mount *mount = mounts_reach(mount_table, rules_file);
+    if (!mount || !mount_may_block(mount) || iol_fault("remote")) {
+        if (has_changed(status_of(rules_file)))
+            load();
+        return;
+    }
+    struct lane *lane = mount_table_lane(mount);
+    looking.task = (struct task){.run = look, .done = looked, .brief = true};
+    if (lane && (looking.path = strdup(rules_file)))
+        lane_submit(lane, &looking.task, URGENCY_DEMAND);
 }
 
 const struct rule *rulebook_match(const char *path)
@@ -65,7 +105,7 @@ void rulebook_serve(const struct call *call)
         free(rules_file);
         rules_file = path;
     }
-    if (rules_file && (has_changed() || path))
+    if (rules_file && (has_changed(status_of(rules_file)) || path))
         load();
     json_t *list = json_array();
     for (const struct rule *rule = rules.items; rule && rule < rules.items + rules.count; rule++)

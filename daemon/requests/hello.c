@@ -4,6 +4,8 @@
 
 #include "daemon/arena/memory.h"
 #include "daemon/base/counts.h"
+#include "daemon/base/limits.h"
+#include "daemon/base/problems.h"
 #include "daemon/ipc/clients.h"
 #include "daemon/ipc/control.h"
 #include "daemon/managers/references.h"
@@ -11,6 +13,8 @@
 
 void hello_serve(const struct call *call)
 {
+    if (!limits_let_map(call->pid, memory_bytes()))
+        problems_note(PROBLEM_ADDRESS_SPACE, NULL);
     bool room = clients_make_room(call->pid);
     void *page = NULL;
     int page_fd = room ? clients_map_memory(call->packet->fds[0], sizeof(struct iol_client_shm), &page) : -1;

@@ -25,6 +25,7 @@
 #include "daemon/managers/pinning.h"
 #include "daemon/managers/references.h"
 #include "daemon/managers/rulebook.h"
+#include "daemon/requests/problems.h"
 #include "daemon/sizing/sizing.h"
 #include "daemon/stable/stable.h"
 #include "daemon/store/state.h"
@@ -78,6 +79,7 @@ void status_serve(const struct call *call)
     overview_report(answer);
     write_behind_report(answer);
     store_report(answer);
+    problems_report(answer);
     status_read_gauges();
 
     uint64_t live[IOL_COUNTERS] = {0};

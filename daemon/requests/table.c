@@ -1,11 +1,13 @@
 #include "daemon/requests/table.h"
 
 #include "daemon/base/loop.h"
+#include "daemon/base/revival.h"
 #include "daemon/io/cache_on_close.h"
 #include "daemon/io/write_behind.h"
 #include "daemon/ipc/control.h"
 #include "daemon/ipc/datagram.h"
 #include "daemon/managers/hints.h"
+#include "daemon/managers/jobs.h"
 #include "daemon/managers/overview.h"
 #include "daemon/managers/pinning.h"
 #include "daemon/managers/plans.h"
@@ -26,6 +28,7 @@
 /* The caller learns that the daemon has gone when its connection ends. */
 static void stop(const struct call *call)
 {
+    jobs_each_claim(revival_forbid);
     control_reply(call->connection, (struct iol_message){.op = IOL_OP_STOP}, NULL);
     loop_stop();
 }

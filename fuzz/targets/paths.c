@@ -68,7 +68,7 @@ static void parse_mounts(struct input input)
         return;
     for (const struct mount *mount = mounts.items; mount && mount < mounts.items + mounts.count; mount++) {
         const struct mount *found = mounts_find(&mounts, mount->point);
-        REQUIRE(found && strlen(found->point) >= strlen(mount->point));
+        REQUIRE(found && path_within(mount->point, found->point));
         REQUIRE(mounts_any_remote(&mounts, mount->point) || !mount->remote);
         REQUIRE(strlen(mount->root) + strlen(mount->type) + strlen(mount->source) < input.size);
     }

@@ -52,7 +52,7 @@ static bool exchange(int socket, const struct iol_job_claim *job, struct iol_gre
     return greeting->reply.error == 0 && fds[0] >= 0;
 }
 
-bool iol_say_hello(const char *directory, const struct iol_job_claim *job, struct iol_greeting *greeting)
+static bool greet(const char *directory, const struct iol_job_claim *job, struct iol_greeting *greeting)
 {
     *greeting = (struct iol_greeting){.memory_fd = -1, .page_fd = -1};
     int socket = iol_runtime_dir_check(directory) ? -1 : iol_connect(directory, IOL_CONTROL_SOCKET, SOCK_SEQPACKET);
@@ -65,9 +65,19 @@ bool iol_say_hello(const char *directory, const struct iol_job_claim *job, struc
     return welcomed;
 }
 
+bool iol_say_hello(const char *directory, const struct iol_job_claim *job, struct iol_greeting *greeting)
+{
+    static bool was_attached;
+    bool welcomed = greet(directory, job, greeting);
+    if (!welcomed && iol_revive_daemon && iol_revive_daemon(directory, was_attached))
+        welcomed = greet(directory, job, greeting);
+    was_attached |= welcomed;
+    return welcomed;
+}
+
 bool iol_address_space_allows(size_t bytes)
 {
-    return limit_allows(RLIMIT_AS, 16 * (uint64_t)bytes);
+    return limit_allows(RLIMIT_AS, IOL_ADDRESS_SHARE * (uint64_t)bytes);
 }
 
 char *iol_map_tables(int memory_fd, size_t bytes)

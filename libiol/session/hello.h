@@ -31,4 +31,7 @@ bool iol_address_space_allows(size_t bytes);
 /* Maps the daemon's memory read-only, aligned for huge pages. NULL on failure. */
 char *iol_map_tables(int memory_fd, size_t bytes);
 
+/* The shim's, and NULL without it. Starts a daemon if none runs and this process may; true once that one listens. */
+__attribute__((weak, visibility("hidden"))) bool iol_revive_daemon(const char *directory, bool was_attached);
+
 #endif
