@@ -14,7 +14,7 @@ extern const ElfW(Ehdr) __ehdr_start __attribute__((visibility("hidden")));
 
 int copy_open(const struct answer *answer, struct file_id *id)
 {
-    int fd = *answer->copy ? (int)IOL_SYS(openat, AT_FDCWD, answer->copy, O_RDONLY | O_CLOEXEC) : -1;
+    int fd = *answer->paths.copy ? (int)IOL_SYS(openat, AT_FDCWD, answer->paths.copy, O_RDONLY | O_CLOEXEC) : -1;
     struct stat status;
     if (fd < 0 || iol_fstat(fd, &status) || (uint64_t)status.st_size != answer->size) {
         iol_close(fd);

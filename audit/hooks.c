@@ -7,6 +7,7 @@
 
 #include "audit/library.h"
 #include "audit/loaded.h"
+#include "audit/originals.h"
 #include "audit/process.h"
 #include "audit/program.h"
 #include "audit/static_tls.h"
@@ -71,6 +72,8 @@ static void open_at_start(struct link_map *map, const uintptr_t *cookie)
         open_program(map);
     link_map_study(map, cookie);
     trees_find_shim(map);
+    if (is_active)
+        originals_share(map);
     if (is_alone && !static_tls_fits(map))
         process_restart();
 }

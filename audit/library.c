@@ -4,6 +4,8 @@
 
 #include "audit/copy.h"
 #include "audit/loaded.h"
+#include "audit/originals.h"
+#include "audit/overlay.h"
 #include "audit/search.h"
 
 /* Opening it fails with ENOENT. NULL would leave an older errno, on which the loader may give up its search. */
@@ -15,7 +17,7 @@ static struct {
     char name[IOL_STABLE_PATH], padded[IOL_STABLE_PATH];
     struct answer answer;
     struct file_id copy;
-    bool is_copy;
+    bool is_copy, gets_overlay;
 } chosen;
 
 /* Only the first namespace is searched for what is loaded, so originals alone are safe once there is another. */
@@ -27,19 +29,36 @@ static bool has_namespaces;
  */
 static const char *padded_copy(const char *name)
 {
-    size_t needed = strlen(chosen.absolute), length = strlen(chosen.answer.copy);
+    size_t needed = strlen(chosen.absolute), length = strlen(chosen.answer.paths.copy);
     size_t padding = needed > length ? needed - length : 0;
     memset(chosen.padded, '/', padding);
-    stpcpy(chosen.padded + padding, chosen.answer.copy);
+    stpcpy(chosen.padded + padding, chosen.answer.paths.copy);
     stpcpy(chosen.name, name);
     return chosen.padded;
+}
+
+/*
+ * py-spy, rbspy, jattach and their like look for these by name in /proc/PID/maps, from outside, where a copy's name
+ * would show. Every other library is spared the round trips of opening its original.
+ */
+static bool is_runtime(const char *path)
+{
+    static const char prefixes[][12] = {"libpython", "libpypy", "libruby", "libjvm", "libphp", "libnode", "libjulia"};
+    const char *name = strrchr(path, '/') + 1;
+    for (size_t i = 0; i < sizeof prefixes / sizeof *prefixes; i++)
+        if (!strncmp(name, prefixes[i], strlen(prefixes[i])))
+            return true;
+    return false;
 }
 
 static const char *choose_found(const char *name, bool is_path)
 {
     const struct answer *answer = &chosen.answer;
-    bool usable = !strchr(answer->copy, '$') && copy_is_library(answer, &chosen.copy);
+    bool usable = !strchr(answer->paths.copy, '$') && copy_is_library(answer, &chosen.copy);
     struct link_map *twin = loaded_find(answer, usable ? &chosen.copy : NULL);
+    chosen.gets_overlay = usable && !twin && is_runtime(chosen.absolute);
+    if (!twin && usable)
+        usable = !chosen.gets_overlay && originals_add(answer, answer->id);
     /* A path becomes one more name of a library that is already loaded, and there is then no hook to correct it. */
     if (!usable || (twin && is_path)) {
         loaded_expect(name, twin);
@@ -48,7 +67,7 @@ static const char *choose_found(const char *name, bool is_path)
     if (twin)
         loaded_pose(twin, chosen.copy);
     chosen.is_copy = !twin;
-    return is_path ? padded_copy(name) : answer->copy;
+    return is_path ? padded_copy(name) : answer->paths.copy;
 }
 
 static bool is_in_tree(const char *name)
@@ -62,7 +81,7 @@ const char *library_choose(char *name, unsigned stage)
     bool is_path = stage == LA_SER_ORIG;
     search_mend(name, !is_path);
     loaded_settle();
-    chosen.is_copy = false;
+    chosen.is_copy = chosen.gets_overlay = false;
     if (is_path)
         trees_forget_view();
     /* The loader has yet to search for the one, and to expand the other. */
@@ -95,9 +114,21 @@ static void restore_names(struct link_map *map)
         stpcpy(origin, chosen.absolute);
 }
 
+/* The path may have come to mean another file at any moment since the daemon looked. */
+static void lay_copy_over(const struct link_map *map)
+{
+    struct object library = {.base = map->l_addr, .segments = link_map_segments(map), .is_sought = true};
+    chosen.gets_overlay = false;
+    if (overlay_matches(chosen.absolute, &chosen.answer, &library.id) &&
+        !memcmp(link_map_file_id(map), &library.id, sizeof library.id))
+        overlay_copy(&library, &chosen.answer);
+}
+
 void library_mapped(struct link_map *map, Lmid_t namespace)
 {
     has_namespaces |= namespace != LM_ID_BASE;
+    if (chosen.gets_overlay)
+        lay_copy_over(map);
     if (!chosen.is_copy)
         return;
     chosen.is_copy = false;

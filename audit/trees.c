@@ -76,20 +76,20 @@ bool trees_hold(const char *path)
            (!is_of_system(path) && iol_entrance_find(job.trees, path, true, entered));
 }
 
-static bool ask_daemon(const char *path, unsigned wants, struct iol_message *reply, char *copy)
+static bool ask_daemon(const char *path, unsigned wants, struct iol_message *reply, struct iol_copy_paths *paths)
 {
     if (!iol_stable_match(job.trees, path) && iol_entrance_look(job.trees, path, true, entered))
         path = entered;
     if (!view && iol_runtime_dir_check(runtime_dir) == 0)
         view = iol_stable_view();
     struct iol_stable_question question = {.job = &job, .path = path, .wants = wants, .view = view};
-    return view && iol_stable_ask(runtime_dir, IOL_OP_RESOLVE, &question, reply, copy);
+    return view && iol_stable_ask(runtime_dir, IOL_OP_RESOLVE, &question, reply, paths);
 }
 
 enum iol_outcome trees_ask(const char *path, unsigned wants, struct answer *answer)
 {
     struct iol_message reply;
-    if (!ask_daemon(path, wants, &reply, answer->copy))
+    if (!ask_daemon(path, wants, &reply, &answer->paths))
         return IOL_PATH_MOUNT;
     answer->id = (struct file_id){reply.resolved.device, reply.resolved.inode};
     answer->size = reply.resolved.size;
@@ -97,6 +97,6 @@ enum iol_outcome trees_ask(const char *path, unsigned wants, struct answer *answ
     answer->ctime_ns = reply.resolved.ctime_ns;
     answer->racy = reply.resolved.flags & IOL_RESOLVED_RACY;
     if (!(reply.resolved.flags & IOL_RESOLVED_EXECUTABLE))
-        *answer->copy = '\0';
+        *answer->paths.copy = '\0';
     return reply.resolved.outcome;
 }

@@ -12,7 +12,7 @@ struct answer {
     uint64_t size;
     int64_t mtime_ns, ctime_ns;
     bool racy;
-    char copy[IOL_STABLE_PATH]; /* "" unless there is one that may be mapped executable */
+    struct iol_copy_paths paths; /* `copy` is "" unless there is one that may be mapped executable */
 };
 
 /* Reads the environment. False if it names no tree, or does not preload the shim. */

@@ -32,7 +32,7 @@ enum iol_op {
     /* On the control socket, for stable trees. Each has `stable`; a question's text is a path, a 0, and the trees. */
     IOL_OP_NAMES = 16, /* reply: the table of names, and the daemon's inotify descriptor if there is no doorbell */
     IOL_OP_STABLE_JOB, /* text: IOL_JOB, a 0, and the trees. Starts to prefetch what `stable.profiles` used before */
-    IOL_OP_RESOLVE,    /* a question. Reply, once the table can answer it: `resolved`; text: the copy's path */
+    IOL_OP_RESOLVE,    /* a question. Reply, once the table can answer it: `resolved`; text: iol_copy_paths */
     IOL_OP_LET_GO,     /* a question. Reply: once the daemon does not have that file open, nor will soon */
     IOL_OP_REFRESH,    /* a question. Reply: once all that is known under the path has been checked again */
     IOL_OP_STORED,     /* text: a path. Reply: a memfd of JSON, with the copies under it */

@@ -55,6 +55,12 @@ enum iol_outcome {
 #define IOL_RESOLVED_FETCHED 4    /* the copy was made while the caller waited */
 #define IOL_RESOLVED_DECLINED 8   /* there is no copy, and none is being fetched */
 
+/* The text of a reply that has a copy to give. */
+struct iol_copy_paths {
+    char copy[IOL_STABLE_PATH];
+    char original[IOL_STABLE_PATH]; /* canonical */
+};
+
 /* Added to a name's count of changes where it may have come to mean another file. */
 #define IOL_CHANGE_OF_IDENTITY (1U << 24)
 

@@ -169,7 +169,7 @@ done
 
 exports_only_entry_points() {
     nm -g --defined-only "$BUILD"/lib/libstdio-iol{.so,.a} | grep -o ' iol_.*' | sort -u | xargs >got
-    holds "$(cat got)" = "iol_borrow_block iol_borrow_line iol_interposer iol_loan_free iol_stood_down"
+    holds "$(cat got)" = "iol_borrow_block iol_borrow_line iol_interposer iol_loaded_copies iol_loan_free iol_stood_down"
 }
 check "the libraries keep their inner names to themselves" exports_only_entry_points
 

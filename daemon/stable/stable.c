@@ -125,9 +125,14 @@ void stable_serve_job(const struct call *call)
     prefetch_replay((struct prefetch_request){job->id, since_in(request, job), stable_trees_in(call->packet)});
 }
 
-static void close_question(struct question *question, struct iol_message reply, const char *copy)
+/* `copied` is the entry whose copy the caller is to use, or 0. */
+static void close_question(struct question *question, struct iol_message reply, uint32_t copied)
 {
-    control_reply(question->connection, reply, &(struct iol_payload){.text = copy, .text_length = strlen(copy)});
+    struct iol_copy_paths paths = {0};
+    if (copied && iol_name_path(names, copied, paths.original))
+        iol_copy_path(names, table_at(copied)->copy, paths.copy);
+    control_reply(question->connection, reply,
+                  &(struct iol_payload){.text = (const char *)&paths, .text_length = copied ? sizeof paths - 1 : 0});
     TAILQ_REMOVE(&questions, question, link);
     free(question);
 }
@@ -163,7 +168,7 @@ static void answer(struct resolution *resolution, enum iol_outcome outcome, cons
 {
     struct question *question = container_of(resolution, struct question, resolution);
     struct iol_message reply = {.op = IOL_OP_RESOLVE, .resolved.outcome = outcome};
-    char copy[IOL_STABLE_PATH] = "";
+    uint32_t copied = 0;
     if (outcome == IOL_PATH_FOUND) {
         const struct iol_name *entry = table_at(walk->at);
         describe(entry, &reply);
@@ -175,16 +180,16 @@ static void answer(struct resolution *resolution, enum iol_outcome outcome, cons
             table_state(walk->at)->just_fetched)
             reply.resolved.flags |= IOL_RESOLVED_FETCHED;
         if (walk->wants & IOL_WANT_COPY && S_ISREG(entry->attributes.mode) && entry->copy)
-            iol_copy_path(names, entry->copy, copy);
+            copied = walk->at;
     }
     if (!question->counted)
-        count_for_caller(question, outcome, walk, *copy);
-    close_question(question, reply, copy);
+        count_for_caller(question, outcome, walk, copied);
+    close_question(question, reply, copied);
 }
 
 static void leave_to_mount(struct question *question)
 {
-    close_question(question, (struct iol_message){.op = IOL_OP_RESOLVE, .resolved.outcome = IOL_PATH_MOUNT}, "");
+    close_question(question, (struct iol_message){.op = IOL_OP_RESOLVE, .resolved.outcome = IOL_PATH_MOUNT}, 0);
 }
 
 static void expire(void)

@@ -22,7 +22,7 @@ static int send_and_await(const char *directory, struct iol_message request, con
 }
 
 bool iol_stable_ask(const char *directory, enum iol_op op, const struct iol_stable_question *question,
-                    struct iol_message *reply, char copy[IOL_STABLE_PATH])
+                    struct iol_message *reply, struct iol_copy_paths *paths)
 {
     const struct iol_stable_job *job = question->job;
     char text[strlen(question->path) + strlen(job->trees) + 2];
@@ -38,7 +38,7 @@ bool iol_stable_ask(const char *directory, enum iol_op op, const struct iol_stab
     int socket = send_and_await(directory, request, &(struct iol_payload){.text = text, .text_length = end - text});
     if (socket < 0)
         return false;
-    int error = iol_receive_text(socket, reply, fds, copy ? copy : text, copy ? IOL_STABLE_PATH : 1);
+    int error = iol_receive_text(socket, reply, fds, paths ? (char *)paths : text, paths ? sizeof *paths : 1);
     iol_close(socket);
     return !error && !reply->error;
 }

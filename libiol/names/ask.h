@@ -14,11 +14,11 @@ struct iol_stable_question {
 
 /*
  * Sends IOL_OP_RESOLVE or IOL_OP_LET_GO to the daemon in `directory`, and waits while it asks the mount. The answer is
- * in `reply->resolved`, and `copy`, unless NULL, gets the path of the file's copy, or "". False if the daemon is
+ * in `reply->resolved`, and in `paths` unless that is NULL; its `copy` is "" if there is none. False if the daemon is
  * absent, stopped or has another view; the caller then asks the kernel.
  */
 bool iol_stable_ask(const char *directory, enum iol_op op, const struct iol_stable_question *question,
-                    struct iol_message *reply, char copy[IOL_STABLE_PATH]);
+                    struct iol_message *reply, struct iol_copy_paths *paths);
 
 /* IOL_OP_NAMES. The caller closes the descriptors, which are -1 on failure. */
 bool iol_stable_ask_for_names(const char *directory, uint64_t view, int fds[IOL_MESSAGE_FDS]);

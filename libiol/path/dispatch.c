@@ -7,6 +7,7 @@
 #include "libiol/fd/write_behind.h"
 #include "libiol/meter/calls.h"
 #include "libiol/path/listing.h"
+#include "libiol/path/own_maps.h"
 #include "libiol/path/path.h"
 
 enum trait {
@@ -207,6 +208,8 @@ static void described_by_statx(struct iol_call *call, const struct statx *status
 
 static void opened(const struct iol_call *call)
 {
+    if (iol_stable_on && call->kind == IOL_CALL_OPEN)
+        iol_own_maps_opened((int)call->result, call->path, call->flags);
     if (call->unshimmed)
         iol_fd_closing((int)call->result);
     else
@@ -225,6 +228,8 @@ void iol_call_end(struct iol_call *call, long result)
         described(call, call->buffer);
     if (result == 0 && call->kind == IOL_CALL_STATX)
         described_by_statx(call, call->buffer);
+    if (iol_stable_on && call->kind == IOL_CALL_READLINK)
+        call->result = iol_own_maps_link(call->dirfd, call->path, call->buffer, call->size, result);
     if (call->kind == IOL_CALL_TRUNCATE)
         iol_source_suspect_all();
     if (iol_stable_on && is_change(call))

@@ -6,10 +6,14 @@
  *   close -                                  closes the last library
  *   list TEXT                                the loaded objects with this in their names
  *   self -                                   what the program knows of itself
- *   maps FILE                                saves /proc/self/maps
+ *   maps FILE                                saves /proc/self/maps as the kernel has it, past any shim
+ *   show PATH                                prints a file three times: by fopen, open and syscall
+ *   links -                                  the targets in /proc/self/map_files
+ *   map FILE                                 maps it, and sums the first half
  *   sh COMMAND, cd DIRECTORY
  *   confine -                                from here on, making a socket kills
  */
+#include <dirent.h>
 #include <dlfcn.h>
 #include <link.h>
 #include <linux/filter.h>
@@ -22,6 +26,8 @@
 #include <sys/prctl.h>
 #include <sys/syscall.h>
 #include <unistd.h>
+
+#include "protocol/sys.h"
 
 #define BALLAST (256 << 10)
 
@@ -86,15 +92,50 @@ static void describe_self(char **argv)
            sum_of(zeros, sizeof zeros));
 }
 
-static void save_maps(const char *path)
+static void pass_on(FILE *in, FILE *out)
 {
-    FILE *in = fopen("/proc/self/maps", "re"), *out = fopen(path, "we");
     if (!in || !out)
         exit(EXIT_FAILURE);
     for (int byte; (byte = getc(in)) != EOF;)
         putc(byte, out);
     fclose(in);
+}
+
+static void save_maps(const char *path)
+{
+    FILE *out = fopen(path, "we");
+    pass_on(fdopen((int)IOL_SYS(openat, AT_FDCWD, "/proc/self/maps", O_RDONLY), "r"), out);
     fclose(out);
+}
+
+static void show_list(const char *path)
+{
+    pass_on(fopen(path, "re"), stdout);
+    pass_on(fdopen(open(path, O_RDONLY), "r"), stdout);
+    pass_on(fdopen((int)syscall(SYS_openat, AT_FDCWD, path, O_RDONLY), "r"), stdout);
+}
+
+static void show_links(void)
+{
+    DIR *links = opendir("/proc/self/map_files");
+    for (const struct dirent *link; links && (link = readdir(links));) {
+        char target[PATH_MAX] = "";
+        if (readlinkat(dirfd(links), link->d_name, target, sizeof target - 1) > 0)
+            puts(target);
+    }
+    if (links)
+        closedir(links);
+}
+
+static int map_file(const char *path)
+{
+    struct stat status;
+    int fd = open(path, O_RDONLY);
+    const char *bytes = fstat(fd, &status) ? MAP_FAILED : mmap(NULL, status.st_size, PROT_READ, MAP_SHARED, fd, 0);
+    if (bytes == MAP_FAILED)
+        return 1;
+    printf("sum %lu\n", sum_of(bytes, status.st_size / 2));
+    return close(fd);
 }
 
 static int forbid_sockets(void)
@@ -123,6 +164,12 @@ static int take_step(const char *step, char *word, char **argv)
         describe_self(argv);
     else if (!strcmp(step, "maps"))
         save_maps(word);
+    else if (!strcmp(step, "show"))
+        show_list(word);
+    else if (!strcmp(step, "links"))
+        show_links();
+    else if (!strcmp(step, "map"))
+        return map_file(word);
     else if (!strcmp(step, "close"))
         return dlclose(last);
     else if (!strcmp(step, "sh"))

@@ -1,0 +1,13 @@
+/* Owns the list by which the shim puts originals in the place of their copies, when a program reads its own maps. */
+#ifndef AUDIT_ORIGINALS_H
+#define AUDIT_ORIGINALS_H
+
+#include "audit/trees.h"
+
+/* Before the answer's copy is mapped. False if there is no room, and the original must then be used. */
+bool originals_add(const struct answer *answer, struct file_id original);
+
+/* Looks in an object for the shim, and gives it the list. */
+void originals_share(const struct link_map *map);
+
+#endif
