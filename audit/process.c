@@ -58,13 +58,16 @@ static void *allocate(size_t bytes)
     return iol_sys_failed(memory) ? NULL : (void *)memory;
 }
 
-/* NULL if the variable is not there, since a restart would then change nothing and never end. */
-static char **unaudited_environment(void)
+/* `replacement` may be NULL. */
+static char **environment_with(const char *name, char *replacement)
 {
-    char **kept = process_variable(AUDIT_VARIABLE) ? allocate((char *)auxiliary - (char *)environment) : NULL;
-    for (char **entry = environment, **next = kept; kept && *entry; entry++)
-        if (!value_of(*entry, AUDIT_VARIABLE))
+    char **kept = allocate((char *)auxiliary - (char *)environment + sizeof *kept), **next = kept;
+    if (!kept)
+        return NULL;
+    for (char **entry = environment; *entry; entry++)
+        if (!value_of(*entry, name))
             *next++ = *entry;
+    *next = replacement;
     return kept;
 }
 
@@ -92,31 +95,38 @@ static bool is_running(const char *path)
 }
 
 /* By the path that started it, from which the process has its name. */
-static void repeat_exec(const char *path, char **unaudited)
+static void repeat_exec(const char *path, char **variables)
 {
     if (!path)
         return;
     if (is_running(path)) {
-        IOL_SYS(execve, path, arguments, unaudited);
+        IOL_SYS(execve, path, arguments, variables);
         return;
     }
     /* The kernel has put a script's interpreter before the script's path, and will again. */
     for (char **word = arguments; *word; word++)
         if (!strcmp(*word, path)) {
-            IOL_SYS(execve, path, word, unaudited);
+            IOL_SYS(execve, path, word, variables);
             return;
         }
 }
 
-void process_restart(void)
+void process_restart_with(const char *name, char *entry)
 {
-    char **unaudited = unaudited_environment(), **words = arguments;
-    if (!unaudited)
+    char **variables = environment_with(name, entry), **words = arguments;
+    if (!variables)
         return;
     if (process_auxiliary(AT_BASE))
-        repeat_exec((const char *)process_auxiliary(AT_EXECFN), unaudited);
+        repeat_exec((const char *)process_auxiliary(AT_EXECFN), variables);
     else if ((words = whole_command_line()) && is_running(words[0]))
-        IOL_SYS(execve, words[0], words, unaudited);
+        IOL_SYS(execve, words[0], words, variables);
     if (words)
-        IOL_SYS(execve, OWN_PROGRAM, words, unaudited);
+        IOL_SYS(execve, OWN_PROGRAM, words, variables);
+}
+
+/* Without the variable, a restart would change nothing and never end. */
+void process_restart(void)
+{
+    if (process_variable(AUDIT_VARIABLE))
+        process_restart_with(AUDIT_VARIABLE, NULL);
 }

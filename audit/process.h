@@ -16,7 +16,11 @@ char *process_variable(const char *name);
 uintptr_t process_auxiliary(uintptr_t type);
 uintptr_t process_page_size(void);
 
-/* Starts the same program again, unaudited. Only for a time when none of its code has run. Returns if it cannot. */
+/*
+ * Start the same program again: unaudited, or with a variable set to `entry`, which is NAME=VALUE. Only for a time when
+ * none of its code has run. They return if they cannot.
+ */
 void process_restart(void);
+void process_restart_with(const char *name, char *entry);
 
 #endif
