@@ -23,10 +23,11 @@ static int reach(const char *directory)
     int connection = iol_connect(directory, IOL_CONTROL_SOCKET, SOCK_SEQPACKET);
     if (connection == -ECONNREFUSED || connection == -EAGAIN)
         return -ENOENT;
-    if (connection < 0 || iol_peer(connection) >= 0)
+    int pid = connection < 0 ? -1 : iol_peer(connection);
+    if (connection < 0 || (pid >= 0 && !iol_process_ended(pid)))
         return connection;
     close(connection);
-    return -EPERM;
+    return pid < 0 ? -EPERM : -ENOENT;
 }
 
 static void explain(const char *directory, int error)

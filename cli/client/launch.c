@@ -32,6 +32,7 @@ __attribute__((noreturn)) static void become_daemon(char **arguments, int ready)
     dup2(nothing, STDIN_FILENO);
     dup2(nothing, STDOUT_FILENO);
     unsetenv("LD_PRELOAD");
+    unsetenv("LD_AUDIT");
     execv(arguments[0], arguments);
     complain("cannot run '%s': %s", arguments[0], strerror(errno));
     _exit(EXIT_FAILURE);
@@ -47,10 +48,16 @@ enum launch launch_daemon(char *const *options)
     arguments[1] = "--ready-fd=3";
     memcpy(arguments + 2, options, count * sizeof *options);
 
-    int ready[2];
+    int ready[2] = {-1, -1};
     pid_t child = pipe2(ready, O_CLOEXEC) ? -1 : fork();
-    if (child < 0)
-        fail("cannot start the daemon: %s", strerror(errno));
+    if (child < 0) {
+        complain("cannot start the daemon: %s", strerror(errno));
+        iol_close(ready[0]);
+        iol_close(ready[1]);
+        free(arguments[0]);
+        free(arguments);
+        return LAUNCH_FAILED;
+    }
     /* A grandchild, because `iol run` goes on to become a program that may wait for all its children. */
     if (child == 0) {
         setsid();

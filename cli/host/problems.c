@@ -43,7 +43,7 @@ static void add_total(struct problems *problems, char *cause, const char *remedy
 static json_t *unknown_type(const char *path, const char *type)
 {
     return problem(path, format_text("it is on %s, which is not known as a slow filesystem", type),
-                   format_text("If it is one, set IOL_REMOTE_TYPES=%s, run 'iol daemon stop', and start again.", type));
+                   format_text("If it is one, set IOL_REMOTE_TYPES=%s, and start again.", type));
 }
 
 /* An overlay is as slow as its layers, of which the kernel does not say enough. */
