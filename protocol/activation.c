@@ -8,7 +8,7 @@
 #define ENTRY_START IOL_STABLE_JOB_VARIABLE "="
 
 /* It lasts as long as the process, as the environment does. */
-static char entry[sizeof ENTRY_START + IOL_STABLE_JOB_TEXT];
+static char entry[sizeof ENTRY_START + IOL_STABLE_JOB_TEXT + IOL_STABLE_AGES];
 
 static char **find_entry(char **environment)
 {

@@ -2,7 +2,9 @@
 
 #include <string.h>
 
-#define POSIX (IOL_FINE_TIMES | IOL_TRUE_CTIME | IOL_LASTING_INODES | IOL_TRUSTED_WATCHES | IOL_EXHAUSTIVE_LISTINGS)
+#define POSIX                                                                                                          \
+    (IOL_FINE_TIMES | IOL_TRUE_CTIME | IOL_LASTING_INODES | IOL_TRUSTED_WATCHES | IOL_EXHAUSTIVE_LISTINGS |            \
+     IOL_DIRECTORY_TIMES)
 
 /* The first match counts. FUSE servers keep listings for longer than missing names, and SMB ignores letter case. */
 static const struct iol_filesystem_type types[] = {
@@ -17,9 +19,9 @@ static const struct iol_filesystem_type types[] = {
     {"overlay", 0x794c7630, IOL_FS_OVERLAY, POSIX},
     {"nfs", 0x6969, IOL_FS_NFS, POSIX},
     {"nfs4", 0, IOL_FS_NFS, POSIX},
-    {"fuse.sshfs", 0, IOL_FS_FUSE, IOL_TRUSTED_WATCHES},
+    {"fuse.sshfs", 0, IOL_FS_FUSE, IOL_TRUSTED_WATCHES | IOL_DIRECTORY_TIMES},
     {"fuse", 0x65735546, IOL_FS_FUSE, 0},
-    {"virtiofs", 0, IOL_FS_FUSE, IOL_FINE_TIMES | IOL_TRUE_CTIME},
+    {"virtiofs", 0, IOL_FS_FUSE, IOL_FINE_TIMES | IOL_TRUE_CTIME | IOL_DIRECTORY_TIMES},
     {"cifs", 0xff534d42, IOL_FS_NETWORK, IOL_FINE_TIMES},
     {"smb3", 0xfe534d42, IOL_FS_NETWORK, IOL_FINE_TIMES},
     {"9p", 0x01021997, IOL_FS_NETWORK, 0},

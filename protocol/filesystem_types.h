@@ -24,11 +24,12 @@ enum iol_filesystem {
 
 /* What can be relied on in every mount of a type. */
 enum iol_trait {
-    IOL_FINE_TIMES = 1 << 0,         /* finer than seconds; iol_tick_ms judges a single time */
-    IOL_TRUE_CTIME = 1 << 1,         /* it moves with every change, and cannot be set back */
-    IOL_LASTING_INODES = 1 << 2,     /* a file keeps its number, on every client */
-    IOL_TRUSTED_WATCHES = 1 << 3,    /* a watch goes on hearing this machine's changes for as long as its file lasts */
-    IOL_EXHAUSTIVE_LISTINGS = 1 << 4 /* a listing is as fresh as a lookup, and names are told apart as listed */
+    IOL_FINE_TIMES = 1 << 0,          /* finer than seconds; iol_tick_ms judges a single time */
+    IOL_TRUE_CTIME = 1 << 1,          /* it moves with every change, and cannot be set back */
+    IOL_LASTING_INODES = 1 << 2,      /* a file keeps its number, on every client */
+    IOL_TRUSTED_WATCHES = 1 << 3,     /* a watch goes on hearing this machine's changes for as long as its file lasts */
+    IOL_EXHAUSTIVE_LISTINGS = 1 << 4, /* a listing is as fresh as a lookup, and names are told apart as listed */
+    IOL_DIRECTORY_TIMES = 1 << 5      /* a directory's times move whenever it gains or loses a name */
 };
 
 struct iol_filesystem_type {

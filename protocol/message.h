@@ -48,8 +48,7 @@ enum iol_op {
     IOL_OP_SHARE,              /* a file and `share` */
     IOL_OP_WRITE_BEHIND_BEGIN, /* a file and a journal for it */
     IOL_OP_WRITE_BEHIND_FLUSH, /* `identity`: writes out the file's journal, and ends it */
-    IOL_OP_LINKED,             /* `identity`: the file has been given another name */
-    IOL_OP_EXISTS,             /* `range.first`: an entry of the table wrongly has a name missing */
+    IOL_OP_CHANGED,            /* `change`; see protocol/change.h */
 
     /* On either; see protocol/remote.h. */
     IOL_OP_OFFER_REMOTE = 44, /* `remote`. Reply: `fetch.seq` */
@@ -91,9 +90,14 @@ struct iol_message {
             uint64_t device, inode;
         } identity;
         struct {
-            uint64_t job;               /* the id from IOL_STABLE_JOB, or 0 */
-            int64_t began_ns, since_ns; /* as if the job had begun with the sender; the daemon moves both */
-            uint64_t view;              /* iol_stable_view */
+            uint64_t device, inode; /* 0 unless the change bears on the file under all its names */
+            int64_t began_ns;       /* of the call */
+            uint32_t links, what;   /* of enum iol_change */
+        } change;
+        struct {
+            uint64_t job;     /* the id from IOL_STABLE_JOB, or 0 */
+            int64_t began_ns; /* of the sender, and of its job if that is new */
+            uint64_t view;    /* iol_stable_view */
             union {
                 uint32_t wants;
                 uint64_t profiles[2]; /* hashes of the command, and of its program alone */

@@ -53,21 +53,32 @@ enum iol_name_flag {
     IOL_NAME_RACY = 1 << 6,       /* its copy is good only until the next check */
     IOL_NAME_OPENED = 1 << 7,     /* a large file without a copy, of whose open the daemon has heard since the check */
     IOL_NAME_ABOVE_MOUNTS = IOL_NAME_OPENED, /* in an unserved directory: it has or may get a remote mount below it */
+
+    /* Of a directory, for protocol/freshness.h. */
+    IOL_NAME_VOUCHES = 1 << 8,         /* its times move whenever it gains or loses a name */
+    IOL_NAME_VOUCHES_MISSING = 1 << 9, /* and are relied on for missing names too, which a lookup might show sooner */
+    IOL_NAME_CACHES_LOOKUPS = 1 << 10, /* the kernel answers them as of the directory's last check */
+    IOL_NAME_FRAIL_WATCH = 1 << 11,    /* the mount may replace the inode that its watch is on */
+    IOL_NAME_OUTPUT = 1 << 12,         /* a job has written in it, so no --max-age applies */
 };
 
-/* Before any check. It lies before every job's `since_ns`. */
+/* Before any check. It lies before every job's beginning. */
 #define IOL_NEVER INT64_MIN
 
 struct iol_name {
     uint32_t next, parent;
-    uint32_t name;       /* in the heap */
-    uint32_t data;       /* in the heap, or 0: the struct iol_blob of a link's target or a directory's listing */
-    uint32_t generation; /* changes when the entry comes to mean another file */
-    uint32_t changes;    /* counts those made on this machine */
-    uint32_t retry_ms;   /* until then, what the entry lacks is left to the mount */
-    uint8_t name_length, flags;
+    uint32_t name;          /* in the heap */
+    uint32_t data;          /* in the heap, or 0: the struct iol_blob of a link's target or a directory's listing */
+    uint32_t generation;    /* changes when the entry comes to mean another file */
+    uint32_t changes;       /* counts those made on this machine */
+    uint32_t retry_ms;      /* until then, what the entry lacks is left to the mount */
+    uint32_t lookup_lag_us; /* how much older than the check its lookup of the name may be; the largest is unknown */
+    uint16_t flags;
+    uint8_t name_length;
     uint8_t granted, denied; /* of R_OK, W_OK and X_OK */
     int64_t checked_ns;      /* when the last check began, on iol_boot_ns's clock */
+    int64_t steady_ns;       /* its attributes have been the same since; for a directory, its names too */
+    int64_t distrusted_ns;   /* a directory's names must have been checked since; 0 if there is no such time */
     union {
         int64_t listed_ns; /* the same for a directory's listing */
         uint64_t copy;     /* a file's, in the store; 0 for none */
@@ -93,9 +104,10 @@ static inline bool iol_listed_is_dots(const struct iol_listed *listed)
 }
 
 struct iol_names {
-    _Atomic uint64_t seq; /* odd while the daemon writes */
-    uint64_t instance;    /* as in struct iol_header */
-    uint32_t resets;      /* counts the times that every name was forgotten, as after events were lost */
+    _Atomic uint64_t seq;   /* odd while the daemon writes */
+    int64_t clock_shift_ns; /* the daemon's iol_clock_shift_ns */
+    uint64_t instance;      /* as in struct iol_header */
+    uint32_t resets;        /* counts the times that every name was forgotten, as after events were lost */
     uint32_t
         evicted_up_to; /* an entry of no later generation that is gone may have been evicted, and its file be there */
     uint32_t bucket_mask;
@@ -107,7 +119,7 @@ struct iol_names {
     char heap[IOL_NAME_HEAP_UNITS * IOL_NAME_HEAP_UNIT + IOL_MAX_LISTING + IOL_PAGE]; /* a torn length stays inside */
 };
 
-_Static_assert(sizeof(struct iol_name) == 144, "most of what a name costs");
+_Static_assert(sizeof(struct iol_name) == 168, "most of what a name costs");
 
 static inline const struct iol_name *iol_name_at(const struct iol_names *names, uint32_t index)
 {
@@ -163,6 +175,12 @@ static inline uint64_t iol_provisional_inode(uint32_t generation)
 static inline bool iol_inode_is_provisional(uint64_t inode)
 {
     return inode >> 32 == IOL_PROVISIONAL_INODES >> 32;
+}
+
+static inline bool iol_everyone_reads(const struct iol_metadata *attributes)
+{
+    const unsigned everyone = S_IRUSR | S_IRGRP | S_IROTH;
+    return (attributes->mode & everyone) == everyone;
 }
 
 /* A watch on its directory tells of a change to a file, unless that is made through another of the file's names. */

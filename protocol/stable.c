@@ -18,15 +18,6 @@ static int64_t take_number(const char **text)
     return number;
 }
 
-static char *put_number(char *text, uint64_t number)
-{
-    char digits[20], *first = digits + sizeof digits;
-    do
-        *--first = (char)('0' + number % 10);
-    while (number /= 10);
-    return mempcpy(text, first, digits + sizeof digits - first);
-}
-
 uint64_t iol_job_id(int64_t began_ns, int leader)
 {
     uint64_t hash = (uint64_t)began_ns * IOL_HASH_MULTIPLIER >> (IOL_PID_BITS + 1);
@@ -42,10 +33,25 @@ uint64_t iol_job_id_in(const char *text)
 uint64_t iol_stable_job_format(char text[IOL_STABLE_JOB_TEXT], int leader, int64_t max_age_ns)
 {
     uint64_t id = iol_job_id(iol_boot_ns(), leader);
-    char *end = put_number(text, id);
+    char *end = iol_append_number(text, id);
     *end++ = ' ';
-    *put_number(end, max_age_ns) = '\0';
+    iol_append_number(end, max_age_ns);
     return id;
+}
+
+/* Anything doubtful leaves the job with no ages, which is safe. */
+static void read_ages(char ages[IOL_STABLE_AGES], int64_t others_ns, const char *items)
+{
+    size_t length = strlen(items);
+    *ages = '\0';
+    if (length + sizeof "@9223372036854775807/:" > IOL_STABLE_AGES || *iol_ages_skip(items) ||
+        (length && items[length - 1] != ':'))
+        return;
+    char *end = stpcpy(ages, items);
+    if (others_ns > 0) {
+        *end++ = IOL_TREES_AGE;
+        stpcpy(iol_append_number(end, others_ns), "/:");
+    }
 }
 
 bool iol_stable_job_read(struct iol_stable_job *job, const char *trees, const char *text)
@@ -56,7 +62,7 @@ bool iol_stable_job_read(struct iol_stable_job *job, const char *trees, const ch
     job->id = iol_job_id_in(text);
     job->began_ns = iol_boot_ns();
     int64_t max_age = text && take_number(&text) >= 0 && *text++ == ' ' ? take_number(&text) : -1;
-    job->max_age_ns = max_age > 0 ? max_age : 0;
+    read_ages(job->ages, max_age, max_age >= 0 && *text == ' ' ? text + 1 : "");
     return true;
 }
 
@@ -76,11 +82,13 @@ bool iol_stable_join(char joined[IOL_STABLE_PATH], const char *directory, const 
     return true;
 }
 
+_Atomic int64_t iol_clock_shift_ns;
+
 int64_t iol_boot_ns(void)
 {
     struct timespec now = {0};
     clock_gettime(CLOCK_BOOTTIME, &now);
-    return iol_nanoseconds(now);
+    return iol_nanoseconds(now) + IOL_LOAD(iol_clock_shift_ns);
 }
 
 static uint64_t mixed(uint64_t hash, uint64_t word)

@@ -2,7 +2,8 @@
  * Stable trees, as a job states them and asks about them. The table that answers is in protocol/names.h.
  *
  *   IOL_STABLE       the trees; see protocol/trees.h
- *   IOL_STABLE_JOB   "ID MAX_AGE", the age in nanoseconds. Without it, each process is a job
+ *   IOL_STABLE_JOB   "ID MAX_AGE [AGES]", where the one age, in nanoseconds, is for the trees that AGES do not
+ *                    cover. Without it, each process is a job
  *
  * The id holds no time: the daemon says when the job began, as daemon/managers/jobs.h tells.
  */
@@ -18,6 +19,7 @@
 /* With their terminators. A longer path goes to the mount, and a longer list of trees is refused. */
 #define IOL_STABLE_PATH 1024
 #define IOL_STABLE_TREES 4096
+#define IOL_STABLE_AGES 2048
 
 /* What a caller needs to know of a path, besides its attributes. */
 enum iol_want {
@@ -37,6 +39,10 @@ enum iol_want {
     IOL_WANTS = (1 << 12) - 1
 };
 _Static_assert(IOL_WANTS == 2 * IOL_WANT_EARLY - 1, "every want is in the set");
+
+/* In place of wants in a client's ring: the entry's check will soon be too old. */
+#define IOL_WANT_RENEWAL (1 << 20)
+
 #define IOL_EARLY_STEPS 64 /* in a file */
 #define IOL_WANT_ACCESS_SHIFT 4
 #define IOL_WANT_ACCESS (IOL_WANT_EXECUTE | IOL_WANT_WRITE | IOL_WANT_READ)
@@ -65,9 +71,9 @@ struct iol_copy_paths {
 #define IOL_CHANGE_OF_IDENTITY (1U << 24)
 
 struct iol_stable_job {
-    uint64_t id;        /* 0 for a process that is a job of its own */
-    int64_t began_ns;   /* when this process did */
-    int64_t max_age_ns; /* a check that began no longer than this before the job will do */
+    uint64_t id;      /* 0 for a process that is a job of its own */
+    int64_t began_ns; /* when this process did */
+    char ages[IOL_STABLE_AGES];
     char trees[IOL_STABLE_TREES];
 };
 
@@ -101,6 +107,9 @@ bool iol_stable_join(char joined[IOL_STABLE_PATH], const char *directory, const 
 
 /* CLOCK_BOOTTIME, which neither steps nor stops. */
 int64_t iol_boot_ns(void);
+
+/* Is added to that, in a daemon whose clock a test has moved. */
+extern __attribute__((visibility("hidden"))) _Atomic int64_t iol_clock_shift_ns;
 
 /*
  * A hash of all that decides where this thread's paths lead and what it may open: its mount namespace, root, user and

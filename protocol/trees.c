@@ -98,3 +98,28 @@ bool iol_trees_are_auto(const char *trees)
             return true;
     return false;
 }
+
+int64_t iol_age_of(const char *items, const char *path)
+{
+    const char *deepest = NULL;
+    int64_t found = 0;
+    for (; *items == IOL_TREES_AGE; items = next_item(items)) {
+        const char *tree = items + 1;
+        int64_t age = 0;
+        for (; *tree >= '0' && *tree <= '9'; tree++)
+            age = age < INT64_MAX / 20 ? age * 10 + (*tree - '0') : age;
+        const char *after = after_tree(tree, path);
+        if (after && (!deepest || after > deepest)) {
+            deepest = after;
+            found = age;
+        }
+    }
+    return found;
+}
+
+const char *iol_ages_skip(const char *items)
+{
+    while (*items == IOL_TREES_AGE)
+        items = next_item(items);
+    return items;
+}

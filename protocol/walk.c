@@ -38,6 +38,7 @@ static enum iol_outcome start_over(struct iol_walk *walk)
     if (!after_tree)
         return walk->at ? IOL_PATH_MOUNT : IOL_PATH_OUTSIDE;
     walk->inside = remaining(walk) - (after_tree - walk->rest);
+    walk->horizon.max_age_ns = iol_age_of(walk->ages, walk->rest);
     walk->depth = -1;
     walk->at = IOL_ROOT_NAME;
     return ONWARD;
@@ -50,11 +51,46 @@ static bool has_watch(const struct iol_name *entry, uint8_t watch)
     return !watch || entry->flags & (IOL_NAME_WATCHED | IOL_NAME_UNSERVED) || !iol_needs_own_watch(&entry->attributes);
 }
 
+static bool takes_any_check(const struct iol_walk *walk)
+{
+    return walk->horizon.began_ns == IOL_NEVER;
+}
+
+static enum iol_outcome outdated(struct iol_walk *walk, enum iol_need need, const struct iol_name *directory)
+{
+    int64_t since_ns = iol_job_since(&walk->horizon, directory);
+    walk->lapsed = (need == IOL_NEED_LISTING ? here(walk)->listed_ns : here(walk)->checked_ns) >= since_ns;
+    walk->revisits = walk->lapsed || (directory->distrusted_ns && directory->distrusted_ns > since_ns);
+    return lacking(walk, need);
+}
+
+static enum iol_outcome outdated_directory(struct iol_walk *walk, uint32_t index)
+{
+    walk->at = index;
+    walk->watch = 0;
+    return outdated(walk, IOL_NEED_CHECK, here(walk));
+}
+
 static enum iol_outcome require_check(struct iol_walk *walk, uint8_t watch)
 {
-    const struct iol_name *entry = here(walk);
+    const struct iol_name *entry = here(walk), *directory = iol_name_at(walk->names, entry->parent);
+    enum iol_due due = takes_any_check(walk) ? IOL_DUE_NONE : iol_name_due(&walk->horizon, directory, entry);
     walk->watch = watch;
-    return entry->checked_ns >= walk->since_ns && has_watch(entry, watch) ? ONWARD : lacking(walk, IOL_NEED_CHECK);
+    if (due == IOL_DUE_DIRECTORY)
+        return outdated_directory(walk, entry->parent);
+    if (due == IOL_DUE_ENTRY)
+        return outdated(walk, IOL_NEED_CHECK, directory);
+    if (!has_watch(entry, watch))
+        return lacking(walk, IOL_NEED_CHECK);
+    due = takes_any_check(walk) || walk->aging ? IOL_DUE_NONE : iol_name_due_soon(&walk->horizon, directory, entry);
+    if (due != IOL_DUE_NONE)
+        walk->aging = due == IOL_DUE_ENTRY ? walk->at : entry->parent;
+    return ONWARD;
+}
+
+static enum iol_due listing_due(const struct iol_walk *walk)
+{
+    return takes_any_check(walk) ? IOL_DUE_NONE : iol_listing_due(&walk->horizon, here(walk));
 }
 
 static enum iol_outcome require_access(struct iol_walk *walk, uint8_t access)
@@ -121,10 +157,13 @@ static enum iol_outcome without_entry(struct iol_walk *walk)
 {
     const struct iol_name *directory = here(walk);
     walk->need = IOL_NEED_ENTRY;
-    if (walk->depth >= 0 && directory->flags & IOL_NAME_EXHAUSTIVE && directory->listed_ns >= walk->since_ns &&
-        directory->granted & X_OK && *walk->name != '.')
-        return IOL_PATH_MISSING;
-    return IOL_PATH_UNKNOWN;
+    if (walk->depth < 0 || !(directory->flags & IOL_NAME_EXHAUSTIVE) || !(directory->granted & X_OK) ||
+        *walk->name == '.')
+        return IOL_PATH_UNKNOWN;
+    enum iol_due due = listing_due(walk);
+    if (due == IOL_DUE_DIRECTORY && directory->listed_ns != IOL_NEVER)
+        return outdated_directory(walk, walk->at);
+    return due == IOL_DUE_NONE ? IOL_PATH_MISSING : IOL_PATH_UNKNOWN;
 }
 
 static enum iol_outcome go_down(struct iol_walk *walk)
@@ -179,6 +218,9 @@ static enum iol_outcome finish_file(struct iol_walk *walk)
     const struct iol_name *file = here(walk);
     if (walk->names->unexamined && !walk->examined && !(file->flags & IOL_NAME_WATCHED))
         return lacking(walk, IOL_NEED_EXAMINED);
+    /* The mount does not see the opening of a copy, and so cannot refuse it. */
+    if (walk->wants & IOL_WANT_COPY && file->copy && !iol_everyone_reads(&file->attributes))
+        return require_access(walk, R_OK);
     if (!(walk->wants & IOL_WANT_COPY) || file->copy ||
         (file->flags & IOL_NAME_OPENED && !(walk->wants & IOL_WANT_WHOLE)))
         return IOL_PATH_FOUND;
@@ -189,10 +231,16 @@ static enum iol_outcome finish_directory(struct iol_walk *walk)
 {
     const struct iol_name *directory = here(walk);
     walk->watch = IOL_NAME_WATCHED;
-    if (walk->wants & IOL_WANT_LISTING && directory->listed_ns < walk->since_ns)
-        return lacking(walk, IOL_NEED_LISTING);
-    if (directory->flags & IOL_NAME_RESHAPED && !(walk->wants & IOL_WANT_PASSAGE))
+    enum iol_due due = walk->wants & IOL_WANT_LISTING ? listing_due(walk) : IOL_DUE_NONE;
+    if (due != IOL_DUE_NONE)
+        return outdated(walk, due == IOL_DUE_ENTRY ? IOL_NEED_LISTING : IOL_NEED_CHECK, directory);
+    if (walk->wants & IOL_WANT_PASSAGE)
+        return IOL_PATH_FOUND;
+    if (directory->flags & IOL_NAME_RESHAPED)
         return lacking(walk, IOL_NEED_CHECK);
+    /* Python looks at a directory's time to learn whether it has a new module. */
+    if (!takes_any_check(walk) && iol_directory_due(&walk->horizon, directory))
+        return outdated(walk, IOL_NEED_CHECK, directory);
     return IOL_PATH_FOUND;
 }
 
@@ -221,6 +269,8 @@ enum iol_outcome iol_walk(struct iol_walk *walk, const char *path)
     size_t size = strlen(path) + 1;
     walk->at = walk->last_link = 0;
     walk->links = 0;
+    walk->aging = 0;
+    walk->lapsed = walk->revisits = false;
     walk->has_exclusions = iol_trees_exclude_name(walk->trees, "", 0);
     walk->need = IOL_NEED_CHECK;
     if (size > sizeof walk->text)

@@ -5,7 +5,7 @@
 #ifndef PROTOCOL_WALK_H
 #define PROTOCOL_WALK_H
 
-#include "protocol/names.h"
+#include "protocol/freshness.h"
 
 /* What stopped a walk with IOL_PATH_UNKNOWN. */
 enum iol_need {
@@ -20,8 +20,8 @@ enum iol_need {
 struct iol_walk {
     /* Given. */
     const struct iol_names *names;
-    const char *trees;
-    int64_t since_ns;
+    const char *trees, *ages;
+    struct iol_horizon horizon; /* the walk sets the age. With a beginning of IOL_NEVER, any check will do */
     unsigned wants;
     bool examined; /* the daemon has examined the new names since the call began */
 
@@ -30,6 +30,9 @@ struct iol_walk {
     enum iol_need need;
     uint8_t watch; /* IOL_NAME_ANCHORED, IOL_NAME_WATCHED or 0 */
     uint8_t access;
+    bool lapsed;    /* the job has had what is needed, and that is too old by now */
+    bool revisits;  /* the same, or the trust in its directory has ended since the job began */
+    uint32_t aging; /* an entry that is worth checking before it is needed, or 0 */
     const char *name;
     size_t name_length;
 

@@ -6,6 +6,7 @@
 #include <stdarg.h>
 #include <stddef.h>
 #include <string.h>
+#include <sys/file.h>
 #include <sys/ioctl.h>
 #include <sys/mman.h>
 #include <unistd.h>
@@ -16,6 +17,7 @@
 #include "libiol/fd/stand_in.h"
 #include "libiol/fd/write_behind.h"
 #include "libiol/meter/calls.h"
+#include "libiol/path/path.h"
 #include "libiol/pointer.h"
 #include "protocol/sys.h"
 #include "shim/program.h"
@@ -76,6 +78,9 @@ void shim_after_fcntl(int fd, int command, long argument, long result)
         iol_fd_flags_changed(fd, (int)argument);
     else if (is_lock_command(command))
         iol_source_suspect_all(); /* a network filesystem revalidates when a lock is taken */
+    if (is_lock_command(command) && command != F_GETLK && command != F_OFD_GETLK &&
+        ((const struct flock *)argument)->l_type != F_UNLCK)
+        iol_path_locked(fd, ((const struct flock *)argument)->l_type == F_WRLCK);
 }
 
 #define CONTROL_FAMILY(suffix)                                                                                         \
@@ -87,6 +92,8 @@ void shim_after_fcntl(int fd, int command, long argument, long result)
         iol_fd_changing(fd);                                                                                           \
         int result = REAL(lockf##suffix)(fd, command, length);                                                         \
         iol_source_suspect_all();                                                                                      \
+        if (result == 0 && (command == F_LOCK || command == F_TLOCK))                                                  \
+            iol_path_locked(fd, true);                                                                                 \
         return result;                                                                                                 \
     }                                                                                                                  \
     ENTRY(void *, mmap##suffix, void *address, size_t length, int protection, int flags, int fd, off_t offset)         \
@@ -132,12 +139,19 @@ FCNTL(__fcntl)
 #endif
 #endif
 
+void shim_after_flock(int fd, int operation, long result)
+{
+    iol_source_suspect_all();
+    if (result == 0 && !(operation & LOCK_UN))
+        iol_path_locked(fd, operation & LOCK_EX);
+}
+
 ENTRY(int, flock, int fd, int operation)
 {
     iol_stand_in_swap(fd);
     iol_write_behind_flush_all();
     int result = REAL(flock)(fd, operation);
-    iol_source_suspect_all();
+    shim_after_flock(fd, operation, result);
     return result;
 }
 

@@ -6,6 +6,7 @@
 
 void shim_before_fcntl(int fd, int command, const void *argument);
 void shim_after_fcntl(int fd, int command, long argument, long result);
+void shim_after_flock(int fd, int operation, long result);
 void shim_before_ioctl(int fd, unsigned long request, long argument);
 void shim_before_replacing(int from, int to);
 void shim_after_replacing(int from, int to, long result);

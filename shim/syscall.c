@@ -169,6 +169,9 @@ static void after_call(long number, const long *word, long result)
     case SYS_fcntl:
         shim_after_fcntl((int)word[0], (int)word[1], word[2], result);
         break;
+    case SYS_flock:
+        shim_after_flock((int)word[0], (int)word[1], result);
+        break;
     default:
         if (changes_identity(number))
             shim_identity_changed();

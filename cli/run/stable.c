@@ -10,6 +10,7 @@
 #include "cli/client/control.h"
 #include "cli/format.h"
 #include "cli/host/problems.h"
+#include "cli/run/tree_ages.h"
 #include "cli/run/tree_list.h"
 #include "common/duration.h"
 #include "common/fail.h"
@@ -72,19 +73,39 @@ static void add_tree(char trees[IOL_STABLE_TREES], const char *typed, const stru
     free(canonical);
 }
 
-/* Returns the shortest age of the trees that it adds, or INT64_MAX. It asks no mount, since the job may use none. */
-static int64_t add_ruled_trees(char trees[IOL_STABLE_TREES], const struct rules *rules, const struct mounts *mounts)
+static bool has_aged_rule(const struct rules *rules)
 {
-    int64_t shortest = INT64_MAX;
+    for (uint32_t i = 0; i < rules->tree_count; i++)
+        if (rules->trees[i].max_age_ns)
+            return true;
+    return false;
+}
+
+/* It asks no mount, since the job may use none. Without `ages`, the rules' own are overridden. */
+static void add_ruled_trees(char trees[IOL_STABLE_TREES], const struct rules *rules, const struct mounts *mounts,
+                            struct tree_ages *ages, int64_t other_ns)
+{
     for (const struct tree_rule *rule = rules->trees; rule < rules->trees + rules->tree_count; rule++) {
-        if (!mounts_any_remote(mounts, rule->directory))
-            continue;
-        tree_list_add(trees, rule->directory);
-        if (rule->spelling)
-            tree_list_add(trees, rule->spelling);
-        shortest = rule->max_age_ns < shortest ? rule->max_age_ns : shortest;
+        const char *spellings[] = {rule->directory, rule->spelling};
+        for (int i = 0; i < 2 && spellings[i] && mounts_any_remote(mounts, rule->directory); i++) {
+            tree_list_add(trees, spellings[i]);
+            if (ages && (other_ns || has_aged_rule(rules)))
+                tree_ages_add(ages, spellings[i], rule->max_age_ns);
+        }
     }
-    return shortest;
+}
+
+/* The list may leave out a tree that another holds, so its spellings are found again. */
+static void age_named_trees(struct tree_ages *ages, const struct directories *named, const struct mounts *mounts,
+                            int64_t age_ns)
+{
+    for (uint32_t i = 0; i < named->count; i++) {
+        char spellings[IOL_STABLE_TREES] = "", *canonical = realpath(named->at[i], NULL);
+        if (canonical)
+            tree_list_add_named(spellings, named->at[i], canonical, mounts);
+        tree_ages_add(ages, spellings, age_ns);
+        free(canonical);
+    }
 }
 
 bool stable_arrange(const struct stable_options *options, const struct rules *rules, struct iol_stable_job *job)
@@ -109,21 +130,21 @@ bool stable_arrange(const struct stable_options *options, const struct rules *ru
         tree_list_exclude(job->trees, options->excluded.at[i]);
     if (options->is_auto)
         tree_list_add_auto(job->trees, &mounts);
-    bool all_ruled = !*job->trees;
-    int64_t ruled_age = add_ruled_trees(job->trees, rules, &mounts);
+
+    /* --max-age is for the trees that it is given with. Given with none, it is for all. */
+    struct tree_ages ages = {0};
+    bool is_for_all = options->max_age && !options->named.count && !options->is_auto;
+    if (!is_for_all && (max_age ? inherited || rules->tree_count : has_aged_rule(rules)))
+        age_named_trees(&ages, &options->named, &mounts, max_age);
+    add_ruled_trees(job->trees, rules, &mounts, is_for_all ? NULL : &ages, max_age);
+    if (inherited && max_age && options->named.count && !options->is_auto)
+        tree_ages_add(&ages, inherited, 0);
     mounts_free(&mounts);
     if (!*job->trees)
         return false;
-    if (all_ruled && !options->max_age)
-        max_age = ruled_age;
-
-    char text[IOL_STABLE_JOB_TEXT];
-    job->id = iol_stable_job_format(text, getpid(), max_age);
-    job->began_ns = iol_boot_ns();
-    job->max_age_ns = max_age;
     setenv(IOL_STABLE_VARIABLE, job->trees, true);
-    setenv(IOL_STABLE_JOB_VARIABLE, text, true);
-    return true;
+    tree_ages_export(&ages, max_age);
+    return iol_stable_job_read(job, getenv(IOL_STABLE_VARIABLE), getenv(IOL_STABLE_JOB_VARIABLE));
 }
 
 static void add_typed(char trees[IOL_STABLE_TREES], const char *option, const char *value, const struct mounts *mounts)
@@ -186,13 +207,12 @@ void stable_announce(const struct iol_stable_job *job, char **command, int conne
     struct iol_message request = {.op = IOL_OP_STABLE_JOB};
     request.stable.job = job->id;
     request.stable.began_ns = job->began_ns;
-    request.stable.since_ns = job->began_ns - job->max_age_ns;
     request.stable.view = iol_stable_view();
     name_profiles(job->trees, command, request.stable.profiles);
 
     struct iol_packet reply;
     const char *terms = getenv(JOB_VARIABLE);
-    int length = snprintf(reply.text, sizeof reply.text, "%.1024s%c%s", terms ? terms : "", 0, job->trees);
+    int length = snprintf(reply.text, sizeof reply.text, "%.1024s%c%s%s", terms ? terms : "", 0, job->ages, job->trees);
     if (connection >= 0 &&
         !control_send(connection, request, &(struct iol_payload){.text = reply.text, .text_length = length}) &&
         control_await(connection, &reply, ANSWER_MS) > 0)

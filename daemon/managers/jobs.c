@@ -12,6 +12,7 @@
 static struct job table[IOL_MAX_CLIENTS], *of_client[IOL_MAX_CLIENTS];
 static uint32_t peak, living;
 static uint64_t last_serial;
+static int64_t latest_ns;
 static SLIST_HEAD(, job_listener) listeners;
 
 static void sweep_leaders(void);
@@ -43,6 +44,11 @@ void jobs_each_claim(void (*visit)(uint64_t claimed))
     for (const struct job *job = table; job < table + peak; job++)
         if (job->claimed)
             visit(job->claimed);
+}
+
+int64_t jobs_latest_ns(void)
+{
+    return latest_ns;
 }
 
 struct job *jobs_add(struct manager *manager, const struct job_terms *terms)
@@ -152,7 +158,10 @@ static struct job *begin(uint64_t claimed, int pid, int64_t began_ns)
         return NULL;
     int named = iol_job_leader(claimed);
     job->claimed = claimed;
-    job->began_ns = began_ns > 0 ? MIN(began_ns, iol_boot_ns()) : iol_boot_ns();
+    job->began_ns = iol_boot_ns();
+    if (began_ns > 0)
+        job->began_ns = MIN(began_ns, job->began_ns - iol_clock_shift_ns) + iol_clock_shift_ns;
+    latest_ns = MAX(latest_ns, job->began_ns);
     job->session = process_session(pid);
     /* A process of another namespace leads until the next sweep. */
     job->leader = pid <= 0 ? -1 : process_session(named) == job->session && named ? named : pid;

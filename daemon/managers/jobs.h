@@ -54,6 +54,9 @@ struct job *jobs_find(uint64_t id);
 
 bool jobs_any(void);
 
+/* When the latest job began. */
+int64_t jobs_latest_ns(void);
+
 /* The id that each living job's processes bring. */
 void jobs_each_claim(void (*visit)(uint64_t claimed));
 

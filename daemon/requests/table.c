@@ -21,7 +21,7 @@
 #include "daemon/requests/remote.h"
 #include "daemon/requests/status.h"
 #include "daemon/requests/warm.h"
-#include "daemon/stable/changes.h"
+#include "daemon/stable/own_changes.h"
 #include "daemon/stable/stable.h"
 #include "daemon/stable/warm_tree.h"
 
@@ -75,8 +75,7 @@ const struct handler request_table[IOL_OPS] = {
     [IOL_OP_SHARE] = {.datagram = cache_on_close_serve_share},
     [IOL_OP_WRITE_BEHIND_BEGIN] = {.datagram = write_behind_serve_begin},
     [IOL_OP_WRITE_BEHIND_FLUSH] = {.datagram = write_behind_serve_flush},
-    [IOL_OP_LINKED] = {.datagram = changes_serve_linked},
-    [IOL_OP_EXISTS] = {.datagram = changes_serve_exists},
+    [IOL_OP_CHANGED] = {.datagram = own_changes_serve},
     [IOL_OP_ADVISE] = {.datagram = hints_serve},
 
     [IOL_OP_OFFER_REMOTE] = {.control = remote_serve_offer_call, .datagram = remote_serve_offer},

@@ -8,10 +8,13 @@
 #include "daemon/stable/copies.h"
 #include "daemon/stable/probe.h"
 #include "daemon/stable/watches.h"
+#include "daemon/stable/writers.h"
 #include "protocol/sys.h"
 
 /* A file that is being written is left to the mount until it has been still for this long. */
 #define SETTLING_MS 100
+
+#define HEARINGS 4096
 
 #define WRITES (IN_MODIFY | IN_CLOSE_WRITE)
 
@@ -31,6 +34,12 @@ static struct {
 /* The last entry that was followed to a new name, and a hash of the name that it had. */
 static struct name_ref followed;
 static uint32_t followed_from;
+
+/* When directories' watches last told of a name. */
+static struct hearing {
+    struct name_ref directory;
+    int64_t ns;
+} hearings[HEARINGS];
 
 static void examined(struct waiter *waiter)
 {
@@ -71,7 +80,7 @@ static void touch_one(uint32_t index, bool written)
     pending_put_off(index, SETTLING_MS);
 }
 
-static void touch_inode(uint64_t device, uint64_t inode, bool written)
+void changes_touch_inode(uint64_t device, uint64_t inode, bool written)
 {
     for (uint32_t alias = 0; (alias = table_next_alias(device, inode, alias));)
         touch_one(alias, written);
@@ -81,7 +90,7 @@ static void touch(uint32_t index, bool written)
 {
     const struct iol_metadata *attributes = &table_at(index)->attributes;
     if (S_ISREG(attributes->mode))
-        touch_inode(iol_device_of(attributes), attributes->inode, written);
+        changes_touch_inode(iol_device_of(attributes), attributes->inode, written);
     else
         touch_one(index, written);
 }
@@ -181,6 +190,8 @@ static void apply_to_child(uint32_t directory, uint32_t mask, uint32_t cookie, c
         removed(index);
         return;
     }
+    if (mask & IN_CLOSE_WRITE)
+        writers_closed(index);
     touch(index, mask & WRITES && !(mask & IN_ISDIR));
     if (mask & IN_MOVED_FROM) {
         leaving.cookie = cookie;
@@ -208,6 +219,8 @@ static void apply_to_self(uint32_t index, uint32_t mask)
 void changes_apply(uint32_t index, uint32_t mask, uint32_t cookie, const char *name)
 {
     table_lock();
+    if (*name)
+        hearings[index % HEARINGS] = (struct hearing){table_ref(index), iol_boot_ns()};
     if (!*name)
         apply_to_self(index, mask);
     else if (S_ISDIR(table_at(index)->attributes.mode))
@@ -215,32 +228,35 @@ void changes_apply(uint32_t index, uint32_t mask, uint32_t cookie, const char *n
     table_unlock();
 }
 
-enum datagram_outcome changes_serve_linked(struct client *client, struct iol_packet *packet)
+bool changes_heard(uint32_t directory, int64_t ns)
 {
-    (void)client;
-    if (names) {
-        table_lock();
-        touch_inode(packet->message.identity.device, packet->message.identity.inode, false);
-        table_unlock();
-    }
-    return DATAGRAM_DONE;
+    const struct hearing *hearing = &hearings[directory % HEARINGS];
+    return table_follow(hearing->directory) == directory && hearing->ns - iol_clock_shift_ns >= ns;
 }
 
-enum datagram_outcome changes_serve_exists(struct client *client, struct iol_packet *packet)
+void changes_apply_unheard(uint32_t directory, uint32_t mask, const char *name)
 {
-    uint32_t index = packet->message.range.first;
-    (void)client;
-    if (!table_holds(index))
-        return DATAGRAM_DONE;
-    table_lock();
-    if (!table_at(index)->attributes.mode) {
-        table_mark(index, ENTRY_CHANGED);
-        index = table_at(index)->parent;
+    uint32_t index = iol_name_find(names, directory, name, strlen(name));
+    if (mask & (IN_CREATE | IN_DELETE)) {
+        if (S_ISDIR(table_at(directory)->attributes.mode))
+            reshape(directory);
+        if (index)
+            removed(index);
+        index = mask & IN_CREATE ? add_written(directory, name) : 0;
+        if (index)
+            table_state(index)->written_ns = iol_boot_ns();
+    } else if (index && S_ISDIR(table_at(index)->attributes.mode)) {
+        directory_touched(index);
+    } else if (index || (mask & IN_MODIFY && (index = add_written(directory, name)))) {
+        touch(index, mask & IN_MODIFY);
     }
-    if (S_ISDIR(table_at(index)->attributes.mode))
-        reshape(index);
+}
+
+void changes_maybe_written(uint32_t index)
+{
+    table_lock();
+    touch(index, true);
     table_unlock();
-    return DATAGRAM_DONE;
 }
 
 static void touch_if_copied(uint32_t index, void *context)
@@ -258,7 +274,7 @@ void changes_mapped(uint64_t device, uint64_t inode)
         return;
     table_lock();
     if (inode)
-        touch_inode(device, inode, true);
+        changes_touch_inode(device, inode, true);
     else
         table_visit(IOL_ROOT_NAME, touch_if_copied, NULL);
     table_unlock();

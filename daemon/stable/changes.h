@@ -5,14 +5,22 @@
 #ifndef DAEMON_STABLE_CHANGES_H
 #define DAEMON_STABLE_CHANGES_H
 
-#include "daemon/ipc/handler.h"
 #include "daemon/stable/pending.h"
 
 void changes_apply(uint32_t index, uint32_t mask, uint32_t cookie, const char *name);
 
-/* What a client has found out, and inotify does not tell. */
-enum datagram_outcome changes_serve_linked(struct client *client, struct iol_packet *packet);
-enum datagram_outcome changes_serve_exists(struct client *client, struct iol_packet *packet);
+/* Whether the directory's watch has told of any name since that time on a client's clock. */
+bool changes_heard(uint32_t directory, int64_t ns);
+
+/* For a change that a client made and no watch told of: IN_CREATE, IN_DELETE, IN_MODIFY or IN_ATTRIB. Hold table_lock.
+ */
+void changes_apply_unheard(uint32_t directory, uint32_t mask, const char *name);
+
+/* For each name of the file. Hold table_lock. */
+void changes_touch_inode(uint64_t device, uint64_t inode, bool written);
+
+/* The file was open for writing where no watch may have heard it. */
+void changes_maybe_written(uint32_t index);
 
 /* A process has mapped the file shared and writable. An inode of 0 stands for every file. */
 void changes_mapped(uint64_t device, uint64_t inode);

@@ -11,9 +11,17 @@
 #include "protocol/statx.h"
 #include "protocol/sys.h"
 
-int mount_call_attributes(const char *path, struct iol_metadata *attributes)
+int mount_call_attributes(const char *path, enum iol_freshness freshness, struct iol_metadata *attributes)
 {
-    return -iol_metadata_at(AT_FDCWD, path, AT_SYMLINK_NOFOLLOW | AT_NO_AUTOMOUNT, attributes);
+    return -iol_metadata_at(AT_FDCWD, path, AT_SYMLINK_NOFOLLOW | AT_NO_AUTOMOUNT | freshness, attributes);
+}
+
+int mount_call_attributes_by_opening(const char *path, struct iol_metadata *attributes)
+{
+    int fd = open(path, O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_NOCTTY | O_CLOEXEC);
+    int error = fd < 0 ? errno : -iol_metadata_at(fd, "", AT_EMPTY_PATH | IOL_FROM_SERVER, attributes);
+    iol_close(fd);
+    return error;
 }
 
 int mount_call_target(const char *path, struct bytes *target)

@@ -2,6 +2,7 @@
 #ifndef DAEMON_STABLE_MOUNT_CALLS_H
 #define DAEMON_STABLE_MOUNT_CALLS_H
 
+#include "protocol/attributes.h"
 #include "protocol/names.h"
 
 /* Bytes from malloc. */
@@ -11,8 +12,11 @@ struct bytes {
 };
 
 /* Each returns 0 or an errno value. None follows a final link. */
-int mount_call_attributes(const char *path, struct iol_metadata *attributes);
+int mount_call_attributes(const char *path, enum iol_freshness freshness, struct iol_metadata *attributes);
 int mount_call_target(const char *path, struct bytes *target);
+
+/* By opening the file, which makes a FUSE server that keeps attributes ask its own server. */
+int mount_call_attributes_by_opening(const char *path, struct iol_metadata *attributes);
 
 /* Opens a directory for reading, and closes it. */
 int mount_call_opening(const char *path);

@@ -3,13 +3,17 @@
 #include <errno.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/param.h>
 #include <unistd.h>
 
 #include "daemon/base/container_of.h"
 #include "daemon/base/counts.h"
 #include "daemon/stable/mount_calls.h"
 #include "daemon/stable/places.h"
+#include "daemon/stable/trust.h"
 #include "daemon/stable/watches.h"
+#include "daemon/stable/writers.h"
+#include "daemon/store/store.h"
 #include "protocol/fault.h"
 #include "protocol/sys.h"
 
@@ -23,7 +27,8 @@ struct probe {
     uint32_t changes, reshapes, mark;
     int had_watch;
     uint8_t had_kind, kind, access;
-    bool may_watch;
+    bool may_watch, opens;
+    int64_t as_of_ns, steady_ns;
 
     /* The answer. */
     int64_t began_ns;
@@ -52,6 +57,7 @@ static struct probe *prepare(uint32_t index, enum iol_need need)
     }
     probe->changes = table_at(index)->changes;
     probe->reshapes = table_state(index)->reshapes;
+    probe->steady_ns = table_at(index)->steady_ns;
     pending_begin(&probe->pending, index, need, hurry);
     return probe;
 }
@@ -93,19 +99,19 @@ static void run_check(struct task *task)
     struct probe *probe = container_of(task, struct probe, task);
     const char *path = probe->place.path;
     probe->began_ns = iol_boot_ns();
-    probe->error = mount_call_attributes(path, &probe->attributes);
+    if (!probe->opens || mount_call_attributes_by_opening(path, &probe->attributes))
+        probe->error = mount_call_attributes(path, IOL_FROM_SERVER, &probe->attributes);
     if (!probe->error && probe->may_watch && needs_watch(probe))
         probe->watch = watches_add(path, probe->kind, S_ISDIR(probe->attributes.mode));
     if (probe->watch && (probe->watch != probe->had_watch || probe->kind != probe->had_kind))
-        probe->error = mount_call_attributes(path, &probe->attributes);
+        probe->error = mount_call_attributes(path, IOL_AS_STAT, &probe->attributes);
     if (!probe->error && S_ISLNK(probe->attributes.mode))
         probe->error = mount_call_target(path, &probe->data);
 }
 
-static bool same_version(const struct iol_metadata *a, const struct iol_metadata *b)
+static bool has_frail_watches(const struct probe *probe)
 {
-    return a->size == b->size && a->mtime_ns == b->mtime_ns && a->ctime_ns == b->ctime_ns && a->mode == b->mode &&
-           a->uid == b->uid && a->gid == b->gid;
+    return probe->place.remote && !(probe->place.traits & IOL_TRUSTED_WATCHES);
 }
 
 /* Some FUSE servers number a file anew whenever the kernel has forgotten it, so a file is known by its name. */
@@ -117,6 +123,8 @@ static bool is_another(uint32_t index, const struct probe *probe)
         return false;
     if ((was->mode ^ is->mode) & S_IFMT || was->device != is->device || was->mount_id != is->mount_id)
         return true;
+    if (S_ISDIR(is->mode) && has_frail_watches(probe))
+        return false;
     return !S_ISREG(is->mode) && (was->inode != is->inode || (watch && probe->watch && watch != probe->watch));
 }
 
@@ -135,17 +143,18 @@ static void record_attributes(uint32_t index, const struct probe *probe)
     struct iol_name *entry = table_at(index);
     const struct iol_metadata *attributes = &probe->attributes;
     unsigned mode = attributes->mode;
-    bool same = same_version(&entry->attributes, attributes);
+    bool was_regular = S_ISREG(entry->attributes.mode);
     int watch = table_state(index)->watch;
-    if (S_ISREG(mode) &&
-        (entry->attributes.inode != attributes->inode || (watch && probe->watch && watch != probe->watch)))
+    bool watch_moved = watch && probe->watch && watch != probe->watch;
+    if (watch_moved || (S_ISREG(mode) && entry->attributes.inode != attributes->inode))
         watches_end(index);
-    if (S_ISREG(entry->attributes.mode) && (!same || entry->flags & IOL_NAME_RACY))
+    /* The old watch has been deaf for a while. */
+    if (watch_moved && S_ISDIR(mode))
+        entry->distrusted_ns = MAX(entry->distrusted_ns, probe->began_ns);
+    bool same =
+        trust_record_check(index, &(struct check_result){attributes, &probe->place, probe->began_ns, probe->as_of_ns});
+    if (was_regular && S_ISREG(mode) && (!same || entry->flags & IOL_NAME_RACY))
         entry->copy = 0;
-    if (!same)
-        entry->granted = entry->denied = 0;
-    table_set_attributes(index, attributes);
-    entry->checked_ns = probe->began_ns;
     entry->flags &= ~(IOL_NAME_UNSERVED | IOL_NAME_OPENED | IOL_NAME_RACY);
     if (table_state(index)->reshapes == probe->reshapes)
         entry->flags &= ~IOL_NAME_RESHAPED;
@@ -179,6 +188,8 @@ static bool record_check(uint32_t index, struct probe *probe)
         return false;
     if (probe->error)
         probe->attributes = (struct iol_metadata){0};
+    if (writers_cover(index, &probe->attributes))
+        return false;
     if (is_another(index, probe)) {
         /* The watch may be one that renewing ends. */
         bool ends = probe->watch && probe->watch == table_state(index)->watch;
@@ -210,7 +221,26 @@ static void check_done(struct task *task)
     conclude(probe);
 }
 
-struct pending *probe_check(uint32_t index, uint8_t watch, enum urgency urgency)
+static bool is_stored(const char *path)
+{
+    char *origin = places_origin(path);
+    bool stored = origin && store_find(store_key(origin));
+    free(origin);
+    return stored;
+}
+
+/* A plain open would reach the server where stat need not, so what replaces an open must reach it too. */
+static bool must_open(uint32_t index, const struct place *place)
+{
+    const struct iol_name *entry = table_at(index);
+    if (!place->remote || place->traits & IOL_EXHAUSTIVE_LISTINGS)
+        return false;
+    if (entry->attributes.mode && !S_ISREG(entry->attributes.mode))
+        return false;
+    return (entry->attributes.mode && entry->copy) || is_stored(place->path);
+}
+
+static struct pending *begin_check(uint32_t index, uint8_t watch, bool revisits, enum urgency urgency)
 {
     struct pending *pending = pending_find(index, IOL_NEED_CHECK);
     struct probe *probe = pending ? NULL : prepare(index, IOL_NEED_CHECK);
@@ -224,15 +254,36 @@ struct pending *probe_check(uint32_t index, uint8_t watch, enum urgency urgency)
         probe->kind = IOL_NAME_ANCHORED;
     probe->may_watch = probe->had_watch || watches_have_room();
     probe->mark = watches_mark();
+    probe->as_of_ns = trust_lookups_as_of(index);
+    probe->opens = revisits && must_open(index, &probe->place);
     return submit(probe, run_check, check_done, urgency);
+}
+
+struct pending *probe_check(uint32_t index, uint8_t watch, enum urgency urgency)
+{
+    return begin_check(index, watch, false, urgency);
+}
+
+struct pending *probe_check_for(const struct iol_walk *walk, enum urgency urgency)
+{
+    if (walk->lapsed && !table_at(walk->at)->attributes.mode)
+        trust_count_lapse(walk->at);
+    return begin_check(walk->at, walk->watch, walk->revisits, urgency);
+}
+
+void probe_renew(uint32_t index)
+{
+    int64_t checked_ns = table_at(index)->checked_ns;
+    if (checked_ns != IOL_NEVER && checked_ns < iol_boot_ns() - IOL_NEW_NAME_NS)
+        begin_check(index, 0, false, URGENCY_AHEAD);
 }
 
 /* A directory that may be read is opened with O_PATH, but some FUSE servers allow in access what they refuse in open.
  */
 static int confirm_reading(const struct probe *probe)
 {
-    const unsigned everyone = S_IRUSR | S_IRGRP | S_IROTH, mode = probe->attributes.mode;
-    return S_ISDIR(mode) && (mode & everyone) != everyone ? mount_call_opening(probe->place.path) : 0;
+    const struct iol_metadata *attributes = &probe->attributes;
+    return S_ISDIR(attributes->mode) && !iol_everyone_reads(attributes) ? mount_call_opening(probe->place.path) : 0;
 }
 
 static void run_access(struct task *task)
@@ -303,10 +354,20 @@ static bool add_listed(uint32_t directory, struct bytes listing)
         uint32_t index = table_add(directory, listed->name, listed->length);
         if (!index)
             return false;
-        if (!table_at(index)->attributes.mode)
-            table_at(index)->checked_ns = IOL_NEVER;
     }
     return true;
+}
+
+/* A name that is listed must not stay missing. */
+static void expire_listed_missing(uint32_t directory, struct bytes listing)
+{
+    for (const char *at = listing.data; table_state(directory)->first_child && at < listing.data + listing.length;) {
+        const struct iol_listed *listed = (const struct iol_listed *)at;
+        uint32_t index = iol_name_find(names, directory, listed->name, listed->length);
+        at = listed->name + listed->length;
+        if (index && !table_at(index)->attributes.mode)
+            table_at(index)->checked_ns = IOL_NEVER;
+    }
 }
 
 bool probe_record_listing(uint32_t index, struct bytes listing, int64_t began_ns, bool exhaustive)
@@ -316,6 +377,7 @@ bool probe_record_listing(uint32_t index, struct bytes listing, int64_t began_ns
         return false;
     entry->listed_ns = began_ns;
     entry->granted |= R_OK;
+    expire_listed_missing(index, listing);
     if (exhaustive && table_has_spare_room(count_listed(listing)) && add_listed(index, listing))
         entry->flags |= IOL_NAME_EXHAUSTIVE;
     return true;
@@ -335,7 +397,9 @@ static void listing_done(struct task *task)
     struct probe *probe = container_of(task, struct probe, task);
     uint32_t index = subject(probe);
     table_lock();
-    if (index && table_state(index)->reshapes == probe->reshapes && !record_listing(index, probe))
+    bool current =
+        index && table_state(index)->reshapes == probe->reshapes && table_at(index)->steady_ns == probe->steady_ns;
+    if (current && !record_listing(index, probe))
         pending_put_off(index, RETRY_MS);
     table_unlock();
     conclude(probe);

@@ -13,6 +13,12 @@
 /* Its attributes and, for a link, its target. `watch` is as in struct iol_walk. */
 struct pending *probe_check(uint32_t index, uint8_t watch, enum urgency urgency);
 
+/* The same for what a walk lacked. */
+struct pending *probe_check_for(const struct iol_walk *walk, enum urgency urgency);
+
+/* Checks an entry ahead of need, unless that has just been done. */
+void probe_renew(uint32_t index);
+
 /* `access` is of R_OK, W_OK and X_OK. */
 struct pending *probe_access(uint32_t index, uint8_t access, enum urgency urgency);
 

@@ -13,12 +13,13 @@ static struct pending *check(const struct resolution *resolution, const struct i
     struct pending *listing = pending_find(table_at(walk->at)->parent, IOL_NEED_LISTING);
     return listing && !resolution->stalls && !pending_find(walk->at, IOL_NEED_CHECK)
                ? listing
-               : probe_check(walk->at, walk->watch, resolution->urgency);
+               : probe_check_for(walk, resolution->urgency);
 }
 
 static struct pending *start_work(struct resolution *resolution, const struct iol_walk *walk)
 {
-    if (resolution->missed && !resolution->stalls)
+    /* A name that has only grown old says nothing of its neighbours. */
+    if (resolution->missed && !resolution->stalls && !walk->lapsed)
         resolution->missed(resolution, walk);
     switch (walk->need) {
     case IOL_NEED_CHECK:
@@ -61,8 +62,9 @@ static void advance(struct waiter *waiter)
     struct pending *work = NULL;
     struct iol_walk walk;
     walk.names = names;
-    walk.trees = resolution->trees;
-    walk.since_ns = resolution->since_ns;
+    walk.ages = resolution->trees;
+    walk.trees = iol_ages_skip(resolution->trees);
+    walk.horizon = (struct iol_horizon){.began_ns = resolution->since_ns, .now_ns = resolution->began_ns};
     walk.wants = resolution->wants;
     while (!work) {
         walk.examined = resolution->examined;

@@ -18,8 +18,11 @@
 #include "daemon/stable/name_eviction.h"
 #include "daemon/stable/places.h"
 #include "daemon/stable/prefetch.h"
+#include "daemon/stable/probe.h"
 #include "daemon/stable/stored.h"
+#include "daemon/stable/trust.h"
 #include "daemon/stable/watches.h"
+#include "daemon/stable/writers.h"
 #include "protocol/sys.h"
 
 /* A client then asks the mount itself. That is before its own deadline, which would have it shun the daemon. */
@@ -48,6 +51,7 @@ static bool start(void)
         started = true;
         name_eviction_start();
         profiles_start();
+        writers_start(changes_maybe_written);
         copies_open_store();
     }
     return started;
@@ -84,13 +88,10 @@ const char *stable_trees_in(const struct iol_packet *packet)
     return packet->text + length + (length < packet->text_length);
 }
 
-/* No time can be allowed that an entry which was never checked would meet, nor one that no check could. */
-static int64_t since_in(const struct iol_message *message, const struct job *job)
+/* A check that began then or later is the job's own. */
+static int64_t since_of(const struct job *job)
 {
-    int64_t now = iol_boot_ns(), since = message->stable.since_ns, max_age;
-    if (job && !__builtin_sub_overflow(message->stable.began_ns, since, &max_age) && max_age >= 0)
-        since = job->began_ns - max_age;
-    return since > now ? now : since == IOL_NEVER ? since + 1 : since;
+    return job ? job->began_ns : iol_boot_ns();
 }
 
 void stable_serve_names(const struct call *call)
@@ -122,7 +123,7 @@ void stable_serve_job(const struct call *call)
     if (!profile)
         return;
     memcpy(profile->keys, request->stable.profiles, sizeof profile->keys);
-    prefetch_replay((struct prefetch_request){job->id, since_in(request, job), stable_trees_in(call->packet)});
+    prefetch_replay((struct prefetch_request){job->id, job->began_ns, stable_trees_in(call->packet)});
 }
 
 /* `copied` is the entry whose copy the caller is to use, or 0. */
@@ -213,6 +214,8 @@ static void expire(void)
 static void missed(struct resolution *resolution, const struct iol_walk *walk)
 {
     struct prefetch_request prefetch = container_of(resolution, struct question, resolution)->prefetch;
+    /* A guess must not list again what the job's age lets it keep. */
+    prefetch.since_ns -= walk->horizon.max_age_ns;
     if (resolution->wants & IOL_WANT_EARLY && walk->need == IOL_NEED_COPY)
         resolution->wants &= ~(IOL_WANT_EARLY | (prefetch_grants_early(prefetch, walk->at) ? 0 : IOL_WANT_WHOLE));
     resolution->wants |= prefetch_missed(prefetch, walk);
@@ -234,8 +237,7 @@ static struct question *take_question(const struct call *call)
     struct job *job = jobs_for(call, NULL);
     struct store_terms terms = profiles_terms(job);
     terms.manager = memcpy(question->manager, terms.manager, sizeof question->manager);
-    question->prefetch =
-        (struct prefetch_request){profiles_of(job) ? job->id : 0, since_in(&packet->message, job), trees};
+    question->prefetch = (struct prefetch_request){profiles_of(job) ? job->id : 0, since_of(job), trees};
     question->connection = call->connection;
     question->deadline_ms = loop_now_ms() + DEADLINE_MS;
     question->counted = packet->message.client;
@@ -334,11 +336,16 @@ void stable_serve_unstore(const struct call *call)
 
 void stable_used(const struct client *client, uint32_t index, unsigned wants)
 {
-    profiles_note_use(jobs_of(client), index, wants);
+    if (!(wants & IOL_WANT_RENEWAL))
+        profiles_note_use(jobs_of(client), index, wants);
+    else if (table_holds(index))
+        probe_renew(index);
 }
 
 void stable_read_gauges(void)
 {
+    if (names)
+        trust_follow_test_clock();
     COUNT(NAMES) = table_count();
     COUNT(NAMES_BYTES) = table_bytes();
     COUNT(STABLE_WATCHES) = watches_count();

@@ -10,6 +10,7 @@
 #include "daemon/base/counts.h"
 #include "daemon/stable/name_heap.h"
 #include "protocol/fault.h"
+#include "protocol/settled.h"
 #include "protocol/sys.h"
 
 #define FIRST_BUCKETS 1024
@@ -306,16 +307,39 @@ bool table_set_data(uint32_t index, const void *bytes, size_t length)
     return entry->data || !bytes;
 }
 
-void table_set_attributes(uint32_t index, const struct iol_metadata *attributes)
+static bool same_version(const struct iol_metadata *a, const struct iol_metadata *b)
+{
+    return a->size == b->size && a->mtime_ns == b->mtime_ns && a->ctime_ns == b->ctime_ns && a->mode == b->mode &&
+           a->uid == b->uid && a->gid == b->gid;
+}
+
+/* By the file's own times, but not before it was last seen otherwise, nor later than now whatever its server says. */
+static int64_t changed_ns(uint32_t index, const struct iol_metadata *attributes)
+{
+    const int64_t longest_ms = INT32_MAX;
+    struct timespec real;
+    clock_gettime(CLOCK_REALTIME, &real);
+    int64_t age_ms = -iol_settles_in_ms(MAX(attributes->mtime_ns, attributes->ctime_ns), iol_nanoseconds(real));
+    int64_t ns = iol_boot_ns() - MIN(MAX(age_ms - IOL_CLOCK_SKEW_MS, 0), longest_ms) * 1000000;
+    if (table_state(index)->written_ns)
+        ns = MAX(ns, table_state(index)->written_ns);
+    return MAX(ns, table_at(index)->checked_ns);
+}
+
+bool table_set_attributes(uint32_t index, const struct iol_metadata *attributes)
 {
     struct iol_name *entry = table_at(index);
+    bool same = same_version(&entry->attributes, attributes);
     table_lock();
+    if (!same)
+        entry->steady_ns = changed_ns(index, attributes);
     unhash_alias(index);
     if ((attributes->mode ^ entry->attributes.mode) & S_IFMT)
         entry->listed_ns = S_ISDIR(attributes->mode) ? IOL_NEVER : 0;
     entry->attributes = *attributes;
     hash_alias(index);
     table_unlock();
+    return same;
 }
 
 static void forget(uint32_t index)
@@ -325,7 +349,8 @@ static void forget(uint32_t index)
         end_watch(index);
     table_set_data(index, NULL, 0);
     table_set_attributes(index, &(struct iol_metadata){0});
-    entry->retry_ms = entry->flags = 0;
+    entry->retry_ms = 0;
+    entry->flags &= IOL_NAME_OUTPUT;
 }
 
 void table_mark(uint32_t index, enum entry_state state)

@@ -20,11 +20,12 @@ struct name_state {
     uint32_t used_by;  /* the serial of the last profile that used it */
     uint16_t used_for; /* the wants that it had there */
     uint8_t uses;      /* its arrival is the first; eviction takes them away */
-    bool just_fetched;
+    bool just_fetched : 1;
+    bool revalidated : 1; /* its mount compared the directory with the server's when its trust last ended */
 };
 
 _Static_assert(IOL_WANTS <= UINT16_MAX, "used_for holds every want");
-_Static_assert(IOL_NAME_OPENED <= UINT8_MAX && NAME_MAX <= UINT8_MAX,
+_Static_assert(IOL_NAME_OUTPUT <= UINT16_MAX && NAME_MAX <= UINT8_MAX,
                "an entry holds every flag, and any name's length");
 
 /*
@@ -93,7 +94,8 @@ void table_visit(uint32_t index, void (*visit)(uint32_t index, void *context), v
 /* The first regular file with this identity after `previous`, which is 0 to begin; else 0. */
 uint32_t table_next_alias(uint64_t device, uint64_t inode, uint32_t previous);
 
-void table_set_attributes(uint32_t index, const struct iol_metadata *attributes);
+/* Returns whether they are of the same version as before, and if not, dates the change. */
+bool table_set_attributes(uint32_t index, const struct iol_metadata *attributes);
 
 /* A link's target or a directory's listing. NULL drops it. False, and it is dropped, if there is no room. */
 bool table_set_data(uint32_t index, const void *bytes, size_t length);

@@ -112,7 +112,7 @@ static void judge_times(struct copying *copying, int64_t opened_real_ns)
 {
     int64_t latest_ns = latest_time(&copying->status);
     if (copying->known_version != copying->copy.version)
-        copying->version_ns = now_ns(CLOCK_BOOTTIME);
+        copying->version_ns = iol_boot_ns();
     copying->copy.racy = iol_settles_in_ms(latest_ns, opened_real_ns) > -IOL_CLOCK_SKEW_MS &&
                          copying->copy.fetched_ns - copying->version_ns < iol_tick_ms(latest_ns) * MS;
 }
@@ -180,7 +180,7 @@ static int fetch_open_file(struct copying *copying, int original, int64_t opened
 static int fetch(struct copying *copying)
 {
     int64_t opened_real_ns = now_ns(CLOCK_REALTIME);
-    copying->copy.fetched_ns = now_ns(CLOCK_BOOTTIME);
+    copying->copy.fetched_ns = iol_boot_ns();
     if (copying->cancelled)
         return ECANCELED;
     int original = store_original_open(copying->path);
@@ -196,7 +196,7 @@ void store_copying_fetch(struct task *task)
     if ((copying->error = fetch(copying)) != ETIME)
         return;
     int64_t over_ns = copying->version_ns + iol_tick_ms(latest_time(&copying->status)) * MS;
-    while (now_ns(CLOCK_BOOTTIME) < over_ns && !copying->cancelled)
+    while (iol_boot_ns() < over_ns && !copying->cancelled)
         nanosleep(&(struct timespec){.tv_nsec = LONGEST_YIELD_MS * MS}, NULL);
     copying->known_version = copying->copy.version;
     if ((copying->error = fetch(copying)) == ETIME)

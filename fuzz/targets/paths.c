@@ -80,7 +80,8 @@ static void parse_job(struct input input)
     static struct iol_stable_job job;
     char *trees = take_text(&input), *times = take_text(&input), *path = take_text(&input), joined[IOL_STABLE_PATH];
     if (iol_stable_job_read(&job, trees, times))
-        REQUIRE(job.id <= INT64_MAX && job.max_age_ns >= 0 && job.began_ns <= iol_boot_ns());
+        REQUIRE(job.id <= INT64_MAX && !*iol_ages_skip(job.ages) && iol_age_of(job.ages, path) >= 0 &&
+                job.began_ns <= iol_boot_ns());
     const char *rest = iol_stable_match(trees, path);
     REQUIRE(!rest || (*path == '/' && rest >= path && rest <= path + strlen(path) && (!*rest || *rest == '/')));
     if (iol_stable_join(joined, trees, path))
@@ -106,7 +107,7 @@ static void take_entry(struct input *input, struct iol_name *entry)
     entry->name = take_index(input, HEAP_BYTES / IOL_NAME_HEAP_UNIT);
     entry->data = take_index(input, HEAP_BYTES / IOL_NAME_HEAP_UNIT);
     entry->name_length = input_number(input, 1);
-    entry->flags = input_number(input, 1);
+    entry->flags = input_number(input, 2);
     entry->granted = input_number(input, 1);
     entry->denied = entry->granted >> 4;
     entry->attributes.mode = modes[input_below(input, 4)];
@@ -117,7 +118,7 @@ static void walk_any_table(struct input input)
     char *trees = take_text(&input), *path = take_text(&input), found[IOL_STABLE_PATH];
     struct iol_walk *walk = calloc(1, sizeof *walk);
     walk->names = names;
-    walk->trees = trees;
+    walk->trees = walk->ages = trees;
     walk->wants = input_number(&input, 2) & IOL_WANTS;
     names->buckets[0] = take_index(&input, ENTRIES);
     for (int i = 0; i < ENTRIES; i++)

@@ -135,11 +135,11 @@ static void require_same_bytes(const char *path, const char *copy)
 static void ask(struct input *input)
 {
     char path[IOL_STABLE_PATH], rest[SHORT_PATH];
-    struct iol_message request = {.op = IOL_OP_RESOLVE, .stable.began_ns = 1};
+    struct iol_message request = {.op = IOL_OP_RESOLVE};
     struct stat status;
     snprintf(path, sizeof path, "%s/%s", tree, take_path(input, rest, true));
     request.stable.wants = input_number(input, 2) & IOL_WANTS & ~(IOL_WANT_PASSAGE | IOL_WANT_AHEAD);
-    request.stable.since_ns = input_below(input, 2) ? iol_boot_ns() : 0;
+    request.stable.began_ns = input_below(input, 2) ? 0 : 1;
     call_about(request, path, tree, -1);
     REQUIRE(!reply.message.error && reply.message.resolved.outcome < IOL_PATH_UNKNOWN);
 

@@ -25,12 +25,11 @@ bool iol_stable_ask(const char *directory, enum iol_op op, const struct iol_stab
                     struct iol_message *reply, struct iol_copy_paths *paths)
 {
     const struct iol_stable_job *job = question->job;
-    char text[strlen(question->path) + strlen(job->trees) + 2];
-    const char *end = stpcpy(stpcpy(text, question->path) + 1, job->trees);
+    char text[strlen(question->path) + strlen(job->ages) + strlen(job->trees) + 2];
+    const char *end = stpcpy(stpcpy(stpcpy(text, question->path) + 1, job->ages), job->trees);
     struct iol_message request = {.op = op, .client = question->client};
     request.stable.job = job->id;
     request.stable.began_ns = job->began_ns;
-    request.stable.since_ns = job->began_ns - job->max_age_ns;
     request.stable.view = question->view;
     request.stable.wants = question->wants;
 

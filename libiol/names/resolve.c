@@ -53,12 +53,14 @@ static enum iol_outcome walk_table(struct iol_resolution *resolution, const char
     return IOL_PATH_UNKNOWN;
 }
 
-static void begin_walk(struct iol_resolution *resolution, unsigned wants, int64_t since_ns)
+static void begin_walk(struct iol_resolution *resolution, unsigned wants, int64_t began_ns)
 {
     resolution->fetched = false;
     resolution->walk.names = resolution->attachment.names;
     resolution->walk.trees = iol_job.trees;
-    resolution->walk.since_ns = since_ns;
+    resolution->walk.ages = iol_job.ages;
+    resolution->walk.horizon.began_ns = began_ns;
+    resolution->walk.horizon.now_ns = iol_boot_ns() + resolution->attachment.names->clock_shift_ns;
     resolution->walk.wants = wants;
     resolution->walk.examined = false;
 }
@@ -77,7 +79,8 @@ unsigned iol_names_tell(const struct iol_attachment *attachment, enum iol_op op,
     return ask(attachment, op, path, wants, &reply) ? reply.resolved.flags : 0;
 }
 
-_Static_assert(IOL_WANTS < IOL_REFERENCE_NAME, "a reference has room for the wants");
+_Static_assert(IOL_WANTS < IOL_WANT_RENEWAL && IOL_WANT_RENEWAL < IOL_REFERENCE_NAME,
+               "a reference has room for the wants");
 
 void iol_name_used(struct iol_session *session, uint32_t index, unsigned wants)
 {
@@ -91,7 +94,7 @@ enum iol_outcome iol_resolve_path(struct iol_resolution *resolution, const char 
     struct iol_message reply;
     enum iol_outcome outcome;
     unsigned use = 0;
-    begin_walk(resolution, wants, resolution->attachment.session->job_began_ns - iol_job.max_age_ns);
+    begin_walk(resolution, wants, resolution->attachment.session->job_began_ns);
     for (int asked = 0; (outcome = walk_table(resolution, path, detail, &use)) == IOL_PATH_UNKNOWN; asked++) {
         if (asked == QUESTIONS || !ask(&resolution->attachment, IOL_OP_RESOLVE, path, walk->wants, &reply) ||
             reply.resolved.outcome == IOL_PATH_MOUNT)
@@ -104,6 +107,8 @@ enum iol_outcome iol_resolve_path(struct iol_resolution *resolution, const char 
     }
     if (outcome != IOL_PATH_FOUND && outcome != IOL_PATH_MISSING)
         return outcome;
+    if (walk->aging)
+        iol_name_used(resolution->attachment.session, walk->aging, IOL_WANT_RENEWAL);
     if (walk->last_link)
         iol_name_used(resolution->attachment.session, walk->last_link, IOL_WANT_PASSAGE);
     iol_name_used(resolution->attachment.session, walk->at, use == walk->wants ? wants : use);

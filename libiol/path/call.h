@@ -5,6 +5,7 @@
 #include <fcntl.h>
 #include <stdbool.h>
 #include <stddef.h>
+#include <stdint.h>
 #include <sys/types.h>
 
 /* With the fields that each uses, besides `dirfd`, `path` and `flags`. */
@@ -81,6 +82,7 @@ struct iol_call {
     /* The dispatcher's own. */
     bool done, answered, repeated;
     unsigned epoch;
+    int64_t began_ns; /* of a change */
     long result;
 };
 

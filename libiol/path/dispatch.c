@@ -48,7 +48,8 @@ static unsigned traits_of(const struct iol_call *call)
 {
     if (call->kind != IOL_CALL_OPEN)
         return traits[call->kind];
-    return (call->flags & O_CREAT ? MAKES_NAME : 0) | (call->flags & O_TRUNC ? ALTERS_FILE : 0);
+    bool writes = call->flags & O_TRUNC || (call->flags & O_ACCMODE) != O_RDONLY;
+    return (call->flags & O_CREAT ? MAKES_NAME : 0) | (writes ? ALTERS_FILE : 0);
 }
 
 static bool is_change(const struct iol_call *call)
@@ -56,29 +57,14 @@ static bool is_change(const struct iol_call *call)
     return traits_of(call) & (MAKES_NAME | DROPS_NAME | ALTERS_FILE);
 }
 
-static bool has_second_name(const struct iol_call *call)
-{
-    return call->kind == IOL_CALL_LINK || call->kind == IOL_CALL_RENAME;
-}
-
 /* Before each real call that changes a name or a file, in a job with stable trees. */
-static void before_change(const struct iol_call *call)
+static void before_change(struct iol_call *call)
 {
     if (traits_of(call) & DROPS_NAME)
         iol_path_leaving(call->dirfd, call->path);
     if (call->kind == IOL_CALL_RENAME)
         iol_path_leaving(call->to_dirfd, call->to);
-}
-
-/* After it. `error` is 0 if it succeeded. */
-static void after_change(const struct iol_call *call, int error)
-{
-    if (call->kind == IOL_CALL_LINK && !error)
-        iol_path_linked(call->dirfd, call->path, call->flags);
-    if (error == EEXIST && has_second_name(call))
-        iol_path_exists(call->to_dirfd, call->to);
-    else if (error == EEXIST && traits_of(call) & MAKES_NAME)
-        iol_path_exists(call->dirfd, call->path);
+    call->began_ns = iol_boot_ns();
 }
 
 static long answer_from_table(struct iol_call *call)
@@ -233,5 +219,5 @@ void iol_call_end(struct iol_call *call, long result)
     if (call->kind == IOL_CALL_TRUNCATE)
         iol_source_suspect_all();
     if (iol_stable_on && is_change(call))
-        after_change(call, result < 0 ? errno : 0);
+        iol_path_changed(call, result < 0 ? errno : 0);
 }

@@ -1,30 +1,228 @@
-/* What a program's own call reveals of a stable tree, where inotify tells the daemon nothing. */
+/*
+ * Tells the daemon of this process's own changes and locks. A watch may miss a change, and never hears of a lock or of
+ * a name that another machine had taken.
+ */
+#include <errno.h>
 #include <fcntl.h>
+#include <limits.h>
+#include <string.h>
 
 #include "libiol/fd/table.h"
 #include "libiol/path/lookup.h"
 #include "libiol/path/path.h"
+#include "protocol/attributes.h"
+#include "protocol/change.h"
+#include "protocol/entrance.h"
+#include "protocol/filesystem.h"
 #include "protocol/sys.h"
 
-/* The only event is for the new name, whose directory may be unwatched. Writes through that name would go unseen. */
-void iol_path_linked(int dirfd, const char *path, int flags)
+#define LOCAL_CALL_NS 40000
+
+#define DESCRIPTORS "/proc/self/fd/"
+
+struct news {
+    unsigned what;
+    int64_t began_ns;
+    struct iol_metadata file; /* zero unless the call has to do with the file under all its names */
+    char path[IOL_STABLE_PATH];
+};
+
+static void send_news(const struct news *news)
 {
-    struct stat status = {0};
-    struct iol_session *session = iol_table_usable() ? iol_session() : NULL;
-    int lookup = (flags & AT_SYMLINK_FOLLOW ? 0 : AT_SYMLINK_NOFOLLOW) | (flags & AT_EMPTY_PATH);
-    if (session && IOL_SYS(newfstatat, dirfd, path, &status, lookup) == 0)
-        iol_session_send(session, (struct iol_message){.op = IOL_OP_LINKED, .identity = {status.st_dev, status.st_ino}},
-                         -1, true);
+    struct iol_attachment attachment;
+    struct iol_message message = {.op = IOL_OP_CHANGED,
+                                  .change = {.device = iol_device_of(&news->file),
+                                             .inode = news->file.inode,
+                                             .began_ns = news->began_ns,
+                                             .links = news->file.links,
+                                             .what = news->what}};
+    if (iol_names_current(&attachment))
+        iol_session_send_with(attachment.session, message,
+                              &(struct iol_payload){.text = news->path, .text_length = strlen(news->path)}, true);
 }
 
-/* Another machine has made it. `mkdir -p` and its like look at the name next, and fail if it is still missing. */
-void iol_path_exists(int dirfd, const char *path)
+/* The kernel knows it without asking the mount. */
+static bool path_of_descriptor(int fd, char path[IOL_STABLE_PATH])
+{
+    char link[sizeof DESCRIPTORS + 20];
+    iol_append_number(stpcpy(link, DESCRIPTORS), (unsigned)fd);
+    long length = IOL_SYS(readlinkat, AT_FDCWD, link, path, IOL_STABLE_PATH - 1);
+    path[length > 0 && length < IOL_STABLE_PATH - 1 ? length : 0] = '\0';
+    return *path == '/';
+}
+
+static bool is_in_tree(const char *path)
+{
+    return iol_stable_match(iol_job.trees, path);
+}
+
+/* Makes `path` canonical in place: from the table, however old that is, or else from the mount. */
+static bool make_canonical(char path[IOL_STABLE_PATH], int open_flags)
 {
     struct iol_resolution resolution;
-    char room[IOL_STABLE_PATH];
-    const char *absolute =
-        iol_path_usable(path) ? iol_lookup_text(&resolution.attachment, dirfd, path, false, room) : NULL;
-    if (absolute && iol_peek_path(&resolution, absolute, IOL_WANT_NOFOLLOW | IOL_WANT_PASSAGE) == IOL_PATH_MISSING)
-        iol_session_send(resolution.attachment.session,
-                         (struct iol_message){.op = IOL_OP_EXISTS, .range.first = resolution.walk.at}, -1, true);
+    if (!iol_names_current(&resolution.attachment))
+        return false;
+    if (iol_peek_path(&resolution, path, IOL_WANT_PASSAGE | IOL_WANT_AHEAD) == IOL_PATH_FOUND)
+        return stpcpy(path, resolution.walk.text);
+    int fd = (int)IOL_SYS(openat, AT_FDCWD, path, O_PATH | O_CLOEXEC | open_flags);
+    bool found = fd >= 0 && path_of_descriptor(fd, path);
+    iol_close(fd);
+    return found;
+}
+
+static bool make_absolute(int dirfd, const char *path, char absolute[IOL_STABLE_PATH])
+{
+    if (*path == '/')
+        return strlen(path) < IOL_STABLE_PATH && stpcpy(absolute, path);
+    *absolute = '\0';
+    if (dirfd == AT_FDCWD)
+        IOL_SYS(getcwd, absolute, IOL_STABLE_PATH);
+    else
+        path_of_descriptor(dirfd, absolute);
+    return *absolute == '/' && iol_stable_join(absolute, absolute, path);
+}
+
+/* Looking for a link costs a local call too much, and one that has waited for a server nothing. */
+static bool leads_into_tree(struct news *news, bool follows)
+{
+    return iol_boot_ns() - news->began_ns > LOCAL_CALL_NS &&
+           iol_entrance_look(iol_job.trees, news->path, follows, news->path);
+}
+
+/* The canonical path of a name in a tree, which need not exist; or with `follows`, of the file that it leads to. */
+static bool locate(struct news *news, int dirfd, const char *path, bool follows)
+{
+    char name[NAME_MAX + 1], *found = news->path;
+    if (!iol_path_usable(path) || !make_absolute(dirfd, path, found))
+        return false;
+    if (!is_in_tree(found) && !leads_into_tree(news, follows))
+        return false;
+    if (follows)
+        return make_canonical(found, 0);
+    for (char *end = found + strlen(found); end > found + 1 && *--end == '/';)
+        *end = '\0';
+    char *last = strrchr(found, '/') + 1;
+    if (strlen(last) > NAME_MAX || !strcmp(last, ".") || !strcmp(last, ".."))
+        return make_canonical(found, 0);
+    if (!strchr(path, '/'))
+        return true;
+    stpcpy(name, last);
+    *last = '\0';
+    return make_canonical(found, O_DIRECTORY) && iol_stable_join(found, found, name);
+}
+
+static void tell_of_name(struct news *news, unsigned what, int dirfd, const char *path, bool follows)
+{
+    news->what = what;
+    if (!locate(news, dirfd, path, follows))
+        *news->path = '\0';
+    if (*news->path || what & IOL_CHANGE_LINKED)
+        send_news(news);
+}
+
+static void tell_of_descriptor(struct news *news, unsigned what, int fd)
+{
+    news->what = what;
+    if (what & (IOL_CHANGE_WRITABLE | IOL_CHANGE_TRUNCATED) &&
+        (iol_metadata_at(fd, "", AT_EMPTY_PATH | IOL_AS_CACHED, &news->file) || !S_ISREG(news->file.mode)))
+        return;
+    if (!path_of_descriptor(fd, news->path) || !is_in_tree(news->path))
+        *news->path = '\0';
+    /* Its other names may be in a tree. */
+    if (*news->path || (news->file.links > 1 && iol_is_remote(fd)))
+        send_news(news);
+}
+
+static unsigned changes_by_open(int flags)
+{
+    unsigned what = (flags & O_ACCMODE) == O_RDONLY ? 0 : IOL_CHANGE_WRITABLE;
+    if (flags & O_CREAT)
+        what |= flags & O_EXCL ? IOL_CHANGE_MADE : IOL_CHANGE_CLAIMED;
+    return what | (flags & O_TRUNC ? IOL_CHANGE_TRUNCATED : 0);
+}
+
+static void tell_of_link(struct news *news, const struct iol_call *call)
+{
+    bool follows = call->flags & AT_SYMLINK_FOLLOW;
+    int lookup = (follows ? 0 : AT_SYMLINK_NOFOLLOW) | (call->flags & AT_EMPTY_PATH);
+    unsigned linked = iol_metadata_at(call->dirfd, call->path, lookup, &news->file) ? 0 : IOL_CHANGE_LINKED;
+    tell_of_name(news, linked, call->dirfd, call->path, follows);
+    tell_of_name(news, linked | IOL_CHANGE_MADE, call->to_dirfd, call->to, false);
+}
+
+static void tell_of_file(struct news *news, unsigned what, const struct iol_call *call)
+{
+    if (call->on_descriptor || !iol_path_usable(call->path))
+        tell_of_descriptor(news, what, call->dirfd);
+    else
+        tell_of_name(news, what, call->dirfd, call->path, !(call->flags & AT_SYMLINK_NOFOLLOW));
+}
+
+static void tell_of_success(struct news *news, const struct iol_call *call)
+{
+    switch (call->kind) {
+    case IOL_CALL_OPEN:
+        tell_of_descriptor(news, changes_by_open(call->flags), (int)call->result);
+        break;
+    case IOL_CALL_MKSTEMP:
+        tell_of_descriptor(news, IOL_CHANGE_MADE | IOL_CHANGE_WRITABLE, (int)call->result);
+        break;
+    case IOL_CALL_LINK:
+        tell_of_link(news, call);
+        break;
+    case IOL_CALL_RENAME:
+        tell_of_name(news, IOL_CHANGE_DROPPED, call->dirfd, call->path, false);
+        tell_of_name(news, IOL_CHANGE_MADE, call->to_dirfd, call->to, false);
+        break;
+    case IOL_CALL_UNLINK:
+    case IOL_CALL_REMOVE:
+        tell_of_name(news, IOL_CHANGE_DROPPED, call->dirfd, call->path, false);
+        break;
+    case IOL_CALL_MKDTEMP:
+    case IOL_CALL_MKDIR:
+    case IOL_CALL_MKNOD:
+    case IOL_CALL_SYMLINK:
+        tell_of_name(news, IOL_CHANGE_MADE, call->dirfd, call->path, false);
+        break;
+    default:
+        tell_of_file(news, call->kind == IOL_CALL_TRUNCATE ? IOL_CHANGE_TRUNCATED : IOL_CHANGE_ALTERED, call);
+    }
+}
+
+/* sshfs gives EPERM for most of what its server refuses. */
+static bool says_taken(int error)
+{
+    return error == EEXIST || error == ENOTEMPTY || error == EISDIR || error == ENOTDIR || error == EPERM;
+}
+
+/* `mkdir -p`, and whoever loses a race to publish by rename, look at the name next. */
+static void tell_of_failure(struct news *news, const struct iol_call *call, int error)
+{
+    bool has_two_names = call->kind == IOL_CALL_LINK || call->kind == IOL_CALL_RENAME;
+    if (error == ENOENT || error == ESTALE)
+        tell_of_name(news, IOL_CHANGE_ABSENT, call->dirfd, call->path, false);
+    else if (says_taken(error) && has_two_names)
+        tell_of_name(news, IOL_CHANGE_TAKEN, call->to_dirfd, call->to, false);
+    else if (says_taken(error))
+        tell_of_name(news, IOL_CHANGE_TAKEN, call->dirfd, call->path, false);
+}
+
+void iol_path_changed(const struct iol_call *call, int error)
+{
+    struct news news;
+    news.began_ns = call->began_ns;
+    news.file = (struct iol_metadata){0};
+    if (!iol_table_usable())
+        return;
+    if (error)
+        tell_of_failure(&news, call, error);
+    else
+        tell_of_success(&news, call);
+}
+
+void iol_path_locked(int fd, bool exclusive)
+{
+    struct news news = {0};
+    if (iol_stable_on && iol_table_usable())
+        tell_of_descriptor(&news, IOL_CHANGE_LOCKED | (exclusive ? IOL_CHANGE_EXCLUSIVE : 0), fd);
 }

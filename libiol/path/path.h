@@ -33,11 +33,11 @@ long iol_path_open(const struct iol_call *call);
 /* Before a name is removed or renamed. */
 void iol_path_leaving(int dirfd, const char *path);
 
-/* After a hard link has been made to this file. `flags` are linkat's. */
-void iol_path_linked(int dirfd, const char *path, int flags);
+/* After a call that may have changed a name or a file. `error` is 0 if it succeeded. */
+void iol_path_changed(const struct iol_call *call, int error);
 
-/* After a call could not make this name, because it exists. */
-void iol_path_exists(int dirfd, const char *path);
+/* After a lock has been taken. It may be called without stable trees. */
+void iol_path_locked(int fd, bool exclusive);
 
 /* Before any other call that is given a path, which may lead through /proc to a descriptor that is a stand-in. */
 void iol_path_using(int dirfd, const char *path);
