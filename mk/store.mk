@@ -1,6 +1,7 @@
-# The persistent store. The daemon loads SQLite when it first needs it, and xxHash is compiled in.
+# The persistent store. The daemon loads SQLite and zstd when it first needs them, and xxHash is compiled in.
 
-PACKAGES += libsqlite3-dev libxxhash-dev
+PACKAGES += libsqlite3-dev libxxhash-dev libzstd-dev
+TEST_PACKAGES += zstd
 DAEMON_LIBS += -ldl
 
 STORE_SOURCES := $(wildcard daemon/store/*.c) $(addprefix daemon/base/,counts.c disk.c lane.c loop.c watch.c) \
@@ -12,8 +13,9 @@ $(BUILD)/t/t5200-store: TEST_LIBS += -Wl,--wrap=posix_fadvise
 
 $(BUILD)/fuzz/store: $(call fuzz_objects,$(STORE_SOURCES))
 
-PACK_FORMAT_SOURCES := daemon/pack/archive.c daemon/pack/catalog.c daemon/stable/saved_name.c daemon/store/copy.c \
-    cache/grow.c protocol/names.c
+PACK_FORMAT_SOURCES := $(addprefix daemon/pack/,archive.c catalog.c tar.c whole_copies.c zstd.c) \
+	daemon/stable/saved_name.c daemon/store/copy.c cache/grow.c protocol/names.c
+$(BUILD)/t/helpers/redate-pack: TEST_LIBS := -ldl
 $(BUILD)/t/helpers/redate-pack: $(call objects,$(PACK_FORMAT_SOURCES))
 $(BUILD)/fuzz/pack: $(call fuzz_objects,$(PACK_FORMAT_SOURCES))
 

@@ -86,6 +86,7 @@ carry liburing liburing.so.2
 carry lz4-c liblz4.so.1
 carry libsqlite libsqlite3.so.0
 carry ncurses libncursesw.so.6 libtinfow.so.6
+carry zstd libzstd.so.1
 carry xxhash
 relocate
 verify

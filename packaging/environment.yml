@@ -13,4 +13,5 @@ dependencies:
   - lz4-c
   - libsqlite
   - xxhash
+  - zstd
   - ncurses

@@ -12,6 +12,7 @@ lz4|lz4.h||liblz4-dev|lz4-devel|lz4-c
 jansson|jansson.h||libjansson-dev|jansson-devel|jansson
 sqlite|sqlite3.h||libsqlite3-dev|sqlite-devel|libsqlite
 xxhash|xxhash.h||libxxhash-dev|xxhash-devel|xxhash
+zstd|zstd.h||libzstd-dev|libzstd-devel|zstd
 ncurses|curses.h|iol top|libncurses-dev|ncurses-devel|ncurses
 llhttp|llhttp.h|iol-httpd|libllhttp-dev, or node-llhttp on Debian 12|llhttp-devel|none
 musl|musl-gcc|the libraries for musl|musl-tools|musl-gcc|none

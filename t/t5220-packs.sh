@@ -35,19 +35,24 @@ served() {
     "$SLOW_MOUNT" count "$MOUNT" "$1"
 }
 
-# new_node [MOUNTPOINT]
+# new_node [MOUNTPOINT [SSHFS_OPTION...]]
 new_node() {
     stop_daemon
     rm -rf "$IOL_STORE"
     "$SLOW_MOUNT" unmount "$MOUNT"
     MOUNT=${1:-$MOUNT}
     mounted=("$MOUNT")
-    "$SLOW_MOUNT" mount "$EXPORT" "$MOUNT"
+    "$SLOW_MOUNT" mount "$EXPORT" "$MOUNT" "${@:2}"
     start_daemon
 }
 
 unpacks() {
     raises store_unpacked $((FILES + 3)) iol unpack "$@"
+}
+
+# The catalog ends with its sum.
+catalog_of() {
+    tar -xOf "$1" iol-pack/catalog | head -c -8 | zstd -dc
 }
 
 reads_nothing() {
@@ -64,8 +69,9 @@ check "no refusal leaves a file" holds -z "$(find . -maxdepth 1 -name 'pack*')"
 works --max-age 1s && job cat "$MOUNT/other/secret" >/dev/null && iol warm --stable "$MOUNT/env/large"
 check "iol pack counts what it saved" grep " $((FILES + 3)) copies" <(iol pack --output pack "$MOUNT"/env{,/lib})
 check "the pack is private" holds "$(stat -c %a pack)" = 600
-check "it is a tar archive" prints "iol-pack 1" tar -xOf pack iol-pack/format
-check "with nothing of other paths" holds "$(grep -ac secret pack)" -eq 0
+check "it is a tar archive" prints "iol-pack 2" tar -xOf pack iol-pack/format
+check "of under half the size of its files" holds "$(stat -c %s pack)" -lt 600000
+check "with nothing of other paths" holds "$(catalog_of pack | grep -aoE 'secret|private' | sort -u)" = private
 check "a single file can be packed" grep "1 names and 1 copies" <(iol pack --output one "$MOUNT/other/secret")
 
 start_daemon
@@ -113,6 +119,13 @@ mounted+=("$first_mount")
 check "of two mounts, the one where it was packed gets the names" raises names_unpacked $FILES iol unpack pack
 "$SLOW_MOUNT" unmount "$first_mount"
 new_node "$first_mount"
+
+new_node "" -o "fsname=second-address:$EXPORT"
+check "the server may have another address" unpacks pack
+check "where the copies serve" reads_nothing works --max-age 1h
+new_node "" -o "fsname=second-address:$EXPORT.other"
+check "but not another export" refuses "not mounted here" iol unpack pack
+new_node
 
 # From here on the server's lib/1 is newer than the pack's, with nothing in its directory to show it.
 echo changed >"$EXPORT/env/lib/1"
@@ -174,17 +187,17 @@ check "and an empty file" refused "not a pack" /dev/null
 check "and a directory" refused "Is a directory" .
 tar -cPf foreign "$EXPORT/../copied"
 check "and another tar archive" refused "not a pack" foreign
-sed '1s/iol-pack 1$/iol-pack 2/' pack >next
-check "and a later format" refused "format 2" next
+sed '1s/iol-pack 2$/iol-pack 3/' pack >next
+check "and a later format" refused "format 3" next
 check "and a damaged catalog" refused "catalog is damaged" "$(spoilt 1600)"
-check "and a damaged copy" refused "copy in it is damaged" "$(spoilt "$(grep -abo 'line 1 of' pack | sed -n '$s/:.*//p')")"
+check "and a damaged copy" refused "copy in it is damaged" "$(spoilt $((size - 2000)))"
 head -c $((size - 1024)) pack >short
 check "and a pack that lacks only its end" refused "cut short" short
 cat pack pack >twice
 check "and one with more after its end" refused "follows its end" twice
 
 half_unpacked() {
-    holds -n "$(ls "$IOL_STORE"/*/incoming)"
+    counter_is store_files -gt 0
 }
 mkfifo pipe
 iol unpack pipe 2>complaint &
@@ -214,6 +227,21 @@ check "within its limit" stat_shows '.store_files > 0 and .store_bytes <= 104857
 "$SLOW_MOUNT" unmount "$MOUNT"
 check "a pack of what is not mounted is refused" refuses "slow:.*not mounted here" iol unpack pack
 check "the sample of format 1 is read as far as that" refuses "not mounted here" iol unpack "$SOURCE/t/samples/1.pack"
+
+# Each sample is of this tree, which its release mounted with these options.
+for sample in 1.release.pack 2.pack; do
+    EXPORT=$SCRATCH/$sample
+    mkdir "$EXPORT" && echo small >"$EXPORT/small" && yes large | head -c 270000 >"$EXPORT/large"
+    chmod 644 "$EXPORT"/* && touch -d @1700000000 "$EXPORT"/*
+    new_node "" -o fsname=sample:/tree,uid=1000,gid=1000
+    check "the sample $sample unpacks" raises store_unpacked 2 iol unpack "$SOURCE/t/samples/$sample"
+    check "and gives the files' bytes" prints "$(cat "$EXPORT"/* | cksum)" job sh -c "cat $MOUNT/* | cksum"
+    check "none of which come from the mount" holds "$(served bytes_read)" -eq 0
+    new_node "" -o fsname=sample:/tree,uid=1000,gid=1000
+    head -c -1024 "$SOURCE/t/samples/$sample" >short
+    check "cut short, it is refused whole" refused "cut short" short
+done
+"$SLOW_MOUNT" unmount "$MOUNT"
 
 # A filesystem with true inodes and permissions.
 use_disk

@@ -5,7 +5,7 @@
 # A compiler that has the headers in ./include and no others.
 unset WERROR
 mkdir include
-touch include/{stdio,liburing,lz4,jansson,sqlite3,xxhash}.h
+touch include/{stdio,liburing,lz4,jansson,sqlite3,xxhash,zstd}.h
 bare=(BUILD="$PWD/out" CPPFLAGS="-nostdinc -I$PWD/include" LLHTTP_INCLUDE=/nonexistent MUSL_CC=no-musl-gcc)
 
 # builds ARGUMENT...: the output goes to ./said.

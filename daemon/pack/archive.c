@@ -2,262 +2,214 @@
 
 #include <endian.h>
 #include <errno.h>
-#include <inttypes.h>
-#include <stdarg.h>
 #include <stdlib.h>
 #include <string.h>
-#include <unistd.h>
 
-#define PACK_FORMAT 1
+#include "daemon/pack/zstd.h"
+
+#define PACK_FORMAT 2
 #define FORMAT_PREFIX "iol-pack "
-#define DIRECTORY "iol-pack/"
+#define NO_ZSTD "libzstd.so.1 cannot be loaded"
 
-#define BLOCK 512
-#define CHUNK (128 << 10)
-#define OCTAL_DIGITS 11
+/* More than zstd makes of bytes that do not compress. */
+#define LARGEST_COMPRESSED_FRAME (CATALOG_LARGEST_FRAME + CATALOG_LARGEST_FRAME / 64)
 
-/* POSIX's ustar. */
-struct header {
-    char name[100], mode[8], uid[8], gid[8];
-    unsigned char size[12];
-    char mtime[12], checksum[8], type, link[100], magic[6], version[2], rest[247];
+struct frame_row {
+    uint64_t length, sum;
 };
 
-_Static_assert(sizeof(struct header) == BLOCK, "one block of a tar archive");
-
-static const char zeros[2 * BLOCK];
-
-bool archive_refuse(struct archive *archive, const char *format, ...)
-{
-    va_list arguments;
-    va_start(arguments, format);
-    if (!*archive->problem)
-        vsnprintf(archive->problem, sizeof archive->problem, format, arguments);
-    va_end(arguments);
-    return false;
-}
-
-/* From 8 GiB, a size is in base 256, as GNU tar has it. */
-static struct header header_for(const char *name, uint64_t size)
-{
-    struct header header = {.mode = "0000400",
-                            .uid = "0000000",
-                            .gid = "0000000",
-                            .mtime = "00000000000",
-                            .type = '0',
-                            .magic = "ustar",
-                            .version = {'0', '0'}};
-    bool octal = size < 1ULL << 3 * OCTAL_DIGITS;
-    snprintf(header.name, sizeof header.name, DIRECTORY "%s", name);
-    for (int i = OCTAL_DIGITS - octal; i >= 0; i--, size >>= octal ? 3 : 8)
-        header.size[i] = octal ? '0' + size % 8 : size % 256;
-    header.size[0] |= octal ? 0 : 0x80;
-
-    unsigned sum = 0;
-    memset(header.checksum, ' ', sizeof header.checksum);
-    for (size_t i = 0; i < sizeof header; i++)
-        sum += ((const unsigned char *)&header)[i];
-    snprintf(header.checksum, sizeof header.checksum, "%06o", sum);
-    return header;
-}
-
-static struct header header_for_copy(uint32_t number, uint64_t size)
-{
-    char name[16];
-    snprintf(name, sizeof name, "%" PRIu32, number);
-    return header_for(name, size);
-}
-
-static size_t padding_after(uint64_t size)
-{
-    return -size % BLOCK;
-}
-
-static uint64_t sum_of(const char *bytes, size_t length)
+static uint64_t sum_of(const void *bytes, size_t length)
 {
     return htole64(store_hash(bytes, length, 0));
 }
 
-static bool put(struct archive *archive, const void *bytes, size_t length)
+static bool put_summed(struct archive *archive, const char *name, const void *bytes, size_t length)
 {
-    return !*archive->problem &&
-           (fwrite(bytes, 1, length, archive->file) == length || archive_refuse(archive, "%s", strerror(errno)));
+    uint64_t sum = sum_of(bytes, length);
+    return tar_put_header(archive, name, length + sizeof sum) && tar_put(archive, bytes, length) &&
+           tar_put(archive, &sum, sizeof sum) && tar_put_zeros(archive, tar_padding(length + sizeof sum));
 }
 
-static bool put_header(struct archive *archive, struct header header)
-{
-    return put(archive, &header, sizeof header);
-}
-
-bool archive_write_catalog(struct archive *archive, const struct catalog *catalog)
+static bool put_catalog(struct archive *archive, const struct catalog *catalog)
 {
     char format[32];
-    size_t length = snprintf(format, sizeof format, FORMAT_PREFIX "%d\n", PACK_FORMAT);
-    uint64_t sum = sum_of(catalog->bytes, catalog->length), size = catalog->length + sizeof sum;
-    return put_header(archive, header_for("format", length)) && put(archive, format, length) &&
-           put(archive, zeros, padding_after(length)) && put_header(archive, header_for("catalog", size)) &&
-           put(archive, catalog->bytes, catalog->length) && put(archive, &sum, sizeof sum) &&
-           put(archive, zeros, padding_after(size));
-}
-
-static bool put_bytes_of(struct archive *archive, int from, uint64_t left, struct copy_sum *sum)
-{
-    char buffer[CHUNK];
-    for (ssize_t length; left; left -= length) {
-        length = read(from, buffer, left < CHUNK ? left : CHUNK);
-        if (length <= 0 || !put(archive, buffer, length))
-            return false;
-        copy_sum_add(sum, buffer, length);
-    }
-    return true;
-}
-
-bool archive_write_copy(struct archive *archive, const struct catalog *catalog, uint32_t number, int from)
-{
-    struct copy copy = catalog_copy(catalog, number);
-    off_t start = ftello(archive->file);
-    struct copy_sum *sum = copy_sum_begin();
-    if (!sum)
+    size_t length = snprintf(format, sizeof format, FORMAT_PREFIX "%d\n", PACK_FORMAT), compressed_length;
+    char *compressed = zstd_compress(catalog->bytes, catalog->length, &compressed_length);
+    if (!compressed)
         return archive_refuse(archive, "%s", strerror(ENOMEM));
-    bool whole = put_header(archive, header_for_copy(number, copy.size)) && put_bytes_of(archive, from, copy.size, sum);
-    if (copy_sum_end(sum, &copy) == catalog->names[number].sum && whole)
-        return put(archive, zeros, padding_after(copy.size));
-    if (fseeko(archive->file, start, SEEK_SET) || ftruncate(fileno(archive->file), start))
+    bool written = tar_put_header(archive, "format", length) && tar_put(archive, format, length) &&
+                   tar_put_zeros(archive, tar_padding(length)) &&
+                   put_summed(archive, "catalog", compressed, compressed_length);
+    free(compressed);
+    return written;
+}
+
+static bool put_rows(struct archive *archive, const struct frame_row *rows, uint32_t count, uint64_t data_size)
+{
+    return put_summed(archive, "frames", rows, count * sizeof *rows) && tar_put_header(archive, "data.zst", data_size);
+}
+
+static size_t put_frame(struct archive *archive, const char *bytes, size_t length, struct frame_row *row)
+{
+    size_t compressed_length;
+    char *compressed = zstd_compress(bytes, length, &compressed_length);
+    if (!compressed)
+        return archive_refuse(archive, "%s", strerror(ENOMEM));
+    *row = (struct frame_row){htole64(compressed_length), sum_of(compressed, compressed_length)};
+    tar_put(archive, compressed, compressed_length);
+    free(compressed);
+    return compressed_length;
+}
+
+static bool seek(struct archive *archive, off_t offset, int whence)
+{
+    return !fseeko(archive->file, offset, whence) || archive_refuse(archive, "%s", strerror(errno));
+}
+
+bool archive_write(struct archive *archive, const struct catalog *catalog, frame_source *source, void *context)
+{
+    if (!zstd_load())
+        return archive_refuse(archive, NO_ZSTD);
+    struct frame_row *rows = calloc(catalog->frame_count + 1, sizeof *rows);
+    char *bytes = malloc(CATALOG_LARGEST_FRAME);
+    if (!rows || !bytes) {
+        free(rows);
+        free(bytes);
+        return archive_refuse(archive, "%s", strerror(ENOMEM));
+    }
+    put_catalog(archive, catalog);
+    off_t rows_offset = ftello(archive->file);
+    uint64_t data_size = 0;
+    put_rows(archive, rows, catalog->frame_count, data_size);
+    for (uint32_t i = 0; !*archive->problem && i < catalog->frame_count; i++)
+        if (source(context, &catalog->frames[i], bytes))
+            data_size += put_frame(archive, bytes, catalog->frames[i].length, &rows[i]);
+    tar_put_zeros(archive, tar_padding(data_size) + 2 * (size_t)TAR_BLOCK);
+    if (data_size && seek(archive, rows_offset, SEEK_SET) && put_rows(archive, rows, catalog->frame_count, data_size))
+        seek(archive, 0, SEEK_END);
+    free(rows);
+    free(bytes);
+    if (fflush(archive->file))
         archive_refuse(archive, "%s", strerror(errno));
-    return false;
+    return !*archive->problem;
 }
 
-bool archive_write_end(struct archive *archive)
+static bool take_format(struct archive *archive, struct catalog *catalog)
 {
-    return put(archive, zeros, sizeof zeros) &&
-           (!fflush(archive->file) || archive_refuse(archive, "%s", strerror(errno)));
-}
-
-static bool take(struct archive *archive, void *bytes, size_t length)
-{
-    return fread(bytes, 1, length, archive->file) == length ||
-           archive_refuse(archive, "%s", ferror(archive->file) ? strerror(errno) : "it is cut short");
-}
-
-static bool take_zeros(struct archive *archive, size_t length)
-{
-    char bytes[BLOCK];
-    return take(archive, bytes, length) &&
-           (!memcmp(bytes, zeros, length) || archive_refuse(archive, "it is damaged between its members"));
-}
-
-static bool is_header(const struct header *found, struct header expected)
-{
-    return !memcmp(found, &expected, sizeof expected);
-}
-
-/* Nonsense gives some size, for which header_for makes another header. */
-static uint64_t small_size_in(const struct header *header)
-{
-    uint64_t size = 0;
-    for (int i = 0; i < OCTAL_DIGITS; i++)
-        size = size << 3 | header->size[i] % 8;
-    return size;
-}
-
-static bool take_format(struct archive *archive)
-{
-    struct header header = {0};
+    struct tar_header header = {0};
     char text[32] = "", *end;
     if (fread(&header, sizeof header, 1, archive->file) != 1 && ferror(archive->file))
         return archive_refuse(archive, "%s", strerror(errno));
-    uint64_t size = small_size_in(&header);
-    if (size >= sizeof text || !is_header(&header, header_for("format", size)))
+    uint64_t size = tar_size_in(&header);
+    if (size >= sizeof text || !tar_is_header(&header, "format", size))
         return archive_refuse(archive, "it is not a pack");
-    if (!take(archive, text, size) || !take_zeros(archive, padding_after(size)))
+    if (!tar_take(archive, text, size) || !tar_take_zeros(archive, tar_padding(size)))
         return false;
     unsigned long format = strtoul(text + strlen(FORMAT_PREFIX), &end, 10);
     if (strncmp(text, FORMAT_PREFIX, strlen(FORMAT_PREFIX)) != 0 || strcmp(end, "\n") != 0)
         return archive_refuse(archive, "it is not a pack");
-    return format == PACK_FORMAT ||
-           archive_refuse(archive, "it is a pack of format %lu, and this version reads format %d", format, PACK_FORMAT);
+    if (!format || format > PACK_FORMAT)
+        return archive_refuse(archive, "it is a pack of format %lu, and this version reads formats 1 to %d", format,
+                              PACK_FORMAT);
+    catalog->format = (int)format;
+    return format == 1 || zstd_load() || archive_refuse(archive, NO_ZSTD);
 }
 
-/* Memory grows with what has come, not with what the header claims. */
-static bool take_catalog_bytes(struct archive *archive, struct catalog *catalog, size_t size)
+/* From malloc, or NULL. */
+static char *take_summed(struct archive *archive, const char *name, size_t *length)
 {
-    while (catalog->length < size) {
-        size_t wanted = 2 * catalog->length + CHUNK < size ? 2 * catalog->length + CHUNK : size;
-        char *bytes = realloc(catalog->bytes, wanted);
-        if (!bytes)
-            return archive_refuse(archive, "%s", strerror(ENOMEM));
-        catalog->bytes = bytes;
-        if (!take(archive, bytes + catalog->length, wanted - catalog->length))
-            return false;
-        catalog->length = wanted;
+    struct tar_header header;
+    uint64_t sum = 0;
+    if (!tar_take(archive, &header, sizeof header))
+        return NULL;
+    uint64_t size = tar_size_in(&header);
+    if (!tar_is_header(&header, name, size) || size < sizeof sum)
+        archive_refuse(archive, "its catalog is damaged");
+    else if (size - sizeof sum > CATALOG_LARGEST)
+        archive_refuse(archive, "its catalog is larger than %zu MiB", CATALOG_LARGEST >> 20);
+    *length = size - sizeof sum;
+    char *bytes = *archive->problem ? NULL : tar_take_bytes(archive, *length);
+    if (bytes && tar_take(archive, &sum, sizeof sum) && tar_take_zeros(archive, tar_padding(size)) &&
+        (sum == sum_of(bytes, *length) || archive_refuse(archive, "its catalog is damaged")))
+        return bytes;
+    free(bytes);
+    return NULL;
+}
+
+static bool expand_catalog(struct archive *archive, struct catalog *catalog)
+{
+    size_t length = zstd_expanded_length(catalog->bytes, catalog->length);
+    if (length > CATALOG_LARGEST)
+        return archive_refuse(archive, "its catalog is damaged, or larger than %zu MiB", CATALOG_LARGEST >> 20);
+    char *bytes = malloc(length + 1);
+    if (!bytes)
+        return archive_refuse(archive, "%s", strerror(ENOMEM));
+    bool expanded = zstd_expand(catalog->bytes, catalog->length, bytes, length);
+    free(catalog->bytes);
+    catalog->bytes = bytes;
+    catalog->length = length;
+    return expanded || archive_refuse(archive, "its catalog is damaged");
+}
+
+static uint64_t data_size_of(const struct catalog *catalog)
+{
+    uint64_t size = 0;
+    for (uint32_t i = 0; i < catalog->frame_count; i++)
+        size += catalog->frames[i].compressed_length;
+    return size;
+}
+
+static bool take_rows(struct archive *archive, struct catalog *catalog)
+{
+    struct tar_header header;
+    size_t length;
+    struct frame_row *rows = (struct frame_row *)take_summed(archive, "frames", &length);
+    bool sound = rows && length == catalog->frame_count * sizeof *rows && tar_take(archive, &header, sizeof header);
+    uint64_t offset = ftello(archive->file);
+    for (uint32_t i = 0; sound && i < catalog->frame_count; i++) {
+        struct packed_frame *frame = &catalog->frames[i];
+        sound = le64toh(rows[i].length) <= LARGEST_COMPRESSED_FRAME;
+        frame->compressed_length = le64toh(rows[i].length);
+        frame->sum = rows[i].sum;
+        frame->file_offset = offset;
+        offset += frame->compressed_length;
     }
-    return true;
+    free(rows);
+    return (sound && tar_is_header(&header, "data.zst", data_size_of(catalog))) ||
+           archive_refuse(archive, "its catalog is damaged");
 }
 
 bool archive_read_catalog(struct archive *archive, struct catalog *catalog)
 {
-    struct header header;
-    uint64_t sum;
-    if (!take_format(archive) || !take(archive, &header, sizeof header))
+    if (!take_format(archive, catalog) || !(catalog->bytes = take_summed(archive, "catalog", &catalog->length)))
         return false;
-    uint64_t size = small_size_in(&header);
-    if (!is_header(&header, header_for("catalog", size)) || size <= sizeof sum)
-        return archive_refuse(archive, "its catalog is damaged");
-    if (size - sizeof sum > CATALOG_LARGEST)
-        return archive_refuse(archive, "its catalog is larger than %zu MiB", CATALOG_LARGEST >> 20);
-    if (!take_catalog_bytes(archive, catalog, size - sizeof sum) || !take(archive, &sum, sizeof sum) ||
-        !take_zeros(archive, padding_after(size)))
+    if (catalog->format > 1 && !expand_catalog(archive, catalog))
         return false;
-    if (sum != sum_of(catalog->bytes, catalog->length))
-        return archive_refuse(archive, "its catalog is damaged");
     const char *problem = catalog_parse(catalog);
-    return !problem || archive_refuse(archive, "its catalog is invalid: %s", problem);
+    if (problem)
+        return archive_refuse(archive, "its catalog is invalid: %s", problem);
+    return catalog->format == 1 || take_rows(archive, catalog);
 }
 
-static bool take_bytes_for(struct archive *archive, const struct copy_sink *sink, uint64_t left, struct copy_sum *sum)
+bool archive_read_end(struct archive *archive, const struct catalog *catalog)
 {
-    char buffer[CHUNK];
-    for (size_t length; left; left -= length) {
-        length = left < CHUNK ? left : CHUNK;
-        if (!take(archive, buffer, length))
-            return false;
-        copy_sum_add(sum, buffer, length);
-        sink->write(sink->context, buffer, length);
-    }
-    return true;
+    return tar_take_zeros(archive, tar_padding(data_size_of(catalog))) && tar_take_zeros(archive, TAR_BLOCK) &&
+           tar_take_end(archive);
 }
 
-static bool take_copy(struct archive *archive, const struct catalog *catalog, uint32_t number,
-                      const struct copy_sink *sink)
+uint64_t archive_size(const struct archive *archive, const struct catalog *catalog)
 {
-    struct copy copy = catalog_copy(catalog, number);
-    struct copy_sum *sum = copy_sum_begin();
-    if (!sum)
-        return archive_refuse(archive, "%s", strerror(ENOMEM));
-    sink->begin(sink->context, number);
-    bool whole = take_bytes_for(archive, sink, copy.size, sum);
-    sink->end(sink->context);
-    if (copy_sum_end(sum, &copy) != catalog->names[number].sum)
-        return archive_refuse(archive, "a copy in it is damaged");
-    return whole && take_zeros(archive, padding_after(copy.size));
+    uint64_t data_size = data_size_of(catalog);
+    return ftello(archive->file) + data_size + tar_padding(data_size) + 2 * (uint64_t)TAR_BLOCK;
 }
 
-bool archive_read_copies(struct archive *archive, const struct catalog *catalog, const struct copy_sink *sink)
+bool archive_frame_is_sound(const struct packed_frame *frame, const char *compressed)
 {
-    struct header header;
-    for (uint64_t least = 0; take(archive, &header, sizeof header);) {
-        if (!memcmp(&header, zeros, sizeof header))
-            return take_zeros(archive, BLOCK) &&
-                   (getc(archive->file) == EOF || archive_refuse(archive, "something follows its end"));
-        char digits[16] = "";
-        memcpy(digits, header.name + strlen(DIRECTORY), sizeof digits - 1);
-        uint64_t number = strtoull(digits, NULL, 10);
-        if (number < least || number >= catalog->name_count || catalog->names[number].copy == SAVED_NO_COPY ||
-            !is_header(&header, header_for_copy(number, catalog->names[number].attributes.size)))
-            return archive_refuse(archive, "it has a member that its catalog does not describe");
-        if (!take_copy(archive, catalog, number, sink))
-            return false;
-        least = number + 1;
-    }
-    return false;
+    return sum_of(compressed, frame->compressed_length) == frame->sum;
+}
+
+bool archive_expand_frame(const struct packed_frame *frame, const char *compressed, char *bytes)
+{
+    return archive_frame_is_sound(frame, compressed) &&
+           zstd_expand(compressed, frame->compressed_length, bytes, frame->length);
 }

@@ -1,43 +1,36 @@
 /*
- * A pack as a file: a tar archive that is written and read from front to back, so that it can come through a pipe.
+ * A pack as a file. It can be read from front to back, as through a pipe, or a frame at a time in any order.
  *
- *   iol-pack/format     "iol-pack 1\n"
- *   iol-pack/catalog    catalog.h, and its sum
- *   iol-pack/NUMBER     the copy of the name with that number, in rising order; any may be absent
+ *   iol-pack/format     "iol-pack 2\n"
+ *   iol-pack/catalog    catalog.h, compressed, and its sum
+ *   iol-pack/frames     each frame's compressed length and sum, and the sum of that
+ *   iol-pack/data.zst   the frames
  *
- * The reader takes only the headers that the writer makes, and no member's name is ever used as a path. All of this
- * blocks, and touches nothing of the daemon's.
+ * whole_copies.h reads what follows the catalog in format 1. All of this blocks, and touches nothing of the daemon's.
  */
 #ifndef DAEMON_PACK_ARCHIVE_H
 #define DAEMON_PACK_ARCHIVE_H
 
 #include "daemon/pack/catalog.h"
+#include "daemon/pack/tar.h"
 
-struct archive {
-    FILE *file;
-    char problem[512]; /* the first; each function returns false once there is one */
-};
+/* Writes the frame's pieces, one after another. False leaves the frame without bytes. */
+typedef bool frame_source(void *context, const struct packed_frame *frame, char *bytes);
 
-/* Returns false. */
-__attribute__((format(printf, 2, 3))) bool archive_refuse(struct archive *archive, const char *format, ...);
+/* The whole pack, to an empty file that can seek. The catalog must have been parsed. */
+bool archive_write(struct archive *archive, const struct catalog *catalog, frame_source *source, void *context);
 
-bool archive_write_catalog(struct archive *archive, const struct catalog *catalog);
-
-/* False with no problem, and nothing is written, if `from` does not have the bytes that the catalog describes. */
-bool archive_write_copy(struct archive *archive, const struct catalog *catalog, uint32_t number, int from);
-bool archive_write_end(struct archive *archive);
-
-/* The catalog must be freed in any case. */
+/* Reads up to the first frame. The catalog must be freed in any case. */
 bool archive_read_catalog(struct archive *archive, struct catalog *catalog);
 
-struct copy_sink {
-    void (*begin)(void *context, uint32_t number);
-    void (*write)(void *context, const char *bytes, size_t length);
-    void (*end)(void *context);
-    void *context;
-};
+/* After the last frame. */
+bool archive_read_end(struct archive *archive, const struct catalog *catalog);
 
-/* Reads to the end of the file. What the sink has been given counts only if this succeeds. */
-bool archive_read_copies(struct archive *archive, const struct catalog *catalog, const struct copy_sink *sink);
+/* How long the file of a pack of format 2 is, from what archive_read_catalog has just read. */
+uint64_t archive_size(const struct archive *archive, const struct catalog *catalog);
+
+/* Each is false if the frame is damaged. */
+bool archive_frame_is_sound(const struct packed_frame *frame, const char *compressed);
+bool archive_expand_frame(const struct packed_frame *frame, const char *compressed, char *bytes);
 
 #endif

@@ -9,9 +9,14 @@
 /* About 146 years, so that no sum of two times overflows. */
 #define LONGEST_NS (INT64_MAX / 2)
 
+#define NO_MEMORY "there is no memory for it"
+
 enum record {
     RECORD_NAME = 1,
-    RECORD_PROFILE
+    RECORD_PROFILE,
+    RECORD_LABEL,
+    RECORD_FIRST_PIECE,
+    RECORD_PIECE
 };
 
 /* Once it has a problem, it gives only zeros and empty texts. */
@@ -71,6 +76,20 @@ void catalog_put_profile(FILE *to, const struct packed_profile *profile)
     put_number(to, RECORD_PROFILE);
     put_number(to, profile->key);
     put_bytes(to, profile->bytes, profile->length);
+}
+
+void catalog_put_label(FILE *to, const char *label)
+{
+    put_number(to, RECORD_LABEL);
+    put_bytes(to, label, strlen(label));
+}
+
+void catalog_put_piece(FILE *to, const struct packed_piece *piece, bool begins_frame)
+{
+    put_number(to, begins_frame ? RECORD_FIRST_PIECE : RECORD_PIECE);
+    put_number(to, piece->name);
+    put_number(to, piece->offset);
+    put_number(to, piece->length);
 }
 
 static bool require(struct cursor *cursor, bool condition, const char *problem)
@@ -192,7 +211,7 @@ static void take_name(struct cursor *cursor, struct catalog *catalog)
         place_child(cursor, catalog, &name, length);
     if (require(cursor, fits_its_type(&name), "a name's contents do not fit its type") &&
         require(cursor, catalog->name_count < IOL_MAX_NAMES, "it has too many names") &&
-        require(cursor, GROW(catalog->names, catalog->name_capacity, catalog->name_count), "there is no memory for it"))
+        require(cursor, GROW(catalog->names, catalog->name_capacity, catalog->name_count), NO_MEMORY))
         catalog->names[catalog->name_count++] = name;
 }
 
@@ -201,9 +220,51 @@ static void take_profile(struct cursor *cursor, struct catalog *catalog)
     struct packed_profile profile = {.key = take_number(cursor, UINT64_MAX)};
     profile.bytes = take_bytes(cursor, &profile.length);
     if (require(cursor, catalog->profile_count < CATALOG_MOST_PROFILES, "it has too many profiles") &&
-        require(cursor, GROW(catalog->profiles, catalog->profile_capacity, catalog->profile_count),
-                "there is no memory for it"))
+        require(cursor, GROW(catalog->profiles, catalog->profile_capacity, catalog->profile_count), NO_MEMORY))
         catalog->profiles[catalog->profile_count++] = profile;
+}
+
+static bool lies_in_its_file(const struct catalog *catalog, const struct packed_piece *piece)
+{
+    if (piece->name >= catalog->name_count || catalog->names[piece->name].copy == SAVED_NO_COPY)
+        return false;
+    uint64_t size = catalog->names[piece->name].attributes.size, end = piece->offset + piece->length;
+    if (!catalog_is_large(catalog, piece->name))
+        return !piece->offset && end == size;
+    bool ends_well = end == size || (end < size && end % CATALOG_PAGE == 0);
+    return piece->length && piece->offset % CATALOG_PAGE == 0 && ends_well;
+}
+
+static bool may_follow(const struct catalog *catalog, const struct packed_piece *piece, bool begins_frame)
+{
+    if (!catalog->piece_count)
+        return begins_frame;
+    const struct packed_piece *last = &catalog->pieces[catalog->piece_count - 1];
+    bool is_large = catalog_is_large(catalog, piece->name);
+    if (!catalog_is_large(catalog, last->name))
+        return is_large ? begins_frame : piece->name > last->name;
+    if (piece->name == last->name)
+        return piece->offset >= last->offset + last->length;
+    return is_large && begins_frame && piece->name > last->name;
+}
+
+static void take_piece(struct cursor *cursor, struct catalog *catalog, bool begins_frame)
+{
+    struct packed_piece piece = {.name = take_number(cursor, UINT32_MAX)};
+    piece.offset = take_number(cursor, INT64_MAX);
+    piece.length = take_number(cursor, CATALOG_LARGEST_FRAME);
+    if (!require(cursor, lies_in_its_file(catalog, &piece), "a piece is not of a file") ||
+        !require(cursor, may_follow(catalog, &piece, begins_frame), "its pieces are out of order") ||
+        !require(cursor, GROW(catalog->pieces, catalog->piece_capacity, catalog->piece_count), NO_MEMORY) ||
+        !require(cursor, GROW(catalog->frames, catalog->frame_capacity, catalog->frame_count), NO_MEMORY))
+        return;
+    if (begins_frame)
+        catalog->frames[catalog->frame_count++] = (struct packed_frame){.first_piece = catalog->piece_count};
+    catalog->pieces[catalog->piece_count++] = piece;
+    struct packed_frame *frame = &catalog->frames[catalog->frame_count - 1];
+    frame->piece_count++;
+    frame->length += piece.length;
+    require(cursor, frame->length <= CATALOG_LARGEST_FRAME, "a frame is too large");
 }
 
 const char *catalog_parse(struct catalog *catalog)
@@ -215,10 +276,14 @@ const char *catalog_parse(struct catalog *catalog)
         uint64_t record = take_number(&cursor, UINT64_MAX);
         if (record == RECORD_NAME)
             take_name(&cursor, catalog);
+        else if (record == RECORD_FIRST_PIECE || record == RECORD_PIECE)
+            take_piece(&cursor, catalog, record == RECORD_FIRST_PIECE);
+        else if (record == RECORD_LABEL)
+            catalog->label = take_bytes(&cursor, &(size_t){0});
         else if (require(&cursor, record == RECORD_PROFILE, "a record is of no known kind"))
             take_profile(&cursor, catalog);
     }
-    require(&cursor, catalog->tree_count, "it has no tree");
+    require(&cursor, catalog->tree_count || catalog->label, "it has no tree");
     return cursor.problem;
 }
 
@@ -227,6 +292,8 @@ void catalog_free(struct catalog *catalog)
     free(catalog->bytes);
     free(catalog->names);
     free(catalog->profiles);
+    free(catalog->pieces);
+    free(catalog->frames);
     *catalog = (struct catalog){0};
 }
 

@@ -3,19 +3,16 @@
  * names are checked first. Then the catalog is made from the table in one turn of the loop, and a thread writes it out.
  */
 #include <errno.h>
-#include <fcntl.h>
 #include <stdlib.h>
 #include <string.h>
 
-#include "cache/grow.h"
 #include "common/mounts.h"
 #include "daemon/base/container_of.h"
-#include "daemon/base/disk.h"
 #include "daemon/coherence/doorbell.h"
 #include "daemon/managers/references.h"
 #include "daemon/pack/pack.h"
 #include "daemon/pack/request.h"
-#include "daemon/stable/name_export.h"
+#include "daemon/pack/writer.h"
 #include "daemon/stable/prefetch.h"
 #include "protocol/sys.h"
 
@@ -30,11 +27,7 @@ struct packing {
     struct packed_profile profiles[CATALOG_MOST_PROFILES];
     uint32_t profile_count;
 
-    FILE *to;
-    struct name_export export;
-    uint64_t *copy_ids; /* by the name's number */
-    uint32_t capacity;
-    char store[IOL_STABLE_PATH];
+    struct pack_writer writer;
 };
 
 static const char *next_path(const char *path)
@@ -55,7 +48,7 @@ static void finish(struct packing *packing)
     for (uint32_t i = 0; i < packing->profile_count; i++)
         free((char *)packing->profiles[i].bytes);
     path_list_free(&packing->to_check);
-    free(packing->copy_ids);
+    pack_writer_free(&packing->writer);
     pack_request_end(&packing->request);
 }
 
@@ -65,76 +58,47 @@ static void give_up(struct packing *packing, const char *why)
     finish(packing);
 }
 
-/* A copy that has been evicted or damaged since the catalog was made is left out. */
 static void write_pack(struct task *task)
 {
     struct packing *packing = container_of(task, struct packing, request.task);
-    struct pack_request *request = &packing->request;
-    const char *problem = catalog_parse(&request->catalog);
-    if (problem)
-        archive_refuse(&request->archive, "%s", problem);
-    archive_write_catalog(&request->archive, &request->catalog);
-    int copies = open(packing->store, O_PATH | O_DIRECTORY | O_CLOEXEC);
-    for (uint32_t number = 0; !*request->archive.problem && number < packing->export.count; number++) {
-        uint64_t id = packing->copy_ids[number];
-        int from = id ? openat(copies, disk_name("", id).text, O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC) : -1;
-        if (from >= 0 && archive_write_copy(&request->archive, &request->catalog, number, from)) {
-            request->reply.packed.copies++;
-            request->reply.packed.bytes += request->catalog.names[number].attributes.size;
-        }
-        iol_close(from);
-    }
-    iol_close(copies);
-    archive_write_end(&request->archive);
+    if (pack_writer_parse(&packing->writer, &packing->request.archive))
+        pack_writer_write(&packing->writer, &packing->request.archive);
 }
 
 static void written(struct task *task)
 {
-    finish(container_of(task, struct packing, request.task));
+    struct packing *packing = container_of(task, struct packing, request.task);
+    packing->request.reply.packed.copies = packing->writer.copies;
+    packing->request.reply.packed.bytes = packing->writer.bytes;
+    finish(packing);
 }
 
-static void put_name(struct name_export *export, const struct saved_name *name, uint64_t copy_id)
+static void planned(struct pack_writer *writer)
 {
-    struct packing *packing = container_of(export, struct packing, export);
-    if (GROW(packing->copy_ids, packing->capacity, export->count))
-        packing->copy_ids[export->count] = copy_id;
-    else
-        archive_refuse(&packing->request.archive, "%s", strerror(ENOMEM));
-    catalog_put_name(packing->to, name);
-}
-
-static bool make_catalog(struct packing *packing)
-{
-    struct catalog *catalog = &packing->request.catalog;
-    if (!(packing->to = open_memstream(&catalog->bytes, &catalog->length)))
-        return false;
-    /* In this order, so that a delay between the two makes the checks look older. */
-    catalog_put_heading(packing->to, pack_real_ns(), store_credentials());
-    packing->export = (struct name_export){.put = put_name, .now_ns = iol_boot_ns()};
-    for (const char *path = packing->paths; *path; path = next_path(path))
-        name_export_tree(&packing->export, path);
-    packing->request.reply.packed.names = packing->export.count - packing->export.trees;
-    packing->request.reply.packed.left_out = packing->export.racy;
-    for (uint32_t i = 0; i < packing->profile_count; i++)
-        catalog_put_profile(packing->to, &packing->profiles[i]);
-    bool failed = ferror(packing->to);
-    return !fclose(packing->to) && !failed;
+    pack_request_run(&container_of(writer, struct packing, writer)->request, write_pack, written);
 }
 
 static void checked(const struct batch_plan *plan, uint32_t resolved)
 {
     (void)resolved;
     struct packing *packing = (struct packing *)(uintptr_t)plan->context;
+    struct pack_writer *writer = &packing->writer;
     doorbell_catch_up();
-    snprintf(packing->store, sizeof packing->store, "%s", store_directory() ? store_directory() : "");
-    if (!make_catalog(packing))
+    if (!pack_writer_begin(writer)) {
         give_up(packing, strerror(ENOMEM));
-    else if (!packing->request.reply.packed.names)
-        give_up(packing, "nothing is cached there; run a job with --stable first, or 'iol warm --stable'");
-    else if (packing->request.catalog.length > CATALOG_LARGEST)
-        give_up(packing, "there are too many names for one pack");
+        return;
+    }
+    for (const char *path = packing->paths; *path; path = next_path(path))
+        name_export_tree(&writer->export, path);
+    for (uint32_t i = 0; i < packing->profile_count; i++)
+        catalog_put_profile(writer->to, &packing->profiles[i]);
+    packing->request.reply.packed.names = writer->export.count - writer->export.trees;
+    packing->request.reply.packed.left_out = writer->export.racy;
+    writer->planned = planned;
+    if (packing->request.reply.packed.names)
+        pack_writer_plan(writer);
     else
-        pack_request_run(&packing->request, write_pack, written);
+        give_up(packing, "nothing is cached there; run a job with --stable first, or 'iol warm --stable'");
 }
 
 static void copies_listed(void *context, const struct stored_file *files, size_t count)

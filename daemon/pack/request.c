@@ -10,11 +10,15 @@
 #include "daemon/stable/copies.h"
 #include "daemon/stable/places.h"
 #include "daemon/stable/stable.h"
-#include "protocol/sys.h"
 
 #define THREADS 8
 
 static struct lane *lane;
+
+struct lane *pack_request_lane(void)
+{
+    return lane;
+}
 
 static void wait_for_turn(struct task *task)
 {
@@ -82,18 +86,10 @@ static void closed(struct task *task)
         control_refuse(request->connection, EINVAL, "%s", request->archive.problem);
     else
         control_reply(request->connection, request->reply, NULL);
-    catalog_free(&request->catalog);
     free(request);
 }
 
 void pack_request_end(struct pack_request *request)
 {
     pack_request_run(request, close_file, closed);
-}
-
-int64_t pack_real_ns(void)
-{
-    struct timespec now;
-    clock_gettime(CLOCK_REALTIME, &now);
-    return iol_nanoseconds(now);
 }

@@ -4,13 +4,12 @@
 
 #include "daemon/base/lane.h"
 #include "daemon/ipc/handler.h"
-#include "daemon/pack/archive.h"
+#include "daemon/pack/tar.h"
 
 struct pack_request {
     struct task task;
     uint64_t connection;
     struct archive archive;
-    struct catalog catalog;
     struct iol_message reply;
     void (*store_opened)(struct pack_request *request);
     char buffer[256 << 10];
@@ -28,6 +27,7 @@ void pack_request_run(struct pack_request *request, void (*run)(struct task *tas
 /* Closes the file, replies with the archive's problem or else with `reply`, and frees the request. */
 void pack_request_end(struct pack_request *request);
 
-int64_t pack_real_ns(void);
+/* The lane of pack_request_run. */
+struct lane *pack_request_lane(void);
 
 #endif

@@ -1,73 +1,67 @@
 /*
- * Taking a pack in. After the catalog, a thread writes the copies beside the store's while the directories are checked.
- * Nothing of the pack's is used until both have ended and all of it has proved sound.
+ * Taking a whole pack in. After the catalog, threads write the copies while the directories are checked. Its names and
+ * profiles are used only once all of it has proved sound, and its copies are otherwise taken out of the store again.
  */
 #include <errno.h>
 #include <fcntl.h>
 #include <stdlib.h>
 #include <string.h>
-#include <unistd.h>
 
 #include "daemon/base/container_of.h"
 #include "daemon/base/counts.h"
+#include "daemon/pack/frame_import.h"
 #include "daemon/pack/pack.h"
 #include "daemon/pack/request.h"
+#include "daemon/pack/whole_copies.h"
+#include "daemon/pack/writer.h"
 #include "daemon/stable/name_import.h"
-#include "daemon/stable/places.h"
-#include "daemon/store/import.h"
 #include "daemon/store/store.h"
 #include "protocol/settled.h"
 #include "protocol/sys.h"
 
+/* Two machines' clocks are taken to agree within this, as they are for the store's racy copies. */
 #define CLOCK_SKEW_NS (IOL_CLOCK_SKEW_MS * 1000000LL)
+
+#define FRAMES_AT_ONCE 4
 
 struct unpacking {
     struct pack_request request;
+    struct pack_contents contents;
     struct name_import import;
-    int64_t file_ns;              /* when the file was last written, or INT64_MAX for a pipe */
-    struct store_import *imports; /* by the name's number */
-    struct store_import *current;
-    int awaited;
+    int64_t file_ns; /* when the file was last written, or INT64_MAX for a pipe */
+    int awaited;     /* of the copies and the directories */
+
+    /* Format 2. A thread has the archive while it is `reading`. */
+    uint32_t next_frame, importing;
+    char *compressed;
+    int frame_error;
+    bool reading, all_read;
+
+    /* Format 1. */
+    struct whole_import *wholes, *current; /* by the name's number */
 };
 
+static struct unpacking *unpacking_of(struct task *task)
+{
+    return container_of(task, struct unpacking, request.task);
+}
+
+static void on_disk(void *context, char *bytes, size_t length)
+{
+    (void)length;
+    free(bytes);
+    pack_request_end(context);
+}
+
+/* A scheduler may kill the daemon as soon as the caller has gone, so the reply waits for a read of the store's index.
+ */
 static void finish(struct unpacking *unpacking)
 {
-    for (uint32_t number = 0; unpacking->import.tops && number < unpacking->request.catalog.name_count; number++)
-        free(unpacking->import.tops[number]);
-    free(unpacking->import.tops);
-    free(unpacking->imports);
+    free(unpacking->wholes);
     name_import_free(&unpacking->import);
-    pack_request_end(&unpacking->request);
-}
-
-/* The same user may have less access from another machine: root is squashed, and groups may be the server's. */
-static bool is_proven(const struct saved_name *name, bool same_credentials)
-{
-    const struct iol_metadata *is = &name->attributes;
-    return name->copy == SAVED_COPY && same_credentials &&
-           (is->mode & S_IROTH || (is->mode & S_IRUSR && is->uid && is->uid == geteuid()));
-}
-
-static void end_imports(struct unpacking *unpacking, bool published)
-{
-    const struct catalog *catalog = &unpacking->request.catalog;
-    struct iol_message *reply = &unpacking->request.reply;
-    bool same_credentials = catalog->credentials == store_credentials();
-    char origin[CATALOG_ORIGIN], path[IOL_STABLE_PATH];
-    for (uint32_t number = 0; number < catalog->name_count; number++) {
-        const struct saved_name *name = &catalog->names[number];
-        struct store_import *import = &unpacking->imports[number];
-        if (!import->arriving || import->published != published)
-            continue;
-        struct copy copy = catalog_copy(catalog, number);
-        catalog_origin(catalog, number, origin);
-        saved_name_path(catalog->names, number, unpacking->import.tops[name->tree], path, sizeof path);
-        struct store_voucher voucher = {name->sum, is_proven(name, same_credentials)};
-        bool admitted = store_import_end(import, &copy, voucher, origin, path);
-        reply->packed.copies += admitted;
-        reply->packed.bytes += admitted ? copy.size : 0;
-        reply->packed.left_out += !admitted && (import->made || import->error);
-    }
+    contents_free(&unpacking->contents);
+    if (!store_load_record(0, on_disk, &unpacking->request))
+        pack_request_end(&unpacking->request);
 }
 
 /*
@@ -77,7 +71,7 @@ static void end_imports(struct unpacking *unpacking, bool published)
 static void import_names(struct unpacking *unpacking)
 {
     struct iol_message *reply = &unpacking->request.reply;
-    int64_t made_ns = unpacking->request.catalog.made_ns, boot_ns = iol_boot_ns(), real_ns = pack_real_ns();
+    int64_t made_ns = unpacking->contents.catalog.made_ns, boot_ns = iol_boot_ns(), real_ns = pack_real_ns();
     int64_t latest_ns = unpacking->file_ns < real_ns ? unpacking->file_ns : real_ns;
     reply->packed.from_future = made_ns - CLOCK_SKEW_NS > latest_ns;
     if (reply->packed.from_future)
@@ -86,52 +80,143 @@ static void import_names(struct unpacking *unpacking)
     COUNT(NAMES_UNPACKED) += reply->packed.names;
 }
 
+static void use_the_rest(struct unpacking *unpacking)
+{
+    const struct pack_contents *contents = &unpacking->contents;
+    const struct catalog *catalog = &contents->catalog;
+    for (uint32_t i = 0; i < catalog->profile_count; i++)
+        store_save_record(catalog->profiles[i].key, catalog->profiles[i].bytes, catalog->profiles[i].length);
+    if (!catalog->label)
+        import_names(unpacking);
+    unpacking->request.reply.packed.copies = contents->copies;
+    unpacking->request.reply.packed.bytes = contents->bytes;
+    unpacking->request.reply.packed.left_out = contents->left_out;
+}
+
 static void part_done(struct unpacking *unpacking)
 {
-    const struct catalog *catalog = &unpacking->request.catalog;
     if (--unpacking->awaited)
         return;
-    /* A full disk lowers the store's limit to what it holds, so that comes last. */
-    end_imports(unpacking, true);
-    end_imports(unpacking, false);
-    if (!*unpacking->request.archive.problem) {
-        for (uint32_t i = 0; i < catalog->profile_count; i++)
-            store_save_record(catalog->profiles[i].key, catalog->profiles[i].bytes, catalog->profiles[i].length);
-        import_names(unpacking);
-    }
+    if (*unpacking->request.archive.problem)
+        contents_take_back(&unpacking->contents);
+    else
+        use_the_rest(unpacking);
     finish(unpacking);
 }
 
-static void begin_copy(void *context, uint32_t number)
+static void begin_whole(void *context, uint32_t number)
 {
     struct unpacking *unpacking = context;
-    unpacking->current = &unpacking->imports[number];
-    store_import_open(unpacking->current);
+    unpacking->current = &unpacking->wholes[number];
+    contents_open_whole(unpacking->current);
 }
 
-static void write_copy(void *context, const char *bytes, size_t length)
+static void write_whole(void *context, const char *bytes, size_t length)
 {
-    store_import_write(((struct unpacking *)context)->current, bytes, length);
+    contents_write_whole(((struct unpacking *)context)->current, bytes, length);
 }
 
-static void end_copy(void *context)
+static void end_whole(void *context)
 {
-    store_import_close(((struct unpacking *)context)->current);
+    contents_close_whole(((struct unpacking *)context)->current);
 }
 
-static void read_copies(struct task *task)
+static void read_wholes(struct task *task)
 {
-    struct unpacking *unpacking = container_of(task, struct unpacking, request.task);
-    struct pack_request *request = &unpacking->request;
-    struct copy_sink sink = {begin_copy, write_copy, end_copy, unpacking};
-    bool sound = archive_read_copies(&request->archive, &request->catalog, &sink);
-    for (uint32_t number = 0; number < request->catalog.name_count; number++)
-        store_import_finish(&unpacking->imports[number], sound);
+    struct unpacking *unpacking = unpacking_of(task);
+    struct copy_sink sink = {begin_whole, write_whole, end_whole, unpacking};
+    bool sound = whole_copies_read(&unpacking->request.archive, &unpacking->contents.catalog, &sink);
+    for (uint32_t number = 0; number < unpacking->contents.catalog.name_count; number++)
+        store_import_finish(&unpacking->wholes[number].import, sound);
 }
 
-static void copies_read(struct task *task)
+/* A full disk lowers the store's limit to what it holds, so the failures come last. */
+static void wholes_read(struct task *task)
 {
-    part_done(container_of(task, struct unpacking, request.task));
+    struct unpacking *unpacking = unpacking_of(task);
+    for (uint32_t number = 0; number < unpacking->contents.catalog.name_count; number++)
+        if (unpacking->wholes[number].import.published)
+            contents_end_whole(&unpacking->contents, number, &unpacking->wholes[number]);
+    for (uint32_t number = 0; number < unpacking->contents.catalog.name_count; number++)
+        contents_end_whole(&unpacking->contents, number, &unpacking->wholes[number]);
+    part_done(unpacking);
+}
+
+static void begin_wholes(struct unpacking *unpacking)
+{
+    const struct catalog *catalog = &unpacking->contents.catalog;
+    if (!(unpacking->wholes = calloc(catalog->name_count + 1, sizeof *unpacking->wholes))) {
+        archive_refuse(&unpacking->request.archive, "%s", strerror(ENOMEM));
+        part_done(unpacking);
+        return;
+    }
+    for (uint32_t number = 0; number < catalog->name_count; number++)
+        if (catalog->names[number].copy)
+            contents_begin_whole(&unpacking->contents, number, &unpacking->wholes[number]);
+    pack_request_run(&unpacking->request, read_wholes, wholes_read);
+}
+
+static void advance_frames(struct unpacking *unpacking);
+
+static void frame_imported(void *context, uint32_t number, int error)
+{
+    (void)number;
+    struct unpacking *unpacking = context;
+    unpacking->importing--;
+    if (error)
+        unpacking->frame_error = error;
+    advance_frames(unpacking);
+}
+
+static void read_frame(struct task *task)
+{
+    struct unpacking *unpacking = unpacking_of(task);
+    struct archive *archive = &unpacking->request.archive;
+    const struct catalog *catalog = &unpacking->contents.catalog;
+    if (unpacking->next_frame == catalog->frame_count) {
+        archive_read_end(archive, catalog);
+        return;
+    }
+    const struct packed_frame *frame = &catalog->frames[unpacking->next_frame];
+    unpacking->compressed = tar_take_bytes(archive, frame->compressed_length);
+    /* Damage counts even in a frame that the store does not need. */
+    if (unpacking->compressed && frame->compressed_length && !archive_frame_is_sound(frame, unpacking->compressed))
+        archive_refuse(archive, "a copy in it is damaged");
+}
+
+static void frame_read(struct task *task)
+{
+    struct unpacking *unpacking = unpacking_of(task);
+    struct frame_order order = {.contents = &unpacking->contents,
+                                .number = unpacking->next_frame++,
+                                .compressed = unpacking->compressed,
+                                .lane = pack_request_lane(),
+                                .done = frame_imported,
+                                .context = unpacking};
+    unpacking->compressed = NULL;
+    unpacking->reading = false;
+    unpacking->all_read = !order.compressed || *unpacking->request.archive.problem;
+    if (unpacking->all_read)
+        free(order.compressed);
+    else
+        unpacking->importing += frame_import_begin(&order);
+    advance_frames(unpacking);
+}
+
+static void advance_frames(struct unpacking *unpacking)
+{
+    if (unpacking->reading || unpacking->importing == FRAMES_AT_ONCE)
+        return;
+    if (!unpacking->all_read && !unpacking->frame_error) {
+        unpacking->reading = true;
+        pack_request_run(&unpacking->request, read_frame, frame_read);
+    } else if (!unpacking->importing) {
+        int error = unpacking->frame_error;
+        if (error)
+            archive_refuse(&unpacking->request.archive, "%s",
+                           error == EBADMSG ? "a copy in it is damaged" : strerror(error));
+        part_done(unpacking);
+    }
 }
 
 static void directories_checked(struct name_import *import)
@@ -139,33 +224,15 @@ static void directories_checked(struct name_import *import)
     part_done(container_of(import, struct unpacking, import));
 }
 
-static void reserve_room(struct unpacking *unpacking)
-{
-    const struct catalog *catalog = &unpacking->request.catalog;
-    char path[IOL_STABLE_PATH];
-    for (uint32_t number = 0; number < catalog->name_count; number++) {
-        const struct saved_name *name = &catalog->names[number];
-        if (!name->copy ||
-            !saved_name_path(catalog->names, number, unpacking->import.tops[name->tree], path, sizeof path))
-            continue;
-        struct copy copy = catalog_copy(catalog, number);
-        const struct copy *held = store_find(copy.key);
-        if (!held || held->version != copy.version || held->racy)
-            unpacking->request.reply.packed.left_out +=
-                !store_import_begin(&unpacking->imports[number], &copy, name->attributes.mode & 0111);
-    }
-}
-
 static bool find_trees(struct unpacking *unpacking)
 {
-    const struct catalog *catalog = &unpacking->request.catalog;
-    char **tops = unpacking->import.tops = calloc(catalog->name_count, sizeof *tops);
-    unpacking->imports = calloc(catalog->name_count, sizeof *unpacking->imports);
-    if (!tops || !unpacking->imports)
+    const struct catalog *catalog = &unpacking->contents.catalog;
+    if (!contents_place(&unpacking->contents))
         return archive_refuse(&unpacking->request.archive, "%s", strerror(ENOMEM));
-    for (uint32_t number = 0; number < catalog->name_count; number++) {
+    /* A pack that made itself may be of any mounts, and a node takes what is of its own. */
+    for (uint32_t number = 0; !catalog->label && number < catalog->name_count; number++) {
         const struct saved_name *name = &catalog->names[number];
-        if (name->parent == SAVED_NO_PARENT && !(tops[number] = places_path_of(name->name, name->place)))
+        if (name->parent == SAVED_NO_PARENT && !unpacking->contents.tops[number])
             return archive_refuse(&unpacking->request.archive, "it is of '%s', which is not mounted here", name->name);
     }
     return true;
@@ -173,29 +240,35 @@ static bool find_trees(struct unpacking *unpacking)
 
 static void catalog_read(struct task *task)
 {
-    struct unpacking *unpacking = container_of(task, struct unpacking, request.task);
+    struct unpacking *unpacking = unpacking_of(task);
+    const struct catalog *catalog = &unpacking->contents.catalog;
     if (*unpacking->request.archive.problem || !find_trees(unpacking)) {
         finish(unpacking);
         return;
     }
     unpacking->awaited = 2;
-    reserve_room(unpacking);
-    pack_request_run(&unpacking->request, read_copies, copies_read);
-    unpacking->import.saved = unpacking->request.catalog.names;
-    unpacking->import.count = unpacking->request.catalog.name_count;
-    unpacking->import.checked = directories_checked;
+    unpacking->contents.replaces = true;
+    if (catalog->format == 1)
+        begin_wholes(unpacking);
+    else
+        advance_frames(unpacking);
+    unpacking->import = (struct name_import){.saved = catalog->names,
+                                             .count = catalog->label ? 0 : catalog->name_count,
+                                             .tops = unpacking->contents.tops,
+                                             .checked = directories_checked};
     name_import_begin(&unpacking->import);
 }
 
 static void read_catalog(struct task *task)
 {
-    struct unpacking *unpacking = container_of(task, struct unpacking, request.task);
+    struct unpacking *unpacking = unpacking_of(task);
     int fd = fileno(unpacking->request.archive.file);
     struct stat status;
     bool dated = !fstat(fd, &status) && S_ISREG(status.st_mode) && status.st_mtime < INT64_MAX / 2000000000;
     unpacking->file_ns = !dated ? INT64_MAX : status.st_mtime < 0 ? 0 : iol_nanoseconds(status.st_mtim);
     posix_fadvise(fd, 0, 0, POSIX_FADV_SEQUENTIAL);
-    archive_read_catalog(&unpacking->request.archive, &unpacking->request.catalog);
+    if (archive_read_catalog(&unpacking->request.archive, &unpacking->contents.catalog))
+        contents_summon_trees(&unpacking->contents.catalog);
 }
 
 static void store_opened(struct pack_request *request)

@@ -8,6 +8,8 @@
 #include "daemon/stable/places.h"
 #include "daemon/store/import.h"
 
+_Static_assert(MAP_ABSENT == SAVED_NO_PARENT, "a directory that has not been saved is no parent");
+
 static void add_if_directory(uint32_t index, void *paths)
 {
     char path[IOL_STABLE_PATH];
@@ -37,11 +39,9 @@ static uint32_t put_name(struct name_export *export, uint32_t index, struct save
     }
     const struct copy *copy = S_ISREG(entry->attributes.mode) ? copies_stored(index) : NULL;
     export->racy += copy && copy->racy;
-    if (copy && !copy->racy) {
+    if (copy && !copy->racy)
         name.copy = store_voucher_for(copy).proven ? SAVED_COPY : SAVED_UNPROVEN_COPY;
-        name.sum = store_voucher_for(copy).sum;
-    }
-    export->put(export, &name, name.copy ? copy->id : 0);
+    export->put(export, &name, name.copy ? copy : NULL);
     return export->count++;
 }
 
@@ -53,6 +53,13 @@ static bool is_known_in(uint32_t index, uint32_t directory)
     return entry->checked_ns != IOL_NEVER && !(entry->flags & IOL_NAME_UNSERVED) &&
            (!S_ISLNK(is->mode) || entry->data) &&
            (!is->mode || (is->device == above->device && is->mount_id == above->mount_id));
+}
+
+static const char *text_of(uint32_t index, char text[NAME_MAX + 1])
+{
+    const struct iol_name *entry = table_at(index);
+    *(char *)mempcpy(text, iol_heap_at(names, entry->name), entry->name_length) = '\0';
+    return text;
 }
 
 static void put_child(struct name_export *export, uint32_t index, uint32_t parent, size_t path_length);
@@ -70,8 +77,8 @@ static void put_child(struct name_export *export, uint32_t index, uint32_t paren
     path_length += 1 + entry->name_length;
     if (!is_known_in(index, entry->parent) || path_length >= IOL_STABLE_PATH)
         return;
-    *(char *)mempcpy(text, iol_heap_at(names, entry->name), entry->name_length) = '\0';
-    uint32_t number = put_name(export, index, (struct saved_name){.parent = parent, .name = text}, true);
+    uint32_t number =
+        put_name(export, index, (struct saved_name){.parent = parent, .name = text_of(index, text)}, true);
     if (S_ISDIR(entry->attributes.mode))
         put_children(export, index, number, path_length);
 }
@@ -95,4 +102,47 @@ void name_export_tree(struct name_export *export, const char *path)
         put_children(export, top, number, strlen(place));
     else
         put_child(export, index, number, strlen(place));
+}
+
+/* Its number, or SAVED_NO_PARENT. */
+static uint32_t put_directory(struct name_export *export, uint32_t index)
+{
+    uint32_t number = map_get(&export->directories, index);
+    if (number != MAP_ABSENT || index == IOL_ROOT_NAME)
+        return number;
+    char text[IOL_STABLE_PATH], *origin = NULL;
+    struct saved_name name = {.parent = SAVED_NO_PARENT, .attributes.mode = S_IFDIR};
+    if (table_at(index)->parent == IOL_ROOT_NAME || places_is_mount_point(index)) {
+        name.name = origin = iol_name_path(names, index, text) ? places_origin(text) : NULL;
+        name.place = text;
+    } else if ((name.parent = put_directory(export, table_at(index)->parent)) != SAVED_NO_PARENT) {
+        name.name = text_of(index, text);
+    }
+    if (name.name && map_put(&export->directories, index, export->count)) {
+        export->put(export, &name, NULL);
+        export->trees += origin != NULL;
+        number = export->count++;
+    }
+    free(origin);
+    return number;
+}
+
+const struct copy *name_export_copy_at(const char *path)
+{
+    uint32_t index = table_find_path(path);
+    const struct copy *copy = index && S_ISREG(table_at(index)->attributes.mode) ? copies_stored(index) : NULL;
+    return copy && !copy->racy && is_known_in(index, table_at(index)->parent) ? copy : NULL;
+}
+
+void name_export_file(struct name_export *export, const char *path)
+{
+    char text[NAME_MAX + 1];
+    uint32_t index = table_find_path(path), parent = put_directory(export, table_at(index)->parent);
+    if (parent != SAVED_NO_PARENT)
+        put_name(export, index, (struct saved_name){.parent = parent, .name = text_of(index, text)}, false);
+}
+
+void name_export_free(struct name_export *export)
+{
+    map_free(&export->directories);
 }

@@ -54,31 +54,54 @@ static bool is_plain(const char *path)
     return true;
 }
 
-static char *path_on(const struct mount *mount, const char *origin)
+/* What follows the server's address in an origin. An address may have colons of its own, as in IPv6 and Lustre. */
+static const char *export_in(const char *origin)
 {
-    char *top = places_origin(mount->point), *path = NULL;
+    const char *slash = strchr(origin, '/'),
+               *colon = memrchr(origin, ':', slash ? (size_t)(slash - origin) : strlen(origin));
+    return colon ? colon : origin;
+}
+
+/* With `any_address`, only the filesystem's type and the export's path are compared. */
+static char *path_on(const struct mount *mount, const char *origin, bool any_address)
+{
+    char *whole_top = places_origin(mount->point), *path = NULL;
+    const char *top = whole_top;
+    if (top && any_address && !strncmp(origin, top, strcspn(top, " ") + 1)) {
+        top = export_in(top);
+        origin = export_in(origin);
+    }
     bool is_root = !strcmp(mount->point, "/");
     size_t length = top ? strlen(top) - is_root : 0;
     if (top && !strncmp(origin, top, length) && (origin[length] == '/' || !origin[length]) &&
         asprintf(&path, "%s%s", is_root ? "" : mount->point, origin + length) < 0)
         path = NULL;
-    free(top);
+    free(whole_top);
     if (path && *path == '/' && is_plain(path) && !strchr(path, ':') && mounts_find(mount_table, path) == mount)
         return path;
     free(path);
     return NULL;
 }
 
-char *places_path_of(const char *origin, const char *preferred)
+static char *path_at(const char *origin, const char *preferred, bool any_address)
 {
     char *chosen = NULL;
-    for (uint32_t i = 0; i < mount_table->count; i++) {
-        char *path = mount_table->items[i].remote ? path_on(&mount_table->items[i], origin) : NULL;
-        bool better = path && (!chosen || !strcmp(path, preferred));
+    for (const struct mount *mount = mount_table->items; mount && mount < mount_table->items + mount_table->count;
+         mount++) {
+        char *path = mount->remote ? path_on(mount, origin, any_address) : NULL;
+        /* Without a true ctime, another server's files might pass for these, so the place has to agree too. */
+        bool may_move = !any_address || mount->traits & IOL_TRUE_CTIME;
+        bool better = path && ((may_move && !chosen) || !strcmp(path, preferred));
         free(better ? chosen : path);
         chosen = better ? path : chosen;
     }
     return chosen;
+}
+
+char *places_path_of(const char *origin, const char *preferred)
+{
+    char *path = path_at(origin, preferred, false);
+    return path ? path : path_at(origin, preferred, true);
 }
 
 bool places_is_mount_point(uint32_t index)

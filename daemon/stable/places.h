@@ -23,8 +23,8 @@ bool places_locate(uint32_t index, struct place *place);
 char *places_origin(const char *path);
 
 /*
- * The reverse, on a remote mount: `preferred` if that is one of the origin's paths, or else the first. Both texts may
- * be nonsense. Free it; NULL if there is none.
+ * The reverse, on a remote mount: `preferred` if that is one of the origin's paths, or else the first. Failing
+ * those, the same export at another address will do. Both texts may be nonsense. Free it; NULL if there is none.
  */
 char *places_path_of(const char *origin, const char *preferred);
 

@@ -26,7 +26,7 @@ struct saved_name {
     int64_t listing_age_ns;
 
     enum saved_copy copy;
-    uint64_t sum;
+    uint64_t sum; /* of the copy, in a pack of format 1 */
 
     /* Worked out by whoever reads them back: the number of its tree's top, and the length of its path below that. */
     uint32_t tree, path_length;

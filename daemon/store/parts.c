@@ -50,7 +50,14 @@ struct store_parts {
 static TAILQ_HEAD(, store_parts) idle = TAILQ_HEAD_INITIALIZER(idle);
 static uint32_t idle_count, task_count;
 static struct lane *local_lane;
-static struct store_map_memory memory;
+
+static void free_private_map(void *map, size_t bytes)
+{
+    (void)bytes;
+    free(map);
+}
+
+static struct store_map_memory memory = {malloc, free_private_map};
 
 static uint64_t count_pages(const struct store_parts *parts, struct iol_range range)
 {
@@ -132,7 +139,6 @@ static void detach(struct store_parts *parts)
 void store_parts_start(struct store_map_memory given)
 {
     memory = given;
-    store_table_on_closing(detach);
 }
 
 struct store_parts *store_parts_hold(struct store_parts *parts)
@@ -181,6 +187,7 @@ struct store_parts *store_parts_open(struct copy *copy)
                                   .has_sums = entry->has_sums,
                                   .seal = entry->seal};
     map->copy = copy->id;
+    store_table_on_closing(detach);
     map->executable = parts->slot->executable;
     TAILQ_INIT(&parts->waiting);
     pthread_rwlock_init(&parts->lock, NULL);

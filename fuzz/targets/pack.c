@@ -1,6 +1,6 @@
 /*
- * Packs. With an odd first byte the rest is a whole pack. Otherwise it is a catalog, which is given right sums and
- * copies so that it gets past them, and then one byte of that pack is changed, which must have it refused.
+ * Packs. With an odd first byte the rest is a whole pack. Otherwise it is a catalog, which is given frames and right
+ * sums so that it gets past them, and then one byte of that pack is changed, which must have it refused.
  */
 #include <stdlib.h>
 #include <string.h>
@@ -8,9 +8,10 @@
 #include <unistd.h>
 
 #include "daemon/pack/archive.h"
+#include "daemon/pack/whole_copies.h"
 #include "fuzz/fuzz.h"
 
-#define LARGEST_COPY 2000
+#define MOST_BYTES (1 << 20)
 
 struct received {
     const struct catalog *catalog;
@@ -18,14 +19,12 @@ struct received {
     uint32_t copies;
 };
 
-static int scratch, source;
+static int scratch;
 
 int LLVMFuzzerInitialize(int *argc, char ***argv)
 {
     (void)argc, (void)argv;
     scratch = memfd_create("pack", 0);
-    source = memfd_create("copy", 0);
-    REQUIRE(ftruncate(source, LARGEST_COPY) == 0);
     return 0;
 }
 
@@ -67,61 +66,83 @@ static void check_names(const struct catalog *catalog)
     }
 }
 
-/* How many copies the pack has, or -1 if it is refused. */
+/* Each piece is of a file, inside it, and in one frame. */
+static void check_pieces(const struct catalog *catalog)
+{
+    uint32_t next = 0;
+    for (uint32_t i = 0; i < catalog->frame_count; i++) {
+        const struct packed_frame *frame = &catalog->frames[i];
+        uint64_t length = 0;
+        REQUIRE(frame->first_piece == next && frame->piece_count);
+        for (; next < frame->first_piece + frame->piece_count; next++) {
+            const struct packed_piece *piece = &catalog->pieces[next], *first = &catalog->pieces[frame->first_piece];
+            REQUIRE(piece->name < catalog->name_count && S_ISREG(catalog->names[piece->name].attributes.mode));
+            REQUIRE(piece->offset + piece->length <= catalog->names[piece->name].attributes.size);
+            REQUIRE(catalog_is_large(catalog, first->name) ? piece->name == first->name
+                                                           : !catalog_is_large(catalog, piece->name));
+            length += piece->length;
+        }
+        REQUIRE(length == frame->length && length <= CATALOG_LARGEST_FRAME);
+    }
+    REQUIRE(next == catalog->piece_count);
+}
+
+static bool read_frames(struct archive *archive, const struct catalog *catalog, struct received *received)
+{
+    static char bytes[CATALOG_LARGEST_FRAME];
+    for (uint32_t i = 0; !*archive->problem && i < catalog->frame_count; i++) {
+        const struct packed_frame *frame = &catalog->frames[i];
+        char *compressed = tar_take_bytes(archive, frame->compressed_length);
+        if (compressed && frame->compressed_length && !archive_expand_frame(frame, compressed, bytes))
+            archive_refuse(archive, "damaged");
+        received->copies += frame->compressed_length > 0;
+        free(compressed);
+    }
+    return !*archive->problem && archive_read_end(archive, catalog);
+}
+
+/* How many copies or frames the pack has, or -1 if it is refused. */
 static long copies_in(const void *bytes, size_t size)
 {
     struct archive archive = {.file = fmemopen((void *)bytes, size, "r")};
     struct catalog catalog = {0};
     struct received received = {.catalog = &catalog};
+    struct copy_sink sink = {begin_copy, write_copy, end_copy, &received};
     REQUIRE(archive.file);
-    bool sound =
-        archive_read_catalog(&archive, &catalog) &&
-        archive_read_copies(&archive, &catalog, &(struct copy_sink){begin_copy, write_copy, end_copy, &received});
-    REQUIRE(sound == !*archive.problem && (!sound || !received.awaited));
-    if (sound)
+    bool sound = archive_read_catalog(&archive, &catalog);
+    if (sound) {
         check_names(&catalog);
+        check_pieces(&catalog);
+        sound = catalog.format == 1 ? whole_copies_read(&archive, &catalog, &sink)
+                                    : read_frames(&archive, &catalog, &received);
+    }
+    REQUIRE(sound == !*archive.problem && (!sound || !received.awaited));
     catalog_free(&catalog);
     fclose(archive.file);
     return sound ? (long)received.copies : -1;
 }
 
-/* The same catalog from the writer, with the sums of copies that are all zeros. */
-static struct catalog rewritten(struct catalog *given)
+struct filling {
+    uint64_t bytes;
+    long frames;
+};
+
+static bool fill_frame(void *context, const struct packed_frame *frame, char *bytes)
 {
-    static const char zeros[LARGEST_COPY];
-    struct catalog catalog = {0};
-    FILE *to = open_memstream(&catalog.bytes, &catalog.length);
-    catalog_put_heading(to, given->made_ns, given->credentials);
-    for (uint32_t number = 0; number < given->name_count; number++) {
-        struct copy copy = catalog_copy(given, number);
-        struct copy_sum *sum = copy_sum_begin();
-        copy_sum_add(sum, zeros, copy.size < LARGEST_COPY ? copy.size : LARGEST_COPY);
-        given->names[number].sum = copy_sum_end(sum, &copy);
-        catalog_put_name(to, &given->names[number]);
-    }
-    for (uint32_t i = 0; i < given->profile_count; i++)
-        catalog_put_profile(to, &given->profiles[i]);
-    REQUIRE(fclose(to) == 0 && !catalog_parse(&catalog));
-    REQUIRE(catalog.name_count == given->name_count && catalog.profile_count == given->profile_count);
-    return catalog;
+    struct filling *filling = context;
+    if ((filling->bytes += frame->length) > MOST_BYTES)
+        return false;
+    memset(bytes, (int)filling->frames++, frame->length);
+    return true;
 }
 
 static long write_pack(const struct catalog *catalog)
 {
     REQUIRE(ftruncate(scratch, 0) == 0 && lseek(scratch, 0, SEEK_SET) == 0);
     struct archive archive = {.file = fdopen(dup(scratch), "w")};
-    long copies = 0;
-    REQUIRE(archive_write_catalog(&archive, catalog));
-    for (uint32_t number = 0; number < catalog->name_count; number++) {
-        if (!catalog->names[number].copy)
-            continue;
-        lseek(source, 0, SEEK_SET);
-        bool written = archive_write_copy(&archive, catalog, number, source);
-        REQUIRE(written == (catalog->names[number].attributes.size <= LARGEST_COPY));
-        copies += written;
-    }
-    REQUIRE(archive_write_end(&archive) && fclose(archive.file) == 0);
-    return copies;
+    struct filling filling = {0};
+    REQUIRE(archive_write(&archive, catalog, fill_frame, &filling) && fclose(archive.file) == 0);
+    return filling.frames;
 }
 
 static void try_catalog(struct input input)
@@ -130,8 +151,7 @@ static void try_catalog(struct input input)
     struct catalog given = {.bytes = malloc(input.size), .length = input.size};
     input_bytes(&input, given.bytes, given.length);
     if (!catalog_parse(&given)) {
-        struct catalog catalog = rewritten(&given);
-        long copies = write_pack(&catalog);
+        long copies = write_pack(&given);
         size_t size = lseek(scratch, 0, SEEK_END);
         char *bytes = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_PRIVATE, scratch, 0);
         REQUIRE(bytes != MAP_FAILED && copies_in(bytes, size) == copies);
@@ -139,7 +159,6 @@ static void try_catalog(struct input input)
         bytes[place % size] ^= 0x40;
         REQUIRE(copies_in(bytes, size) < 0);
         munmap(bytes, size);
-        catalog_free(&catalog);
     }
     catalog_free(&given);
 }

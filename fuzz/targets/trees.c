@@ -195,7 +195,7 @@ static void unpack_any_catalog(struct input *input)
     int fd = memfd_create("pack", MFD_CLOEXEC);
     struct catalog catalog = {.bytes = bytes, .length = input_bytes(input, bytes, input_below(input, sizeof bytes))};
     struct archive archive = {.file = fdopen(dup(fd), "w")};
-    REQUIRE(archive_write_catalog(&archive, &catalog) && archive_write_end(&archive) && fclose(archive.file) == 0);
+    REQUIRE(archive_write(&archive, &catalog, NULL, NULL) && fclose(archive.file) == 0);
     unpack(fd);
     invariants_check();
     table_reset();
