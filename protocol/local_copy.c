@@ -91,13 +91,19 @@ static int judge_place(const char *runtime_dir)
     return !error && filesystem.f_flags & ST_NOEXEC ? -ENOEXEC : error;
 }
 
+static bool has_links(const char *installed)
+{
+    size_t length = strlen(installed), end = strlen(IOL_PRELOAD_LINKS);
+    return length >= end && !strcmp(installed + length - end, IOL_PRELOAD_LINKS);
+}
+
 static int fill(const char *installed, int draft)
 {
     int directory = (int)IOL_SYS(openat, AT_FDCWD, installed, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
     int error = directory < 0 ? directory : copy_library(directory, draft, IOL_SHIM_NAME);
     if (!error)
         error = copy_library(directory, draft, IOL_AUDITOR_NAME);
-    if (!error)
+    if (!error && has_links(installed))
         error = link_platforms(installed, directory, draft);
     iol_close(directory);
     return error;

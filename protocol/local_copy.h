@@ -1,6 +1,6 @@
 /*
  * Where IO-Lite is installed on a slow mount, every exec would load the shim and the audit module from the server. So
- * each machine gets a copy in the runtime directory, laid out as PREFIX/lib/iol/preload is.
+ * each machine gets a copy in the runtime directory, laid out as the installed ones are.
  *
  *   IOL_PREFIX      where IO-Lite is installed
  *   IOL_LIBRARIES   the copy's name, which changes with the libraries. Unset if they need no copy
@@ -32,9 +32,11 @@
 #define IOL_DRAFT_SUFFIX ".draft"
 
 /*
- * Writes the copy's path, and makes the copy if this machine lacks it. `installed` is PREFIX/lib/iol/preload. Returns
- * 0, -EEXIST while another process makes it or after one has failed to, -ENOEXEC if the runtime directory allows no
- * programs, -EREMOTE if that is on a slow mount itself, or another negative errno value. Safe in the child of a vfork.
+ * Writes the copy's path, and makes the copy if this machine lacks it. `installed` is PREFIX/lib/iol/preload, or
+ * PREFIX/lib on a mount that does not follow the links there. Safe in the child of a vfork.
+ *
+ * Returns 0; -EEXIST while another process makes it, or after one has failed to; -ENOEXEC if the runtime directory
+ * allows no programs; -EREMOTE if that is on a slow mount itself; or another negative errno value.
  */
 int iol_local_copy(const char *installed, const char *runtime_dir, const char *name, char copy[IOL_MAX_DIRECTORY]);
 

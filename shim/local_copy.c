@@ -19,12 +19,24 @@ static char installed[IOL_INSTALLED_PATH], name[NAME_BYTES];
 /* LD_PRELOAD and LD_AUDIT as the program is shown them, and as libc's shell is. Each is written once. */
 static char shown[2][ENTRY_BYTES], for_shell[2][ENTRY_BYTES];
 
-/* What comes before the platform's directory and the file's name. */
+static struct item directory_of(struct item path)
+{
+    while (path.length && path.start[--path.length] != '/')
+        continue;
+    return path;
+}
+
+/* A script that evaluates the variable leaves nothing of the token. */
+static bool is_by_platform(struct item library)
+{
+    struct item directory = directory_of(library);
+    return shim_item_ends_with(directory, "/" IOL_PLATFORM_TOKEN) || shim_item_ends_with(directory, "/");
+}
+
+/* What comes before the platform's directory, if any, and the file's name. */
 static struct item place_of(struct item library)
 {
-    for (int slashes = 0; slashes < 2 && library.length;)
-        slashes += library.start[--library.length] == '/';
-    return library;
+    return is_by_platform(library) ? directory_of(directory_of(library)) : directory_of(library);
 }
 
 bool shim_is_movable(struct item library)
@@ -56,7 +68,8 @@ void shim_show_installed_libraries(void)
     if (!prefix || strlen(copy) + 1 >= sizeof name || strlen(prefix) + sizeof IOL_PRELOAD_LINKS > sizeof installed)
         return;
     stpcpy(stpcpy(name, "/"), copy);
-    stpcpy(stpcpy(installed, prefix), IOL_PRELOAD_LINKS);
+    bool has_links = is_by_platform(shim_find_library(getenv("LD_PRELOAD"), IOL_SHIM_NAME));
+    stpcpy(stpcpy(installed, prefix), has_links ? IOL_PRELOAD_LINKS : "/lib");
     for (char **variable = environ; *variable; variable++) {
         if (!shim_after_prefix(*variable, "LD_"))
             continue;

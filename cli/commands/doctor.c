@@ -9,10 +9,12 @@
 #include <sys/utsname.h>
 #include <unistd.h>
 
+#include "cli/client/answer.h"
 #include "cli/command.h"
 #include "cli/format.h"
 #include "cli/host/machine.h"
 #include "cli/host/probe.h"
+#include "cli/host/problems.h"
 #include "cli/host/trial.h"
 #include "common/escape.h"
 #include "common/fail.h"
@@ -210,7 +212,7 @@ static void check_mounts(struct checkup *checkup)
     }
     if (count > MOST_MOUNTS_SHOWN)
         fprintf(text, " and %zu more", count - MOST_MOUNTS_SHOWN);
-    fputs(count ? "; for a tree there that does not change, use iol run --stable DIR" : "none", text);
+    fputs(count ? "; to serve them, use 'iol activate' or 'iol run --auto'" : "none", text);
     fclose(text);
     add(checkup, "slow mounts", GOOD, or_fail(finding), NULL);
     mounts_free(&mounts);
@@ -230,6 +232,17 @@ static void check_store(struct checkup *checkup)
         add(checkup, "store", usable && place.medium == STORE_ON_DISK ? GOOD : SLOW,
             format_text("%s: %s", place.path, usable ? media[place.medium] : place.problem),
             "It keeps copies from slow mounts. Set IOL_STORE to a directory of your own on a local disk.");
+}
+
+/* Those of the running daemon and of this shell or job, which the trial above does not meet. */
+static void check_service(struct checkup *checkup)
+{
+    struct problems problems = problems_find();
+    size_t i;
+    json_t *problem;
+    json_array_foreach (problems.list, i, problem)
+        add(checkup, "not served", SLOW, problems_cause(problem), answer_text(problem, "remedy"));
+    problems_free(&problems);
 }
 
 static void print_checks(const struct checkup *checkup)
@@ -270,10 +283,13 @@ static int doctor(int argc, char **argv)
     check_huge_pages(&checkup);
     check_limits(&checkup);
     check_libc(&checkup);
-    if (check_directory(&checkup))
+    bool has_directory = check_directory(&checkup);
+    if (has_directory)
         check_main_job(&checkup);
     check_mounts(&checkup);
     check_store(&checkup);
+    if (has_directory)
+        check_service(&checkup);
     if (json) {
         json_dumpf(result, stdout, JSON_INDENT(2) | JSON_REAL_PRECISION(6));
         putchar('\n');

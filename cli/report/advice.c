@@ -1,9 +1,17 @@
 /* What to try next: the one remedy that would save the most, if that is worth a user's while. */
+#include <inttypes.h>
 #include <stdlib.h>
 #include <sys/param.h>
 
 #include "cli/format.h"
 #include "cli/report/remedy.h"
+#include "common/size.h"
+
+/* A job that waits for servers for this share of its time is not one that IO-Lite serves. */
+#define STILL_WAITING 0.25
+
+/* How much a job needs is not known of files that it maps. */
+#define STORE_GROWTH 8
 
 static remedy_finder *const finders[] = {remedy_stable_trees, remedy_warming, remedy_larger_cache, remedy_write_behind};
 
@@ -62,6 +70,48 @@ static bool uses_stable_trees(const struct job_report *job)
     return false;
 }
 
+/* A page fault does not say of which file it is. */
+static double share_at_servers(const struct job_report *job)
+{
+    uint64_t ns = job->total.ns[IOL_FAULTING] + job->total.ns[IOL_LOADING], all = file_ns(job->total.ns);
+    for (size_t i = 0; i < job->mounts.count; i++)
+        ns += job->mounts.at[i].remote ? file_ns(job->mounts.at[i].usage.ns) : 0;
+    return all ? wall_ns_on_files(job) * (double)MIN(ns, all) / (double)all / (job->seconds * 1e9) : 0;
+}
+
+static void recommend_larger_store(struct job_report *job)
+{
+    uint64_t limit = job->circumstances.store_limit_bytes;
+    char *text =
+        format_text("The store is full at %s. Give it room for all that the job reads.", size_format(limit).text);
+    char *command = format_text("iol daemon stop && export IOL_STORE_SIZE=%" PRIu64 "M", (limit >> 20) * STORE_GROWTH);
+    job_recommend(job, text, command, 0);
+    free(text);
+    free(command);
+}
+
+/* NULL if the trees that the job has used were served. */
+static char *verdict_on_unserved_trees(struct job_report *job)
+{
+    const struct circumstances *known = &job->circumstances;
+    if (!known->problems || !uses_stable_trees(job))
+        return NULL;
+    bool has_notes = json_array_size(known->problems->list);
+    if (known->problems->are_total || !known->had_answers)
+        return format_text("IO-Lite did not serve this job's stable trees%s.",
+                           has_notes ? "; the notes say why" : ". Run 'iol status' inside the job to learn why");
+    double share = share_at_servers(job);
+    if (share < STILL_WAITING)
+        return NULL;
+    if (known->filled_store)
+        recommend_larger_store(job);
+    return format_text("The job still waits for a server for %.0f%% of its time%s.", 100 * share,
+                       known->filled_store ? ", and the store has no room for all that it reads"
+                       : has_notes
+                           ? "; the notes say why"
+                           : ". That is usual for a first run, for what it writes, and for the check of its names");
+}
+
 static char *verdict_without_advice(const struct job_report *job)
 {
     double wall = job->seconds * 1e9, on_files = wall_ns_on_files(job);
@@ -106,7 +156,7 @@ void job_advise(struct job_report *job)
     if (best.command && best_ns >= WORTHWHILE * job->seconds * 1e9)
         recommend(job, &best, best_ns);
     else
-        job->verdict = verdict_without_advice(job);
+        job->verdict = verdict_on_unserved_trees(job) ?: verdict_without_advice(job);
     remedy_free(&best);
     note_obstacles(job);
 }

@@ -8,6 +8,7 @@
 #include <jansson.h>
 #include <stdio.h>
 
+#include "cli/host/problems.h"
 #include "cli/report/activity.h"
 #include "cli/report/text_index.h"
 
@@ -108,7 +109,9 @@ struct circumstances {
     uint64_t cpu_ns, processors, cache_limit_bytes, store_limit_bytes, memory_bytes;
     const char *options; /* of `iol run`, quoted, each with a space after it */
     bool writes_behind;
-    const char *stable_trees; /* separated by colons */
+    const char *stable_trees;        /* separated by colons */
+    const struct problems *problems; /* only of a job that asked for trees, as are the next two */
+    bool had_answers, filled_store;
 };
 
 struct job_report {

@@ -24,6 +24,7 @@ struct report {
     char *options, *stable_trees, *directory;
     double start;
     uint64_t earlier_cpu_ns;
+    json_t *before; /* the daemon's status */
 };
 
 /* The path is made absolute because the job may change its directory. */
@@ -58,6 +59,22 @@ static uint64_t cpu_ns_of_children(void)
            (usage.ru_utime.tv_usec + usage.ru_stime.tv_usec) * 1000ULL;
 }
 
+static bool asks_for_trees(const struct report *report)
+{
+    return *report->stable_trees || getenv(UNSERVED_VARIABLE);
+}
+
+/* NULL if none answers. */
+static json_t *daemon_status(void)
+{
+    int connection = control_try_connect();
+    if (connection < 0)
+        return NULL;
+    json_t *status = control_try_query(connection, IOL_OP_STATUS);
+    close(connection);
+    return status;
+}
+
 struct report *report_begin(const char *destination, char **options, char **command)
 {
     if (destination)
@@ -71,6 +88,8 @@ struct report *report_begin(const char *destination, char **options, char **comm
                               make_directory(),
                               .earlier_cpu_ns = cpu_ns_of_children()};
     free(quoted);
+    if (asks_for_trees(report))
+        report->before = daemon_status();
     setenv("IOL_LEDGER", report->directory, 1);
     report->start = machine_seconds();
     return report;
@@ -79,14 +98,37 @@ struct report *report_begin(const char *destination, char **options, char **comm
 /* They stay 0 if no daemon answers. */
 static void ask_for_limits(struct circumstances *circumstances)
 {
-    int connection = control_try_connect();
-    if (connection < 0)
-        return;
-    json_t *status = control_try_query(connection, IOL_OP_STATUS);
+    json_t *status = daemon_status();
     circumstances->cache_limit_bytes = answer_number(status, "cache_limit_bytes");
     circumstances->store_limit_bytes = answer_number(status, "store_limit_bytes");
     json_decref(status);
-    close(connection);
+}
+
+/* The daemon may be another by now, whose counts began anew. */
+static bool has_risen(const struct report *report, const json_t *after, const char *key)
+{
+    bool is_same = answer_number(after, "pid") == answer_number(report->before, "pid");
+    return answer_number(after, key) > (is_same ? answer_number(report->before, key) : 0);
+}
+
+static void note_service(const struct report *report, const struct problems *problems, struct job_report *job)
+{
+    size_t i;
+    json_t *problem;
+    json_array_foreach (problems->list, i, problem) {
+        char *cause = problems_cause(problem);
+        job_note(job, "Not served: %s. %s", cause, answer_text(problem, "remedy"));
+        free(cause);
+    }
+    struct circumstances *circumstances = &job->circumstances;
+    const json_t *after = problems->daemon;
+    uint64_t limit = answer_number(after, "store_limit_bytes");
+    circumstances->problems = problems;
+    circumstances->store_limit_bytes = limit;
+    circumstances->had_answers = has_risen(report, after, "stable_hits");
+    circumstances->filled_store = has_risen(report, after, "store_no_room") ||
+                                  has_risen(report, after, "store_evictions") ||
+                                  answer_number(after, "store_bytes") > limit - limit / 10;
 }
 
 static struct circumstances circumstances_of(const struct report *report)
@@ -114,7 +156,12 @@ struct job_report report_collect(struct report *report, int exit_status)
     job_read_stats(&job, report->directory);
     if (job.total.read_bytes)
         ask_for_limits(&job.circumstances);
+    struct problems problems = asks_for_trees(report) ? problems_find() : (struct problems){0};
+    if (problems.list)
+        note_service(report, &problems, &job);
     job_advise(&job);
+    problems_free(&problems);
+    json_decref(report->before);
     job.circumstances = (struct circumstances){0};
     unsetenv("IOL_LEDGER");
     remove_directory(report->directory);

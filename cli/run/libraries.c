@@ -54,7 +54,7 @@ static bool remove_old_draft(const char *copy)
 
 static int make_copy(struct libraries *libraries, const char *installed, const char *runtime_dir, uint64_t version)
 {
-    if (!libraries->has_links || strpbrk(installed, IOL_UNQUOTABLE))
+    if (strpbrk(installed, IOL_UNQUOTABLE))
         return -EINVAL;
     if (strlen(installed) >= IOL_INSTALLED_PATH)
         return -ENAMETOOLONG;
@@ -78,9 +78,9 @@ char *libraries_find(struct libraries *libraries, const char *runtime_dir, bool 
     if (trouble)
         return trouble;
 
-    char *installed = format_text("%s" IOL_PRELOAD_LINKS, libraries->prefix);
-    char *link = format_text("%s/" IOL_SHIM_NAME, installed);
+    char *link = format_text("%s" IOL_PRELOAD_LINKS "/" IOL_SHIM_NAME, libraries->prefix);
     libraries->has_links = access(link, R_OK) == 0;
+    char *installed = format_text("%s%s", libraries->prefix, libraries->has_links ? IOL_PRELOAD_LINKS : "/lib");
     if (libraries->are_remote)
         libraries->copy_error = make_copy(libraries, installed, runtime_dir, version);
     if (libraries->copy_error)

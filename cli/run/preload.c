@@ -30,6 +30,8 @@ static char *quotable(char *path, const char *directory)
 /* The name that leads each loader to its own build of a library. Failing that, glibc's. NULL as above. */
 static char *loadable(const struct libraries *libraries, const char *name, const char *directory)
 {
+    if (!libraries->has_links && *libraries->copy)
+        return format_text("%s/%s", libraries->copy, name);
     if (!libraries->has_links)
         return quotable(format_text("%s/lib/%s", libraries->prefix, name), directory);
     char *links = *libraries->copy ? format_text("%s", libraries->copy)
