@@ -6,7 +6,7 @@
 use_slow_mount || skip_all "FUSE cannot be mounted here"
 mkdir "$EXPORT"/{env,data,a\,b} local
 for tree in env data a,b; do echo "$tree" >"$EXPORT/$tree/f"; done
-make_text "$EXPORT/large" 24M
+head -c 12M /dev/urandom | split -b 200K - "$EXPORT/part"
 find "$EXPORT" -exec touch -d '1 hour ago' {} +
 start_daemon
 
@@ -91,7 +91,7 @@ check "of which the report says that it served nothing" grep -q '"IO-Lite did no
 check "and status that no tree is served" serves '' --auto
 
 IOL_STORE_SIZE=4M start_with_empty_store
-for _ in 1 2; do iol run --auto --report=job.json -- "$BUILD/workloads/touch-mapped" "$MOUNT/large" >/dev/null; done
-check "a job that outgrows the store is not called served" holds "$(jq '.verdict | test("is serving")' job.json)" = false
+for _ in 1 2; do iol run --auto --report=job.json -- sh -c 'cat "$0"/part* | cksum' "$MOUNT" >/dev/null; done
+check "a job that outgrows the store is not called served" holds "$(jq '.verdict | test("still waits")' job.json)" = true
 check "and is advised a larger one" grep -q 'IOL_STORE_SIZE=' job.json
 done_testing

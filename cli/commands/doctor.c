@@ -212,7 +212,7 @@ static void check_mounts(struct checkup *checkup)
     }
     if (count > MOST_MOUNTS_SHOWN)
         fprintf(text, " and %zu more", count - MOST_MOUNTS_SHOWN);
-    fputs(count ? "; to serve them, use 'iol activate' or 'iol run --auto'" : "none", text);
+    fputs(count ? "; serve them all with iol activate, or one tree with iol run --stable DIR" : "none", text);
     fclose(text);
     add(checkup, "slow mounts", GOOD, or_fail(finding), NULL);
     mounts_free(&mounts);

@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <gnu/libc-version.h>
+#include <inttypes.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
@@ -146,14 +147,17 @@ static void check_admission(struct problems *problems, int connection)
         iol_close(reply.fds[i]);
 }
 
-static void check_silent_daemon(struct problems *problems, int connection)
+static bool check_answer(struct problems *problems, int connection)
 {
     struct iol_packet reply;
-    int error = control_call(connection, (struct iol_message){.op = IOL_OP_HOLD}, NULL, &reply);
-    add_total(problems,
-              format_text(error == -EPROTONOSUPPORT ? "the running daemon is of another version"
-                                                    : "the daemon does not answer; it may be stopped"),
-              "Run 'iol daemon stop'. The next command starts another.");
+    int error = control_send(connection, (struct iol_message){.op = IOL_OP_HOLD}, NULL)
+                    ?: control_await(connection, &reply, ANSWER_MS);
+    if (error)
+        add_total(problems,
+                  format_text(error == -EPROTONOSUPPORT ? "the running daemon is of another version"
+                                                        : "the daemon does not answer; it may be stopped"),
+                  "Run 'iol daemon stop'. The next command starts another.");
+    return !error;
 }
 
 static void check_daemon(struct problems *problems)
@@ -161,10 +165,8 @@ static void check_daemon(struct problems *problems)
     int connection = control_try_connect();
     if (connection < 0)
         return;
-    problems->daemon = control_try_query(connection, IOL_OP_STATUS);
-    if (!problems->daemon)
-        check_silent_daemon(problems, connection);
-    else if (*(getenv(IOL_STABLE_VARIABLE) ?: ""))
+    problems->daemon = check_answer(problems, connection) ? control_try_query(connection, IOL_OP_STATUS) : NULL;
+    if (problems->daemon && *(getenv(IOL_STABLE_VARIABLE) ?: ""))
         check_admission(problems, connection);
     close(connection);
     json_t *own = json_object_get(problems->daemon, "problems");
@@ -198,5 +200,8 @@ void problems_free(struct problems *problems)
 char *problems_cause(const json_t *problem)
 {
     const char *path = answer_text(problem, "path");
-    return format_text("%s%s%s", path, *path ? ": " : "", answer_text(problem, "cause"));
+    char when[48] = "";
+    if (json_object_get(problem, "seconds_ago"))
+        snprintf(when, sizeof when, " (%" PRIu64 " s ago)", answer_number(problem, "seconds_ago"));
+    return format_text("%s%s%s%s", path, *path ? ": " : "", answer_text(problem, "cause"), when);
 }

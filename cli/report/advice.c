@@ -96,7 +96,7 @@ static char *verdict_on_unserved_trees(struct job_report *job)
     const struct circumstances *known = &job->circumstances;
     if (!known->problems || !uses_stable_trees(job))
         return NULL;
-    bool has_notes = json_array_size(known->problems->list);
+    bool has_notes = json_array_size(job->notes);
     if (known->problems->are_total || !known->had_answers)
         return format_text("IO-Lite did not serve this job's stable trees%s.",
                            has_notes ? "; the notes say why" : ". Run 'iol status' inside the job to learn why");

@@ -116,6 +116,9 @@ static void note_service(const struct report *report, const struct problems *pro
     size_t i;
     json_t *problem;
     json_array_foreach (problems->list, i, problem) {
+        bool is_of_earlier_job = (double)answer_number(problem, "seconds_ago") > job->seconds + 1;
+        if (is_of_earlier_job)
+            continue;
         char *cause = problems_cause(problem);
         job_note(job, "Not served: %s. %s", cause, answer_text(problem, "remedy"));
         free(cause);
