@@ -1,5 +1,5 @@
 #!/bin/bash
-# slow-data.sh DIRECTORY [PART...]: builds there whichever parts of the slow mount's data are missing; by default all.
+# slow-data.sh DIRECTORY [PART...]: builds there whichever parts of the slow mount's data are missing; by default all but r.
 # With M for that directory or a mount of it, the parts and their jobs are:
 #
 #   python      pandas, scipy and their needs    PYTHONPATH=M/python /usr/bin/python3 -c 'import pandas, scipy.stats'
@@ -9,6 +9,7 @@
 #   mapped      one file of 128 MiB              touch-mapped M/mapped [SEED]
 #   sources     24 C files and 120 headers       gcc -fsyntax-only -I M/sources/include M/sources/*.c
 #   repository  the kernel's headers, in git     git --no-optional-locks -C M/repository status
+#   r           R with its base packages         R_HOME=M/r LD_LIBRARY_PATH=M/r/lib M/r/bin/exec/R --no-echo -f M/r/fit.R
 #
 # Nothing may change these; a job that writes takes a copy.
 set -eu
@@ -58,6 +59,14 @@ build_clips() {
 
 build_headers() {
     cp -RLp /usr/include/linux "$1"
+}
+
+build_r() {
+    "$SOURCE/scripts/install-packages.sh" r-base-core >&2
+    cp -RLp /usr/lib/R "$1"
+    cp -RLp /usr/share/R/share "$1"
+    echo 'library(splines); library(grid); print(coef(lm(dist ~ bs(speed), cars)))' >"$1/fit.R"
+    backdate "$1"
 }
 
 build_mapped() {
