@@ -184,7 +184,11 @@ static void consider_defaults(struct search *search)
 bool store_place_is_refused(const struct mounts *mounts)
 {
     const char *named = getenv("IOL_STORE");
-    return named && *named == '/' && is_shared(mounts_reach(mounts, named));
+    char directory[PATH_MAX] = "", path[2 * PATH_MAX];
+    if (!named || !*named || (*named != '/' && !getcwd(directory, sizeof directory)))
+        return false;
+    snprintf(path, sizeof path, "%s/%s", directory, named);
+    return is_shared(mounts_reach(mounts, path));
 }
 
 bool store_place_find(struct store_place *place, bool create)
@@ -193,11 +197,13 @@ bool store_place_find(struct store_place *place, bool create)
     struct search search = {.best = place, .create = create};
     *place = (struct store_place){.problem = "no place has been tried"};
     mounts_read(&search.mounts);
-    if (named && *named && !store_place_is_refused(&search.mounts))
+    bool is_refused = store_place_is_refused(&search.mounts);
+    if (named && *named && !is_refused)
         consider(&search, named, "", NAMED);
     else
         consider_defaults(&search);
     mounts_free(&search.mounts);
+    place->passed_over = is_refused;
     return !place->problem;
 }
 

@@ -17,6 +17,7 @@ struct store_place {
     char path[PATH_MAX];
     enum store_medium medium;
     bool noexec;
+    bool passed_over;    /* this is not IOL_STORE, since that is shared */
     const char *problem; /* why `path` cannot be used, or NULL */
 };
 

@@ -133,7 +133,8 @@ static void check_limits(struct checkup *checkup)
         format_text("up to %s", format_count(files.rlim_max).text),
         "The daemon serves fewer programs and files. Raise the hard limit (ulimit -Hn) to 4096 or more.");
     check_unlimited(checkup, "address space", RLIMIT_AS,
-                    "A program that cannot map the whole cache does without it. Run: ulimit -v unlimited");
+                    "A daemon that starts under it has a smaller cache, and a larger one cannot serve it. Run: ulimit "
+                    "-v unlimited");
     check_unlimited(checkup, "file size", RLIMIT_FSIZE,
                     "The cache is a file in memory and must fit this limit. Run: ulimit -f unlimited");
     uint64_t watches = strtoull(machine_setting("/proc/sys/fs/inotify/max_user_watches").text, NULL, 10);
@@ -229,8 +230,11 @@ static void check_store(struct checkup *checkup)
         add(checkup, "store", SLOW, format_text("%s: %s", place.path, dlerror()),
             "Nothing from a slow mount outlasts the daemon. Install SQLite's library, or IO-Lite from its archive.");
     else
-        add(checkup, "store", usable && place.medium == STORE_ON_DISK ? GOOD : SLOW,
-            format_text("%s: %s", place.path, usable ? media[place.medium] : place.problem),
+        add(checkup, "store",
+            usable && place.medium == STORE_ON_DISK && !place.noexec && !place.passed_over ? GOOD : SLOW,
+            format_text("%s: %s%s%s", place.path, usable ? media[place.medium] : place.problem,
+                        place.noexec ? ", but mounted noexec, so libraries come from their mounts" : "",
+                        place.passed_over ? "; IOL_STORE is on a network filesystem, and is passed over" : ""),
             "It keeps copies from slow mounts. Set IOL_STORE to a directory of your own on a local disk.");
 }
 
