@@ -40,6 +40,7 @@
 #include "daemon/requests/table.h"
 #include "daemon/sizing/sizing.h"
 #include "daemon/stable/changes.h"
+#include "daemon/stable/open_copies.h"
 #include "daemon/stable/stable.h"
 #include "daemon/store/store.h"
 #include "daemon/tables/buffer_refs.h"
@@ -84,6 +85,12 @@ static void fit_address_space(void)
 }
 
 /* The start-up list. Each function that is passed here is how a lower layer tells a higher one. */
+static void invalidating(struct file *file)
+{
+    tracing_changed(file);
+    open_copies_untie(file);
+}
+
 static void start_all(void)
 {
     limits_start();
@@ -100,7 +107,7 @@ static void start_all(void)
     buffer_refs_start();
     files_start(lifecycle_expire_later);
     replace_start((struct replace_hooks){.assign = file_policy_assign, .evicted = programs_prompt});
-    lifecycle_start((struct lifecycle_hooks){.invalidating = tracing_changed, .removing = file_policy_forget});
+    lifecycle_start((struct lifecycle_hooks){.invalidating = invalidating, .removing = file_policy_forget});
     reader_start();
     fill_start();
     watch_start();
@@ -111,6 +118,7 @@ static void start_all(void)
     clients_start(descriptors / 2, (struct client_hooks){.ending = references_finish, .swept = buffers_scan_refs});
     references_start(stable_used);
     store_start(settings.store_bytes, budget_review);
+    open_copies_start();
     tier_start();
     sizing_start();
     rulebook_start(file_policy_rules_changed);

@@ -23,7 +23,7 @@
 
 #include "protocol/processor.h"
 
-#define IOL_PROTOCOL 2
+#define IOL_PROTOCOL 3
 
 /* The arena's units. The kernel's own pages and huge pages may be larger; see protocol/processor.h. */
 #define IOL_PAGE ((size_t)4096)
@@ -87,7 +87,10 @@ struct iol_file {
     _Atomic uint64_t device, inode, size;
     _Atomic int64_t ctime_ns;
     _Atomic uint64_t data_version; /* names this version of the file's bytes */
-    _Atomic uint32_t retry_ms;
+    union {
+        _Atomic uint32_t retry_ms;
+        _Atomic uint32_t chunk_map; /* while it is ready: its place in the heap of names, or 0; see chunks.h */
+    };
     _Atomic uint8_t state, trust, reason;
     _Atomic uint8_t has_descriptor; /* a hint: the daemon can fill without being offered one */
     _Atomic uint32_t next;

@@ -54,6 +54,13 @@ enum iol_op {
     IOL_OP_OFFER_REMOTE = 44, /* `remote`. Reply: `fetch.seq` */
     IOL_OP_DONATE,            /* a pipe, and `fetch` for the blocks in it. Reply: `range.count` blocks were taken */
 
+    /* On the datagram socket; see protocol/stored.h. All but the first have `stored`. */
+    IOL_OP_OFFER_STORED = 48, /* `remote`; text: struct iol_stored_offer */
+    IOL_OP_CHECK_PAGES,       /* answered when the range's stored pages have been checked */
+    IOL_OP_PAGES_READ,        /* text: ranges. With a pipe that holds them, or else the daemon fetches them */
+    IOL_OP_MAPPED,            /* the range is mapped at the address, and the daemon is to see what is touched */
+    IOL_OP_UNMAPPING,         /* answered after a last look at that mapping, or with no address, at all */
+
     IOL_OP_MANAGERS = 64, /* those of protocol/managers.h start here */
     IOL_OPS = 96
 };
@@ -120,6 +127,9 @@ struct iol_message {
             uint32_t tag;
             int32_t fd; /* in the sender */
         } remote;
+        struct {
+            uint64_t seq, start, end, address;
+        } stored;
         uint64_t words[6];
     };
 };

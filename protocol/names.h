@@ -28,8 +28,10 @@
 /* A file up to this size is fetched while its reader waits. */
 #define IOL_SMALL_COPY (256 << 10)
 
-/* So is one up to this size, if most of it will be read. A fetch in the background would transfer it a second time. */
-#define IOL_MEDIUM_COPY (8 << 20)
+/* A larger file gets its real descriptor, whose round trips are little beside its size. */
+#define IOL_LARGEST_STAND_IN (4 << 20)
+
+#define IOL_LOGGED_WRITES 4096
 
 #define IOL_MINOR_BITS 20
 
@@ -114,6 +116,10 @@ struct iol_names {
     uint32_t unexamined;              /* new names that may be links to files which are known under another */
     char store[IOL_STABLE_PATH - 32]; /* the directory of the copies; "" if there is none */
 
+    /* A ring of the generations of the files that were written while a copy of them may have been open. */
+    _Atomic uint32_t writes;
+    uint32_t written[IOL_LOGGED_WRITES];
+
     _Alignas(64) uint32_t buckets[IOL_MAX_NAMES];
     struct iol_name entries[IOL_MAX_NAMES];
     char heap[IOL_NAME_HEAP_UNITS * IOL_NAME_HEAP_UNIT + IOL_MAX_LISTING + IOL_PAGE]; /* a torn length stays inside */
@@ -181,6 +187,12 @@ static inline bool iol_everyone_reads(const struct iol_metadata *attributes)
 {
     const unsigned everyone = S_IRUSR | S_IRGRP | S_IROTH;
     return (attributes->mode & everyone) == everyone;
+}
+
+/* Whether a caller with these wants takes the path of a copy of that size. */
+static inline bool iol_wants_copy_of(unsigned wants, uint64_t size)
+{
+    return wants & IOL_WANT_COPY && (size <= IOL_LARGEST_STAND_IN || wants & (IOL_WANT_WHOLE | IOL_WANT_CODE));
 }
 
 /* A watch on its directory tells of a change to a file, unless that is made through another of the file's names. */

@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <sys/ioctl.h>
 
 #include "protocol/sys.h"
 
@@ -40,21 +41,49 @@ static long splice_all(int fd, int pipe, uint64_t offset, uint64_t end)
     return 0;
 }
 
-int iol_remote_pipe(int fd, uint64_t size, uint32_t first, uint32_t *count)
+/* The ends of a pipe with room for so many pages, or if the user may not have that, for one block. */
+static int make_pipe(int ends[2], uint64_t *pages)
 {
-    int ends[2] = {-1, -1};
     long error = IOL_SYS(pipe2, ends, O_CLOEXEC | O_NONBLOCK);
-    if (error)
-        return (int)error;
-    if (*count > IOL_MOST_DONATED)
-        *count = IOL_MOST_DONATED;
-    /* A new pipe holds one block, and the user may be allowed no more. */
-    if (*count > 1 && IOL_SYS(fcntl, ends[1], F_SETPIPE_SZ, *count * IOL_BLOCK) < 0)
-        *count = 1;
-    uint64_t end = ((uint64_t)first + *count) * IOL_BLOCK;
-    error = splice_all(fd, ends[1], first * IOL_BLOCK, end < size ? end : size);
+    if (!error && *pages > IOL_CHUNK_PAGES && IOL_SYS(fcntl, ends[1], F_SETPIPE_SZ, *pages * IOL_PAGE) < 0)
+        *pages = IOL_CHUNK_PAGES;
+    return (int)error;
+}
+
+static int fill_pipe(const int ends[2], int fd, const struct iol_range *ranges, size_t count)
+{
+    long error = 0;
+    for (size_t i = 0; !error && i < count; i++)
+        error = splice_all(fd, ends[1], ranges[i].start, ranges[i].end);
     iol_close(ends[1]);
     if (error)
         iol_close(ends[0]);
     return error ? (int)error : ends[0];
+}
+
+int iol_remote_pipe(int fd, uint64_t size, uint32_t first, uint32_t *count)
+{
+    int ends[2] = {-1, -1};
+    uint64_t pages = (*count < IOL_MOST_DONATED ? *count : IOL_MOST_DONATED) * IOL_CHUNK_PAGES;
+    int error = make_pipe(ends, &pages);
+    *count = pages / IOL_CHUNK_PAGES;
+    uint64_t end = ((uint64_t)first + *count) * IOL_BLOCK;
+    return error ? error : fill_pipe(ends, fd, &(struct iol_range){first * IOL_BLOCK, end < size ? end : size}, 1);
+}
+
+int iol_pipe_of_ranges(int fd, const struct iol_range *ranges, size_t count)
+{
+    int ends[2] = {-1, -1};
+    uint64_t pages = 0;
+    for (size_t i = 0; i < count; i++)
+        pages += iol_pages_in(ranges[i].end - ranges[i].start);
+    int error = make_pipe(ends, &pages);
+    return error ? error : fill_pipe(ends, fd, ranges, count);
+}
+
+bool iol_pipe_holds(int pipe, uint64_t bytes)
+{
+    int held = 0;
+    return IOL_SYS(fcntl, pipe, F_GETPIPE_SZ) > 0 && (IOL_SYS(fcntl, pipe, F_GETFL) & O_ACCMODE) == O_RDONLY &&
+           IOL_SYS(ioctl, pipe, FIONREAD, &held) == 0 && (uint64_t)held == bytes;
 }

@@ -9,6 +9,7 @@
 #ifndef PROTOCOL_REMOTE_H
 #define PROTOCOL_REMOTE_H
 
+#include "protocol/chunks.h"
 #include "protocol/identity.h"
 #include "protocol/message.h"
 
@@ -32,5 +33,11 @@ struct iol_message iol_remote_offer(int fd, const struct iol_attributes *attribu
 /* A pipe that holds up to `*count` blocks of a file of `size` bytes, and how many that is; or a negative errno value.
  */
 int iol_remote_pipe(int fd, uint64_t size, uint32_t first, uint32_t *count);
+
+/* The same for ranges that begin at pages and take up IOL_MOST_DONATED blocks at most, one after another. */
+int iol_pipe_of_ranges(int fd, const struct iol_range *ranges, size_t count);
+
+/* For the daemon: whether a descriptor is the reading end of a pipe that holds just so many bytes. */
+bool iol_pipe_holds(int pipe, uint64_t bytes);
 
 #endif

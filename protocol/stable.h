@@ -25,25 +25,23 @@
 enum iol_want {
     IOL_WANT_NOFOLLOW = 1 << 0, /* of a final symbolic link itself */
     IOL_WANT_LISTING = 1 << 1,
-    IOL_WANT_COPY = 1 << 2,    /* a small file is fetched while the caller waits; a large one is left on the mount */
-    IOL_WANT_WHOLE = 1 << 3,   /* with COPY: a large file is mapped or much read, so fetch it for the next time */
+    IOL_WANT_COPY = 1 << 2,    /* a small file is fetched while the caller waits; a large one is stored as it is read */
+    IOL_WANT_WHOLE = 1 << 3,   /* with COPY: a large file is fetched too, for the next time */
     IOL_WANT_EXECUTE = 1 << 4, /* these three are access(2)'s X_OK, W_OK and R_OK, shifted */
     IOL_WANT_WRITE = 1 << 5,
     IOL_WANT_READ = 1 << 6,
     IOL_WANT_WAIT = 1 << 7, /* with WHOLE: the answer waits for the copy, however long that takes */
     IOL_WANT_PASSAGE =
         1 << 8, /* not the attributes after all, so a directory that has only gained or lost names will do */
-    IOL_WANT_AHEAD = 1 << 9,  /* nobody will use the answer now, so the last name needs no watch of its own */
-    IOL_WANT_MOST = 1 << 10,  /* with COPY: most of the file will be read, so one of medium size counts as small */
-    IOL_WANT_EARLY = 1 << 11, /* with WHOLE: only one more step was read, so the daemon may decline */
-    IOL_WANTS = (1 << 12) - 1
+    IOL_WANT_AHEAD = 1 << 9, /* nobody will use the answer now, so the last name needs no watch of its own */
+    IOL_WANT_CODE = 1 << 10, /* with COPY: the loader asks, and takes a complete copy of any size */
+    IOL_WANTS = (1 << 11) - 1
 };
-_Static_assert(IOL_WANTS == 2 * IOL_WANT_EARLY - 1, "every want is in the set");
+_Static_assert(IOL_WANTS == 2 * IOL_WANT_CODE - 1, "every want is in the set");
 
 /* In place of wants in a client's ring: the entry's check will soon be too old. */
 #define IOL_WANT_RENEWAL (1 << 20)
 
-#define IOL_EARLY_STEPS 64 /* in a file */
 #define IOL_WANT_ACCESS_SHIFT 4
 #define IOL_WANT_ACCESS (IOL_WANT_EXECUTE | IOL_WANT_WRITE | IOL_WANT_READ)
 
@@ -59,7 +57,6 @@ enum iol_outcome {
 #define IOL_RESOLVED_EXECUTABLE 1 /* the tree's mount and the store's both allow PROT_EXEC */
 #define IOL_RESOLVED_RACY 2       /* the original may have changed since it was copied, and kept its times */
 #define IOL_RESOLVED_FETCHED 4    /* the copy was made while the caller waited */
-#define IOL_RESOLVED_DECLINED 8   /* there is no copy, and none is being fetched */
 
 /* The text of a reply that has a copy to give. */
 struct iol_copy_paths {

@@ -218,11 +218,12 @@ static enum iol_outcome finish_file(struct iol_walk *walk)
     const struct iol_name *file = here(walk);
     if (walk->names->unexamined && !walk->examined && !(file->flags & IOL_NAME_WATCHED))
         return lacking(walk, IOL_NEED_EXAMINED);
+    if (!iol_wants_copy_of(walk->wants, file->attributes.size))
+        return IOL_PATH_FOUND;
     /* The mount does not see the opening of a copy, and so cannot refuse it. */
-    if (walk->wants & IOL_WANT_COPY && file->copy && !iol_everyone_reads(&file->attributes))
+    if (file->copy && !iol_everyone_reads(&file->attributes))
         return require_access(walk, R_OK);
-    if (!(walk->wants & IOL_WANT_COPY) || file->copy ||
-        (file->flags & IOL_NAME_OPENED && !(walk->wants & IOL_WANT_WHOLE)))
+    if (file->copy || (file->flags & IOL_NAME_OPENED && !(walk->wants & IOL_WANT_WHOLE)))
         return IOL_PATH_FOUND;
     return lacking(walk, IOL_NEED_COPY) == IOL_PATH_UNKNOWN ? IOL_PATH_UNKNOWN : IOL_PATH_FOUND;
 }

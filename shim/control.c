@@ -8,21 +8,17 @@
 #include <string.h>
 #include <sys/file.h>
 #include <sys/ioctl.h>
-#include <sys/mman.h>
 #include <unistd.h>
 
 #include "libiol/entry.h"
 #include "libiol/fd/fd.h"
-#include "libiol/fd/mapped.h"
 #include "libiol/fd/stand_in.h"
 #include "libiol/fd/write_behind.h"
-#include "libiol/meter/calls.h"
 #include "libiol/path/path.h"
 #include "libiol/pointer.h"
 #include "protocol/sys.h"
 #include "shim/program.h"
 #include "shim/sandbox.h"
-#include "shim/start.h"
 #include "shim/watch.h"
 
 #define ONE_MORE_WORD(last)                                                                                            \
@@ -40,19 +36,20 @@ static bool is_lock_command(int command)
            command == F_OFD_SETLK || command == F_OFD_SETLKW;
 }
 
-static void swap_for_fcntl(int fd, int command)
+static int swap_for_fcntl(int fd, int command)
 {
     const struct iol_original *original;
-    if (command == F_SETLK || command == F_SETLKW)
-        iol_stand_in_locking(fd);
-    else if (command != F_DUPFD && command != F_DUPFD_CLOEXEC && command != F_GETFD && command != F_SETFD &&
-             (command != F_GETFL || iol_stand_in_role(fd, &original) != IOL_ROLE_COPY))
+    if (is_lock_command(command))
+        return iol_stand_in_locking(fd, command == F_SETLK || command == F_SETLKW);
+    if (command != F_DUPFD && command != F_DUPFD_CLOEXEC && command != F_GETFD && command != F_SETFD &&
+        (command != F_GETFL || iol_stand_in_role(fd, &original) != IOL_ROLE_COPY))
         iol_stand_in_swap(fd);
+    return 0;
 }
 
-void shim_before_fcntl(int fd, int command, const void *argument)
+int shim_before_fcntl(int fd, int command, const void *argument)
 {
-    swap_for_fcntl(fd, command);
+    int error = swap_for_fcntl(fd, command);
     /* With O_APPEND set, a journal would be written out at the end and not at its offsets. */
     if (is_lock_command(command) || command == F_SETFL)
         iol_write_behind_flush_all();
@@ -66,6 +63,7 @@ void shim_before_fcntl(int fd, int command, const void *argument)
         shim_before_watching((uintptr_t)argument & DN_MODIFY);
     if (command == F_SETLEASE && (int)(intptr_t)argument != F_UNLCK)
         iol_fd_exclude(fd);
+    return error;
 }
 
 void shim_after_fcntl(int fd, int command, long argument, long result)
@@ -83,54 +81,32 @@ void shim_after_fcntl(int fd, int command, long argument, long result)
         iol_path_locked(fd, ((const struct flock *)argument)->l_type == F_WRLCK);
 }
 
-#define CONTROL_FAMILY(suffix)                                                                                         \
+#define LOCKF(suffix)                                                                                                  \
     ENTRY(int, lockf##suffix, int fd, int command, off_t length)                                                       \
     {                                                                                                                  \
         iol_write_behind_flush_all();                                                                                  \
         shim_before_posix_lock();                                                                                      \
-        iol_stand_in_locking(fd);                                                                                      \
+        int error = iol_stand_in_locking(fd, true);                                                                    \
         iol_fd_changing(fd);                                                                                           \
-        int result = REAL(lockf##suffix)(fd, command, length);                                                         \
+        int result = error ? (int)iol_result(error) : REAL(lockf##suffix)(fd, command, length);                        \
         iol_source_suspect_all();                                                                                      \
         if (result == 0 && (command == F_LOCK || command == F_TLOCK))                                                  \
             iol_path_locked(fd, true);                                                                                 \
         return result;                                                                                                 \
-    }                                                                                                                  \
-    ENTRY(void *, mmap##suffix, void *address, size_t length, int protection, int flags, int fd, off_t offset)         \
-    {                                                                                                                  \
-        shim_before_mapping(length, protection, flags, fd);                                                            \
-        return REAL(mmap##suffix)(address, length, protection, flags, fd, offset);                                     \
     }
 
 #define FCNTL(name)                                                                                                    \
     ENTRY(int, name, int fd, int command, ...)                                                                         \
     {                                                                                                                  \
         long argument = ONE_MORE_WORD(command);                                                                        \
-        shim_before_fcntl(fd, command, (const void *)argument);                                                        \
-        int result = REAL(name)(fd, command, argument);                                                                \
+        int error = shim_before_fcntl(fd, command, (const void *)argument);                                            \
+        int result = error ? (int)iol_result(error) : REAL(name)(fd, command, argument);                               \
         shim_after_fcntl(fd, command, argument, result);                                                               \
         return result;                                                                                                 \
     }
 
-void shim_before_mapping(size_t length, int protection, int flags, int fd)
-{
-    if (fd < 0 || flags & MAP_ANONYMOUS)
-        return;
-    iol_stand_in_mapping(fd, length, protection);
-    if (iol_metering())
-        iol_meter_mapping(fd, length);
-    iol_fd_await_writes(fd);
-    if (flags & MAP_SHARED) {
-        shim_start();
-        if (iol_interposing())
-            iol_fd_mapping(fd);
-        else if (shim_may_mark())
-            iol_mark_mapping(fd);
-    }
-}
-
-CONTROL_FAMILY()
-CONTROL_FAMILY(64)
+LOCKF()
+LOCKF(64)
 FCNTL(fcntl)
 #ifdef __GLIBC__
 FCNTL(fcntl64)
@@ -138,6 +114,13 @@ FCNTL(fcntl64)
 FCNTL(__fcntl)
 #endif
 #endif
+
+int shim_before_flock(int fd, int operation)
+{
+    int error = iol_stand_in_locking(fd, false);
+    iol_write_behind_flush_all();
+    return operation & LOCK_UN ? 0 : error;
+}
 
 void shim_after_flock(int fd, int operation, long result)
 {
@@ -148,9 +131,8 @@ void shim_after_flock(int fd, int operation, long result)
 
 ENTRY(int, flock, int fd, int operation)
 {
-    iol_stand_in_swap(fd);
-    iol_write_behind_flush_all();
-    int result = REAL(flock)(fd, operation);
+    int error = shim_before_flock(fd, operation);
+    int result = error ? (int)iol_result(error) : REAL(flock)(fd, operation);
     shim_after_flock(fd, operation, result);
     return result;
 }

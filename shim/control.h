@@ -4,7 +4,10 @@
 
 #include <sys/socket.h>
 
-void shim_before_fcntl(int fd, int command, const void *argument);
+/* These two give 0, or the negative errno value with which the call must fail. */
+int shim_before_fcntl(int fd, int command, const void *argument);
+int shim_before_flock(int fd, int operation);
+
 void shim_after_fcntl(int fd, int command, long argument, long result);
 void shim_after_flock(int fd, int operation, long result);
 void shim_before_ioctl(int fd, unsigned long request, long argument);
@@ -13,6 +16,5 @@ void shim_after_replacing(int from, int to, long result);
 void shim_before_close_range(unsigned first, unsigned last, int flags);
 void shim_before_sending(const struct msghdr *message);
 void shim_before_sending_many(const struct mmsghdr *messages, unsigned count);
-void shim_before_mapping(size_t length, int protection, int flags, int fd);
 
 #endif

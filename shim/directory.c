@@ -108,7 +108,7 @@ static int descriptor_of(struct stream *stream)
     if (stream->fd >= 0)
         return stream->fd;
     unsigned epoch = iol_fd_epoch();
-    int fd = iol_original_open(&stream->original, O_PATH | O_DIRECTORY | O_CLOEXEC);
+    int fd = iol_original_open(&stream->original, O_PATH | O_DIRECTORY | O_CLOEXEC, -1);
     if (fd < 0)
         return fd;
     iol_count(IOL_COUNT_STABLE_MOUNT_CALLS, 1);

@@ -45,7 +45,7 @@ SYNCING(sync_file_range, (fd, offset, length, flags), int fd, off_t offset, off_
         shim_meter_end();                                                                                              \
         if (shim_next_exit)                                                                                            \
             shim_next_exit(status);                                                                                    \
-        iol_write_behind_stop();                                                                                       \
+        iol_fd_exiting();                                                                                              \
         for (;;)                                                                                                       \
             IOL_SYS(exit_group, status);                                                                               \
     }

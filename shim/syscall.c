@@ -14,6 +14,7 @@
 #include "shim/control.h"
 #include "shim/environment.h"
 #include "shim/limit.h"
+#include "shim/mapping.h"
 #include "shim/path_calls.h"
 #include "shim/process.h"
 #include "shim/view.h"
@@ -61,9 +62,6 @@ static void before_call(long number, const long *word)
     case SYS_dup2:
     case SYS_dup3:
         shim_before_replacing(fd, (int)word[1]);
-        break;
-    case SYS_fcntl:
-        shim_before_fcntl(fd, (int)word[1], (const void *)word[2]);
         break;
     case SYS_ioctl:
         shim_before_ioctl(fd, word[1], word[2]);
@@ -130,8 +128,8 @@ static void before_call(long number, const long *word)
         shim_stand_down();
         shim_assume_in_reach(false); /* only opening the file would tell */
         break;
-    case SYS_mmap:
-        shim_before_mapping(word[1], (int)word[2], (int)word[3], (int)word[4]);
+    case SYS_munmap:
+        shim_before_unmapping((const void *)word[0], word[1]);
         break;
     case SYS_prctl:
         shim_before_prctl(word[0], word[1], word[2]);
@@ -141,6 +139,7 @@ static void before_call(long number, const long *word)
         if ((fd == SECCOMP_SET_STRICT && !(int)word[1]) || (fd == SECCOMP_SET_FILTER && word[2]))
             shim_before_filter(fd == SECCOMP_SET_FILTER ? (const void *)word[2] : NULL);
         break;
+    case SYS_fcntl:
     case SYS_futex:
     case SYS_gettid:
         break;
@@ -183,6 +182,29 @@ static void after_call(long number, const long *word, long result)
 static long call(long number, const long *word)
 {
     return iol_syscall6(number, word[0], word[1], word[2], word[3], word[4], word[5]);
+}
+
+/* For the calls that the shim may refuse, or make in its own way. */
+static long call_or_answer(long number, const long *word)
+{
+    long result = 0;
+    switch (number) {
+    case SYS_fcntl:
+        result = shim_before_fcntl((int)word[0], (int)word[1], (const void *)word[2]);
+        break;
+    case SYS_flock:
+        result = shim_before_flock((int)word[0], (int)word[1]);
+        break;
+    case SYS_mmap:
+        result = shim_map(
+            &(struct iol_map_call){(void *)word[0], word[1], (int)word[2], (int)word[3], (int)word[4], word[5]});
+        return result == IOL_PASS ? call(number, word) : result;
+    case SYS_mremap:
+        return shim_remap((void *)word[0], word[1], word[2], (int)word[3], (void *)word[4]);
+    default:
+        break;
+    }
+    return result ? result : call(number, word);
 }
 
 static long make_process(long number, const long *word)
@@ -244,7 +266,10 @@ ENTRY(long, syscall, long number, ...)
     else if (number == SYS_execve || number == SYS_execveat)
         result = replace_process(number, word);
     else
-        result = call(number, word);
+        result = call_or_answer(number, word);
+    if (number == SYS_write || number == SYS_writev || number == SYS_pwrite64 || number == SYS_pwritev ||
+        number == SYS_pwritev2 || number == SYS_ftruncate || number == SYS_fallocate)
+        iol_tell_of_suspicion();
     if (number == SYS_fallocate)
         iol_mark_failed_change((int)word[0], (int)-result);
     if (late_error || iol_sys_failed(result))

@@ -5,6 +5,7 @@
 #include "libiol/entry.h"
 #include "libiol/fd/fd.h"
 #include "libiol/fd/mapped.h"
+#include "libiol/fd/sending.h"
 #include "libiol/fd/stand_in.h"
 #include "libiol/fd/write_behind.h"
 #include "libiol/meter/calls.h"
@@ -26,6 +27,18 @@ static int allocated(int fd, int result)
 {
     iol_mark_failed_change(fd, result < 0 ? errno : result);
     return changed(result);
+}
+
+typedef ssize_t real_sendfile(int to, int from, off_t *offset, size_t length);
+
+static ssize_t send_file(real_sendfile *real, int to, int from, off_t *offset, size_t length)
+{
+    struct iol_sending sending;
+    iol_fd_reading(from);
+    iol_fd_changing(to);
+    iol_sending_begin(&sending, from, offset, length);
+    ssize_t result = IOL_METERED(iol_meter_copy, real(to, sending.fd, sending.offset, length), from, to, length);
+    return wrote(to, iol_sending_end(&sending, result));
 }
 
 #define WROTE(call) wrote(fd, IOL_METERED(iol_meter_write, call, fd))
@@ -61,10 +74,7 @@ ENTRY(ssize_t, writev, int fd, const struct iovec *parts, int count)
     }                                                                                                                  \
     ENTRY(ssize_t, sendfile##suffix, int to, int from, off_t *offset, size_t length)                                   \
     {                                                                                                                  \
-        iol_fd_reading(from);                                                                                          \
-        iol_fd_changing(to);                                                                                           \
-        return wrote(to,                                                                                               \
-                     IOL_METERED(iol_meter_copy, REAL(sendfile##suffix)(to, from, offset, length), from, to, length)); \
+        return send_file(REAL(sendfile##suffix), to, from, offset, length);                                            \
     }                                                                                                                  \
     ENTRY(int, ftruncate##suffix, int fd, off_t length)                                                                \
     {                                                                                                                  \
@@ -85,18 +95,26 @@ ENTRY(ssize_t, writev, int fd, const struct iovec *parts, int count)
 WRITE_FAMILY()
 WRITE_FAMILY(64)
 
-#define KERNEL_COPY(name)                                                                                              \
-    ENTRY(ssize_t, name, int from, off_t *from_offset, int to, off_t *to_offset, size_t length, unsigned flags)        \
-    {                                                                                                                  \
-        iol_stand_in_copying(from, to);                                                                                \
-        iol_fd_reading(from);                                                                                          \
-        iol_fd_changing(to);                                                                                           \
-        return wrote(to, IOL_METERED(iol_meter_copy, REAL(name)(from, from_offset, to, to_offset, length, flags),      \
-                                     from, to, length));                                                               \
-    }
+/* The kernel does this only within a filesystem, and there the server may do it itself. */
+ENTRY(ssize_t, copy_file_range, int from, off_t *from_offset, int to, off_t *to_offset, size_t length, unsigned flags)
+{
+    iol_stand_in_copying(from, to);
+    iol_fd_reading(from);
+    iol_fd_changing(to);
+    return wrote(to, IOL_METERED(iol_meter_copy, REAL(copy_file_range)(from, from_offset, to, to_offset, length, flags),
+                                 from, to, length));
+}
 
-KERNEL_COPY(copy_file_range)
-KERNEL_COPY(splice)
+ENTRY(ssize_t, splice, int from, off_t *from_offset, int to, off_t *to_offset, size_t length, unsigned flags)
+{
+    struct iol_sending sending;
+    iol_fd_reading(from);
+    iol_fd_changing(to);
+    iol_sending_begin(&sending, from, from_offset, length);
+    ssize_t result = IOL_METERED(iol_meter_copy, REAL(splice)(sending.fd, sending.offset, to, to_offset, length, flags),
+                                 from, to, length);
+    return wrote(to, iol_sending_end(&sending, result));
+}
 
 /* libc writes these through a stream of its own making. */
 ENTRY(int, vdprintf, int fd, const char *format, va_list arguments)

@@ -92,7 +92,7 @@ static void with_priority(void)
     for (int i = 0; i < 3 * FILES; i++)
         use((int)random_below(&seed, FILES),
             (struct store_terms){names[random_below(&seed, 20)], policies[random_below(&seed, 8)],
-                                 (int)random_below(&seed, 3)});
+                                 (int)random_below(&seed, 3), 0});
     store_table_check();
     ok(store_bytes(0) <= HALF && store_bytes(0) > HALF / 2, "any mixture of terms keeps to the limit");
 }

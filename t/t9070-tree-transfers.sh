@@ -1,5 +1,5 @@
 #!/bin/bash
-# What a stable tree's first run costs the server: a file comes once, and whole only if much of it is read.
+# What a stable tree's first run costs the server: a file comes once, and only as far as it is read.
 . "$(dirname "$0")/lib-stable.sh"
 
 FILES=24
@@ -37,13 +37,13 @@ check "and a change to it at the server is seen by the next job" transfers $((FI
 
 start_with_empty_store
 check "nor are all large files of which a little is read" transfers 30 'head -qc 512K *.tar | cksum'
-check "but the first is" counter_is store_files -eq 1
-check "and so are those that are read on" raises store_fetches 5 transfers 130 'cat *.tar | cksum'
+check "only that little is stored" counter_is store_bytes -eq $((6 << 19))
+check "until they are read on" raises store_fetches 6 transfers 84 'cat *.tar | cksum'
 
 start_with_empty_store
 # shellcheck disable=SC2016 # for another shell
 check "nor when each has a process of its own" transfers 30 'for f in *.tar; do head -c 512K $f; done | cksum'
-check "but for the first" counter_is store_files -eq 1
+check "of which again only that is stored" counter_is store_bytes -eq $((6 << 19))
 
 start_with_empty_store
 check "large files that are read whole come little more than once" transfers 84 'ls *.tar | xargs -n 1 cksum'
@@ -55,5 +55,5 @@ check "and is cached in memory" eventually raises hit_bytes $((11 << 20)) transf
 
 start_with_empty_store
 check "one file that is read whole brings no others" transfers 2 'cksum aa.wav; head -qc 10 *.wav'
-check "to the store" counter_is store_files -eq 1
+check "to the store" counter_is store_bytes -le $((FILE_BYTES + FILES * 4096))
 done_testing

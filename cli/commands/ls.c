@@ -92,7 +92,7 @@ static void print_stored(const json_t *stored)
     json_array_foreach (stored, index, file) {
         if (!index)
             printf("\n%10s  %s\n", "STORED", "PATH");
-        printf("%10s  ", size_format(answer_number(file, "size")).text);
+        printf("%10s  ", size_format(answer_number(file, "stored_bytes")).text);
         format_print(stdout, answer_text(file, "path"));
         putchar('\n');
     }

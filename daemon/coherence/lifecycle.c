@@ -76,11 +76,11 @@ void lifecycle_expire_later(void)
 
 static void expire(void)
 {
-    /* A file is not empty while the compressed tier has blocks of it. */
+    /* A file is not empty while the compressed tier or the store has blocks of it. */
     for (struct file *file = files_longest_empty(), *next; file && loop_now_ms() - file->since_ms >= EMPTY_LIFE_MS;
          file = next) {
         next = TAILQ_NEXT(file, queue);
-        if (tier_knows(file))
+        if (tier_knows(file) || file->parts)
             files_requeue(file);
     }
     while (remove_empty(EMPTY_LIFE_MS))

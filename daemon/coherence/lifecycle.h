@@ -5,8 +5,8 @@
 #include "daemon/tables/files.h"
 
 struct lifecycle_hooks {
-    void (*invalidating)(const struct file *file); /* it is about to lose all its blocks */
-    void (*removing)(const struct file *file);     /* it is about to lose its id */
+    void (*invalidating)(struct file *file);   /* it is about to lose all its blocks */
+    void (*removing)(const struct file *file); /* it is about to lose its id */
 };
 
 void lifecycle_start(struct lifecycle_hooks upward);

@@ -1,7 +1,6 @@
 #include "daemon/io/donations.h"
 
 #include <fcntl.h>
-#include <sys/ioctl.h>
 #include <sys/uio.h>
 #include <unistd.h>
 
@@ -92,11 +91,8 @@ void donations_advance(void)
 static bool is_sound(const struct file *file, int pipe, uint32_t first, uint32_t count)
 {
     uint64_t start = first * IOL_BLOCK, end = start + count * IOL_BLOCK;
-    int held;
     return file && file->state == IOL_FILE_READY && file->tag & IOL_TAG_REMOTE && count && count <= IOL_MOST_DONATED &&
-           end - IOL_BLOCK < file->size && fcntl(pipe, F_GETPIPE_SZ) > 0 &&
-           (fcntl(pipe, F_GETFL) & O_ACCMODE) == O_RDONLY && ioctl(pipe, FIONREAD, &held) == 0 &&
-           (uint64_t)held == (end < file->size ? end : file->size) - start;
+           end - IOL_BLOCK < file->size && iol_pipe_holds(pipe, (end < file->size ? end : file->size) - start);
 }
 
 void donations_take(struct file *file, int pipe, uint32_t first, uint32_t count, enum arrival arrival,

@@ -9,9 +9,11 @@
 #include "daemon/eviction/budget.h"
 #include "daemon/eviction/replace.h"
 #include "daemon/io/transfer.h"
+#include "daemon/store/parts.h"
 #include "daemon/tier/tier.h"
 #include "protocol/fault.h"
 #include "protocol/identity.h"
+#include "protocol/sys.h"
 
 #define MOST_QUEUED 16384 /* of each kind */
 
@@ -23,6 +25,7 @@ struct request {
     struct file *file;
     uint64_t data_version;
     struct handle *handle;
+    uint64_t copy;               /* in the store, if that is what the handle is of */
     uint32_t settled, next, end; /* blocks below `next` have been started, and those below `settled` have ended */
     uint32_t resident;
     struct fill_waiter waiter;
@@ -70,6 +73,31 @@ static bool extend_last(const struct file *file, enum fill_kind kind, uint32_t f
     return true;
 }
 
+static uint64_t copy_of(const struct file *file)
+{
+    return file->parts ? store_parts_map(file->parts)->copy : 0;
+}
+
+static void attach_copy(struct file *file)
+{
+    int fd = store_parts_open_file(file->parts);
+    if (fd >= 0)
+        handles_attach(file, fd);
+    iol_close(fd);
+}
+
+/* Only its readers can bring in a remote file's blocks, unless the store has them. */
+static bool can_read(const struct request *request)
+{
+    const struct file *file = request->file;
+    struct iol_range block = {request->next * IOL_BLOCK,
+                              request->next * IOL_BLOCK + files_block_length(file, request->next)};
+    if (request->handle->fd < 0 || !(file->tag & IOL_TAG_REMOTE))
+        return request->handle->fd >= 0;
+    return request->copy == copy_of(file) && request->copy &&
+           iol_range_is(store_parts_map(file->parts), IOL_PAGE_CHECKED, block);
+}
+
 void fill_request(struct file *file, enum fill_kind kind, uint32_t first, uint32_t count,
                   const struct fill_waiter *waiter)
 {
@@ -77,6 +105,8 @@ void fill_request(struct file *file, enum fill_kind kind, uint32_t first, uint32
     uint32_t end = first >= blocks ? first : count < blocks - first ? first + count : blocks;
     if (!waiter && (end == first || extend_last(file, kind, first, end) || handles_scarce()))
         return;
+    if (file->parts && !file->handle)
+        attach_copy(file);
     bool possible = end > first && (file->handle || file->tag & IOL_TAG_REMOTE) && queued[kind] < MOST_QUEUED &&
                     !iol_fault("alloc");
     struct request *request = possible ? malloc(sizeof *request) : NULL;
@@ -88,6 +118,7 @@ void fill_request(struct file *file, enum fill_kind kind, uint32_t first, uint32
     *request = (struct request){.file = file,
                                 .data_version = file->data_version,
                                 .handle = handles_hold(file),
+                                .copy = copy_of(file),
                                 .settled = first,
                                 .next = first,
                                 .end = end};
@@ -130,7 +161,8 @@ static bool read_run(struct request *request, enum fill_kind kind)
     struct slot *slots[TRANSFER_BLOCKS];
     uint32_t count = 0, permitted = blocks_permitted(kind);
     while (count < permitted && request->next < request->end && !buffers_find(request->file, request->next) &&
-           tier_locate(request->file, request->next) == TIER_ABSENT && (slots[count] = admit_next(request, kind)))
+           can_read(request) && tier_locate(request->file, request->next) == TIER_ABSENT &&
+           (slots[count] = admit_next(request, kind)))
         count++;
     if (count)
         transfer_begin(request->handle, slots, (int)count, kind == FILL_DEMAND);
@@ -140,6 +172,7 @@ static bool read_run(struct request *request, enum fill_kind kind)
 /* Making room for the block may itself push its copy out of memory. */
 static bool take_from_tier(struct request *request, enum fill_kind kind)
 {
+    bool is_readable = can_read(request);
     struct slot *slot = blocks_permitted(kind) ? admit_next(request, kind) : NULL;
     if (!slot)
         return false;
@@ -147,7 +180,9 @@ static bool take_from_tier(struct request *request, enum fill_kind kind)
         buffers_filled(slot);
         restores_left--;
     } else {
-        transfer_begin(request->handle, &slot, 1, kind == FILL_DEMAND || request->handle->fd < 0);
+        /* If the spill fails it reads the handle, and a copy may have a hole there. */
+        struct handle *handle = is_readable ? request->handle : handles_none();
+        transfer_begin(handle, &slot, 1, kind == FILL_DEMAND || handle->fd < 0);
     }
     return true;
 }
@@ -166,8 +201,7 @@ static bool step(struct request *request, enum fill_kind kind)
         return true;
 
     enum tier_place place = tier_locate(request->file, request->next);
-    if (place == TIER_ABSENT && request->handle->fd < 0) {
-        /* Only its readers can bring in a remote file's blocks. */
+    if (place == TIER_ABSENT && !can_read(request)) {
         request->end = request->next;
         return true;
     }

@@ -21,8 +21,10 @@
 #include "daemon/requests/remote.h"
 #include "daemon/requests/status.h"
 #include "daemon/requests/warm.h"
+#include "daemon/stable/open_copies.h"
 #include "daemon/stable/own_changes.h"
 #include "daemon/stable/stable.h"
+#include "daemon/stable/touches.h"
 #include "daemon/stable/warm_tree.h"
 
 /* The caller learns that the daemon has gone when its connection ends. */
@@ -76,6 +78,11 @@ const struct handler request_table[IOL_OPS] = {
     [IOL_OP_WRITE_BEHIND_BEGIN] = {.datagram = write_behind_serve_begin},
     [IOL_OP_WRITE_BEHIND_FLUSH] = {.datagram = write_behind_serve_flush},
     [IOL_OP_CHANGED] = {.datagram = own_changes_serve},
+    [IOL_OP_OFFER_STORED] = {.datagram = open_copies_serve_offer},
+    [IOL_OP_CHECK_PAGES] = {.datagram = open_copies_serve_check},
+    [IOL_OP_PAGES_READ] = {.datagram = open_copies_serve_pages},
+    [IOL_OP_MAPPED] = {.datagram = open_copies_serve_mapped},
+    [IOL_OP_UNMAPPING] = {.datagram = touches_serve_unmapping},
     [IOL_OP_ADVISE] = {.datagram = hints_serve},
 
     [IOL_OP_OFFER_REMOTE] = {.control = remote_serve_offer_call, .datagram = remote_serve_offer},

@@ -75,7 +75,7 @@ static void touch_one(uint32_t index, bool written)
     table_mark(index, ENTRY_CHANGED);
     if (!written)
         return;
-    copies_discard(index);
+    copies_discard(index, true);
     table_state(index)->written_ns = iol_boot_ns();
     pending_put_off(index, SETTLING_MS);
 }
@@ -104,6 +104,11 @@ static void directory_touched(uint32_t index)
         table_mark(child, ENTRY_CHANGED);
 }
 
+static bool is_write(uint32_t index, uint32_t mask)
+{
+    return mask & IN_MODIFY || (mask & IN_CLOSE_WRITE && !copies_outlast_close(index));
+}
+
 static void reshape(uint32_t directory)
 {
     table_state(directory)->reshapes++;
@@ -114,7 +119,7 @@ static void reshape(uint32_t directory)
 static void removed(uint32_t index)
 {
     touch(index, false);
-    copies_discard(index);
+    copies_discard(index, false);
     table_remove(index);
 }
 
@@ -192,7 +197,7 @@ static void apply_to_child(uint32_t directory, uint32_t mask, uint32_t cookie, c
     }
     if (mask & IN_CLOSE_WRITE)
         writers_closed(index);
-    touch(index, mask & WRITES && !(mask & IN_ISDIR));
+    touch(index, !(mask & IN_ISDIR) && is_write(index, mask));
     if (mask & IN_MOVED_FROM) {
         leaving.cookie = cookie;
         leaving.entry = table_ref(index);
@@ -203,7 +208,7 @@ static void apply_to_self(uint32_t index, uint32_t mask)
 {
     unsigned mode = table_at(index)->attributes.mode;
     if (S_ISREG(mode)) {
-        touch(index, mask & WRITES);
+        touch(index, is_write(index, mask));
         if (mask & IN_IGNORED)
             watches_end(index);
     } else if (S_ISDIR(mode) && mask & (IN_ATTRIB | IN_MODIFY)) {
@@ -255,7 +260,7 @@ void changes_apply_unheard(uint32_t directory, uint32_t mask, const char *name)
 void changes_maybe_written(uint32_t index)
 {
     table_lock();
-    touch(index, true);
+    touch(index, is_write(index, IN_CLOSE_WRITE));
     table_unlock();
 }
 

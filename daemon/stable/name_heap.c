@@ -36,6 +36,11 @@ void *name_heap_at(uint32_t unit)
     return heap + unit * IOL_NAME_HEAP_UNIT;
 }
 
+uint32_t name_heap_unit_of(const void *piece)
+{
+    return ((const char *)piece - heap) / IOL_NAME_HEAP_UNIT;
+}
+
 uint32_t name_heap_allocate(size_t bytes)
 {
     if (bytes > IOL_MAX_LISTING)

@@ -14,6 +14,7 @@ uint32_t name_heap_allocate(size_t bytes);
 void name_heap_free(uint32_t unit, size_t bytes);
 
 void *name_heap_at(uint32_t unit);
+uint32_t name_heap_unit_of(const void *piece);
 
 /* All that has ever been touched, and the part of that which is in use. */
 uint64_t name_heap_touched_bytes(void);

@@ -22,10 +22,6 @@
 /* Until then, each miss brings a few more, two at a time, which hardly delays the job's own requests. */
 #define SPARSE_FILES 4
 
-/* Each medium file that a job mostly reads vouches for this many more for each before it. That bounds a bad guess. */
-#define CREDIT_PER_FILE 4
-#define MOST_CREDIT 64
-
 #define MOST_DIRECTORIES 256
 #define ROOM_PER_LISTING (256 << 10)
 
@@ -49,7 +45,6 @@ struct tally {
     bool complete[GUESSES];
     uint32_t extension; /* a hash of the one that `complete` and `cursor` are about */
     uint32_t cursor;    /* how many of those files have been guessed */
-    bool medium;        /* files of medium size among them */
 };
 
 /* A guess that waits for the directory's listing, or a replay that waits for its profile. */
@@ -59,7 +54,6 @@ struct intent {
     struct name_ref directory;
     enum guess guess;
     uint32_t extension;
-    unsigned more_wants;
     int next_key;
     char trees[];
 };
@@ -134,7 +128,7 @@ static uint32_t gather(const struct intent *intent, uint32_t first, uint32_t mos
         at = listed->name + listed->length;
         if (is_guessed(intent, listed) && count++ >= first && count - first <= most) {
             *(char *)mempcpy(name, listed->name, listed->length) = '\0';
-            path_list_add(paths, wants[intent->guess] | intent->more_wants, path);
+            path_list_add(paths, wants[intent->guess], path);
         }
     }
     return count;
@@ -186,7 +180,6 @@ static void guess_when_listed(struct prefetch_request request, const struct tall
     intent->directory = tally->directory;
     intent->guess = guess;
     intent->extension = tally->extension;
-    intent->more_wants = guess == GUESS_COPIES && tally->medium ? IOL_WANT_MOST : 0;
     struct pending *listing = is_listed(directory, request.since_ns) ? NULL : probe_listing(directory, URGENCY_DEMAND);
     if (listing)
         pending_await(listing, &intent->waiter, URGENCY_AHEAD);
@@ -229,31 +222,12 @@ static uint32_t extension_at(uint32_t index)
     return extension_of(iol_heap_at(names, entry->name), entry->name_length);
 }
 
-/* IOL_WANT_MOST for a file of medium size that the job is reading most of, or by its pattern will; otherwise 0. */
-static unsigned follow_pattern(struct profile *profile, const struct iol_walk *walk)
-{
-    uint64_t size = table_at(walk->at)->attributes.size;
-    if (walk->need != IOL_NEED_COPY || size <= IOL_SMALL_COPY || size > IOL_MEDIUM_COPY)
-        return 0;
-    struct access_pattern *pattern = &profile->patterns[extension_at(walk->at) % ACCESS_PATTERNS];
-    if (walk->wants & IOL_WANT_MOST) {
-        pattern->credit = MIN(pattern->credit + CREDIT_PER_FILE * pattern->mostly_read, MOST_CREDIT);
-        pattern->mostly_read += pattern->mostly_read < MOST_CREDIT;
-        return IOL_WANT_MOST;
-    }
-    if (walk->wants & IOL_WANT_WHOLE || !pattern->credit)
-        return 0;
-    pattern->credit--;
-    return IOL_WANT_MOST;
-}
-
-static void guess_neighbours(struct prefetch_request request, struct profile *profile, const struct iol_walk *walk,
-                             bool medium)
+static void guess_neighbours(struct prefetch_request request, struct profile *profile, const struct iol_walk *walk)
 {
     enum guess guess = walk->need == IOL_NEED_COPY      ? GUESS_COPIES
                        : walk->need == IOL_NEED_LISTING ? GUESS_LISTINGS
                                                         : GUESS_ATTRIBUTES;
-    if (guess == GUESS_COPIES && table_at(walk->at)->attributes.size > IOL_SMALL_COPY && !medium)
+    if (guess == GUESS_COPIES && table_at(walk->at)->attributes.size > IOL_SMALL_COPY)
         return;
     if (guess == GUESS_LISTINGS && lead_walker(request, profile, walk->at))
         return;
@@ -261,46 +235,19 @@ static void guess_neighbours(struct prefetch_request request, struct profile *pr
     if (!tally)
         return;
     uint32_t extension = extension_at(walk->at);
-    if (guess == GUESS_COPIES && (extension != tally->extension || (medium && !tally->medium))) {
+    if (guess == GUESS_COPIES && extension != tally->extension) {
         tally->extension = extension;
-        tally->medium = medium;
         tally->complete[guess] = false;
     }
     if (!tally->complete[guess])
         guess_when_listed(request, tally, guess);
 }
 
-unsigned prefetch_missed(struct prefetch_request request, const struct iol_walk *walk)
+void prefetch_missed(struct prefetch_request request, const struct iol_walk *walk)
 {
     struct profile *profile = profiles_find(request.job);
-    unsigned more_wants = profile ? follow_pattern(profile, walk) : 0;
     if (profile && !profile->replaying && walk->need != IOL_NEED_ACCESS)
-        guess_neighbours(request, profile, walk, more_wants);
-    return more_wants;
-}
-
-/* Early fetches of more than a job has read would only compete with its own reads. */
-bool prefetch_grants_early(struct prefetch_request request, uint32_t index)
-{
-    struct profile *profile = profiles_find(request.job);
-    if (!profile)
-        return false;
-    uint64_t size = table_at(index)->attributes.size;
-    profile->large_bytes_read += size / IOL_EARLY_STEPS;
-    if (pending_find(index, IOL_NEED_COPY))
-        return true;
-    if (profile->large_bytes_early > profile->large_bytes_read)
-        return false;
-    profile->large_bytes_early += size <= store_largest() ? size : 0;
-    return true;
-}
-
-void prefetch_mostly_read(struct prefetch_request request, uint32_t index)
-{
-    uint64_t size = table_at(index)->attributes.size;
-    struct profile *profile = profiles_find(request.job);
-    if (profile && size > IOL_MEDIUM_COPY)
-        profile->large_bytes_read += size;
+        guess_neighbours(request, profile, walk);
 }
 
 void prefetch_list_if_cheaper(const struct batch_plan *plan, const struct iol_walk *walk)

@@ -18,14 +18,8 @@ struct prefetch_request {
 /* Follows the profile of the job's command, or else that of its program. */
 void prefetch_replay(struct prefetch_request request);
 
-/* A process of the job is about to wait for what the walk lacked. Returns what else it probably wants. */
-unsigned prefetch_missed(struct prefetch_request request, const struct iol_walk *walk);
-
-/* Answers IOL_WANT_EARLY for a file that has no copy. */
-bool prefetch_grants_early(struct prefetch_request request, uint32_t index);
-
-/* A process has said IOL_WANT_MOST of the file. */
-void prefetch_mostly_read(struct prefetch_request request, uint32_t index);
+/* A process of the job is about to wait for what the walk lacked. */
+void prefetch_missed(struct prefetch_request request, const struct iol_walk *walk);
 
 /* For a batch that knows its names, to which a listing is worth something only for bringing all their attributes. */
 void prefetch_list_if_cheaper(const struct batch_plan *plan, const struct iol_walk *walk);

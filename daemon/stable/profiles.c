@@ -62,7 +62,7 @@ struct store_terms profiles_terms(const struct job *job)
 {
     if (!job)
         return (struct store_terms){.manager = ""};
-    return (struct store_terms){job->terms.manager, job->terms.policy, job->terms.priority};
+    return (struct store_terms){job->terms.manager, job->terms.policy, job->terms.priority, job->began_ns};
 }
 
 /* A replay of more names than the table holds would evict the first before the job came to them. */
@@ -77,7 +77,7 @@ void profiles_note_use(struct job *job, uint32_t index, unsigned wants)
         return;
     name_eviction_note_use(index);
     if (wants & IOL_WANT_COPY)
-        copies_used(index, profiles_terms(job));
+        copies_used(index, wants, profiles_terms(job));
     struct profile *profile = profiles_of(job);
     if (!profile || !profile->keys[0] || is_full(profile))
         return;

@@ -1,5 +1,5 @@
 /*
- * Owns each job's profile: the paths that it has used, in the order of their first use, and how it reads. The paths are
+ * Owns each job's profile: the paths that it has used, in the order of their first use. The paths are
  * kept in the store under the job's command, for the next run to check ahead of need.
  */
 #ifndef DAEMON_STABLE_PROFILES_H
@@ -10,22 +10,12 @@
 #include "daemon/stable/path_list.h"
 
 #define PROFILE_KEYS 2
-#define ACCESS_PATTERNS 16
-
-/* How a job reads medium files whose extensions have one hash. */
-struct access_pattern {
-    uint32_t mostly_read; /* as its processes have told */
-    uint32_t credit;      /* how many more may be fetched as they are opened */
-};
 
 struct profile {
     uint32_t serial;
     uint64_t active_ms;
     bool replaying;    /* an earlier run's profile is being loaded or followed */
     uint32_t descents; /* listings that it missed, of directories in one that was listed */
-    struct access_pattern patterns[ACCESS_PATTERNS];
-    uint64_t large_bytes_read;  /* of large files, by its processes' word */
-    uint64_t large_bytes_early; /* the size of those that were fetched after little was read */
 
     uint64_t keys[PROFILE_KEYS]; /* 0 for a job that `iol run` did not announce, whose paths are not kept */
     struct path_list used;

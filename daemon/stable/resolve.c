@@ -71,6 +71,8 @@ static void advance(struct waiter *waiter)
         enum iol_outcome outcome = iol_walk(&walk, resolution->path);
         if (outcome == IOL_PATH_UNKNOWN)
             outcome = supply(resolution, &walk, &work);
+        if (outcome == IOL_PATH_FOUND && resolution->wants & IOL_WANT_COPY)
+            copies_expected(walk.at);
         if (outcome != IOL_PATH_UNKNOWN) {
             resolution->done(resolution, outcome, &walk);
             return;

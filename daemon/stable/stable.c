@@ -173,10 +173,6 @@ static void answer(struct resolution *resolution, enum iol_outcome outcome, cons
     if (outcome == IOL_PATH_FOUND) {
         const struct iol_name *entry = table_at(walk->at);
         describe(entry, &reply);
-        if (!entry->copy && !pending_find(walk->at, IOL_NEED_COPY))
-            reply.resolved.flags |= IOL_RESOLVED_DECLINED;
-        if (resolution->wants & IOL_WANT_MOST)
-            prefetch_mostly_read(question->prefetch, walk->at);
         if (resolution->last_at == walk->at && resolution->last_need == IOL_NEED_COPY &&
             table_state(walk->at)->just_fetched)
             reply.resolved.flags |= IOL_RESOLVED_FETCHED;
@@ -216,9 +212,7 @@ static void missed(struct resolution *resolution, const struct iol_walk *walk)
     struct prefetch_request prefetch = container_of(resolution, struct question, resolution)->prefetch;
     /* A guess must not list again what the job's age lets it keep. */
     prefetch.since_ns -= walk->horizon.max_age_ns;
-    if (resolution->wants & IOL_WANT_EARLY && walk->need == IOL_NEED_COPY)
-        resolution->wants &= ~(IOL_WANT_EARLY | (prefetch_grants_early(prefetch, walk->at) ? 0 : IOL_WANT_WHOLE));
-    resolution->wants |= prefetch_missed(prefetch, walk);
+    prefetch_missed(prefetch, walk);
 }
 
 /* NULL if the caller has had its reply. */
@@ -353,7 +347,7 @@ void stable_read_gauges(void)
 
 bool stable_busy(void)
 {
-    return pending_count() || batch_count();
+    return pending_count() || batch_count() || store_parts_busy();
 }
 
 void stable_stop(void)

@@ -19,8 +19,8 @@ static bool print_files(FILE *to, void *context)
     const struct found *found = context;
     bool printed = fputs("[", to) >= 0;
     for (size_t i = 0; printed && i < found->count; i++) {
-        json_t *entry = json_pack("{s:o, s:I}", "path", escape_json(found->files[i].path), "size",
-                                  (json_int_t)found->files[i].size);
+        json_t *entry = json_pack("{s:o, s:I, s:I}", "path", escape_json(found->files[i].path), "size",
+                                  (json_int_t)found->files[i].size, "stored_bytes", (json_int_t)found->files[i].held);
         printed = entry && fputs(i ? "," : "", to) >= 0 && json_dumpf(entry, to, JSON_COMPACT) == 0;
         json_decref(entry);
     }

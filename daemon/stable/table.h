@@ -21,6 +21,7 @@ struct name_state {
     uint16_t used_for; /* the wants that it had there */
     uint8_t uses;      /* its arrival is the first; eviction takes them away */
     bool just_fetched : 1;
+    bool had_copy : 1;    /* since it was last written, so that a process may have that open */
     bool revalidated : 1; /* its mount compared the directory with the server's when its trust last ended */
 };
 

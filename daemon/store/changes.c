@@ -12,8 +12,7 @@
 
 enum kind {
     ADD,
-    PROGRESS,
-    USE,
+    UPDATE,
     CONFIRM,
     REMOVE,
     RECORD
@@ -46,11 +45,8 @@ static void apply(const struct change *change)
     case ADD:
         store_index_add(&change->row, change->bytes, path);
         break;
-    case PROGRESS:
-        store_index_progress(&change->row);
-        break;
-    case USE:
-        store_index_use(change->row.id, change->row.used);
+    case UPDATE:
+        store_index_update(&change->row);
         break;
     case CONFIRM:
         store_index_confirm(change->row.id, change->row.credentials, path);
@@ -139,14 +135,9 @@ void store_changes_add(const struct index_row *row, const char *origin, const ch
     gather(ADD, row, origin, strlen(origin), path);
 }
 
-void store_changes_progress(const struct index_row *row)
+void store_changes_update(const struct index_row *row)
 {
-    gather(PROGRESS, row, "", 0, "");
-}
-
-void store_changes_use(uint64_t id, uint64_t used)
-{
-    gather(USE, &(struct index_row){.id = id, .used = used}, "", 0, "");
+    gather(UPDATE, row, "", 0, "");
 }
 
 void store_changes_confirm(uint64_t id, uint64_t credentials, const char *path)

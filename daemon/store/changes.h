@@ -12,8 +12,7 @@ void store_changes_direct(struct store_slot *slot);
 
 /* Without memory a change is lost, which the next opening's sweep or a copy's sum makes good. */
 void store_changes_add(const struct index_row *row, const char *origin, const char *path);
-void store_changes_progress(const struct index_row *row);
-void store_changes_use(uint64_t id, uint64_t used);
+void store_changes_update(const struct index_row *row);
 void store_changes_confirm(uint64_t id, uint64_t credentials, const char *path);
 void store_changes_record(uint64_t key, const void *bytes, size_t length);
 

@@ -25,6 +25,7 @@ struct store_terms {
     const char *manager;               /* "" for the default */
     const struct cache_policy *policy; /* NULL for the default */
     int priority;
+    int64_t began_ns; /* of the job, on iol_boot_ns's clock; or 0 */
 };
 
 /* `origin` is the mount's source and the path within it, which stay the same across mounts and reboots. */

@@ -26,7 +26,7 @@ struct index_row {
     uint64_t id, key, version, size, sum, credentials;
     uint64_t used; /* a larger number is a later use */
     uint64_t held, seal;
-    bool racy, has_sums, is_code;
+    bool racy, has_sums, is_code, reused;
 };
 
 /* Makes the database if there is none. It is left closed unless it is sound. */
@@ -40,9 +40,8 @@ void store_index_begin(void);
 void store_index_commit(void);
 
 void store_index_add(const struct index_row *row, const char *origin, const char *path);
-void store_index_progress(const struct index_row *row);
+void store_index_update(const struct index_row *row);
 void store_index_remove(uint64_t id);
-void store_index_use(uint64_t id, uint64_t used);
 void store_index_confirm(uint64_t id, uint64_t credentials, const char *path);
 
 /* Every row, in no order, until `visit` returns false. */

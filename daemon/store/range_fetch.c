@@ -31,14 +31,15 @@ struct range_queue {
 struct range_fetch {
     struct store_parts *parts;
     struct lane *lane;
-    uint64_t version, size;
+    uint64_t key, version, size;
     struct range_queue queues[RANGE_KINDS];
     uint32_t tasks;
     int fd;
-    bool opening, failed, ending;
+    bool opening, closing, failed, ending;
     struct parts_task open_task;
     struct task close_task;
     struct callback opened, closed;
+    LIST_ENTRY(range_fetch) link;
     char path[];
 };
 
@@ -50,6 +51,8 @@ struct range_task {
     uint32_t count;
     struct iol_range ranges[TASK_RANGES];
 };
+
+static LIST_HEAD(, range_fetch) fetches = LIST_HEAD_INITIALIZER(fetches);
 
 static void notify(struct callback *callback)
 {
@@ -177,6 +180,14 @@ static void run_close(struct task *task)
 static void close_done(struct task *task)
 {
     struct range_fetch *fetch = container_of(task, struct range_fetch, close_task);
+    fetch->closing = false;
+    fetch->fd = -1;
+    advance(fetch);
+}
+
+static void free_fetch(struct range_fetch *fetch)
+{
+    LIST_REMOVE(fetch, link);
     store_parts_release(fetch->parts);
     for (int kind = 0; kind < RANGE_KINDS; kind++)
         free(fetch->queues[kind].ranges);
@@ -191,19 +202,23 @@ static bool has_ranges(const struct range_fetch *fetch)
 
 static void advance(struct range_fetch *fetch)
 {
-    if (!fetch->opening && fetch->fd < 0 && has_ranges(fetch))
-        begin_opening(fetch, URGENCY_AHEAD);
-    if (fetch->opening)
+    if (fetch->opening || fetch->closing)
         return;
+    if (fetch->fd < 0 && has_ranges(fetch)) {
+        begin_opening(fetch, URGENCY_AHEAD);
+        return;
+    }
     while (fetch->tasks < MOST_TASKS && has_ranges(fetch) && begin_task(fetch))
         continue;
-    if (!fetch->ending || fetch->tasks)
+    if (fetch->tasks)
         return;
-    fetch->close_task = (struct task){.run = run_close, .done = close_done};
-    if (fetch->fd < 0)
-        close_done(&fetch->close_task);
-    else
+    if (fetch->fd >= 0 && (fetch->ending || fetch->failed)) {
+        fetch->closing = true;
+        fetch->close_task = (struct task){.run = run_close, .done = close_done};
         lane_submit(fetch->lane, &fetch->close_task, URGENCY_DEMAND);
+    } else if (fetch->ending) {
+        free_fetch(fetch);
+    }
 }
 
 struct range_fetch *range_fetch_begin(struct store_parts *parts, const char *path, struct lane *lane)
@@ -213,9 +228,14 @@ struct range_fetch *range_fetch_begin(struct store_parts *parts, const char *pat
     struct range_fetch *fetch = copy ? malloc(sizeof *fetch + path_size) : NULL;
     if (!fetch)
         return NULL;
-    *fetch = (struct range_fetch){
-        .parts = store_parts_hold(parts), .lane = lane, .version = copy->version, .size = copy->size, .fd = -1};
+    *fetch = (struct range_fetch){.parts = store_parts_hold(parts),
+                                  .lane = lane,
+                                  .key = copy->key,
+                                  .version = copy->version,
+                                  .size = copy->size,
+                                  .fd = -1};
     memcpy(fetch->path, path, path_size);
+    LIST_INSERT_HEAD(&fetches, fetch, link);
     return fetch;
 }
 
@@ -248,4 +268,18 @@ void range_fetch_end(struct range_fetch *fetch, void (*closed)(void *context), v
     fetch->closed = (struct callback){closed, context};
     fetch->ending = true;
     advance(fetch);
+}
+
+bool range_fetch_let_go(uint64_t key)
+{
+    bool is_open = false;
+    for (struct range_fetch *fetch = LIST_FIRST(&fetches), *next; fetch; fetch = next) {
+        next = LIST_NEXT(fetch, link);
+        if (fetch->key != key)
+            continue;
+        fetch->failed = true;
+        is_open |= fetch->opening || fetch->closing || fetch->fd >= 0;
+        advance(fetch);
+    }
+    return is_open;
 }

@@ -34,4 +34,7 @@ void range_fetch_drop(struct range_fetch *fetch, enum range_kind kind);
 /* Frees it once its ranges are done, and calls `closed`, unless that is NULL; perhaps from inside this. */
 void range_fetch_end(struct range_fetch *fetch, void (*closed)(void *context), void *context);
 
+/* Has every fetch of the file with this key close it as soon as it can, and give up. False once none has it open. */
+bool range_fetch_let_go(uint64_t key);
+
 #endif

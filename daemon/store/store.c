@@ -21,6 +21,17 @@ struct copy *store_find(uint64_t key)
     return entry ? &entry->copy : NULL;
 }
 
+struct copy *store_find_id(uint64_t id)
+{
+    struct store_entry *entry = store_table_find_id(id);
+    return entry && !entry->arriving ? &entry->copy : NULL;
+}
+
+void store_expect(struct copy *copy)
+{
+    store_table_expect(container_of(copy, struct store_entry, copy));
+}
+
 void store_touch(struct copy *copy, const struct store_terms *terms)
 {
     store_table_touch(container_of(copy, struct store_entry, copy), terms);

@@ -21,7 +21,11 @@ bool store_executable(void);
 /* The one copy with this key, of whatever version, or NULL. */
 struct copy *store_find(uint64_t key);
 
-/* A job has used the copy. */
+/* NULL if it has left the store, or has not yet arrived. */
+struct copy *store_find_id(uint64_t id);
+
+/* A job is expected to use the copy, or has. */
+void store_expect(struct copy *copy);
 void store_touch(struct copy *copy, const struct store_terms *terms);
 void store_remove(struct copy *copy);
 
@@ -34,7 +38,8 @@ struct transfer_order {
     uint64_t size;             /* as last seen, for which room is reserved */
     struct lane *lane;         /* the mount's */
     enum urgency urgency;
-    bool may_evict, executable;
+    bool may_evict; /* without this, only copies that are spare to the job make room */
+    bool executable;
     struct store_terms terms;
 
     /*

@@ -2,6 +2,8 @@
 
 #include <assert.h>
 #include <stdlib.h>
+#include <string.h>
+#include <sys/param.h>
 #include <sys/random.h>
 #include <time.h>
 
@@ -10,6 +12,8 @@
 #include "daemon/base/counts.h"
 #include "daemon/base/loop.h"
 #include "daemon/store/changes.h"
+#include "protocol/stable.h"
+#include "protocol/sys.h"
 
 /* A copy is charged in whole blocks of a common filesystem, and an empty one for its inode and its row. */
 #define DISK_BLOCK 4096
@@ -22,6 +26,11 @@
 /* or from those that have lain unused while bulk copies asked for the whole store so many times over. */
 #define IDLE_TURNOVERS 4
 
+/* A copy that has been used again is safe from a job's guesses for this long. */
+#define REUSED_LIFE_US 3600000000ULL
+
+#define EVICTED_BITS (1U << 23)
+
 static struct place {
     struct store_entry *entry;
     uint32_t next_free; /* plus one */
@@ -31,7 +40,10 @@ static uint32_t capacity, peak, first_free;
 static struct map by_key, by_id;
 static uint64_t limit, held, reserved, last_id, last_use, credentials;
 static uint64_t bulk_held, bulk_asked;
-static TAILQ_HEAD(, store_entry) costly = TAILQ_HEAD_INITIALIZER(costly); /* the least recently used first */
+
+/* Those that have been used once and those used again, with the least recently wanted first. */
+static TAILQ_HEAD(entries, store_entry) by_use[STORE_CLASSES][2];
+
 static void (*tell_closing)(struct store_parts *parts);
 static void (*tell_lost)(struct copy *copy, bool damaged);
 static void (*tell_resized)(void);
@@ -46,6 +58,10 @@ void store_table_start(void (*lost)(struct copy *copy, bool damaged), void (*res
         last_id = store_hash(&now, sizeof now, 0);
     last_id >>= 2;
     credentials = store_credentials();
+    for (int class = 0; class < STORE_CLASSES; class ++) {
+        TAILQ_INIT(&by_use[class][false]);
+        TAILQ_INIT(&by_use[class][true]);
+    }
     tell_lost = lost;
     tell_resized = resized;
 }
@@ -123,8 +139,7 @@ static void free_entry(struct store_entry *entry, bool damaged)
         assert(store_table_find(entry->copy.key) == NULL && held >= entry->charge);
         map_remove(&by_key, entry->copy.key);
         add_held(entry, -(int64_t)entry->charge);
-        if (entry->class == STORE_COSTLY)
-            TAILQ_REMOVE(&costly, entry, costly_link);
+        TAILQ_REMOVE(&by_use[entry->class][entry->reused], entry, by_use);
         if (entry->parts)
             tell_closing(entry->parts);
         tell_lost(&entry->copy, damaged);
@@ -146,6 +161,8 @@ struct claim {
     uint32_t group;
     enum store_class class;
     struct store_entry *growing; /* or NULL for a new copy */
+    int64_t began_ns;            /* of its job, or 0 */
+    bool is_guess;               /* it may have only the room of spare copies */
 };
 
 static bool fits(uint64_t charge)
@@ -165,20 +182,79 @@ static struct store_entry *next_in_order(enum store_class class, const struct cl
     return slot == CACHE_NO_SLOT ? NULL : places[slot].entry;
 }
 
+/* A filter of the keys that were evicted. It is emptied before it would say that all were. */
+static uint8_t evicted[EVICTED_BITS / 8];
+
+static void note_evicted(uint64_t key)
+{
+    static uint32_t count;
+    if (++count % (EVICTED_BITS / 8) == 0)
+        memset(evicted, 0, sizeof evicted);
+    evicted[key % EVICTED_BITS / 8] |= 1U << key % 8;
+}
+
+static bool was_evicted(uint64_t key)
+{
+    return evicted[key % EVICTED_BITS / 8] >> key % 8 & 1;
+}
+
+static uint64_t now_us(void)
+{
+    struct timespec now;
+    clock_gettime(CLOCK_REALTIME, &now);
+    return iol_nanoseconds(now) / 1000;
+}
+
+/*
+ * What earlier jobs used only once, or long ago, and this one has not asked for. A policy would keep it, and take the
+ * new job's first pass for a scan. A copy that has terms of its own is left to them. A file that comes back is part
+ * of a loop, which would only push out the rest of itself.
+ */
+static struct store_entry *find_spare(enum store_class class, const struct claim *claim)
+{
+    for (int reused = 0; reused < 2 && !was_evicted(claim->key); reused++) {
+        struct store_entry *entry = TAILQ_FIRST(&by_use[class][reused]);
+        if (entry && entry != claim->growing && !entry->group && entry->wanted_ns < claim->began_ns &&
+            (!reused || entry->used + REUSED_LIFE_US < now_us()))
+            return entry;
+    }
+    return NULL;
+}
+
+static struct store_entry *find_outlived(void)
+{
+    for (int reused = 0; reused < 2; reused++) {
+        struct store_entry *entry = TAILQ_FIRST(&by_use[STORE_COSTLY][reused]);
+        if (entry && (bulk_asked - entry->used_at) / IDLE_TURNOVERS > limit)
+            return entry;
+    }
+    return NULL;
+}
+
+static struct store_entry *out_of_order(struct store_entry *entry)
+{
+    if (entry)
+        store_order_remove(entry->class, entry->slot);
+    return entry;
+}
+
+static struct store_entry *victim_of(enum store_class class, const struct claim *claim)
+{
+    struct store_entry *spare = out_of_order(find_spare(class, claim));
+    return spare || claim->is_guess ? spare : next_in_order(class, claim);
+}
+
 /* The victim has left its order. A bulk copy that is growing stops where it would push out costly ones. */
 static struct store_entry *choose_victim(const struct claim *claim)
 {
-    struct store_entry *oldest = TAILQ_FIRST(&costly);
     bool for_bulk = claim->class == STORE_BULK;
-    if (for_bulk && oldest && (bulk_asked - oldest->used_at) / IDLE_TURNOVERS > limit) {
-        store_order_remove(STORE_COSTLY, oldest->slot);
-        return oldest;
-    }
     bool bulk_first = bulk_held + (for_bulk ? claim->charge : 0) > limit / BULK_SHARE;
-    struct store_entry *victim = next_in_order(bulk_first ? STORE_BULK : STORE_COSTLY, claim);
-    if (victim || (bulk_first && for_bulk && claim->growing))
+    struct store_entry *victim = for_bulk ? out_of_order(find_outlived()) : NULL;
+    if (victim || (victim = victim_of(bulk_first ? STORE_BULK : STORE_COSTLY, claim)))
         return victim;
-    return next_in_order(bulk_first ? STORE_COSTLY : STORE_BULK, claim);
+    if (bulk_first && for_bulk && (claim->growing || claim->is_guess))
+        return NULL;
+    return victim_of(bulk_first ? STORE_COSTLY : STORE_BULK, claim);
 }
 
 static bool make_room(const struct claim *claim)
@@ -186,6 +262,7 @@ static bool make_room(const struct claim *claim)
     bulk_asked += claim->class == STORE_BULK ? claim->charge : 0;
     for (struct store_entry *victim; !fits(claim->charge) && (victim = choose_victim(claim));) {
         COUNT(STORE_EVICTIONS)++;
+        note_evicted(victim->copy.key);
         store_changes_remove(victim->copy.id, victim->charge);
         free_entry(victim, false);
     }
@@ -223,9 +300,13 @@ struct store_entry *store_table_reserve(struct copy wanted, bool is_code, const 
                                         bool may_evict)
 {
     enum store_class class = class_of(wanted.size, is_code);
-    struct claim claim = {charge_for(wanted.held), wanted.key, store_order_group(class, terms), class, NULL};
-    if (wanted.held > store_table_largest() || reserved + claim.charge > limit ||
-        !(may_evict ? make_room(&claim) : fits(claim.charge))) {
+    struct claim claim = {charge_for(wanted.held),
+                          wanted.key,
+                          store_order_group(class, terms),
+                          class,
+                          .began_ns = terms ? terms->began_ns : 0,
+                          .is_guess = !may_evict};
+    if (wanted.held > store_table_largest() || reserved + claim.charge > limit || !make_room(&claim)) {
         COUNT(STORE_NO_ROOM)++;
         return NULL;
     }
@@ -233,15 +314,18 @@ struct store_entry *store_table_reserve(struct copy wanted, bool is_code, const 
         continue;
     wanted.id = last_id;
     struct store_entry *entry = new_entry(wanted, class);
-    if (entry)
+    if (entry) {
         entry->group = claim.group;
+        entry->job_began_ns = claim.began_ns;
+    }
     return entry;
 }
 
 bool store_table_charge(struct store_entry *entry, uint64_t bytes)
 {
     uint64_t charge = charge_for(bytes);
-    struct claim claim = {charge - entry->charge, entry->copy.key, entry->group, entry->class, entry};
+    struct claim claim = {
+        charge - entry->charge, entry->copy.key, entry->group, entry->class, entry, entry->job_began_ns, false};
     if (charge > entry->charge && (bytes > store_table_largest() || !make_room(&claim))) {
         COUNT(STORE_NO_ROOM)++;
         return false;
@@ -251,11 +335,16 @@ bool store_table_charge(struct store_entry *entry, uint64_t bytes)
     return true;
 }
 
-static void note_use(struct store_entry *entry)
+static void queue_by_use(struct store_entry *entry)
 {
     entry->used_at = bulk_asked;
-    if (entry->class == STORE_COSTLY)
-        TAILQ_INSERT_TAIL(&costly, entry, costly_link);
+    TAILQ_INSERT_TAIL(&by_use[entry->class][entry->reused], entry, by_use);
+}
+
+static void note_use(struct store_entry *entry)
+{
+    entry->wanted_ns = iol_boot_ns();
+    entry->used = last_use = MAX(last_use + 1, now_us());
 }
 
 static bool settle(struct store_entry *entry)
@@ -273,7 +362,7 @@ static bool settle(struct store_entry *entry)
     entry->arriving = false;
     reserved -= entry->charge;
     add_held(entry, (int64_t)entry->charge);
-    note_use(entry);
+    queue_by_use(entry);
     return true;
 }
 
@@ -290,6 +379,7 @@ static struct index_row row_for(const struct store_entry *entry)
                               .held = copy->held,
                               .seal = entry->seal,
                               .racy = copy->racy,
+                              .reused = entry->reused,
                               .has_sums = entry->has_sums,
                               .is_code = entry->class == STORE_COSTLY};
 }
@@ -300,7 +390,7 @@ bool store_table_admit(struct store_entry *entry, const char *origin, const char
     entry->charge = charge_for(entry->copy.held);
     reserved += entry->charge - reservation;
     if (entry->charge > reservation)
-        make_room(&(struct claim){0, entry->copy.key, entry->group, entry->class, NULL});
+        make_room(&(struct claim){0, entry->copy.key, entry->group, entry->class, NULL, 0, false});
     /* The limit may have fallen meanwhile. */
     if (held + entry->charge > limit) {
         store_table_drop(entry, false);
@@ -309,7 +399,7 @@ bool store_table_admit(struct store_entry *entry, const char *origin, const char
     if (!settle(entry))
         return false;
     entry->unread = true;
-    entry->used = ++last_use;
+    note_use(entry);
     struct index_row row = row_for(entry);
     store_changes_add(&row, origin, path);
     return true;
@@ -318,7 +408,7 @@ bool store_table_admit(struct store_entry *entry, const char *origin, const char
 void store_table_save(const struct store_entry *entry)
 {
     struct index_row row = row_for(entry);
-    store_changes_progress(&row);
+    store_changes_update(&row);
 }
 
 void store_table_load(const struct index_row *rows, uint32_t count)
@@ -336,6 +426,7 @@ void store_table_load(const struct index_row *rows, uint32_t count)
         entry->seal = row->seal;
         entry->has_sums = row->has_sums;
         entry->used = row->used;
+        entry->reused = row->reused;
         entry->other_credentials = row->credentials != credentials;
         last_use = row->used > last_use && row->used < INT64_MAX ? row->used : last_use;
         settle(entry);
@@ -369,14 +460,22 @@ void store_table_touch(struct store_entry *entry, const struct store_terms *term
     assert(!entry->arriving);
     if (!entry->unread || entry->group != group)
         store_order_touch(entry->class, entry->slot, group);
-    if (entry->class == STORE_COSTLY)
-        TAILQ_REMOVE(&costly, entry, costly_link);
+    TAILQ_REMOVE(&by_use[entry->class][entry->reused], entry, by_use);
+    entry->reused |= !entry->unread;
+    queue_by_use(entry);
     note_use(entry);
     entry->group = group;
+    entry->job_began_ns = terms ? terms->began_ns : 0;
     entry->unread = false;
-    entry->used = ++last_use;
     entry->use_unsaved = true;
     loop_after(&saving, SAVE_USES_MS);
+}
+
+void store_table_expect(struct store_entry *entry)
+{
+    TAILQ_REMOVE(&by_use[entry->class][entry->reused], entry, by_use);
+    queue_by_use(entry);
+    entry->wanted_ns = iol_boot_ns();
 }
 
 void store_table_save_uses(void)
@@ -384,7 +483,7 @@ void store_table_save_uses(void)
     for (uint32_t slot = 0; slot < peak; slot++) {
         struct store_entry *entry = places[slot].entry;
         if (entry && entry->use_unsaved) {
-            store_changes_use(entry->copy.id, entry->used);
+            store_table_save(entry);
             entry->use_unsaved = false;
         }
     }

@@ -11,10 +11,13 @@ struct store_entry {
     struct copy copy;
     struct store_parts *parts; /* while they are open */
     uint64_t sum;              /* of all its bytes; 0 for a copy that came in parts */
-    uint64_t seal, used;
-    uint64_t charge;  /* its room: reserved while it is arriving, and then held */
-    uint64_t used_at; /* the bulk bytes that had asked for room by its last use */
-    TAILQ_ENTRY(store_entry) costly_link;
+    uint64_t seal;
+    uint64_t used;        /* when, in microseconds since 1970; no two are alike */
+    int64_t wanted_ns;    /* when it was last used or expected, on iol_boot_ns's clock; 0 if by an earlier daemon */
+    int64_t job_began_ns; /* of the job that used it last */
+    uint64_t charge;      /* its room: reserved while it is arriving, and then held */
+    uint64_t used_at;     /* the bulk bytes that had asked for room by its last use */
+    TAILQ_ENTRY(store_entry) by_use;
     int64_t version_ns; /* a time by which the original already had this version */
     uint32_t slot, group;
     enum store_class class;
@@ -22,6 +25,7 @@ struct store_entry {
     bool arriving;          /* it belongs to its transfer, and is found by id alone */
     bool spoiled;           /* something touched its file while it was arriving */
     bool unread;            /* the fetch stands for its first use, which is yet to come */
+    bool reused;            /* it has had a second */
     bool use_unsaved;       /* `used` is later than the index has it */
     bool other_credentials; /* than this daemon's, when the original was last opened */
 };
@@ -58,7 +62,7 @@ bool store_table_admit(struct store_entry *entry, const char *origin, const char
 /* Changes the room of a copy that comes in parts. False, and it keeps what it had, if it may not have so much. */
 bool store_table_charge(struct store_entry *entry, uint64_t bytes);
 
-/* Has the index told what the copy holds now, and its seal. */
+/* Has the index told what the copy holds now, its seal and its last use. */
 void store_table_save(const struct store_entry *entry);
 
 /* Frees it, and has its file and its row removed. */
@@ -66,6 +70,7 @@ void store_table_drop(struct store_entry *entry, bool damaged);
 
 void store_table_confirm(struct store_entry *entry, const char *path);
 void store_table_touch(struct store_entry *entry, const struct store_terms *terms);
+void store_table_expect(struct store_entry *entry);
 void store_table_save_uses(void);
 
 /* Asserts that the table, its sums and the order of replacement agree. */

@@ -91,7 +91,7 @@ void files_publish(struct file *file)
     IOL_STORE(record->ctime_ns, file->ctime_ns);
     IOL_STORE(record->data_version, file->data_version);
     IOL_STORE(record->tag, file->tag);
-    IOL_STORE(record->retry_ms, file->retry_ms);
+    IOL_STORE(record->retry_ms, file->state == IOL_FILE_READY ? file->chunk_map : file->retry_ms);
     IOL_STORE(record->state, file->state);
     IOL_STORE(record->trust, file->trust);
     IOL_STORE(record->reason, file->reason);

@@ -14,7 +14,7 @@ struct file {
     uint64_t device, inode, size;
     int64_t ctime_ns;
     uint64_t data_version; /* 0 while nothing may be cached */
-    uint32_t tag, retry_ms;
+    uint32_t tag, retry_ms, chunk_map;
     uint8_t state, trust, reason; /* state is 0 in an unused entry */
 
     /* A change could leave its ctime as it is, so its blocks are good only for as long as it is watched. */
@@ -25,7 +25,9 @@ struct file {
     uint32_t backoff_ms;
     struct watch watch;
     struct handle *handle;
-    char *path; /* as it was when last offered */
+    struct open_copy *open_copy; /* for stable/open_copies.c */
+    struct store_parts *parts;   /* that copy, from which a remote file's blocks are filled */
+    char *path;                  /* as it was when last offered */
 
     LIST_HEAD(, slot) slots;
     uint64_t resident_bytes;

@@ -109,10 +109,15 @@ bool handles_attach(struct file *file, int offered)
     return true;
 }
 
-struct handle *handles_hold(struct file *file)
+struct handle *handles_none(void)
 {
     static struct handle none = {.fd = -1, .direct_fd = -1, .references = 1};
-    struct handle *handle = file->handle ? file->handle : &none;
+    return &none;
+}
+
+struct handle *handles_hold(struct file *file)
+{
+    struct handle *handle = file->handle ? file->handle : handles_none();
     if (file->handle)
         renew(handle);
     handle->references++;

@@ -21,6 +21,7 @@ void handles_detach(struct file *file);
 
 /* The file's handle with a reference for the caller. A file that has none gets one whose `fd` is -1. */
 struct handle *handles_hold(struct file *file);
+struct handle *handles_none(void);
 void handles_release(struct handle *handle);
 
 /* True if so many are held that work which can be skipped should be. */

@@ -79,7 +79,7 @@ static void use(const struct store_slot *slot, const struct store_contents *cont
         const struct index_row *row = &contents->rows[i];
         REQUIRE(row->id && row->key && !row->racy &&
                 faccessat(slot->copies_fd, disk_name("", row->id).text, F_OK, 0) == 0);
-        store_index_use(row->id, i);
+        store_index_update(row);
         store_index_confirm(row->id, 1, "/a/b");
     }
     store_table_load(contents->rows, contents->count);

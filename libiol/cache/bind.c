@@ -1,5 +1,5 @@
 /* Matching an open file with the daemon's record of it, and offering the daemon a file that it lacks. */
-#include "libiol/cache/hit.h"
+#include "libiol/cache/bound.h"
 #include "libiol/cache/miss.h"
 #include "protocol/identity.h"
 #include "protocol/sys.h"

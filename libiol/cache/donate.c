@@ -58,11 +58,11 @@ static uint32_t send_blocks(const struct iol_request *request, uint32_t first, u
 }
 
 /* Some mounts keep no pages, and a splice there is a second transfer. Reading a byte again shows it, by waiting. */
-static bool pages_are_kept(const struct iol_request *request, uint32_t block)
+bool iol_remote_pages_are_kept(const struct iol_request *request, uint64_t offset)
 {
     char byte;
     long before = times_blocked();
-    IOL_SYS(pread64, request->fd, &byte, 1, block * IOL_BLOCK);
+    IOL_SYS(pread64, request->fd, &byte, 1, offset);
     if (times_blocked() == before)
         waits_in_a_row = 0;
     else if (++waits_in_a_row >= MOST_WAITS)
@@ -83,7 +83,7 @@ static void donate_run(const struct iol_request *request, uint32_t least)
     IOL_STORE(remote->run_block, end);
     /* The batches grow, so that a short run is not lost and a long one costs few messages. */
     IOL_STORE(remote->batch, least < IOL_MOST_DONATED ? 2 * least : least);
-    if (request->source->filesystem == IOL_FS_NETWORK && !pages_are_kept(request, end - 1))
+    if (request->source->filesystem == IOL_FS_NETWORK && !iol_remote_pages_are_kept(request, (end - 1) * IOL_BLOCK))
         return;
     for (uint32_t sent = 1; first < end && sent; first += sent)
         sent = send_blocks(request, first, end - first);

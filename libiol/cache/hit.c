@@ -4,7 +4,7 @@
 #include <string.h>
 
 #include "libiol/cache/copy.h"
-#include "libiol/cache/miss.h"
+#include "libiol/cache/remote.h"
 #include "libiol/meter/clock.h"
 #include "protocol/sys.h"
 
@@ -57,8 +57,9 @@ enum iol_counter iol_source_prepare(struct iol_source *source, int fd, uint64_t 
 {
     struct iol_request request = {.source = source, .fd = fd, .offset = offset, .length = length};
     enum iol_counter reason = iol_resolve(&request);
+    struct iol_stored stored;
     *size = request.version.size;
-    return reason;
+    return reason == IOL_FALLBACK_REMOTE && request.bound && iol_stored_find(&request, &stored) ? IOL_SERVED : reason;
 }
 
 void iol_source_prefetch(const struct iol_source *source, uint64_t offset)
@@ -76,38 +77,69 @@ void iol_source_prefetch(const struct iol_source *source, uint64_t offset)
         __builtin_prefetch(bytes + line * LINE_BYTES);
 }
 
+/* A read that the arena alone cannot serve. */
+struct progress {
+    size_t done, missed;
+    enum iol_counter reason; /* for the last part that the kernel served */
+    bool waited;
+};
+
+static ssize_t conclude(const struct progress *progress, ssize_t last, enum iol_counter *reason)
+{
+    *reason = progress->reason;
+    if (progress->waited || progress->reason != IOL_SERVED)
+        iol_count_fallback(progress->reason, (ssize_t)progress->missed);
+    else
+        iol_count(IOL_COUNT_HIT_CALLS, 1);
+    iol_count(IOL_COUNT_HIT_BYTES, progress->done - progress->missed);
+    return last < 0 && !progress->done ? last : (ssize_t)progress->done;
+}
+
+static void add_from_kernel(struct progress *progress, ssize_t result, enum iol_counter reason)
+{
+    progress->reason = reason;
+    progress->done += result > 0 ? result : 0;
+    progress->missed += result > 0 ? result : 0;
+}
+
 /* The first `done` bytes have been copied. */
 __attribute__((noinline)) static ssize_t finish_read(struct iol_source *source, int fd, char *to, size_t length,
                                                      uint64_t offset, size_t done, enum iol_counter *reason)
 {
-    size_t missed = 0;
-    bool waited = false;
+    struct progress progress = {.done = done, .reason = IOL_SERVED};
+    enum iol_counter outcome;
     for (int stalls = 0;;) {
-        struct iol_request request = {.source = source, .fd = fd, .offset = offset + done, .length = length - done};
-        *reason = stalls < 2 ? iol_resolve(&request) : IOL_FALLBACK_FULL;
-        if (*reason != IOL_SERVED)
+        struct iol_request request = {
+            .source = source, .fd = fd, .offset = offset + progress.done, .length = length - progress.done};
+        outcome = stalls < 2 ? iol_resolve(&request) : IOL_FALLBACK_FULL;
+        size_t wanted = bytes_before_end(&request.version, request.offset, request.length), asked;
+        if (outcome == IOL_SERVED) {
+            size_t copied =
+                copy_cached(request.session, source, &request.version, to + progress.done, wanted, request.offset);
+            progress.waited |= request.waited;
+            progress.missed += request.waited ? copied : 0;
+            progress.done += copied;
+            stalls = copied ? 0 : stalls + 1;
+            if (copied == wanted)
+                return conclude(&progress, 0, reason);
+        } else if (outcome == IOL_FALLBACK_REMOTE && request.bound) {
+            bool from_store;
+            ssize_t got = iol_remote_read(&request, to + progress.done, &asked, &from_store);
+            if (from_store)
+                progress.done += got;
+            else
+                add_from_kernel(&progress, got, outcome);
+            if (got < (ssize_t)asked || asked >= wanted)
+                return conclude(&progress, got, reason);
+        } else {
             break;
-        size_t wanted = bytes_before_end(&request.version, request.offset, request.length);
-        size_t copied = copy_cached(request.session, source, &request.version, to + done, wanted, request.offset);
-        waited |= request.waited;
-        missed += request.waited ? copied : 0;
-        done += copied;
-        stalls = copied ? 0 : stalls + 1;
-        if (copied < wanted)
-            continue;
-        if (waited)
-            iol_count_fallback(IOL_SERVED, (ssize_t)missed);
-        iol_count(IOL_COUNT_HIT_CALLS, !waited);
-        iol_count(IOL_COUNT_HIT_BYTES, done - missed);
-        return (ssize_t)done;
+        }
     }
-    ssize_t rest = IOL_TIMED(IOL_READING, IOL_SYS(pread64, fd, to + done, length - done, offset + done));
-    iol_source_donate(source, fd, offset + done, rest);
-    iol_count(IOL_COUNT_HIT_BYTES, done - missed);
-    iol_count_fallback(*reason, (ssize_t)missed + (rest > 0 ? rest : 0));
-    if (rest < 0)
-        return done ? (ssize_t)done : rest;
-    return (ssize_t)done + rest;
+    uint64_t at = offset + progress.done;
+    ssize_t rest = IOL_TIMED(IOL_READING, IOL_SYS(pread64, fd, to + progress.done, length - progress.done, at));
+    iol_source_donate(source, fd, at, rest);
+    add_from_kernel(&progress, rest, outcome);
+    return conclude(&progress, rest, reason);
 }
 
 ssize_t iol_source_read(struct iol_source *source, int fd, void *buffer, size_t length, uint64_t offset,

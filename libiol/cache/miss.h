@@ -16,6 +16,7 @@ struct iol_request {
     uint64_t offset;
     size_t length;
     struct iol_version version; /* set when the request is served */
+    bool bound;                 /* or, for a remote file, when it lacks only the block */
     bool waited;                /* for the device */
 };
 

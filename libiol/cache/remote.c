@@ -3,11 +3,15 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <string.h>
 #include <sys/mman.h>
+#include <sys/param.h>
 
-#include "libiol/cache/hit.h"
+#include "libiol/cache/bound.h"
 #include "libiol/meter/clock.h"
+#include "libiol/names/attachment.h"
 #include "protocol/remote.h"
+#include "protocol/statx.h"
 #include "protocol/sys.h"
 
 #define RETRY_MS 20
@@ -25,6 +29,13 @@
 #define SLOW_CHECK_SAMPLING 64
 
 #define READ_AHEAD_FACTOR 4
+
+/* In a stable tree, an open file is looked at again after a tenth of the time for which it had been unchanged. */
+#define SHORTEST_RECHECK_MS 3000
+#define LONGEST_RECHECK_MS 3590000
+#define RECHECK_SHARE 10
+
+#define STORE_OFFER_MS 1000
 
 static _Atomic uint32_t slow_checks;
 
@@ -59,8 +70,13 @@ static bool may_donate(const struct iol_source *source, const struct iol_attribu
     if (source->filesystem == IOL_FS_NFS)
         return settles_in_ms < 0;
     uint32_t open_for_ms = iol_now_ms() - source->remote.opened_ms;
-    return first && !IOL_LOAD(source->remote.withheld) && source->remote.opened_ms && open_for_ms < JUST_OPENED_MS &&
-           settles_in_ms + open_for_ms < 0;
+    if (!first || !source->remote.opened_ms || settles_in_ms + open_for_ms >= 0)
+        return false;
+    /* The same version before the open and after it is the one that was opened. */
+    if (source->remote.named_as)
+        return source->remote.named_as ==
+               iol_version_hash(attributes->size, attributes->mtime_ns, attributes->ctime_ns);
+    return open_for_ms < JUST_OPENED_MS;
 }
 
 static uint64_t fingerprint(const struct iol_attributes *attributes, uint32_t tag)
@@ -68,13 +84,36 @@ static uint64_t fingerprint(const struct iol_attributes *attributes, uint32_t ta
     return ((attributes->size * IOL_HASH_MULTIPLIER + attributes->ctime_ns) * IOL_HASH_MULTIPLIER + tag) | 1;
 }
 
+static void note_look_in_tree(struct iol_source *source, const struct iol_attributes *attributes, uint64_t seen)
+{
+    uint64_t before = atomic_exchange(&source->remote.seen_as, seen);
+    int64_t unchanged_ms = -iol_remote_settles_in_ms(attributes);
+    if (before && before != seen && source->filesystem == IOL_FS_FUSE)
+        IOL_STORE(source->remote.place, IOL_DIVERGED);
+    if (before != seen || atomic_exchange(&source->remote.recheck_due, false))
+        IOL_STORE(source->remote.recheck_ms,
+                  (iol_now_ms() + MIN(MAX(unchanged_ms / RECHECK_SHARE, SHORTEST_RECHECK_MS), LONGEST_RECHECK_MS)) | 1);
+    IOL_STORE(source->ctime_ns, attributes->ctime_ns);
+}
+
+/* Without a doorbell, this is also how a change on this machine reaches the record in time. */
+void iol_source_tend(struct iol_source *source)
+{
+    struct iol_attachment attachment;
+    iol_names_current(&attachment);
+    if (IOL_LOAD(source->remote.recheck_ms) && iol_time_reached(iol_now_ms(), IOL_LOAD(source->remote.recheck_ms))) {
+        IOL_STORE(source->remote.recheck_due, true);
+        source->binding = 0;
+    }
+}
+
 /* False if the descriptor has come to mean another file. */
 static bool look(const struct iol_request *request, struct iol_attributes *attributes, uint32_t *tag)
 {
     struct iol_source *source = request->source;
     bool first = !IOL_ACQUIRE(source->remote.checked);
-    int error =
-        first ? attributes_at_open(request, attributes) : iol_attributes_of(request->fd, IOL_AS_STAT, attributes);
+    enum iol_freshness later = IOL_LOAD(source->remote.recheck_due) ? IOL_FROM_SERVER : IOL_AS_STAT;
+    int error = first ? attributes_at_open(request, attributes) : iol_attributes_of(request->fd, later, attributes);
     if (error || attributes->device != source->device || attributes->inode != source->inode)
         return false;
     *tag = iol_remote_tag(request->fd, attributes);
@@ -82,8 +121,10 @@ static bool look(const struct iol_request *request, struct iol_attributes *attri
     if (IOL_LOAD(source->remote.donor_of) != seen)
         IOL_STORE(source->remote.donor_of, may_donate(source, attributes, first) ? seen : 0);
     IOL_STORE(source->size, attributes->size);
+    if (iol_source_in_tree(source))
+        note_look_in_tree(source, attributes, seen);
     IOL_RELEASE(source->remote.checked, true);
-    return true;
+    return IOL_LOAD(source->remote.place) != IOL_DIVERGED;
 }
 
 void iol_source_check_remote(struct iol_source *source, int fd)
@@ -143,6 +184,55 @@ static enum iol_counter offer(struct iol_request *request, const struct iol_attr
     return wait ? IOL_SERVED : IOL_FALLBACK_REMOTE;
 }
 
+static bool path_in_trees(int fd, char path[IOL_STABLE_PATH])
+{
+    long length = iol_path_of(fd, path, IOL_STABLE_PATH);
+    if (length <= 0 || length == IOL_STABLE_PATH)
+        return false;
+    path[length] = '\0';
+    return iol_stable_match(iol_job.trees, path) ||
+           (iol_trees_are_auto(iol_job.trees) && !iol_trees_exclude(iol_job.trees, path));
+}
+
+/* A small file that was opened by its name, and got no stand-in, has no copy. */
+__attribute__((noinline)) static void find_place(const struct iol_request *request)
+{
+    struct iol_source *source = request->source;
+    struct iol_attachment attachment;
+    char path[IOL_STABLE_PATH];
+    bool in_tree = iol_stable_on && !(source->remote.named_as && IOL_LOAD(source->size) <= IOL_SMALL_COPY) &&
+                   path_in_trees(request->fd, path) && iol_names_current(&attachment);
+    IOL_STORE(source->remote.place, in_tree ? IOL_IN_TREE : IOL_OUTSIDE_TREES);
+    if (in_tree)
+        IOL_STORE(source->remote.keeps_no_pages, source->filesystem == IOL_FS_NETWORK || bypasses_page_cache(request));
+}
+
+/* As `offer`, and the daemon ties the record to the file's copy if it has one or can make one. */
+__attribute__((noinline)) static enum iol_counter offer_to_store(struct iol_request *request,
+                                                                 const struct iol_attributes *attributes, uint32_t tag)
+{
+    struct iol_source *source = request->source;
+    struct iol_stored_offer stored;
+    IOL_STORE(source->remote.next_store_offer_ms, (iol_now_ms() + STORE_OFFER_MS) | 1);
+    if (source->filesystem == IOL_FS_FUSE && IOL_LOAD(source->remote.keeps_no_pages))
+        IOL_STORE(source->remote.donor_of, 0);
+    if (!attributes->size || !attributes->links || !path_in_trees(request->fd, stored.path) ||
+        iol_metadata_at(request->fd, "", AT_EMPTY_PATH | IOL_AS_CACHED, &stored.attributes))
+        return IOL_SERVED;
+    struct iol_message message = iol_remote_offer(request->fd, attributes, tag);
+    struct iol_payload payload = {&stored, offsetof(struct iol_stored_offer, path) + strlen(stored.path), 0, {0}};
+    message.op = IOL_OP_OFFER_STORED;
+    return iol_session_send_with(request->session, message, &payload, true) ? IOL_SERVED
+                                                                            : defer(source, IOL_FALLBACK_TIMEOUT);
+}
+
+/* Each description is offered once, which tells the store of its use, and again if its copy has gone. */
+static bool is_due_for_store(const struct iol_source *source, bool has_copy)
+{
+    uint32_t next_ms = IOL_LOAD(source->remote.next_store_offer_ms);
+    return iol_source_in_tree(source) && (!next_ms || (!has_copy && iol_time_reached(iol_now_ms(), next_ms)));
+}
+
 static bool describes(const struct iol_record *record, const struct iol_attributes *attributes, uint32_t tag)
 {
     return record->state == IOL_FILE_READY && record->tag == tag && record->version.size == attributes->size &&
@@ -169,13 +259,18 @@ static enum iol_counter match_or_offer(struct iol_request *request, bool may_off
         record = (struct iol_record){0};
     if (record.state == IOL_FILE_DECLINED && !iol_time_reached(iol_now_ms(), record.retry_ms))
         return defer(source, record.reason);
-    if (record.state != IOL_FILE_READY && !IOL_LOAD(source->remote.checked))
+    if (record.state != IOL_FILE_READY && !IOL_LOAD(source->remote.checked) && !iol_source_in_tree(source))
         start_transfer(request);
     if (!look(request, &attributes, &tag))
         return defer(source, IOL_FALLBACK_FLAGS);
-    if (!describes(&record, &attributes, tag))
+    bool is_described = describes(&record, &attributes, tag);
+    if (may_offer && is_due_for_store(source, is_described && record.chunk_map))
+        return offer_to_store(request, &attributes, tag);
+    if (!is_described)
         return may_offer ? offer(request, &attributes, tag, wait) : defer(source, IOL_FALLBACK_FULL);
     request->version = record.version;
+    if (record.chunk_map && !may_offer)
+        iol_stored_count_open(request);
     if (atomic_exchange(&source->binding, record.version.seq) != record.version.seq)
         IOL_STORE(source->last_block, 0);
     IOL_STORE(source->write_epoch, epoch);
@@ -195,7 +290,11 @@ enum iol_counter iol_remote_bind(struct iol_request *request, bool wait)
         return IOL_FALLBACK_WATCHING;
     if (!iol_time_reached(iol_now_ms(), IOL_LOAD(source->next_offer_ms)))
         return IOL_LOAD(source->deferred);
-    if (!worth_checking(source))
+    if (IOL_LOAD(source->remote.place) == IOL_PLACE_UNKNOWN)
+        find_place(request);
+    if (IOL_LOAD(source->remote.place) == IOL_DIVERGED)
+        return IOL_FALLBACK_CHANGING;
+    if (!iol_source_in_tree(source) && !worth_checking(source))
         return defer(source, IOL_FALLBACK_REMOTE);
     request->version.seq = 0;
     enum iol_counter reason = IOL_TIMED(IOL_READING, match_or_offer(request, true, wait));
@@ -213,13 +312,30 @@ enum iol_counter iol_remote_resolve(struct iol_request *request)
     enum iol_counter reason = iol_remote_bind(request, false);
     if (reason != IOL_SERVED)
         return reason;
+    request->bound = true;
     /* A remote file may be longer than its size says. */
     if (request->offset >= request->version.size)
         return IOL_FALLBACK_EMPTY;
     if (has_first_block(request))
         return IOL_SERVED;
     /* For a remote file, this hint says that the compressed tier may have the block. */
-    bool in_tier = IOL_LOAD(request->session->tables.files[iol_file_of_seq(request->version.seq)].has_descriptor);
+    const struct iol_file *record = &request->session->tables.files[iol_file_of_seq(request->version.seq)];
+    bool in_tier = IOL_LOAD(record->has_descriptor) && !IOL_LOAD(record->chunk_map);
     return in_tier && iol_fetch(request, request->version.seq, false) && has_first_block(request) ? IOL_SERVED
                                                                                                   : IOL_FALLBACK_REMOTE;
+}
+
+bool iol_remote_find_stored(struct iol_request *request, struct iol_stored *stored)
+{
+    struct iol_source *source = request->source;
+    if (!IOL_LOAD(source->filesystem))
+        IOL_STORE(source->filesystem, iol_filesystem_on(request->fd, source->device));
+    if (!iol_filesystem_is_remote(IOL_LOAD(source->filesystem)))
+        return false;
+    if (IOL_LOAD(source->remote.place) == IOL_PLACE_UNKNOWN)
+        find_place(request);
+    if (!iol_source_in_tree(source))
+        return false;
+    iol_source_tend(source);
+    return iol_remote_bind(request, true) == IOL_SERVED && iol_stored_find(request, stored);
 }

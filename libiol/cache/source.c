@@ -7,6 +7,8 @@
 /* A program that watches a remote file through one descriptor, and prints what it reads, still sees it change. */
 #define REMOTE_RECHECK_MS 20
 
+void (*_Atomic iol_on_suspicion)(void);
+
 void iol_source_init(struct iol_source *source, const struct stat *status)
 {
     *source = (struct iol_source){

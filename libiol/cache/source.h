@@ -15,7 +15,15 @@
 
 #define IOL_RESIDENCY_WORDS 2
 
-/* What is kept for a file on a network or FUSE mount, by remote.c and donate.c. */
+/* Where a remote file is. */
+enum iol_place {
+    IOL_PLACE_UNKNOWN,
+    IOL_OUTSIDE_TREES,
+    IOL_IN_TREE,
+    IOL_DIVERGED, /* its name may have come to mean other bytes than its descriptor does */
+};
+
+/* What is kept for a file on a network or FUSE mount. */
 struct iol_remote {
     _Atomic uint64_t donor_of;  /* a hash of the attributes under which it may donate, or 0 */
     _Atomic uint64_t run_end;   /* where the present run of consecutive reads has got to */
@@ -24,7 +32,16 @@ struct iol_remote {
     _Atomic uint32_t widened;   /* a block that the kernel was asked to complete, plus one */
     uint32_t opened_ms;         /* 0 unless this process opened it */
     atomic_bool checked;        /* against the server, as at an open */
-    atomic_bool withheld;       /* the store is to have the whole file */
+    _Atomic uint8_t place;      /* enum iol_place */
+
+    /* In a stable tree; see stored.h. */
+    atomic_bool keeps_no_pages; /* the kernel does not, as far as is known */
+    atomic_bool expects_whole, recheck_due;
+    _Atomic uint8_t small_reads;
+    _Atomic uint32_t recheck_ms, next_store_offer_ms;
+    _Atomic uint64_t seen_as; /* a hash of its attributes at the last look */
+    uint64_t named_as;        /* iol_version_hash of what the table had before the open, or 0 */
+    _Atomic uint64_t run_start, miss_end, advised_end;
 };
 
 struct iol_source {
@@ -103,11 +120,27 @@ static inline void iol_source_doubt(struct iol_source *source)
     source->binding = 0;
 }
 
-/* Ends the donations of a remote file, but on NFS. */
-static inline void iol_source_withhold(struct iol_source *source)
+/* Before each read of a file in a stable tree: has it checked again when that is due. */
+void iol_source_tend(struct iol_source *source);
+
+static inline bool iol_source_in_tree(const struct iol_source *source)
 {
-    IOL_STORE(source->remote.withheld, true);
-    IOL_STORE(source->remote.donor_of, 0);
+    return IOL_LOAD(source->remote.place) == IOL_IN_TREE;
+}
+
+static inline uint64_t iol_version_hash(uint64_t size, int64_t mtime_ns, int64_t ctime_ns)
+{
+    return ((size * IOL_HASH_MULTIPLIER + mtime_ns) * IOL_HASH_MULTIPLIER + ctime_ns) | 1;
+}
+
+/* If set, the next function calls it, and is itself called after each write as well as before. */
+extern __attribute__((visibility("hidden"))) void (*_Atomic iol_on_suspicion)(void);
+
+static inline void iol_tell_of_suspicion(void)
+{
+    void (*listener)(void) = IOL_LOAD(iol_on_suspicion);
+    if (listener)
+        listener();
 }
 
 /* Says that this process may have changed a file, so that those checked only at open are checked again. */
@@ -117,6 +150,7 @@ static inline void iol_source_suspect_all(void)
     atomic_thread_fence(memory_order_release);
     iol_add(&iol_write_epoch, 1);
     iol_add(&iol_remote_write_epoch, 1);
+    iol_tell_of_suspicion();
 }
 
 /* The same after a write that went to no remote file. Checking one of those costs more than a read from the kernel. */

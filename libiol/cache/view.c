@@ -33,6 +33,8 @@ static int pin_buffer(struct iol_session *session, uint32_t buffer, uint64_t gen
 enum iol_counter iol_source_view(struct iol_source *source, int fd, uint64_t offset, size_t wanted,
                                  struct iol_view *view)
 {
+    if (iol_source_in_tree(source))
+        iol_source_tend(source);
     for (int tries = 0; tries < 3; tries++) {
         struct iol_request request = {.source = source, .fd = fd, .offset = offset, .length = wanted ? wanted : 1};
         enum iol_counter reason = iol_resolve(&request);

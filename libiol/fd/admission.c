@@ -16,6 +16,7 @@
 
 #include "libiol/fd/sentinels.h"
 #include "libiol/fd/write_behind.h"
+#include "libiol/names/attachment.h"
 #include "libiol/session/job_stats.h"
 #include "libiol/session/session.h"
 #include "protocol/filesystem.h"
@@ -285,7 +286,7 @@ static bool is_large(struct iol_description *description)
 /* A peek fills no block, so a process attaches for it only if the cache may have the file. */
 static enum iol_admission judge_remote(struct iol_description *description, int fd, size_t length, off_t offset)
 {
-    if (!IOL_LOAD(description->usage.reads) && (is_attached() || !is_large(description)))
+    if (!IOL_LOAD(description->usage.reads) && (is_attached() || iol_stable_on || !is_large(description)))
         return IOL_ADMITTED;
     struct review review = begin_review(description, fd, length, offset);
     if (is_peek(review.reads, review.bytes + length) && presence_of(&review) == IOL_NOT_PRESENT) {

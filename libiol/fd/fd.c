@@ -4,10 +4,12 @@
 #include <fcntl.h>
 #include <unistd.h>
 
+#include "libiol/cache/give.h"
 #include "libiol/fd/stand_in.h"
 #include "libiol/fd/table.h"
 #include "libiol/fd/write_behind.h"
 #include "libiol/meter/calls.h"
+#include "libiol/names/copy_files.h"
 #include "libiol/session/session.h"
 #include "protocol/sys.h"
 
@@ -48,7 +50,7 @@ void iol_fd_share(int fd)
     struct iol_description *description = iol_table_get(fd);
     if (!description)
         return;
-    iol_stand_in_swap_to_share(fd);
+    iol_stand_in_swap(fd);
     if (IOL_LOAD(description->writer))
         iol_write_behind_leave(description);
     if (!IOL_LOAD(description->shared) && !atomic_exchange(&description->shared, true))
@@ -146,8 +148,13 @@ static int finish_writing(int fd)
 
 static void release_numbers(unsigned first, unsigned last)
 {
-    if (iol_table_usable())
-        iol_names_closing(first, last);
+    if (!iol_stable_on || !iol_table_usable())
+        return;
+    const struct iol_description *description = iol_table_get((int)first);
+    iol_give_gathered(first, last);
+    if (description && IOL_LOAD(description->kind) == IOL_CACHED && iol_stored_keeps_copy_open(&description->source))
+        iol_copy_files_close(0, ~0U);
+    iol_names_closing(first, last);
 }
 
 int iol_fd_closing(int fd)
@@ -186,11 +193,22 @@ bool iol_fd_always_shared(void)
     return always_shared;
 }
 
+__attribute__((destructor)) void iol_fd_exiting(void)
+{
+    iol_write_behind_stop();
+    if (!iol_stable_on || !iol_table_usable())
+        return;
+    iol_give_gathered(0, ~0U);
+    iol_overlays_finish();
+}
+
 void iol_fd_before_fork(void)
 {
     if (!iol_table_usable())
         return;
     fork_epoch += FORK_BEGUN;
+    if (iol_stable_on)
+        iol_give_gathered(0, ~0U);
     for (int fd = 0; fd < iol_table_end(); fd++)
         iol_fd_share(fd);
 }

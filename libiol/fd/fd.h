@@ -73,6 +73,9 @@ void iol_fd_share(int fd);
 void iol_fd_share_always(void);
 bool iol_fd_always_shared(void);
 
+/* Before the process ends. It is a destructor too. */
+void iol_fd_exiting(void);
+
 /* Brackets anything that makes a process or replaces this one. */
 void iol_fd_before_fork(void);
 void iol_fd_after_fork(bool in_child);

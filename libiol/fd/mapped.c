@@ -141,8 +141,10 @@ void iol_fd_exclude(int fd)
 
 void iol_fd_mapping(int fd)
 {
-    if (iol_table_usable() && IOL_SYS(fcntl, fd, F_GETFL) & O_RDWR)
+    if (iol_table_usable() && IOL_SYS(fcntl, fd, F_GETFL) & O_RDWR) {
         exclude(fd);
+        iol_tell_of_suspicion();
+    }
 }
 
 static bool may_map_writable(int fd)

@@ -230,6 +230,8 @@ __attribute__((always_inline)) static inline ssize_t dispatch(struct read *read,
 __attribute__((noinline)) static ssize_t read_admitted(int fd, void *buffer, size_t length, off_t offset,
                                                        struct iol_description *description)
 {
+    if (IOL_UNLIKELY(iol_source_in_tree(&description->source)))
+        iol_source_tend(&description->source);
     if (length - 1 < IOL_LARGE_READ - 1 && iol_quick_read(description, buffer, length, offset, false)) {
         if (IOL_UNLIKELY(description->file_stats))
             iol_meter_served(fd);
@@ -253,19 +255,18 @@ static size_t total_length(const struct iovec *parts, int count)
     return total;
 }
 
-/* `guess` stands for the length where adding up the parts would cost too much. */
-static ssize_t read_stand_in_parts(int fd, const struct iovec *parts, int count, size_t guess, off_t offset)
+static ssize_t read_stand_in_parts(int fd, const struct iovec *parts, int count, off_t offset)
 {
     const struct iol_original *original;
     if (!iol_metering() || iol_stand_in_role(fd, &original) != IOL_ROLE_COPY)
-        return iol_stand_in_read(fd, parts, count, guess, offset);
-    ssize_t result = IOL_TIMED(IOL_READING, iol_stand_in_read(fd, parts, count, guess, offset));
+        return iol_stand_in_read(fd, parts, count, offset);
+    ssize_t result = IOL_TIMED(IOL_READING, iol_stand_in_read(fd, parts, count, offset));
     return result == IOL_PASS ? result : iol_meter_stored(fd, total_length(parts, count), offset, result);
 }
 
 __attribute__((noinline)) static ssize_t read_stand_in(int fd, void *buffer, size_t length, off_t offset)
 {
-    return read_stand_in_parts(fd, &(struct iovec){buffer, length}, 1, length, offset);
+    return read_stand_in_parts(fd, &(struct iovec){buffer, length}, 1, offset);
 }
 
 __attribute__((noinline)) static ssize_t read_any(int fd, void *buffer, size_t length, off_t offset)
@@ -280,9 +281,9 @@ __attribute__((noinline)) static ssize_t read_any(int fd, void *buffer, size_t l
 /* A shell reads its lines a byte at a time, and would spend as long in the general path as in its own code. */
 __attribute__((noinline)) static ssize_t read_byte(int fd, void *buffer, off_t offset)
 {
-    struct iol_description *description = iol_stable_on ? NULL : iol_table_get(fd);
+    struct iol_description *description = iol_table_get(fd);
     if (description && IOL_LOAD(description->usage.admission) != IOL_NOT_ADMITTED &&
-        iol_quick_read(description, buffer, 1, offset, true))
+        !iol_source_in_tree(&description->source) && iol_quick_read(description, buffer, 1, offset, true))
         return 1;
     return read_any(fd, buffer, 1, offset);
 }
@@ -295,11 +296,13 @@ ssize_t iol_fd_read(int fd, void *buffer, size_t length, off_t offset)
 ssize_t iol_fd_readv(int fd, const struct iovec *parts, int count, off_t offset)
 {
     struct read read = {.fd = fd, .parts = parts, .count = count};
-    ssize_t result = iol_stable_on ? read_stand_in_parts(fd, parts, count, IOL_BLOCK, offset) : IOL_PASS;
+    ssize_t result = iol_stable_on ? read_stand_in_parts(fd, parts, count, offset) : IOL_PASS;
     if (result != IOL_PASS)
         return result;
     read.length = iol_describe(fd) ? total_length(parts, count) : 0;
     read.description = admitted(fd, read.length, offset);
+    if (read.description && iol_source_in_tree(&read.description->source))
+        iol_source_tend(&read.description->source);
     return read.description ? dispatch(&read, offset) : IOL_PASS;
 }
 

@@ -3,6 +3,7 @@
 #include <fcntl.h>
 #include <sys/mman.h>
 
+#include "libiol/fd/original.h"
 #include "libiol/meter/clock.h"
 #include "libiol/meter/names.h"
 #include "libiol/session/job_stats.h"
@@ -19,6 +20,15 @@ atomic_bool iol_table_on;
 bool iol_admits_all;
 IOL_THREAD_LOCAL bool iol_borrowed_memory;
 
+bool iol_map_once(void *_Atomic *place, size_t bytes)
+{
+    void *none = NULL;
+    long address = IOL_SYS(mmap, NULL, bytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1);
+    if (!iol_sys_failed(address) && !atomic_compare_exchange_strong(place, &none, (void *)address))
+        IOL_SYS(munmap, address, bytes);
+    return *place;
+}
+
 static struct iol_row *row_for(int fd)
 {
     if ((unsigned)fd >= IOL_TABLE_ROW * IOL_TABLE_ROWS || !iol_table_usable())
@@ -26,17 +36,8 @@ static struct iol_row *row_for(int fd)
     if (fd < IOL_TABLE_ROW)
         return &iol_first_row;
     struct iol_row *_Atomic *place = &iol_rows[fd / IOL_TABLE_ROW];
-    struct iol_row *row = *place;
-    if (row)
-        return row;
-
-    long address = iol_fault("client-table")
-                       ? -1
-                       : IOL_SYS(mmap, NULL, sizeof *row, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1);
-    if (iol_sys_failed(address))
-        return NULL;
-    if (!atomic_compare_exchange_strong(place, &row, (struct iol_row *)address))
-        IOL_SYS(munmap, address, sizeof *row);
+    if (!*place && !iol_fault("client-table"))
+        iol_map_once((void *_Atomic *)place, sizeof **place);
     return *place;
 }
 
@@ -123,6 +124,10 @@ static enum iol_kind kind_of(struct iol_description *description, int fd, const 
         return IOL_FOREIGN;
     iol_source_init(&description->source, status);
     description->source.remote.opened_ms = description->opened_ms;
+    if (IOL_LOAD(description->role) == IOL_ROLE_ORIGINAL) {
+        const struct iol_metadata *named = &description->original->attributes;
+        description->source.remote.named_as = iol_version_hash(named->size, named->mtime_ns, named->ctime_ns);
+    }
     description->file_stats = iol_metering() ? new_file_stats(fd, status) : NULL;
     int access = description->flags & (O_WRONLY | O_RDWR);
     if (!iol_filesystem_cacheable(fd, status->st_dev))

@@ -107,6 +107,9 @@ void iol_description_release(struct iol_description *description);
 bool iol_table_set(int fd, struct iol_description *description);
 void iol_table_add(int fd, struct iol_description *description);
 
+/* Maps zeros, unless another thread has; they take memory only once they are touched. False if that fails. */
+bool iol_map_once(void *_Atomic *place, size_t bytes);
+
 /* No descriptor at or above this is in the table. */
 int iol_table_end(void);
 

@@ -23,7 +23,7 @@ static bool may_be_remote(int fd)
 
 static void suspect_written(int fd)
 {
-    if (IOL_LOAD(iol_process_reads_remote) && !may_be_remote(fd))
+    if ((IOL_LOAD(iol_process_reads_remote) || IOL_LOAD(iol_on_suspicion)) && !may_be_remote(fd))
         iol_source_suspect_local();
     else
         iol_source_suspect_all();
@@ -51,7 +51,7 @@ int iol_fd_syncing(int fd)
 /* Another thread may check a file between iol_fd_write and the write itself. */
 bool iol_fd_awaits_result(void)
 {
-    return !iol_single_threaded() || iol_job_stats_wanted();
+    return !iol_single_threaded() || iol_job_stats_wanted() || IOL_LOAD(iol_on_suspicion);
 }
 
 void iol_fd_wrote(int fd, ssize_t result)

@@ -38,7 +38,7 @@ void iol_write_behind_flush_writers(void)
     for_each_writer(iol_writer_flush);
 }
 
-__attribute__((destructor)) void iol_write_behind_stop(void)
+void iol_write_behind_stop(void)
 {
     if (!iol_write_behind_asked_for || iol_borrowed_memory)
         return;

@@ -6,6 +6,7 @@
 #include <sys/mman.h>
 
 #include "libiol/names/ask.h"
+#include "libiol/names/copy_files.h"
 #include "libiol/session/detach.h"
 #include "libiol/session/hello.h"
 #include "libiol/session/lookup.h"
@@ -98,6 +99,17 @@ bool iol_names_current(struct iol_attachment *attachment)
     return is_quiet(session) || iol_session_send(session, (struct iol_message){.op = IOL_OP_DRAIN}, -1, true);
 }
 
+bool iol_names_attached(void)
+{
+    const struct iol_session *session = IOL_ACQUIRE(iol_current_session);
+    return session && iol_daemon_alive(&session->tables) && session->tables.header->instance == attached_to;
+}
+
+const struct iol_names *iol_names_as_left(void)
+{
+    return attached_to ? names : NULL;
+}
+
 void iol_names_detach(bool for_good)
 {
     if (for_good)
@@ -106,11 +118,13 @@ void iol_names_detach(bool for_good)
     if (!atomic_exchange(&attached_to, 0))
         return;
     keep_events_fd(-1);
+    iol_copy_files_close(0, ~0U);
     iol_overlay_with_zeros((void *)names, sizeof *names, PROT_READ);
 }
 
 void iol_names_closing(unsigned first, unsigned last)
 {
+    iol_copy_files_close(first, last);
     int fd = IOL_LOAD(events_fd);
     if (fd >= 0 && (unsigned)fd >= first && (unsigned)fd <= last && atomic_compare_exchange_strong(&events_fd, &fd, -1))
         iol_close(fd);

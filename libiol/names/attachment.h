@@ -23,11 +23,17 @@ struct iol_attachment {
 /* True if there is a table that reflects every change that was made on this machine before the call. */
 bool iol_names_current(struct iol_attachment *attachment);
 
+/* Whether the table is a living daemon's. */
+bool iol_names_attached(void);
+
+/* The table that is mapped, however old; or NULL. */
+const struct iol_names *iol_names_as_left(void);
+
 /* Takes the table out of the process, whose view may have changed. Unless `for_good`, the next path asks for it again.
  */
 void iol_names_detach(bool for_good);
 
-/* Before these descriptors are closed or replaced, since one of them may be the one that stands in for the doorbell. */
+/* Before these descriptors are closed or replaced, since one may stand in for the doorbell, or be of a copy. */
 void iol_names_closing(unsigned first, unsigned last);
 
 #endif

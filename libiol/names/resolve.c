@@ -27,8 +27,8 @@ static bool capture(struct iol_resolution *resolution, enum iol_detail detail)
     const struct iol_names *names = walk->names;
     const struct iol_name *entry = &resolution->entry;
     resolution->entry = *iol_name_at(names, walk->at);
-    resolution->ref =
-        (struct iol_name_ref){names->instance, names->resets, walk->at, entry->generation, entry->changes};
+    resolution->ref = (struct iol_name_ref){names->instance,   names->resets,  walk->at,
+                                            entry->generation, entry->changes, names->writes};
     if (detail == IOL_DETAIL_TARGET && S_ISLNK(entry->attributes.mode))
         return copy_target(names, entry, walk->text);
     return detail != IOL_DETAIL_PATH || iol_name_path(names, walk->at, walk->text);
@@ -73,10 +73,10 @@ static bool ask(const struct iol_attachment *attachment, enum iol_op op, const c
                      iol_stable_ask(iol_session_runtime_dir(), op, &question, reply, NULL));
 }
 
-unsigned iol_names_tell(const struct iol_attachment *attachment, enum iol_op op, const char *path, unsigned wants)
+void iol_names_tell(const struct iol_attachment *attachment, enum iol_op op, const char *path, unsigned wants)
 {
     struct iol_message reply;
-    return ask(attachment, op, path, wants, &reply) ? reply.resolved.flags : 0;
+    ask(attachment, op, path, wants, &reply);
 }
 
 _Static_assert(IOL_WANTS < IOL_WANT_RENEWAL && IOL_WANT_RENEWAL < IOL_REFERENCE_NAME,
@@ -156,4 +156,13 @@ enum iol_fate iol_name_fate(const struct iol_names *names, const struct iol_name
             IOL_SYS(sched_yield, 0);
     }
     return IOL_FATE_UNKNOWN;
+}
+
+bool iol_name_was_written(const struct iol_names *names, const struct iol_name_ref *ref)
+{
+    uint32_t end = IOL_ACQUIRE(names->writes);
+    for (uint32_t at = ref->writes; at != end; at++)
+        if (at - ref->writes == IOL_LOGGED_WRITES || names->written[at % IOL_LOGGED_WRITES] == ref->generation)
+            return true;
+    return false;
 }

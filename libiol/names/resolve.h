@@ -15,7 +15,7 @@ enum iol_detail {
 /* An entry as it was at one moment, by which the file can be found again. */
 struct iol_name_ref {
     uint64_t instance;
-    uint32_t resets, index, generation, changes;
+    uint32_t resets, index, generation, changes, writes;
 };
 
 struct iol_resolution {
@@ -45,10 +45,13 @@ enum iol_fate {
 /* What has become of an entry. For the first three, `path`, unless NULL, gets its path now. */
 enum iol_fate iol_name_fate(const struct iol_names *names, const struct iol_name_ref *ref, char path[IOL_STABLE_PATH]);
 
+/* Whether the file has been written since, if it had a copy. Also true if the table can no longer tell. */
+bool iol_name_was_written(const struct iol_names *names, const struct iol_name_ref *ref);
+
 /* Tells the daemon of an entry that the job has used, for its profile and for the store's replacement. */
 void iol_name_used(struct iol_session *session, uint32_t index, unsigned wants);
 
-/* Sends a question, and returns only the reply's IOL_RESOLVED flags, or 0 if there is none. */
-unsigned iol_names_tell(const struct iol_attachment *attachment, enum iol_op op, const char *path, unsigned wants);
+/* Sends a question, and waits for the answer without reading it. */
+void iol_names_tell(const struct iol_attachment *attachment, enum iol_op op, const char *path, unsigned wants);
 
 #endif

@@ -47,6 +47,8 @@ static long describe(int fd, struct iol_metadata *attributes)
     iol_stand_in_check(fd);
     if (iol_stand_in_role(fd, &original) != IOL_ROLE_COPY)
         return IOL_PASS;
+    if (original->behind)
+        return -ESTALE;
     *attributes = original->attributes;
     return iol_lookup_result(IOL_PATH_FOUND, 0);
 }
@@ -59,7 +61,7 @@ static long attributes_at(int dirfd, const char *path, int flags, struct iol_met
         return describe(dirfd, attributes);
     /* Newer kernels take this for "" too. */
     if (!path)
-        iol_stand_in_try_swap(dirfd, true);
+        iol_stand_in_try_swap(dirfd);
     return iol_path_usable(path) ? look_up(dirfd, path, flags, attributes) : IOL_PASS;
 }
 

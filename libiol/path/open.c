@@ -24,8 +24,9 @@ static enum iol_role role_for_file(const struct iol_name *file, int flags)
 {
     if (flags & (O_DIRECTORY | O_PATH))
         return IOL_ROLE_NONE;
-    return file->copy && iol_stand_in_allowed(&file->attributes) && !iol_fd_always_shared() ? IOL_ROLE_COPY
-                                                                                            : IOL_ROLE_ORIGINAL;
+    if (!file->copy || file->attributes.size > IOL_LARGEST_STAND_IN)
+        return IOL_ROLE_ORIGINAL;
+    return iol_stand_in_allowed(&file->attributes) && !iol_fd_always_shared() ? IOL_ROLE_COPY : IOL_ROLE_ORIGINAL;
 }
 
 static enum iol_role role_for(const struct iol_name *entry, int flags, bool may_add_flags)
@@ -151,7 +152,7 @@ void iol_path_using(int dirfd, const char *path)
     if (iol_path_usable(path))
         iol_lookup_expose(path);
     else
-        iol_stand_in_try_swap(dirfd, true);
+        iol_stand_in_try_swap(dirfd);
 }
 
 /* A directory's O_PATH descriptor is on the right filesystem already. */

@@ -83,7 +83,10 @@ static inline bool iol_pinned_in_time(const struct iol_tables *tables, uint32_t 
 struct iol_record {
     struct iol_version version;
     int64_t ctime_ns;
-    uint32_t tag, retry_ms;
+    uint32_t tag;
+    union {
+        uint32_t retry_ms, chunk_map;
+    };
     enum iol_file_state state;
     uint8_t reason;
 };
