@@ -18,8 +18,9 @@ soak: all $(BUILD)/t/helpers/soak
 
 .PHONY: test-long
 test-long:
-	@scripts/install-packages.sh $(PACKAGES) $(TEST_PACKAGES)
+	@scripts/install-packages.sh $(PACKAGES) $(TEST_PACKAGES) rclone
 	@$(MAKE) -s -j$(JOBS) test-programs
-	LONG=1 $(TRIAL) t/t1010-never-stale.sh t/t7020-real-programs.sh t/t8400-scale.sh
+	LONG=1 $(TRIAL) t/t1010-never-stale.sh t/t7020-real-programs.sh t/t8400-scale.sh \
+		t/t9023-own-changes.sh t/t9024-two-machines.sh
 
 $(BUILD)/t/helpers/unruly-client: $(call objects,libiol/session/hello.c libiol/session/deadline.c $(PROTOCOL_SOURCES))

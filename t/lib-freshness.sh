@@ -7,10 +7,12 @@
 UNCACHED=(-o 'dir_cache=no,attr_timeout=0,entry_timeout=0')
 seconds_passed=0
 
+# start_clocked_daemon [FAULT]
+# shellcheck disable=SC2120 # the argument is optional
 start_clocked_daemon() {
     seconds_passed=0
     rm -f "$IOL_DIR/clock"
-    IOL_FAULTS=clock start_with_empty_store
+    IOL_FAULTS=clock${1:+,$1} start_with_empty_store
 }
 
 # pass SECONDS: the daemon reads its clock's file when it is asked for its counters.
@@ -18,15 +20,14 @@ pass() {
     echo $((seconds_passed += $1)) >"$IOL_DIR/clock" && iol stat >/dev/null
 }
 
-# use_two_nfs_mounts: in the virtual machine. Both have default options, and share no cache.
+# use_two_nfs_mounts: in the virtual machine. Both have default options. Their versions differ, so that the server
+# takes them for two clients and recalls the delegations of one for the other.
 use_two_nfs_mounts() {
     EXPORT=$(mktemp -d "$IOL_TEST_EXPORT/two.XXXXXX") && guest_directory=$EXPORT && chmod 755 "$EXPORT" || return
     MOUNT=$(realpath "$LOCAL_SCRATCH")/nfs${#mounted[@]} OTHER=$(realpath "$LOCAL_SCRATCH")/other${#mounted[@]}
-    local point
-    for point in "$MOUNT" "$OTHER"; do
-        mkdir "$point" && mounted+=("$point") && mount -t nfs4 -o vers=4.2,nosharecache "127.0.0.1:/${EXPORT##*/}" "$point" ||
-            return
-    done
+    mkdir "$MOUNT" "$OTHER" && mounted+=("$MOUNT" "$OTHER") &&
+        mount -t nfs4 -o vers=4.2,nosharecache "127.0.0.1:/${EXPORT##*/}" "$MOUNT" &&
+        mount -t nfs4 -o vers=4.1,nosharecache "127.0.0.1:/${EXPORT##*/}" "$OTHER"
 }
 
 # use_two_machines [SSHFS_OPTION...]: NFS in the virtual machine, else sshfs and its server's directory.
@@ -51,11 +52,12 @@ new_tree() {
 trees_made=0
 
 # begin_job [OPTION...]: a job that stays, in the current tree, and runs what `here` gives it.
+# shellcheck disable=SC2120 # the arguments are optional
 begin_job() {
     end_job
     mkfifo orders answers
     iol run --stable "$MOUNT" "$@" -- bash -c 'cd "$0" && hash cat xargs && while read -r order; do
-        eval "$order" 2>&1 </dev/null | xargs; done' "$MOUNT/$tree" <orders >answers &
+        case $order in !*) eval "${order#!}"; echo ;; *) eval "$order" 2>&1 </dev/null | xargs ;; esac; done' "$MOUNT/$tree" <orders >answers &
     job_pid=$!
     exec {orders}>orders {answers}<answers
     rm orders answers
@@ -69,7 +71,7 @@ end_job() {
     job_pid=
 }
 
-# here SCRIPT: what it prints in the job, on one line.
+# here SCRIPT: what it prints in the job, on one line. After a "!" it runs in the job's own shell, and prints nothing.
 here() {
     local answer
     echo "$1" >&"$orders" && read -r -t 60 -u "$answers" answer && echo "$answer"

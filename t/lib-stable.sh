@@ -61,6 +61,27 @@ use_slow_mount() {
     mkdir "$EXPORT" && mounted+=("$MOUNT") && "$SLOW_MOUNT" mount "$EXPORT" "$MOUNT" "$@" 2>/dev/null
 }
 
+# use_rclone: a mount that gives each directory a new inode at `forget_directories`. It has no links or modes.
+use_rclone() {
+    unset IOL_FAULTS
+    MOUNT=$(realpath "$SCRATCH")/mount${#mounted[@]} EXPORT=$SCRATCH/export${#mounted[@]}
+    command -v rclone >/dev/null && [ -z "${IOL_TEST_GUEST-}" ] && [ -w /dev/fuse ] || return
+    mkdir "$MOUNT" "$EXPORT" && mounted+=("$MOUNT") || return
+    rclone mount --config /dev/null --cache-dir "$SCRATCH/rclone" --attr-timeout 0 "$EXPORT" "$MOUNT" </dev/null &>/dev/null &
+    export rclone_pid=$!
+    eventually findmnt "$MOUNT" >/dev/null
+}
+
+forget_directories() {
+    kill -HUP "$rclone_pid" && sleep 0.3
+}
+
+# use_9p: in the virtual machine. It has no cache, so each lookup makes a new inode and no watch hears anything.
+use_9p() {
+    unset IOL_FAULTS
+    [ -n "${IOL_TEST_GUEST-}" ] && MOUNT=$(mktemp -d /run/job/stable.XXXXXX) && EXPORT=$MOUNT guest_directory=$MOUNT
+}
+
 # use_prompt_mount: the same, but its own stat shows a change at the server after `await_mount`, and not in a minute.
 use_prompt_mount() {
     use_mount || return

@@ -41,6 +41,13 @@ trial() {
         ".stable_hits > $STEPS / 4 and .store_opens > $STEPS / 100 and .store_swaps > 0 and .hit_bytes > 0"
 }
 
+# deaf_trial NAME FIRST_SEED: the job has written every file, so none is served from a copy.
+deaf_trial() {
+    local STEPS=$((STEPS / 4))
+    start_daemon
+    check "$1" raises stable_hits $((STEPS / 2)) agree $(($2 + ${FIRST_SEED:-0})) mount deaf
+}
+
 use_disk
 IOL_CHECK_MS=20 trial "on a disk that counts as remote" 100
 use_disk doorbell
@@ -51,9 +58,11 @@ check "which they were" counter_is watch_overflows -gt 0
 
 if use_mount; then
     STEPS=$((STEPS / 4)) trial "on a mount" 400 mount
+    [ -n "${IOL_TEST_GUEST-}" ] || IOL_FAULTS=deaf deaf_trial "whose watches hear nothing" 600
 else
     skip "on a mount" "FUSE is unusable here"
 fi
+! use_9p || deaf_trial "on 9p" 700
 stop_daemon
 unmount_all
 

@@ -28,6 +28,10 @@ static const struct {
                             "End programs that watch files, or have fs.inotify.max_user_instances raised."},
     [PROBLEM_NO_WATCHES] = {"inotify watches ran out, so some directories were left to their mounts",
                             "End programs that watch files, or have fs.inotify.max_user_watches raised."},
+    [PROBLEM_DEAF_WATCH] =
+        {"a mount does not keep watches, so what programs outside IO-Lite change on this machine is "
+         "seen up to 3 s late, and names are checked that often",
+         "Run those programs under IO-Lite too, or lengthen the time for which the mount keeps directories."},
     [PROBLEM_NO_TABLE] = {"the daemon has no memory for its table of names, so stable trees are not served",
                           "Raise 'ulimit -v' and 'ulimit -f'" THEN_RESTART},
     [PROBLEM_FEW_THREADS] = {"the daemon could not start a thread, so fewer files were fetched at once",

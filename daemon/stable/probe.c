@@ -8,6 +8,7 @@
 
 #include "daemon/base/container_of.h"
 #include "daemon/base/counts.h"
+#include "daemon/base/problems.h"
 #include "daemon/stable/mount_calls.h"
 #include "daemon/stable/places.h"
 #include "daemon/stable/trust.h"
@@ -19,6 +20,12 @@
 
 #define RETRY_MS 1000
 
+enum depth {
+    ASK_KERNEL,      /* as stat does */
+    ASK_SERVER,      /* past the kernel's cache */
+    ASK_SERVER_AGAIN /* and past a FUSE server's own, which this job's last check may have filled */
+};
+
 struct probe {
     struct task task;
     struct pending pending;
@@ -28,11 +35,14 @@ struct probe {
     int had_watch;
     uint8_t had_kind, kind, access;
     bool may_watch, opens;
+    enum iol_freshness freshness;
+    struct iol_metadata had;
     int64_t as_of_ns, steady_ns;
 
     /* The answer. */
     int64_t began_ns;
     int error, watch;
+    bool keeps_watch;
     uint8_t granted, denied;
     struct iol_metadata attributes;
     struct bytes data;
@@ -92,26 +102,34 @@ static bool needs_watch(const struct probe *probe)
     return probe->kind && iol_needs_own_watch(&probe->attributes);
 }
 
-/* Only what is read once the watch is there counts. An old watch is added again, to see that it is on the same inode.
- */
+static bool has_frail_watches(const struct probe *probe)
+{
+    return probe->place.remote && !(probe->place.traits & IOL_TRUSTED_WATCHES);
+}
+
+/* Otherwise an old watch is added again, to see that it is on the same inode, which costs a second lookup. */
+static bool has_sound_watch(const struct probe *probe)
+{
+    const struct iol_metadata *was = &probe->had, *is = &probe->attributes;
+    return probe->had_watch && probe->kind == probe->had_kind && !has_frail_watches(probe) &&
+           was->device == is->device && was->inode == is->inode && was->ctime_ns == is->ctime_ns;
+}
+
+/* Only what is read once the watch is there counts. */
 static void run_check(struct task *task)
 {
     struct probe *probe = container_of(task, struct probe, task);
     const char *path = probe->place.path;
     probe->began_ns = iol_boot_ns();
     if (!probe->opens || mount_call_attributes_by_opening(path, &probe->attributes))
-        probe->error = mount_call_attributes(path, IOL_FROM_SERVER, &probe->attributes);
-    if (!probe->error && probe->may_watch && needs_watch(probe))
+        probe->error = mount_call_attributes(path, probe->freshness, &probe->attributes);
+    probe->keeps_watch = !probe->error && has_sound_watch(probe);
+    if (!probe->error && !probe->keeps_watch && probe->may_watch && needs_watch(probe))
         probe->watch = watches_add(path, probe->kind, S_ISDIR(probe->attributes.mode));
     if (probe->watch && (probe->watch != probe->had_watch || probe->kind != probe->had_kind))
         probe->error = mount_call_attributes(path, IOL_AS_STAT, &probe->attributes);
     if (!probe->error && S_ISLNK(probe->attributes.mode))
         probe->error = mount_call_target(path, &probe->data);
-}
-
-static bool has_frail_watches(const struct probe *probe)
-{
-    return probe->place.remote && !(probe->place.traits & IOL_TRUSTED_WATCHES);
 }
 
 /* Some FUSE servers number a file anew whenever the kernel has forgotten it, so a file is known by its name. */
@@ -138,6 +156,14 @@ static void invalidate_differing_aliases(const struct iol_metadata *attributes)
     }
 }
 
+/* The mount has given the directory another inode, and its old watch has heard nothing since. */
+static void note_deaf_watch(uint32_t index, const struct probe *probe)
+{
+    const struct mount *mount = mounts_find(mount_table, probe->place.path);
+    table_at(index)->distrusted_ns = MAX(table_at(index)->distrusted_ns, probe->began_ns);
+    problems_note(PROBLEM_DEAF_WATCH, mount ? mount->point : NULL);
+}
+
 static void record_attributes(uint32_t index, const struct probe *probe)
 {
     struct iol_name *entry = table_at(index);
@@ -148,9 +174,8 @@ static void record_attributes(uint32_t index, const struct probe *probe)
     bool watch_moved = watch && probe->watch && watch != probe->watch;
     if (watch_moved || (S_ISREG(mode) && entry->attributes.inode != attributes->inode))
         watches_end(index);
-    /* The old watch has been deaf for a while. */
     if (watch_moved && S_ISDIR(mode))
-        entry->distrusted_ns = MAX(entry->distrusted_ns, probe->began_ns);
+        note_deaf_watch(index, probe);
     bool same =
         trust_record_check(index, &(struct check_result){attributes, &probe->place, probe->began_ns, probe->as_of_ns});
     if (was_regular && S_ISREG(mode) && (!same || entry->flags & IOL_NAME_RACY))
@@ -169,6 +194,8 @@ static void record_attributes(uint32_t index, const struct probe *probe)
 /* An anchor is watched where it can be: a directory on the way to a tree need not be readable. */
 static bool record_watch(uint32_t index, struct probe *probe)
 {
+    if (probe->keeps_watch)
+        return true;
     enum adoption adoption = probe->watch ? watches_adopt(index, probe->watch, probe->kind, probe->mark) : NOT_ADOPTED;
     if (adoption == ADOPTED_LATE) {
         table_mark(index, ENTRY_CHANGED);
@@ -240,7 +267,7 @@ static bool must_open(uint32_t index, const struct place *place)
     return (entry->attributes.mode && entry->copy) || is_stored(place->path);
 }
 
-static struct pending *begin_check(uint32_t index, uint8_t watch, bool revisits, enum urgency urgency)
+static struct pending *begin_check(uint32_t index, uint8_t watch, enum depth depth, enum urgency urgency)
 {
     struct pending *pending = pending_find(index, IOL_NEED_CHECK);
     struct probe *probe = pending ? NULL : prepare(index, IOL_NEED_CHECK);
@@ -255,27 +282,29 @@ static struct pending *begin_check(uint32_t index, uint8_t watch, bool revisits,
     probe->may_watch = probe->had_watch || watches_have_room();
     probe->mark = watches_mark();
     probe->as_of_ns = trust_lookups_as_of(index);
-    probe->opens = revisits && must_open(index, &probe->place);
+    probe->had = table_at(index)->attributes;
+    probe->opens = depth == ASK_SERVER_AGAIN && must_open(index, &probe->place);
+    probe->freshness = depth == ASK_KERNEL ? IOL_AS_STAT : IOL_FROM_SERVER;
     return submit(probe, run_check, check_done, urgency);
 }
 
 struct pending *probe_check(uint32_t index, uint8_t watch, enum urgency urgency)
 {
-    return begin_check(index, watch, false, urgency);
+    return begin_check(index, watch, ASK_KERNEL, urgency);
 }
 
 struct pending *probe_check_for(const struct iol_walk *walk, enum urgency urgency)
 {
     if (walk->lapsed && !table_at(walk->at)->attributes.mode)
         trust_count_lapse(walk->at);
-    return begin_check(walk->at, walk->watch, walk->revisits, urgency);
+    return begin_check(walk->at, walk->watch, walk->revisits ? ASK_SERVER_AGAIN : ASK_SERVER, urgency);
 }
 
 void probe_renew(uint32_t index)
 {
     int64_t checked_ns = table_at(index)->checked_ns;
     if (checked_ns != IOL_NEVER && checked_ns < iol_boot_ns() - IOL_NEW_NAME_NS)
-        begin_check(index, 0, false, URGENCY_AHEAD);
+        begin_check(index, 0, ASK_SERVER_AGAIN, URGENCY_AHEAD);
 }
 
 /* A directory that may be read is opened with O_PATH, but some FUSE servers allow in access what they refuse in open.

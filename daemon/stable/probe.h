@@ -10,10 +10,10 @@
 #include "daemon/stable/mount_calls.h"
 #include "daemon/stable/pending.h"
 
-/* Its attributes and, for a link, its target. `watch` is as in struct iol_walk. */
+/* The attributes and any target of a name that this machine has just made. `watch` is as in struct iol_walk. */
 struct pending *probe_check(uint32_t index, uint8_t watch, enum urgency urgency);
 
-/* The same for what a walk lacked. */
+/* The same for what a walk lacked, of which the kernel's cache may be behind. */
 struct pending *probe_check_for(const struct iol_walk *walk, enum urgency urgency);
 
 /* Checks an entry ahead of need, unless that has just been done. */

@@ -33,7 +33,7 @@ static void deliver(const struct inotify_event *event)
         upward.overflowed();
     } else if (index == MAP_ABSENT) {
         strays[stray_count++ % STRAYS] = event->wd;
-    } else {
+    } else if (!iol_fault("deaf")) {
         upward.event(index, event->mask, event->cookie, event->len ? event->name : "");
     }
 }

@@ -127,7 +127,8 @@ static void walk_any_table(struct input input)
 
     enum iol_outcome outcome = iol_walk(walk, path);
     REQUIRE(outcome != IOL_PATH_OUTSIDE || !iol_stable_match(trees, path));
-    REQUIRE(outcome == IOL_PATH_OUTSIDE || outcome == IOL_PATH_MOUNT || iol_stable_match(trees, path));
+    REQUIRE(outcome == IOL_PATH_OUTSIDE || outcome == IOL_PATH_MOUNT || iol_stable_match(trees, path) ||
+            iol_trees_are_auto(trees));
     REQUIRE(iol_walk_use(walk) <= IOL_WANTS);
     if (iol_name_path(names, walk->at, found))
         REQUIRE(*found == '/');

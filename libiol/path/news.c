@@ -19,6 +19,7 @@
 #define LOCAL_CALL_NS 40000
 
 #define DESCRIPTORS "/proc/self/fd/"
+#define DELETED " (deleted)"
 
 struct news {
     unsigned what;
@@ -41,13 +42,17 @@ static void send_news(const struct news *news)
                               &(struct iol_payload){.text = news->path, .text_length = strlen(news->path)}, true);
 }
 
-/* The kernel knows it without asking the mount. */
+/* The kernel knows it without asking the mount. It also calls a file deleted whose inode the mount has replaced. */
 static bool path_of_descriptor(int fd, char path[IOL_STABLE_PATH])
 {
-    char link[sizeof DESCRIPTORS + 20];
-    iol_append_number(stpcpy(link, DESCRIPTORS), (unsigned)fd);
+    char link[sizeof DESCRIPTORS + 20] = "/proc/self/cwd";
+    if (fd != AT_FDCWD)
+        iol_append_number(stpcpy(link, DESCRIPTORS), (unsigned)fd);
     long length = IOL_SYS(readlinkat, AT_FDCWD, link, path, IOL_STABLE_PATH - 1);
     path[length > 0 && length < IOL_STABLE_PATH - 1 ? length : 0] = '\0';
+    size_t kept = strlen(path) > strlen(DELETED) ? strlen(path) - strlen(DELETED) : 0;
+    if (kept && !strcmp(path + kept, DELETED))
+        path[kept] = '\0';
     return *path == '/';
 }
 
@@ -56,7 +61,16 @@ static bool is_in_tree(const char *path)
     return iol_stable_match(iol_job.trees, path);
 }
 
-/* Makes `path` canonical in place: from the table, however old that is, or else from the mount. */
+/* These two make `path` canonical in place. */
+static bool ask_kernel(char path[IOL_STABLE_PATH], int open_flags)
+{
+    int fd = (int)IOL_SYS(openat, AT_FDCWD, path, O_PATH | O_CLOEXEC | open_flags);
+    bool found = fd >= 0 && path_of_descriptor(fd, path);
+    iol_close(fd);
+    return found;
+}
+
+/* The table will do, however old it is, since the job's lookups go by the same. */
 static bool make_canonical(char path[IOL_STABLE_PATH], int open_flags)
 {
     struct iol_resolution resolution;
@@ -64,10 +78,7 @@ static bool make_canonical(char path[IOL_STABLE_PATH], int open_flags)
         return false;
     if (iol_peek_path(&resolution, path, IOL_WANT_PASSAGE | IOL_WANT_AHEAD) == IOL_PATH_FOUND)
         return stpcpy(path, resolution.walk.text);
-    int fd = (int)IOL_SYS(openat, AT_FDCWD, path, O_PATH | O_CLOEXEC | open_flags);
-    bool found = fd >= 0 && path_of_descriptor(fd, path);
-    iol_close(fd);
-    return found;
+    return ask_kernel(path, open_flags);
 }
 
 static bool make_absolute(int dirfd, const char *path, char absolute[IOL_STABLE_PATH])
@@ -75,9 +86,7 @@ static bool make_absolute(int dirfd, const char *path, char absolute[IOL_STABLE_
     if (*path == '/')
         return strlen(path) < IOL_STABLE_PATH && stpcpy(absolute, path);
     *absolute = '\0';
-    if (dirfd == AT_FDCWD)
-        IOL_SYS(getcwd, absolute, IOL_STABLE_PATH);
-    else
+    if (dirfd != AT_FDCWD || IOL_SYS(getcwd, absolute, IOL_STABLE_PATH) < 0)
         path_of_descriptor(dirfd, absolute);
     return *absolute == '/' && iol_stable_join(absolute, absolute, path);
 }
@@ -95,6 +104,8 @@ static bool locate(struct news *news, int dirfd, const char *path, bool follows)
     char name[NAME_MAX + 1], *found = news->path;
     if (!iol_path_usable(path) || !make_absolute(dirfd, path, found))
         return false;
+    if (follows && !strncmp(found, DESCRIPTORS, strlen(DESCRIPTORS)))
+        return ask_kernel(found, 0) && is_in_tree(found);
     if (!is_in_tree(found) && !leads_into_tree(news, follows))
         return false;
     if (follows)

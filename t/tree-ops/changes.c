@@ -193,7 +193,7 @@ static void change_times(enum way way)
 static enum way any_way(void)
 {
     static const char *const words[] = {"libc", "syscall", "outsider"};
-    enum way way = below(2) ? OUTSIDER : below(2);
+    enum way way = !is_deaf && below(2) ? OUTSIDER : below(2);
     printf(" %s", words[way]);
     return way;
 }
@@ -227,6 +227,6 @@ void restrict_for_a_while(void)
         printf("\n ");
         ANY_OF(looks)();
     }
-    set_mode(OUTSIDER, &again, real.st_mode & 07777);
+    set_mode(is_deaf ? LIBC : OUTSIDER, &again, real.st_mode & 07777);
     iol_close(fd);
 }

@@ -1,4 +1,4 @@
-/* Usage: tree-ops BOX SEED STEPS [mount] [loses-events] [pauses]. It makes BOX/tree's contents afresh. */
+/* Usage: tree-ops BOX SEED STEPS [mount] [loses-events] [deaf] [pauses]. It makes BOX/tree's contents afresh. */
 #include "t/tree-ops/tree-ops.h"
 
 /* The daemon leaves a file to the mount for a moment after a write. Without pauses, few copies would be opened. */
@@ -6,7 +6,7 @@
 #define PAUSE_US 120000
 
 char box[PATH_ROOM], tree[PATH_ROOM];
-bool on_mount, loses_events;
+bool on_mount, loses_events, is_deaf;
 
 static uint64_t state;
 
@@ -72,7 +72,8 @@ static void populate(int directory, int depth)
         int fd = openat(directory, name, O_WRONLY | O_CREAT | O_EXCL, 0644);
         require(fd >= 0 && dprintf(fd, "%*u\n", below(9000), below(1000000)) > 0 && !close(fd), name);
     }
-    require(!symlinkat(any_link_target(), directory, "l") && !symlinkat(any_link_target(), directory, "m"), "symlink");
+    bool linked = !symlinkat(any_link_target(), directory, "l") && !symlinkat(any_link_target(), directory, "m");
+    require(linked || is_deaf, "symlink"); /* rclone has none */
     for (const char *name = "d\0e\0"; depth && *name; name += 2) {
         require(!mkdirat(directory, name, 0755), name);
         int child = openat(directory, name, O_PATH);
@@ -117,6 +118,7 @@ int main(int argc, char **argv)
     for (int i = 4; i < argc; i++) {
         on_mount |= !strcmp(argv[i], "mount");
         loses_events |= !strcmp(argv[i], "loses-events");
+        is_deaf |= !strcmp(argv[i], "deaf");
         pauses |= !strcmp(argv[i], "pauses");
     }
     stpcpy(box, argv[1]);

@@ -25,6 +25,7 @@ extern char box[PATH_ROOM], tree[PATH_ROOM];
 
 extern bool on_mount;     /* no hard links or exchanges, and no file is removed while it is open */
 extern bool loses_events; /* the daemon cannot be expected to follow an open file through a rename */
+extern bool is_deaf;      /* it knows of no change but those that the shim reports */
 
 unsigned below(unsigned bound);
 
