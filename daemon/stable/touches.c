@@ -19,8 +19,9 @@
 /* Looking takes at most one part in this many of the time. */
 #define LOOKING_SHARE 10
 
-/* A run is fetched ahead of by half its length, so that a wrong guess adds at most half to what was used. */
-#define SHORTEST_RUN (512 << 10)
+/* A run is fetched ahead of by a share of its length, which bounds what a wrong guess takes from the link. */
+#define AHEAD_SHARE 8
+#define SHORTEST_RUN (2 << 20)
 #define MOST_AHEAD (64 << 20)
 
 /* The reply to a process that waits for last looks. */
@@ -71,7 +72,7 @@ static void end(struct follower *follower)
 static void fetch_ahead(struct follower *follower, struct iol_range run)
 {
     uint64_t length = run.end - run.start;
-    struct iol_range ahead = {run.end, MIN(run.end + MIN(length / 2, MOST_AHEAD), follower->scan.range.end)};
+    struct iol_range ahead = {run.end, MIN(run.end + MIN(length / AHEAD_SHARE, MOST_AHEAD), follower->scan.range.end)};
     if (length < SHORTEST_RUN || follower->is_last)
         return;
     if (follower->ahead_end > ahead.start && follower->ahead_end <= ahead.end)

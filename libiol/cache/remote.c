@@ -213,7 +213,6 @@ __attribute__((noinline)) static enum iol_counter offer_to_store(struct iol_requ
 {
     struct iol_source *source = request->source;
     struct iol_stored_offer stored;
-    IOL_STORE(source->remote.next_store_offer_ms, (iol_now_ms() + STORE_OFFER_MS) | 1);
     if (source->filesystem == IOL_FS_FUSE && IOL_LOAD(source->remote.keeps_no_pages))
         IOL_STORE(source->remote.donor_of, 0);
     if (!attributes->size || !attributes->links || !path_in_trees(request->fd, stored.path) ||
@@ -264,8 +263,12 @@ static enum iol_counter match_or_offer(struct iol_request *request, bool may_off
     if (!look(request, &attributes, &tag))
         return defer(source, IOL_FALLBACK_FLAGS);
     bool is_described = describes(&record, &attributes, tag);
-    if (may_offer && is_due_for_store(source, is_described && record.chunk_map))
-        return offer_to_store(request, &attributes, tag);
+    if (may_offer && is_due_for_store(source, is_described && record.chunk_map)) {
+        enum iol_counter reason = offer_to_store(request, &attributes, tag);
+        /* Only now, so that other threads wait for the copy too. */
+        IOL_STORE(source->remote.next_store_offer_ms, (iol_now_ms() + STORE_OFFER_MS) | 1);
+        return reason;
+    }
     if (!is_described)
         return may_offer ? offer(request, &attributes, tag, wait) : defer(source, IOL_FALLBACK_FULL);
     request->version = record.version;

@@ -17,8 +17,9 @@
 #define LEAST_CHECKED (256 << 10)
 #define MOST_CHECKED (32 << 20)
 
-/* A run is read ahead of by half its length, so that a wrong guess adds at most half to what was read. */
-#define SHORTEST_RUN (256 << 10)
+/* A run is read ahead of by a share of its length, which bounds what a wrong guess takes from the link. */
+#define AHEAD_SHARE 4
+#define SHORTEST_RUN (1 << 20)
 #define MOST_AHEAD (4 << 20)
 
 /* Whether this process read the last file that it began in one run to the end, and so probably will the next. */
@@ -130,7 +131,7 @@ static void advise_missing(const struct iol_request *request, const struct iol_s
 {
     while (range.start < range.end) {
         struct iol_range run = iol_first_run(stored->map, IOL_PAGE_STORED, false, range);
-        range.start = MIN(run.end, run.start + IOL_ADVICE_BYTES);
+        range.start = MIN(run.end, (run.start / IOL_ADVICE_BYTES + 1) * IOL_ADVICE_BYTES);
         if (run.start < run.end)
             IOL_SYS(fadvise64, request->fd, run.start, range.start - run.start, POSIX_FADV_WILLNEED);
     }
@@ -141,13 +142,15 @@ static uint64_t earned_end(const struct iol_request *request, uint64_t now_end)
 {
     struct iol_remote *remote = &request->source->remote;
     uint64_t start = IOL_LOAD(remote->run_start), length = now_end - start;
-    uint64_t ahead = length < SHORTEST_RUN ? 0 : length / 2;
+    uint64_t ahead = length < SHORTEST_RUN ? 0 : length / AHEAD_SHARE;
     if (start == 0 && IOL_LOAD(remote->expects_whole))
         ahead = MOST_AHEAD;
     if (IOL_LOAD(request->source->order) == POSIX_FADV_RANDOM)
         ahead = 0;
-    uint64_t wanted = MAX(now_end + ahead, request->offset + request->length);
-    return MIN(MIN(wanted, now_end + MOST_AHEAD), request->version.size);
+    /* Whole pieces of advice make whole requests. */
+    uint64_t guessed = (now_end + MIN(ahead, MOST_AHEAD)) / IOL_ADVICE_BYTES * IOL_ADVICE_BYTES;
+    uint64_t asked = MIN(request->offset + request->length, now_end + MOST_AHEAD);
+    return MIN(MAX(guessed, asked), request->version.size);
 }
 
 static void follow_run(const struct iol_request *request, uint64_t now_end)
