@@ -36,6 +36,8 @@
 #include "daemon/managers/references.h"
 #include "daemon/managers/rulebook.h"
 #include "daemon/managers/tracing.h"
+#include "daemon/pack/publishing.h"
+#include "daemon/pack/shared_packs.h"
 #include "daemon/requests/status.h"
 #include "daemon/requests/table.h"
 #include "daemon/sizing/sizing.h"
@@ -119,6 +121,7 @@ static void start_all(void)
     references_start(stable_used);
     store_start(settings.store_bytes, budget_review);
     open_copies_start();
+    shared_packs_start();
     tier_start();
     sizing_start();
     rulebook_start(file_policy_rules_changed);
@@ -132,6 +135,7 @@ static void start_all(void)
 
 static void stop_all(void)
 {
+    publishing_finish();
     stable_stop();
     tier_stop();
     store_stop();

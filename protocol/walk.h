@@ -14,6 +14,7 @@ enum iol_need {
     IOL_NEED_ACCESS,  /* whether `at` allows `access` */
     IOL_NEED_LISTING, /* of `at` */
     IOL_NEED_COPY,    /* of `at` */
+    IOL_NEED_PRELOAD, /* never a walk's: the daemon has bytes of `at` on their way from elsewhere */
     IOL_NEED_EXAMINED /* the table has unexamined names */
 };
 

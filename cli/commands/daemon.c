@@ -16,7 +16,7 @@
 
 #define EXIT_NOT_RUNNING 3
 #define SLICE_MS 500
-#define EXIT_WAIT_MS 30000
+#define EXIT_WAIT_MS 120000 /* it may be writing a pack */
 
 static const char usage[] = "usage: iol daemon start [OPTION]...\n"
                             "       iol daemon stop | status\n\n"

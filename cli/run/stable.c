@@ -16,6 +16,8 @@
 #include "common/fail.h"
 #include "common/job.h"
 #include "common/mounts.h"
+#include "common/profile_keys.h"
+#include "common/sharing.h"
 
 /* A stopped daemon must not hold up the command. */
 #define ANSWER_MS 100
@@ -181,25 +183,13 @@ char *stable_trees_with(char *const *words)
     return or_fail(strdup(trees));
 }
 
-static uint64_t hash_text(uint64_t hash, const char *text)
+static void describe_sharing(const char *cwd, char text[SHARING_TEXT])
 {
-    do
-        hash = (hash ^ (unsigned char)*text) * IOL_HASH_MULTIPLIER;
-    while (*text++);
-    return hash | 1;
-}
-
-/* Without a profile of the very command, that of its first two words but for options will do: `python train.py`. */
-static void name_profiles(const char *trees, char **command, uint64_t profiles[2])
-{
-    char cwd[IOL_STABLE_PATH];
-    profiles[1] = hash_text(0, trees);
-    profiles[0] = hash_text(profiles[1], getcwd(cwd, sizeof cwd) ? cwd : "");
-    for (int words = 0; *command; command++) {
-        profiles[0] = hash_text(profiles[0], *command);
-        if (**command != '-' && words++ < 2)
-            profiles[1] = hash_text(profiles[1], *command);
-    }
+    struct sharing sharing;
+    const char *problem = sharing_read(&sharing, environ, cwd);
+    if (problem)
+        complain("%s; nothing is shared with other nodes", problem);
+    sharing_format(&sharing, text);
 }
 
 void stable_announce(const struct iol_stable_job *job, char **command, int connection)
@@ -208,11 +198,17 @@ void stable_announce(const struct iol_stable_job *job, char **command, int conne
     request.stable.job = job->id;
     request.stable.began_ns = job->began_ns;
     request.stable.view = iol_stable_view();
-    name_profiles(job->trees, command, request.stable.profiles);
+    char cwd[IOL_STABLE_PATH], sharing[SHARING_TEXT];
+    if (!getcwd(cwd, sizeof cwd))
+        *cwd = '\0';
+    profile_keys_make(request.stable.profiles, job->trees, cwd, command);
+    describe_sharing(cwd, sharing);
 
     struct iol_packet reply;
     const char *terms = getenv(JOB_VARIABLE);
-    int length = snprintf(reply.text, sizeof reply.text, "%.1024s%c%s%s", terms ? terms : "", 0, job->ages, job->trees);
+    int length = snprintf(reply.text, sizeof reply.text, "%.1024s%c%s%s%c%s", terms ? terms : "", 0, job->ages,
+                          job->trees, 0, sharing);
+    length -= length > IOL_MAX_TEXT ? (int)strlen(sharing) : 0;
     if (connection >= 0 &&
         !control_send(connection, request, &(struct iol_payload){.text = reply.text, .text_length = length}) &&
         control_await(connection, &reply, ANSWER_MS) > 0)

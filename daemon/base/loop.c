@@ -136,6 +136,7 @@ void loop_run(void)
         }
         fire_timers();
     }
+    stopping = false;
 }
 
 bool loop_spawn(void *(*function)(void *))

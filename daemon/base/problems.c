@@ -50,6 +50,11 @@ static const struct {
          "Bind the tree at the path that it has outside, or give the container an IOL_DIR of its own."},
     [PROBLEM_HIDDEN_STORE] = {"a process in a container cannot see the store, so it reads files from their mounts",
                               "Bind the store's directory into the container, at the same path."},
+    [PROBLEM_SHARED_UNWRITABLE] = {"a pack could not be written to IOL_SHARED, so new nodes start slowly",
+                                   "See that you may write there and have room, or raise IOL_SHARED_SIZE."},
+    [PROBLEM_SHARED_NOT_PRIVATE] =
+        {"files in the shared directory are not yours alone, so they are not used",
+         "Set IOL_SHARED to a directory of your own, on a mount that keeps owners and modes."},
 };
 
 static struct event {

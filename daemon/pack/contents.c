@@ -152,7 +152,7 @@ void contents_end_whole(struct pack_contents *contents, uint32_t number, struct 
     whole->import.arriving = NULL;
 }
 
-struct store_parts *contents_open_parts(struct pack_contents *contents, uint32_t number)
+struct store_parts *contents_open_parts(struct pack_contents *contents, uint32_t number, bool from_pack)
 {
     struct local_file file;
     if (!find_lacking(contents, number, &file))
@@ -160,15 +160,16 @@ struct store_parts *contents_open_parts(struct pack_contents *contents, uint32_t
     struct copy *stored = store_find(file.copy.key);
     if (is_same(stored, &file))
         return store_parts_open(stored);
-    struct store_parts *parts = store_parts_create(&(struct parts_order){.path = file.path,
-                                                                         .origin = file.origin,
-                                                                         .version = file.copy.version,
-                                                                         .size = file.copy.size,
-                                                                         .executable = is_executable(contents, number),
-                                                                         .unproven = !is_proven(contents, number),
-                                                                         .terms.manager = ""});
+    struct store_parts *parts =
+        store_parts_create(&(struct parts_order){.path = file.path,
+                                                 .origin = file.origin,
+                                                 .version = file.copy.version,
+                                                 .size = file.copy.size,
+                                                 .executable = is_executable(contents, number),
+                                                 .unproven = from_pack && !is_proven(contents, number),
+                                                 .terms.manager = ""});
     contents->left_out += !parts;
-    if (parts) {
+    if (parts && from_pack) {
         contents->added[number] = store_parts_copy(parts)->id;
         contents->copies++;
         COUNT(STORE_UNPACKED)++;

@@ -52,8 +52,11 @@ void contents_close_whole(struct whole_import *whole);
 
 void contents_end_whole(struct pack_contents *contents, uint32_t number, struct whole_import *whole);
 
-/* Opens or makes a large file's copy; release it. NULL if it is not lacking, or there is no room. */
-struct store_parts *contents_open_parts(struct pack_contents *contents, uint32_t number);
+/*
+ * Opens or makes a large file's copy, for pages from the pack or else from the mount. Release it. NULL if it is not
+ * lacking, or there is no room.
+ */
+struct store_parts *contents_open_parts(struct pack_contents *contents, uint32_t number, bool from_pack);
 
 /* Removes the copies that it has given the store. */
 void contents_take_back(struct pack_contents *contents);

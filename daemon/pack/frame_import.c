@@ -126,7 +126,7 @@ static void parts_written(struct parts_task *task)
 
 static bool begin_parts(struct frame_import *import)
 {
-    struct store_parts *parts = contents_open_parts(import->order.contents, import->pieces->name);
+    struct store_parts *parts = contents_open_parts(import->order.contents, import->pieces->name, true);
     if (!parts)
         return false;
     import->parts_task = (struct parts_task){.run = write_parts, .done = parts_written};

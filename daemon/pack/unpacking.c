@@ -15,6 +15,7 @@
 #include "daemon/pack/whole_copies.h"
 #include "daemon/pack/writer.h"
 #include "daemon/stable/name_import.h"
+#include "daemon/stable/profile_index.h"
 #include "daemon/store/store.h"
 #include "protocol/settled.h"
 #include "protocol/sys.h"
@@ -86,8 +87,11 @@ static void use_the_rest(struct unpacking *unpacking)
     const struct catalog *catalog = &contents->catalog;
     for (uint32_t i = 0; i < catalog->profile_count; i++)
         store_save_record(catalog->profiles[i].key, catalog->profiles[i].bytes, catalog->profiles[i].length);
+    struct profile_label label;
     if (!catalog->label)
         import_names(unpacking);
+    else if (label_parse(&label, catalog->label))
+        profile_index_add(&label);
     unpacking->request.reply.packed.copies = contents->copies;
     unpacking->request.reply.packed.bytes = contents->bytes;
     unpacking->request.reply.packed.left_out = contents->left_out;
@@ -273,6 +277,7 @@ static void read_catalog(struct task *task)
 
 static void store_opened(struct pack_request *request)
 {
+    profile_index_load();
     pack_request_run(request, read_catalog, catalog_read);
 }
 

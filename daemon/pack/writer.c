@@ -163,7 +163,7 @@ static bool read_frame(void *context, const struct packed_frame *frame, char *by
 {
     struct pack_writer *writer = context;
     const struct packed_piece *pieces = &writer->catalog.pieces[frame->first_piece];
-    if (writer->without_bytes || (writer->goes_on && !writer->goes_on(writer)))
+    if (writer->without_bytes || (writer->takes_frame && !writer->takes_frame(writer, frame)))
         return false;
     for (uint32_t i = 0; i < frame->piece_count; bytes += pieces[i++].length)
         if (!read_piece(writer, &pieces[i], bytes))

@@ -9,13 +9,15 @@ struct pack_writer {
     struct name_export export;
     FILE *to; /* the catalog, until it is planned */
     struct catalog catalog;
-    bool without_bytes;                          /* the pack is only to say which parts of large files were used */
-    bool (*goes_on)(struct pack_writer *writer); /* asked on the thread before each frame; may be NULL */
+    bool without_bytes; /* the pack is only to say which parts of large files were used */
+
+    /* Asked on the thread before each frame: false leaves it without bytes. May be NULL. */
+    bool (*takes_frame)(struct pack_writer *writer, const struct packed_frame *frame);
     void (*planned)(struct pack_writer *writer);
 
     /* What has been written. */
     uint32_t copies;
-    uint64_t bytes;
+    _Atomic uint64_t bytes;
 
     /* Its own. */
     struct pack_source *sources; /* by the name's number */

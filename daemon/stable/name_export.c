@@ -134,6 +134,11 @@ const struct copy *name_export_copy_at(const char *path)
     return copy && !copy->racy && is_known_in(index, table_at(index)->parent) ? copy : NULL;
 }
 
+bool name_export_is_code(const char *path)
+{
+    return store_is_code(path, table_at(table_find_path(path))->attributes.mode & 0111);
+}
+
 void name_export_file(struct name_export *export, const char *path)
 {
     char text[NAME_MAX + 1];

@@ -26,6 +26,9 @@ void name_export_tree(struct name_export *export, const char *path);
 /* The copy that would be saved with the file at a canonical path, or NULL. */
 const struct copy *name_export_copy_at(const char *path);
 
+/* These two are for a path that has such a copy. This one tells a program or a library. */
+bool name_export_is_code(const char *path);
+
 /*
  * Saves one such file, once. The directories above it are saved by name alone, up to its mount, so the result says
  * where copies belong and is not for name_import.h.

@@ -47,14 +47,13 @@ struct tally {
     uint32_t cursor;    /* how many of those files have been guessed */
 };
 
-/* A guess that waits for the directory's listing, or a replay that waits for its profile. */
+/* A guess that waits for the directory's listing. */
 struct intent {
     struct waiter waiter;
     struct prefetch_request request;
     struct name_ref directory;
     enum guess guess;
     uint32_t extension;
-    int next_key;
     char trees[];
 };
 
@@ -92,7 +91,7 @@ static bool job_goes_on(const struct batch_plan *plan, struct store_terms *terms
     return profile && profile->active_ms + STILL_MS > loop_now_ms();
 }
 
-static struct batch_plan plan_for(struct prefetch_request request, enum urgency urgency)
+struct batch_plan prefetch_plan(struct prefetch_request request, enum urgency urgency)
 {
     return (struct batch_plan){.trees = request.trees,
                                .since_ns = request.since_ns,
@@ -151,7 +150,7 @@ static void guess_from_listing(const struct intent *intent, struct tally *tally)
     }
     tally->complete[intent->guess] = !sparse;
     gather(intent, first, most, &paths);
-    struct batch_plan plan = plan_for(intent->request, sparse ? URGENCY_BULK : URGENCY_AHEAD);
+    struct batch_plan plan = prefetch_plan(intent->request, sparse ? URGENCY_BULK : URGENCY_AHEAD);
     batch_begin(&plan, paths);
 }
 
@@ -246,7 +245,7 @@ static void guess_neighbours(struct prefetch_request request, struct profile *pr
 void prefetch_missed(struct prefetch_request request, const struct iol_walk *walk)
 {
     struct profile *profile = profiles_find(request.job);
-    if (profile && !profile->replaying && walk->need != IOL_NEED_ACCESS)
+    if (profile && walk->need != IOL_NEED_ACCESS)
         guess_neighbours(request, profile, walk);
 }
 
@@ -255,37 +254,4 @@ void prefetch_list_if_cheaper(const struct batch_plan *plan, const struct iol_wa
     const struct tally *tally = walk->need == IOL_NEED_CHECK ? count_miss(plan->job, walk, GUESS_ATTRIBUTES) : NULL;
     if (tally && !is_listed(tally->directory.index, plan->since_ns))
         probe_listing(tally->directory.index, URGENCY_AHEAD);
-}
-
-static void replayed(const struct batch_plan *plan, uint32_t resolved)
-{
-    (void)resolved;
-    struct profile *profile = profiles_find(plan->job);
-    if (profile)
-        profile->replaying = false;
-}
-
-static void profile_loaded(void *context, char *bytes, size_t length)
-{
-    struct intent *intent = context;
-    const struct profile *profile = profiles_find(intent->request.job);
-    struct path_list paths = path_list_from(bytes, length);
-    if (profile && !paths.length && intent->next_key < PROFILE_KEYS &&
-        store_load_record(profile->keys[intent->next_key++], profile_loaded, intent))
-        return;
-    struct batch_plan plan = plan_for(intent->request, URGENCY_AHEAD);
-    plan.missed = prefetch_list_if_cheaper;
-    plan.done = replayed;
-    batch_begin(&plan, paths);
-    free(intent);
-}
-
-void prefetch_replay(struct prefetch_request request)
-{
-    struct profile *profile = profiles_find(request.job);
-    struct intent *intent = profile ? intent_for(request) : NULL;
-    if (!intent)
-        return;
-    profile->replaying = true;
-    profile_loaded(intent, NULL, 0);
 }

@@ -1,6 +1,6 @@
 /*
- * Guessing what a job will ask for next: what the same command used last time, and the names beside those that it has
- * just missed. It owns the counts of each job's misses in each directory.
+ * Guessing what a job will ask for next: the names beside those that it has just missed, where replay.h has nothing
+ * better. It owns the counts of each job's misses in each directory.
  */
 #ifndef DAEMON_STABLE_PREFETCH_H
 #define DAEMON_STABLE_PREFETCH_H
@@ -15,8 +15,8 @@ struct prefetch_request {
     const char *trees;
 };
 
-/* Follows the profile of the job's command, or else that of its program. */
-void prefetch_replay(struct prefetch_request request);
+/* For a batch that stops when the job has ended, or has been still for a while. */
+struct batch_plan prefetch_plan(struct prefetch_request request, enum urgency urgency);
 
 /* A process of the job is about to wait for what the walk lacked. */
 void prefetch_missed(struct prefetch_request request, const struct iol_walk *walk);

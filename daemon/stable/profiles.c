@@ -4,19 +4,39 @@
 
 #include "daemon/base/loop.h"
 #include "daemon/stable/name_eviction.h"
+#include "daemon/stable/profile_index.h"
 
 #define LARGEST_PROFILE (16 << 20)
 #define SHARE_OF_NAMES 8
 
+/* A shorter profile is of no use to another command. */
+#define LEAST_LABELLED 32
+
 static LIST_HEAD(, profile) profiles;
+static SLIST_HEAD(, profile_listener) listeners;
 static uint32_t last_serial;
 
 static void save(struct profile *profile)
 {
-    for (int i = 0; profile->unsaved && i < PROFILE_KEYS; i++)
-        if (!i || profile->keys[i] != profile->keys[0])
-            store_save_record(profile->keys[i], profile->used.bytes, profile->used.length);
+    if (!profile->unsaved || !profile->keys[KEY_OF_COMMAND])
+        return;
+    for (int i = 0; i < PROFILE_KEYS; i++)
+        store_save_record(profile->keys[i], profile->used.bytes, profile->used.length);
     profile->unsaved = false;
+    if (profile->path_count < LEAST_LABELLED)
+        return;
+    struct profile_label label = label_make(profile->keys, &profile->used);
+    profile_index_add(&label);
+}
+
+void profiles_listen(struct profile_listener *listener)
+{
+    SLIST_INSERT_HEAD(&listeners, listener, link);
+}
+
+struct profile *profiles_first(void)
+{
+    return LIST_FIRST(&profiles);
 }
 
 void profiles_save(void)
@@ -30,6 +50,8 @@ static void job_ended(struct job *job)
     if (!job->profile)
         return;
     save(job->profile);
+    for (struct profile_listener *listener = SLIST_FIRST(&listeners); listener; listener = SLIST_NEXT(listener, link))
+        listener->ended(job->profile);
     LIST_REMOVE(job->profile, link);
     path_list_free(&job->profile->used);
     free(job->profile);
@@ -44,6 +66,8 @@ void profiles_start(void)
 struct profile *profiles_of(struct job *job)
 {
     if (job && !job->profile && (job->profile = calloc(1, sizeof *job->profile))) {
+        job->profile->job = job->id;
+        job->profile->began_ns = job->began_ns;
         job->profile->serial = ++last_serial;
         LIST_INSERT_HEAD(&profiles, job->profile, link);
     }
@@ -79,7 +103,7 @@ void profiles_note_use(struct job *job, uint32_t index, unsigned wants)
     if (wants & IOL_WANT_COPY)
         copies_used(index, wants, profiles_terms(job));
     struct profile *profile = profiles_of(job);
-    if (!profile || !profile->keys[0] || is_full(profile))
+    if (!profile || is_full(profile))
         return;
 
     /* The entry is the one that the walk ended on. Inverted, the bit for passage says that the attributes were used. */
@@ -91,5 +115,11 @@ void profiles_note_use(struct job *job, uint32_t index, unsigned wants)
         return;
     state->used_by = profile->serial;
     state->used_for = before | used_for;
-    profile->unsaved |= path_list_add(&profile->used, wants | IOL_WANT_NOFOLLOW, path);
+    if (!path_list_add(&profile->used, wants | IOL_WANT_NOFOLLOW, path))
+        return;
+    profile->unsaved = true;
+    profile->path_count += !before;
+    profile->grown_ms = loop_now_ms();
+    for (struct profile_listener *listener = SLIST_FIRST(&listeners); listener; listener = SLIST_NEXT(listener, link))
+        listener->used(profile, path);
 }

@@ -5,25 +5,47 @@
 #ifndef DAEMON_STABLE_PROFILES_H
 #define DAEMON_STABLE_PROFILES_H
 
+#include "common/profile_keys.h"
+#include "common/sharing.h"
 #include "daemon/managers/jobs.h"
 #include "daemon/stable/copies.h"
 #include "daemon/stable/path_list.h"
 
-#define PROFILE_KEYS 2
-
 struct profile {
+    uint64_t job; /* its id */
+    int64_t began_ns;
     uint32_t serial;
     uint64_t active_ms;
-    bool replaying;    /* an earlier run's profile is being loaded or followed */
-    uint32_t descents; /* listings that it missed, of directories in one that was listed */
 
-    uint64_t keys[PROFILE_KEYS]; /* 0 for a job that `iol run` did not announce, whose paths are not kept */
+    /* Both are zero until the job's command is known. Without keys, the paths are not kept. */
+    uint64_t keys[PROFILE_KEYS];
+    struct sharing sharing;
+
     struct path_list used;
+    uint32_t path_count;
+    uint64_t grown_ms;
     bool unsaved;
     LIST_ENTRY(profile) link;
+
+    uint32_t descents;     /* for prefetch.c: listings that it missed, of directories in one that was listed */
+    uint32_t first_misses; /* for replay.c */
+    struct replay *replay;
+    uint32_t offered_count; /* for whoever shares it */
+};
+
+struct profile_listener {
+    void (*used)(struct profile *profile, const char *path); /* it has just been added */
+    void (*ended)(struct profile *profile);
+    SLIST_ENTRY(profile_listener) link;
 };
 
 void profiles_start(void);
+
+/* The listener must stay in memory for good. */
+void profiles_listen(struct profile_listener *listener);
+
+/* Of the living jobs. */
+struct profile *profiles_first(void);
 
 /* Finds or adds the job's profile, and notes that the job is active. NULL without a job, or without memory. */
 struct profile *profiles_of(struct job *job);

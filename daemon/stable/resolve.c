@@ -2,6 +2,7 @@
 
 #include "daemon/base/container_of.h"
 #include "daemon/stable/changes.h"
+#include "daemon/stable/preload.h"
 #include "daemon/stable/probe.h"
 
 /* An entry that keeps changing under its probes is left to the mount. */
@@ -14,6 +15,12 @@ static struct pending *check(const struct resolution *resolution, const struct i
     return listing && !resolution->stalls && !pending_find(walk->at, IOL_NEED_CHECK)
                ? listing
                : probe_check_for(walk, resolution->urgency);
+}
+
+static struct pending *obtain(const struct resolution *resolution, uint32_t index)
+{
+    struct pending *preload = preload_await(index, resolution->urgency);
+    return preload ? preload : copies_obtain(index, resolution->wants, resolution->urgency, resolution->terms);
 }
 
 static struct pending *start_work(struct resolution *resolution, const struct iol_walk *walk)
@@ -29,7 +36,7 @@ static struct pending *start_work(struct resolution *resolution, const struct io
     case IOL_NEED_LISTING:
         return probe_listing(walk->at, resolution->urgency);
     default:
-        return copies_obtain(walk->at, resolution->wants, resolution->urgency, resolution->terms);
+        return obtain(resolution, walk->at);
     }
 }
 

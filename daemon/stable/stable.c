@@ -17,8 +17,8 @@
 #include "daemon/stable/changes.h"
 #include "daemon/stable/name_eviction.h"
 #include "daemon/stable/places.h"
-#include "daemon/stable/prefetch.h"
 #include "daemon/stable/probe.h"
+#include "daemon/stable/replay.h"
 #include "daemon/stable/stored.h"
 #include "daemon/stable/trust.h"
 #include "daemon/stable/watches.h"
@@ -123,7 +123,9 @@ void stable_serve_job(const struct call *call)
     if (!profile)
         return;
     memcpy(profile->keys, request->stable.profiles, sizeof profile->keys);
-    prefetch_replay((struct prefetch_request){job->id, job->began_ns, stable_trees_in(call->packet)});
+    const char *trees = stable_trees_in(call->packet), *end = trees + strlen(trees);
+    sharing_parse(&profile->sharing, end < call->packet->text + call->packet->text_length ? end + 1 : "");
+    replay_begin((struct prefetch_request){job->id, job->began_ns, trees});
 }
 
 /* `copied` is the entry whose copy the caller is to use, or 0. */
@@ -210,6 +212,8 @@ static void expire(void)
 static void missed(struct resolution *resolution, const struct iol_walk *walk)
 {
     struct prefetch_request prefetch = container_of(resolution, struct question, resolution)->prefetch;
+    if (replay_missed(prefetch, walk))
+        return;
     /* A guess must not list again what the job's age lets it keep. */
     prefetch.since_ns -= walk->horizon.max_age_ns;
     prefetch_missed(prefetch, walk);
