@@ -55,6 +55,8 @@ trees_made=0
 # shellcheck disable=SC2120 # the arguments are optional
 begin_job() {
     end_job
+    # Under --max-age, an old listing could hide the new tree itself.
+    [ $# = 0 ] || job test -d "$MOUNT/$tree"
     mkfifo orders answers
     iol run --stable "$MOUNT" "$@" -- bash -c 'cd "$0" && hash cat xargs && while read -r order; do
         case $order in !*) eval "${order#!}"; echo ;; *) eval "$order" 2>&1 </dev/null | xargs ;; esac; done' "$MOUNT/$tree" <orders >answers &

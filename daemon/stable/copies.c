@@ -5,6 +5,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/param.h>
+#include <unistd.h>
 
 #include "daemon/base/container_of.h"
 #include "daemon/base/counts.h"
@@ -12,6 +13,7 @@
 #include "daemon/coherence/markers.h"
 #include "daemon/managers/rulebook.h"
 #include "daemon/stable/places.h"
+#include "daemon/stable/witness.h"
 #include "daemon/store/range_fetch.h"
 #include "protocol/settled.h"
 #include "protocol/sys.h"
@@ -114,11 +116,15 @@ bool copies_written_since(uint32_t index, int64_t ns)
     return table_state(index)->written_ns > ns;
 }
 
-static bool fits(const struct copy *copy, uint32_t index)
+static bool fits(struct copy *copy, uint32_t index)
 {
     const struct iol_name *entry = table_at(index);
-    return copy->version == copies_version_of(&entry->attributes) && !copies_written_since(index, copy->fetched_ns) &&
-           (!copy->racy || (copy->fetched_ns && copy->fetched_ns >= entry->checked_ns));
+    char path[IOL_STABLE_PATH];
+    if (copy->version != copies_version_of(&entry->attributes) || copies_written_since(index, copy->fetched_ns))
+        return false;
+    if (copy->racy && (!copy->fetched_ns || copy->fetched_ns < entry->checked_ns))
+        return false;
+    return iol_name_path(names, index, path) && witness_admits(copy, path, &entry->attributes);
 }
 
 static void attach(uint32_t index, struct copy *copy, bool executable)
@@ -152,6 +158,7 @@ static void take_attributes(uint32_t index, const struct copy *copy, const struc
     attributes.uid = status->st_uid;
     attributes.gid = status->st_gid;
     table_set_attributes(index, &attributes);
+    entry->granted |= R_OK;
     if (entry->checked_ns > copy->fetched_ns)
         entry->checked_ns = copy->fetched_ns;
     table_state(index)->just_fetched = true;
@@ -298,9 +305,13 @@ static struct store_parts *open_or_create(const struct parts_order *order, const
 {
     struct copy *copy = store_find(store_key(order->origin));
     if (copy && copy->version == order->version && copy->size == order->size && !copy->racy &&
-        !copies_written_since(nearest_entry(order->path), copy->fetched_ns))
+        !copies_written_since(nearest_entry(order->path), copy->fetched_ns) &&
+        witness_admits(copy, order->path, attributes))
         return store_parts_open(copy);
-    return has_settled(attributes) ? store_parts_create(order) : NULL;
+    struct store_parts *parts = has_settled(attributes) ? store_parts_create(order) : NULL;
+    if (parts && store_parts_copy(parts))
+        witness_admits(store_parts_copy(parts), order->path, attributes);
+    return parts;
 }
 
 struct store_parts *copies_open(const char *path, const struct iol_metadata *attributes, struct store_terms job)
@@ -342,7 +353,7 @@ static uint64_t key_of(uint32_t index)
 
 const struct copy *copies_stored(uint32_t index)
 {
-    const struct copy *copy = store_find(key_of(index));
+    struct copy *copy = store_find(key_of(index));
     return copy && fits(copy, index) ? copy : NULL;
 }
 

@@ -14,6 +14,7 @@ struct copy {
     uint64_t key;        /* store_key of the original */
     uint64_t version;    /* store_version of the original as it was read */
     uint64_t size, held; /* the original's, and how much of that is stored */
+    uint64_t witness;    /* the caller's own, and kept with it; 0 at first */
     int64_t fetched_ns;  /* on iol_boot_ns's clock, before the original was opened; 0 if by an earlier daemon */
     bool racy;      /* the original might since have changed within its timestamps' tick, and so kept its version */
     bool verified;  /* it is complete, and this daemon has written or checked all of it */

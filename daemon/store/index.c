@@ -11,8 +11,8 @@
 
 #define QUOTED(text) #text
 #define NUMBER(macro) QUOTED(macro)
-#define ROW "id, key, version, size, sum, credentials, used, held, seal, racy, has_sums, is_code, reused"
-#define ROW_COLUMNS 13
+#define ROW "id, key, version, size, sum, credentials, used, held, seal, racy, has_sums, is_code, reused, witness"
+#define ROW_COLUMNS 14
 
 /* The flock on the slot keeps other daemons out, so SQLite needs no shared memory. Nor need it sync: see the sums. */
 static const char settings[] = "PRAGMA synchronous = OFF; PRAGMA journal_mode = WAL; PRAGMA temp_store = MEMORY;"
@@ -37,6 +37,7 @@ static const char from_first_format[] =
     "ALTER TABLE copies ADD has_sums INTEGER;"
     "ALTER TABLE copies ADD is_code INTEGER;"
     "ALTER TABLE copies ADD reused INTEGER;"
+    "ALTER TABLE copies ADD witness INTEGER;"
     "UPDATE copies SET reused = 1, is_code = instr(path, CAST('.so' AS BLOB)) > 0;"
     "PRAGMA user_version = " NUMBER(STORE_FORMAT) ";"
     "COMMIT";
@@ -58,8 +59,9 @@ enum statement {
 
 static const char *const texts[STATEMENTS] = {
     [ADD] =
-        ("INSERT OR REPLACE INTO copies(" ROW ", origin, path) VALUES(?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)"),
-    [UPDATE] = "UPDATE copies SET held = ?2, seal = ?3, has_sums = ?4, used = ?5, reused = ?6 WHERE id = ?1",
+        ("INSERT OR REPLACE INTO copies(" ROW ", origin, path) VALUES(?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)"),
+    [UPDATE] =
+        "UPDATE copies SET held = ?2, seal = ?3, has_sums = ?4, used = ?5, reused = ?6, witness = ?7 WHERE id = ?1",
     [REMOVE] = "DELETE FROM copies WHERE id = ?",
     [CONFIRM] = "UPDATE copies SET credentials = ?2, path = ?3 WHERE id = ?1 AND (credentials != ?2 OR path != ?3)",
     [EACH] = ("SELECT " ROW " FROM copies"),
@@ -222,9 +224,9 @@ void store_index_add(const struct index_row *row, const char *origin, const char
 {
     if (!is_writable())
         return;
-    const uint64_t numbers[ROW_COLUMNS] = {row->id,          row->key,     row->version, row->size, row->sum,
-                                           row->credentials, row->used,    row->held,    row->seal, row->racy,
-                                           row->has_sums,    row->is_code, row->reused};
+    const uint64_t numbers[ROW_COLUMNS] = {row->id,          row->key,     row->version, row->size,   row->sum,
+                                           row->credentials, row->used,    row->held,    row->seal,   row->racy,
+                                           row->has_sums,    row->is_code, row->reused,  row->witness};
     sqlite3_stmt *statement = with_bytes(bound(ADD, numbers, ROW_COLUMNS), ROW_COLUMNS + 1, origin, strlen(origin));
     finish(with_bytes(statement, ROW_COLUMNS + 2, path, strlen(path)));
 }
@@ -232,8 +234,9 @@ void store_index_add(const struct index_row *row, const char *origin, const char
 void store_index_update(const struct index_row *row)
 {
     if (is_writable())
-        finish(
-            bound(UPDATE, (const uint64_t[]){row->id, row->held, row->seal, row->has_sums, row->used, row->reused}, 6));
+        finish(bound(
+            UPDATE,
+            (const uint64_t[]){row->id, row->held, row->seal, row->has_sums, row->used, row->reused, row->witness}, 7));
 }
 
 void store_index_remove(uint64_t id)
@@ -253,9 +256,9 @@ static struct index_row row_of(sqlite3_stmt *statement)
     uint64_t numbers[ROW_COLUMNS];
     for (int i = 0; i < ROW_COLUMNS; i++)
         numbers[i] = (uint64_t)sqlite.column_int64(statement, i);
-    return (struct index_row){numbers[0],       numbers[1],       numbers[2],      numbers[3], numbers[4],
-                              numbers[5],       numbers[6],       numbers[7],      numbers[8], numbers[9] != 0,
-                              numbers[10] != 0, numbers[11] != 0, numbers[12] != 0};
+    return (struct index_row){numbers[0],       numbers[1],       numbers[2],       numbers[3], numbers[4],
+                              numbers[5],       numbers[6],       numbers[7],       numbers[8], numbers[9] != 0,
+                              numbers[10] != 0, numbers[11] != 0, numbers[12] != 0, numbers[13]};
 }
 
 /* The pages of a damaged tree can lead to the same rows again and again. */

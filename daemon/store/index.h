@@ -27,6 +27,7 @@ struct index_row {
     uint64_t used; /* a larger number is a later use */
     uint64_t held, seal;
     bool racy, has_sums, is_code, reused;
+    uint64_t witness;
 };
 
 /* Makes the database if there is none. It is left closed unless it is sound. */

@@ -42,6 +42,14 @@ void store_remove(struct copy *copy)
     store_table_drop(container_of(copy, struct store_entry, copy), false);
 }
 
+void store_set_witness(struct copy *copy, uint64_t witness)
+{
+    if (copy->witness == witness)
+        return;
+    copy->witness = witness;
+    store_table_save(container_of(copy, struct store_entry, copy));
+}
+
 uint64_t store_largest(void)
 {
     return store_table_largest();

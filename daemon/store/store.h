@@ -28,6 +28,7 @@ struct copy *store_find_id(uint64_t id);
 void store_expect(struct copy *copy);
 void store_touch(struct copy *copy, const struct store_terms *terms);
 void store_remove(struct copy *copy);
+void store_set_witness(struct copy *copy, uint64_t witness);
 
 /* The largest file that the store takes, and the room that it has without evicting, less what fetches have reserved. */
 uint64_t store_largest(void);

@@ -370,6 +370,7 @@ static struct index_row row_for(const struct store_entry *entry)
 {
     const struct copy *copy = &entry->copy;
     return (struct index_row){.id = copy->id,
+                              .witness = copy->witness,
                               .key = copy->key,
                               .version = copy->version,
                               .size = copy->size,
@@ -417,7 +418,8 @@ void store_table_load(const struct index_row *rows, uint32_t count)
         const struct index_row *row = &rows[i];
         if (store_table_find_id(row->id))
             continue;
-        struct copy copy = {.id = row->id, .key = row->key, .version = row->version, .size = row->size};
+        struct copy copy = {
+            .id = row->id, .key = row->key, .version = row->version, .witness = row->witness, .size = row->size};
         copy.held = row->has_sums && row->held < row->size ? row->held : row->size;
         struct store_entry *entry = new_entry(copy, class_of(row->size, row->is_code));
         if (!entry)
