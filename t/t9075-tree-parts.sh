@@ -75,6 +75,9 @@ check "a mapping that grows shows no holes" takes $((2 * SIZE)) data map:0:$((MI
 start_with_empty_store
 check "a descriptor that may not donate has the daemon fetch" inherited $((2 * SIZE + MIB))
 check "once" eventually inherited 0
+cp -p "$EXPORT/data" before
+printf rewritten | dd of="$MOUNT/data" conv=notrunc status=none && touch -r before "$MOUNT/data"
+check "and then a write here is seen, though it keeps size and times" inherited $((2 * SIZE + MIB))
 
 # sees_own_write SIZE STEP...
 sees_own_write() {

@@ -23,8 +23,6 @@
 /* A reader waits for the sum of a copy up to this size, which takes about as long as a few reads from the mount. */
 #define AWAITED_VERIFICATION (512 << 20)
 
-_Static_assert(IOL_SMALL_COPY == STORE_SMALL_FILE, "what is fetched at an open is what cannot be stored in part");
-
 struct copy_request {
     struct pending pending;
     struct store_transfer *handle;
@@ -450,6 +448,7 @@ struct pending *copies_let_go(uint32_t index)
     if (!letting)
         return transfer;
     letting->key = key;
+    /* Nobody looks for work of this kind, so nobody takes it for a transfer. */
     pending_begin(&letting->pending, index, IOL_NEED_EXAMINED, cannot_hurry);
     LIST_INSERT_HEAD(&lettings_go, letting, link);
     loop_after(&ending, 1);

@@ -8,6 +8,7 @@
 #include "daemon/base/container_of.h"
 #include "daemon/base/loop.h"
 #include "daemon/base/mount_table.h"
+#include "daemon/coherence/doorbell.h"
 #include "daemon/coherence/lifecycle.h"
 #include "daemon/coherence/remote.h"
 #include "daemon/ipc/clients.h"
@@ -256,6 +257,8 @@ static void fetch_pages(struct open_copy *open, const struct iol_range *ranges, 
 
 enum datagram_outcome open_copies_serve_pages(struct client *client, struct iol_packet *packet)
 {
+    /* Pages that were read after a write are not the copy's. */
+    doorbell_catch_up();
     struct open_copy *open = named_in(packet);
     struct iol_range ranges[IOL_MOST_RANGES];
     size_t count = MIN(packet->text_length / sizeof *ranges, IOL_MOST_RANGES);

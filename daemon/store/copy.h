@@ -5,9 +5,10 @@
 #include <sys/stat.h>
 
 #include "cache/policy_table.h"
+#include "protocol/names.h"
 
 /* A file up to this size is stored whole or not at all, with one sum. */
-#define STORE_SMALL_FILE (256 << 10)
+#define STORE_SMALL_FILE IOL_SMALL_COPY
 
 struct copy {
     uint64_t id;         /* names its file, and is never 0 or used again */

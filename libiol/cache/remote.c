@@ -9,7 +9,7 @@
 
 #include "libiol/cache/bound.h"
 #include "libiol/meter/clock.h"
-#include "libiol/names/attachment.h"
+#include "libiol/names/resolve.h"
 #include "protocol/remote.h"
 #include "protocol/statx.h"
 #include "protocol/sys.h"
@@ -194,14 +194,23 @@ static bool path_in_trees(int fd, char path[IOL_STABLE_PATH])
            (iol_trees_are_auto(iol_job.trees) && !iol_trees_exclude(iol_job.trees, path));
 }
 
-/* A small file that was opened by its name, and got no stand-in, has no copy. */
+/* A file that was not opened by way of the table is looked up there now, which has its directory watched. */
+static bool is_in_tree(const struct iol_request *request)
+{
+    const struct iol_source *source = request->source;
+    struct iol_resolution resolution;
+    char path[IOL_STABLE_PATH];
+    /* A small one that was, and got no stand-in, has no copy. */
+    if (source->remote.named_as)
+        return IOL_LOAD(source->size) > IOL_SMALL_COPY;
+    return path_in_trees(request->fd, path) && iol_names_current(&resolution.attachment) &&
+           iol_resolve_path(&resolution, path, IOL_WANT_NOFOLLOW, IOL_DETAIL_NONE) == IOL_PATH_FOUND;
+}
+
 __attribute__((noinline)) static void find_place(const struct iol_request *request)
 {
     struct iol_source *source = request->source;
-    struct iol_attachment attachment;
-    char path[IOL_STABLE_PATH];
-    bool in_tree = iol_stable_on && !(source->remote.named_as && IOL_LOAD(source->size) <= IOL_SMALL_COPY) &&
-                   path_in_trees(request->fd, path) && iol_names_current(&attachment);
+    bool in_tree = iol_stable_on && is_in_tree(request);
     IOL_STORE(source->remote.place, in_tree ? IOL_IN_TREE : IOL_OUTSIDE_TREES);
     if (in_tree)
         IOL_STORE(source->remote.keeps_no_pages, source->filesystem == IOL_FS_NETWORK || bypasses_page_cache(request));

@@ -60,7 +60,7 @@ static void send_through_file(off_t offset, size_t length, char *bytes)
 
 static void on_range(const char *word, off_t offset, size_t length)
 {
-    char *bytes = malloc(length);
+    char *bytes = malloc(length + 1);
     ssize_t got = 0;
     require(bytes, "malloc");
     if (!strcmp(word, "pread")) {
