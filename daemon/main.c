@@ -95,7 +95,7 @@ static void invalidating(struct file *file)
 
 static void start_all(void)
 {
-    limits_start();
+    limits_start(sizing_process_limit());
     fit_address_space();
     mount_table_start();
     bulletin_start();

@@ -24,7 +24,8 @@ uint32_t iol_name_hash(uint32_t parent, const char *name, size_t length)
 
 uint32_t iol_name_find(const struct iol_names *names, uint32_t parent, const char *name, size_t length)
 {
-    uint32_t index = names->buckets[(iol_name_hash(parent, name, length) & names->bucket_mask) % IOL_MAX_NAMES];
+    uint32_t index =
+        names->buckets[iol_name_hash(parent, name, length) & names->bucket_mask & (iol_names_capacity(names) - 1)];
     for (int step = 0; index && step < LONGEST_CHAIN; step++) {
         const struct iol_name *entry = iol_name_at(names, index);
         if (entry->parent == parent && entry->name_length == length &&

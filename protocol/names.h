@@ -2,7 +2,7 @@
  * The table of names: what the daemon knows of stable trees, and of the directories and links on the way to them. It is
  * a sparse memfd of its own, which only processes with a stable tree map, read-only.
  *
- *   header     one seqlock for all that follows
+ *   header     one seqlock for all that follows, and the table's size: less than the most under `ulimit -v`
  *   buckets    hash of (parent, name) -> entry; the used part doubles as the table grows
  *   entries    struct iol_name; 0 is "none" and 1 is "/"
  *   heap       names, link targets and listings, in units of 16 bytes
@@ -16,14 +16,16 @@
 #include <sys/stat.h>
 
 #include "protocol/stable.h"
+#include "protocol/view.h"
 
 #define IOL_NAME_BITS 22
 #define IOL_MAX_NAMES (1U << IOL_NAME_BITS)
 #define IOL_ROOT_NAME 1
 
 #define IOL_NAME_HEAP_UNIT ((size_t)16)
-#define IOL_NAME_HEAP_UNITS (1U << 25)
-#define IOL_MAX_LISTING ((size_t)128 << 20) /* a listing is shorter than this */
+#define IOL_HEAP_UNITS_PER_NAME 8
+#define IOL_LISTING_BYTES_PER_NAME ((size_t)32)
+#define IOL_MAX_LISTING (IOL_LISTING_BYTES_PER_NAME << IOL_NAME_BITS) /* a listing is shorter than this */
 
 /* A file up to this size is fetched while its reader waits. */
 #define IOL_SMALL_COPY (256 << 10)
@@ -105,6 +107,8 @@ static inline bool iol_listed_is_dots(const struct iol_listed *listed)
     return listed->length <= 2 && listed->name[0] == '.' && listed->name[listed->length - 1] == '.';
 }
 
+#define IOL_EXAMINED_DEVICES 61
+
 struct iol_names {
     _Atomic uint64_t seq;   /* odd while the daemon writes */
     int64_t clock_shift_ns; /* the daemon's iol_clock_shift_ns */
@@ -113,28 +117,68 @@ struct iol_names {
     uint32_t
         evicted_up_to; /* an entry of no later generation that is gone may have been evicted, and its file be there */
     uint32_t bucket_mask;
-    uint32_t unexamined;              /* new names that may be links to files which are known under another */
-    char store[IOL_STABLE_PATH - 32]; /* the directory of the copies; "" if there is none */
+    uint32_t bits;                             /* it has room for 1 << bits names */
+    uint32_t unexamined[IOL_EXAMINED_DEVICES]; /* by device: new names that may be links to files known under another */
+    char store[IOL_STABLE_PATH - 32];          /* the directory of the copies; "" if there is none */
 
     /* A ring of the generations of the files that were written while a copy of them may have been open. */
     _Atomic uint32_t writes;
     uint32_t written[IOL_LOGGED_WRITES];
 
-    _Alignas(64) uint32_t buckets[IOL_MAX_NAMES];
-    struct iol_name entries[IOL_MAX_NAMES];
-    char heap[IOL_NAME_HEAP_UNITS * IOL_NAME_HEAP_UNIT + IOL_MAX_LISTING + IOL_PAGE]; /* a torn length stays inside */
+    uint64_t view; /* the daemon's own */
+    struct iol_foreign_view views[IOL_VIEWS];
+
+    _Alignas(64) uint32_t buckets[];
 };
 
 _Static_assert(sizeof(struct iol_name) == 168, "most of what a name costs");
 
+/* A reader may find the header zeroed, which gives a table that lies within any other. */
+static inline size_t iol_names_capacity(const struct iol_names *names)
+{
+    return (size_t)1 << names->bits;
+}
+
+/* After the heap there is room for a listing, so that a torn length stays inside. */
+static inline size_t iol_names_bytes(unsigned bits)
+{
+    size_t per_name = sizeof(uint32_t) + sizeof(struct iol_name) + IOL_HEAP_UNITS_PER_NAME * IOL_NAME_HEAP_UNIT;
+    return sizeof(struct iol_names) + ((per_name + IOL_LISTING_BYTES_PER_NAME) << bits) + IOL_PAGE;
+}
+
+static inline struct iol_name *iol_names_entries(const struct iol_names *names)
+{
+    return (struct iol_name *)(names->buckets + (iol_names_capacity(names) + 1) / 2 * 2);
+}
+
+static inline char *iol_names_heap(const struct iol_names *names)
+{
+    return (char *)(iol_names_entries(names) + iol_names_capacity(names));
+}
+
+static inline size_t iol_names_longest_listing(const struct iol_names *names)
+{
+    return IOL_LISTING_BYTES_PER_NAME * iol_names_capacity(names) - 1;
+}
+
 static inline const struct iol_name *iol_name_at(const struct iol_names *names, uint32_t index)
 {
-    return &names->entries[index % IOL_MAX_NAMES];
+    return &iol_names_entries(names)[index & (iol_names_capacity(names) - 1)];
 }
 
 static inline const void *iol_heap_at(const struct iol_names *names, uint32_t unit)
 {
-    return names->heap + unit % IOL_NAME_HEAP_UNITS * IOL_NAME_HEAP_UNIT;
+    size_t units = IOL_HEAP_UNITS_PER_NAME * iol_names_capacity(names);
+    return iol_names_heap(names) + (unit & (units - 1)) * IOL_NAME_HEAP_UNIT;
+}
+
+/* NULL unless the daemon has published that one. */
+static inline const struct iol_foreign_view *iol_names_view(const struct iol_names *names, uint64_t id)
+{
+    for (const struct iol_foreign_view *view = names->views; id && view < names->views + IOL_VIEWS; view++)
+        if (view->id == id)
+            return view;
+    return NULL;
 }
 
 static inline uint64_t iol_names_begin(const struct iol_names *names)

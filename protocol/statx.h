@@ -7,6 +7,7 @@
 
 /* The basic fields, the birth time and the mount's id. */
 #define IOL_STATX_KEPT 0x1fffU
+#define IOL_STATX_MOUNT_ID 0x1000U
 
 #ifndef STATX_TYPE
 

@@ -29,6 +29,18 @@ static enum iol_outcome lacking(struct iol_walk *walk, enum iol_need need)
     return retry_ms && !iol_time_reached(iol_now_ms(), retry_ms) ? IOL_PATH_MOUNT : IOL_PATH_UNKNOWN;
 }
 
+/* Plain steps down lead to the same path in any view. So it is enough to ask this at links, at ".." and at the end. */
+__attribute__((noinline)) static enum iol_region region_here(const struct iol_walk *walk)
+{
+    char path[IOL_STABLE_PATH];
+    return iol_name_path(walk->names, walk->at, path) ? iol_view_region(walk->foreign, path) : IOL_REGION_OTHER;
+}
+
+static bool differs_here(const struct iol_walk *walk)
+{
+    return walk->foreign && region_here(walk) == IOL_REGION_OTHER;
+}
+
 static enum iol_outcome start_over(struct iol_walk *walk)
 {
     const char *after_tree = iol_stable_match(walk->trees, walk->rest);
@@ -124,6 +136,8 @@ static enum iol_outcome enter_tree(struct iol_walk *walk)
 
 static enum iol_outcome go_up(struct iol_walk *walk)
 {
+    if (differs_here(walk))
+        return IOL_PATH_MOUNT;
     if (walk->at != IOL_ROOT_NAME)
         walk->at = here(walk)->parent;
     if (walk->depth != 0) {
@@ -142,6 +156,8 @@ static enum iol_outcome follow_link(struct iol_walk *walk)
     const struct iol_blob *target = iol_heap_at(walk->names, link->data);
     size_t length = *(const volatile uint32_t *)&target->length;
     if (!link->data || !length || length > (size_t)(walk->rest - walk->text) || walk->links++ == MOST_LINKS)
+        return IOL_PATH_MOUNT;
+    if (differs_here(walk))
         return IOL_PATH_MOUNT;
     walk->last_link = walk->at;
     walk->rest -= length;
@@ -216,7 +232,8 @@ static enum iol_outcome step(struct iol_walk *walk)
 static enum iol_outcome finish_file(struct iol_walk *walk)
 {
     const struct iol_name *file = here(walk);
-    if (walk->names->unexamined && !walk->examined && !(file->flags & IOL_NAME_WATCHED))
+    if (walk->names->unexamined[iol_device_of(&file->attributes) % IOL_EXAMINED_DEVICES] && !walk->examined &&
+        !(file->flags & IOL_NAME_WATCHED))
         return lacking(walk, IOL_NEED_EXAMINED);
     if (!iol_wants_copy_of(walk->wants, file->attributes.size))
         return IOL_PATH_FOUND;
@@ -245,11 +262,21 @@ static enum iol_outcome finish_directory(struct iol_walk *walk)
     return IOL_PATH_FOUND;
 }
 
+/* A process in a user namespace may have rights to the user's own files that the daemon lacks. */
+static bool holds_abroad(const struct iol_walk *walk, uint8_t access)
+{
+    enum iol_region region = region_here(walk);
+    if (region == IOL_REGION_OTHER || (region == IOL_REGION_READ_ONLY && access & W_OK) || here(walk)->denied & access)
+        return false;
+    return !(walk->wants & IOL_WANT_COPY) || iol_view_region(walk->foreign, walk->names->store) != IOL_REGION_OTHER ||
+           !*walk->names->store;
+}
+
 static enum iol_outcome finish(struct iol_walk *walk)
 {
     const struct iol_name *entry = here(walk);
     uint8_t access = (walk->wants & IOL_WANT_ACCESS) >> IOL_WANT_ACCESS_SHIFT;
-    if (entry->flags & IOL_NAME_UNSERVED)
+    if (entry->flags & IOL_NAME_UNSERVED || (walk->foreign && !holds_abroad(walk, access)))
         return IOL_PATH_MOUNT;
     /* One refusal settles it, and the caller sees that in the entry. */
     enum iol_outcome outcome = entry->denied & access ? ONWARD : require_access(walk, access);
@@ -278,6 +305,11 @@ enum iol_outcome iol_walk(struct iol_walk *walk, const char *path)
         return IOL_PATH_MOUNT;
     walk->rest = memcpy(walk->text + sizeof walk->text - size, path, size);
 
+    bool is_foreign = walk->view && walk->view != walk->names->view;
+    walk->foreign = is_foreign ? iol_names_view(walk->names, walk->view) : NULL;
+    if (is_foreign && !walk->foreign)
+        return IOL_PATH_UNKNOWN;
+
     enum iol_outcome outcome = start_over(walk);
     while (outcome == ONWARD) {
         if (walk->depth < 0 && remaining(walk) <= walk->inside)
@@ -289,7 +321,7 @@ enum iol_outcome iol_walk(struct iol_walk *walk, const char *path)
         else
             outcome = step(walk);
     }
-    return outcome;
+    return outcome == IOL_PATH_MISSING && differs_here(walk) ? IOL_PATH_MOUNT : outcome;
 }
 
 unsigned iol_walk_use(const struct iol_walk *walk)

@@ -24,10 +24,12 @@ struct iol_walk {
     const char *trees, *ages;
     struct iol_horizon horizon; /* the walk sets the age. With a beginning of IOL_NEVER, any check will do */
     unsigned wants;
+    uint64_t view; /* the caller's, or 0 for the daemon's. Until it is published, a walk stops at entry 0 */
     bool examined; /* the daemon has examined the new names since the call began */
 
     /* Found. `at` is the last entry reached, whatever the outcome. */
     uint32_t at, last_link;
+    const struct iol_foreign_view *foreign; /* NULL for the daemon's view */
     enum iol_need need;
     uint8_t watch; /* IOL_NAME_ANCHORED, IOL_NAME_WATCHED or 0 */
     uint8_t access;

@@ -41,7 +41,7 @@ hazard "a link out of the tree" 'cat out/f && IOL_OFF=1 sh -c "echo changed >out
     stable_mount_calls
 if unshare -m mount -t tmpfs none outside 2>/dev/null; then
     hazard "a mount in a namespace of its own" 'ls d && unshare -m sh -c "mount -t tmpfs none d && echo new >d/f && cat d/f && ls d"' \
-        stable_refused
+        stable_mount_calls 2
     mount_inside() {
         mkdir "$MOUNT/point" && echo under >"$MOUNT/point/f" && mounted=("$MOUNT/point" "${mounted[@]}") &&
             prints "under over OVER under" job sh -c 'cd "$0"; echo $(cat point/f; mount -t tmpfs none point

@@ -65,7 +65,7 @@ on_new_machine() {
 check "processes that come to a machine without a daemon start one between them" on_new_machine
 stop_daemon
 
-if [ -n "${IOL_TEST_GUEST-}" ] || ! use_slow_mount; then
+if [ -n "${IOL_TEST_GUEST-}" ] || ! use_slow_mount -o dir_cache=no,attr_timeout=0,entry_timeout=0; then
     skip "a hung mount" "sshfs is unusable here"
     done_testing
     exit

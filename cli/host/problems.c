@@ -140,9 +140,8 @@ static void check_admission(struct problems *problems, int connection)
     struct iol_message request = {.op = IOL_OP_NAMES, .stable.view = iol_stable_view()};
     if (control_send(connection, request, NULL))
         return;
-    if (control_await(connection, &reply, ANSWER_MS) > 0)
-        add_total(problems, format_text("%s", reply.text),
-                  "Run 'iol daemon stop', or give these commands an IOL_DIR of their own.");
+    /* The daemon then lists the cause among its own problems. */
+    problems->are_total |= control_await(connection, &reply, ANSWER_MS) > 0;
     for (int i = 0; i < IOL_MESSAGE_FDS; i++)
         iol_close(reply.fds[i]);
 }
@@ -165,9 +164,10 @@ static void check_daemon(struct problems *problems)
     int connection = control_try_connect();
     if (connection < 0)
         return;
-    problems->daemon = check_answer(problems, connection) ? control_try_query(connection, IOL_OP_STATUS) : NULL;
-    if (problems->daemon && *(getenv(IOL_STABLE_VARIABLE) ?: ""))
+    bool answers = check_answer(problems, connection);
+    if (answers && *(getenv(IOL_STABLE_VARIABLE) ?: ""))
         check_admission(problems, connection);
+    problems->daemon = answers ? control_try_query(connection, IOL_OP_STATUS) : NULL;
     close(connection);
     json_t *own = json_object_get(problems->daemon, "problems");
     if (json_is_array(own))

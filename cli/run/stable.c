@@ -212,5 +212,5 @@ void stable_announce(const struct iol_stable_job *job, char **command, int conne
     if (connection >= 0 &&
         !control_send(connection, request, &(struct iol_payload){.text = reply.text, .text_length = length}) &&
         control_await(connection, &reply, ANSWER_MS) > 0)
-        complain("stable trees are not accelerated: %s; give this job an IOL_DIR of its own", reply.text);
+        complain("stable trees are not accelerated: %s", reply.text);
 }

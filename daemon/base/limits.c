@@ -12,6 +12,8 @@
 #define ADDRESSES_PER_THREAD (64 << 20)
 #define FEWEST_THREADS 2
 
+static uint64_t process_limit;
+
 static uint64_t limit_of(int pid, int resource)
 {
     struct rlimit limit;
@@ -20,7 +22,7 @@ static uint64_t limit_of(int pid, int resource)
 
 unsigned limits_threads(void)
 {
-    uint64_t by_processes = limit_of(0, RLIMIT_NPROC) / PROCESSES_PER_THREAD;
+    uint64_t by_processes = process_limit / PROCESSES_PER_THREAD;
     uint64_t by_addresses = limit_of(0, RLIMIT_AS) / ADDRESSES_PER_THREAD;
     uint64_t threads = MIN(MIN(by_processes, by_addresses), UINT_MAX);
     return MAX(threads, FEWEST_THREADS);
@@ -36,8 +38,9 @@ bool limits_let_map(int pid, uint64_t bytes)
     return pid <= 0 || limit_of(pid, RLIMIT_AS) / IOL_ADDRESS_SHARE >= bytes;
 }
 
-void limits_start(void)
+void limits_start(uint64_t most_processes)
 {
+    process_limit = MIN(most_processes, limit_of(0, RLIMIT_NPROC));
     lane_limit_threads(limits_threads());
 #ifdef M_ARENA_MAX
     /* glibc would reserve 64 MiB of addresses for each thread. */

@@ -5,8 +5,8 @@
 #include <stdbool.h>
 #include <stdint.h>
 
-/* Before the first thread starts. */
-void limits_start(void);
+/* Before the first thread starts. `most_processes` is a further limit like `ulimit -u`. */
+void limits_start(uint64_t most_processes);
 
 /* The most threads that the daemon should have. */
 unsigned limits_threads(void);

@@ -1,5 +1,6 @@
 #include "daemon/base/mount_table.h"
 
+#include <assert.h>
 #include <fcntl.h>
 #include <poll.h>
 #include <string.h>
@@ -10,6 +11,7 @@
 
 #define LANE_THREADS 32
 #define LOCAL_DEVICES 0
+#define MOST_LISTENERS 4
 
 struct device_lane {
     uint64_t device;
@@ -20,7 +22,8 @@ static struct mounts mounts;
 const struct mounts *const mount_table = &mounts;
 
 static int mountinfo = -1;
-static void (*listener)(const char *point);
+static void (*listeners[MOST_LISTENERS])(const char *point);
+static uint32_t listener_count;
 
 static struct device_lane *lanes;
 static uint32_t lane_count, lane_capacity;
@@ -36,9 +39,11 @@ static bool is_among(const struct mount *mount, const struct mounts *others)
 
 static void tell_of_those_missing(const struct mounts *these, const struct mounts *from)
 {
-    for (uint32_t i = 0; listener && i < these->count; i++)
-        if (!is_among(&these->items[i], from))
-            listener(these->items[i].point);
+    for (uint32_t i = 0; listener_count && i < these->count; i++) {
+        bool is_missing = !is_among(&these->items[i], from);
+        for (uint32_t j = 0; is_missing && j < listener_count; j++)
+            listeners[j](these->items[i].point);
+    }
 }
 
 static void read_again(struct reaction *self)
@@ -72,7 +77,11 @@ bool mount_table_start(void)
 
 void mount_table_listen(void (*changed)(const char *point))
 {
-    listener = changed;
+    for (uint32_t i = 0; i < listener_count; i++)
+        if (listeners[i] == changed)
+            return;
+    assert(listener_count < MOST_LISTENERS);
+    listeners[listener_count++] = changed;
 }
 
 void mount_table_add_remote_types(const char *types)

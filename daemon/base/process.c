@@ -40,3 +40,17 @@ bool process_descends_from(int pid, int ancestor)
             return true;
     return false;
 }
+
+char *process_variable(int pid, const char *name)
+{
+    char path[32], *entry = NULL, *value = NULL;
+    size_t size = 0, length = strlen(name);
+    snprintf(path, sizeof path, "/proc/%d/environ", pid);
+    FILE *file = fopen(path, "re");
+    while (file && !value && getdelim(&entry, &size, '\0', file) > 0)
+        value = !strncmp(entry, name, length) && entry[length] == '=' ? strdup(entry + length + 1) : NULL;
+    if (file)
+        fclose(file);
+    free(entry);
+    return value;
+}

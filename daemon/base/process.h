@@ -12,4 +12,7 @@ int process_session(int pid);
 
 bool process_descends_from(int pid, int ancestor);
 
+/* From the environment that it began with. Free it; NULL if it has none of that name. */
+char *process_variable(int pid, const char *name);
+
 #endif

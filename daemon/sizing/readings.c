@@ -84,3 +84,15 @@ bool readings_take(const char *root, const struct cgroup *cgroup, struct reading
     }
     return true;
 }
+
+uint64_t readings_process_limit(const struct cgroup *cgroup)
+{
+    uint64_t limit = UNKNOWN;
+    struct cgroup level = *cgroup;
+    for (char *end = strchr(level.directory, '\0');
+         level.version == 2 && end && end >= level.directory + level.top_length; end = strrchr(level.directory, '/')) {
+        *end = '\0';
+        limit = least(limit, figures_read(level.directory, "pids.max", "", UNKNOWN));
+    }
+    return limit;
+}

@@ -11,4 +11,7 @@
  */
 bool readings_take(const char *root, const struct cgroup *cgroup, struct readings *readings);
 
+/* The least `pids.max` of a cgroup of version 2 and those above it, or UINT64_MAX. */
+uint64_t readings_process_limit(const struct cgroup *cgroup);
+
 #endif

@@ -24,18 +24,22 @@
 #define RELOCATE_MS 10000
 
 static struct controller controller;
-static const char *root;
 
 static void review(void);
 static struct timer reviewing = {.fire = review};
 
 /* A service manager may move the daemon at any time. */
+static const char *root(void)
+{
+    return getenv("IOL_SYSTEM_ROOT") ?: "";
+}
+
 static const struct cgroup *own_cgroup(void)
 {
     static struct cgroup cgroup;
     static uint64_t next_ms;
     if (loop_now_ms() >= next_ms) {
-        cgroup_find(root, &cgroup);
+        cgroup_find(root(), &cgroup);
         next_ms = loop_now_ms() + RELOCATE_MS;
     }
     return &cgroup;
@@ -54,7 +58,7 @@ static void review(void)
 {
     struct readings now = {.now_ms = loop_now_ms(), .held = frames_committed_bytes() + batches_memory_bytes()};
     loop_at_leisure(&reviewing);
-    if (!readings_take(root, own_cgroup(), &now))
+    if (!readings_take(root(), own_cgroup(), &now))
         return;
     now.held += budget_overhead();
     if (needs_watching(&now))
@@ -75,14 +79,18 @@ void sizing_note_growth(void)
         loop_after(&reviewing, WATCHFUL_MS);
 }
 
+uint64_t sizing_process_limit(void)
+{
+    return readings_process_limit(own_cgroup());
+}
+
 void sizing_start(void)
 {
     if (!settings.dynamic)
         return;
-    root = getenv("IOL_SYSTEM_ROOT") ? getenv("IOL_SYSTEM_ROOT") : "";
     review();
     if (!controller.limit)
-        fail("%s/proc/meminfo does not say how much memory is available; give --cache-size", root);
+        fail("%s/proc/meminfo does not say how much memory is available; give --cache-size", root());
 }
 
 void sizing_report(json_t *status)

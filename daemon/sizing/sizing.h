@@ -3,8 +3,12 @@
 #define DAEMON_SIZING_SIZING_H
 
 #include <jansson.h>
+#include <stdint.h>
 
 void sizing_start(void);
+
+/* How many processes and threads the daemon's cgroup may have. May be asked before the start. */
+uint64_t sizing_process_limit(void);
 
 /* Ends a long pause between readings. */
 void sizing_note_growth(void);

@@ -6,6 +6,7 @@
 
 #include "daemon/base/container_of.h"
 #include "daemon/stable/copies.h"
+#include "daemon/stable/places.h"
 #include "daemon/stable/probe.h"
 #include "daemon/stable/watches.h"
 #include "daemon/stable/writers.h"
@@ -20,6 +21,7 @@
 
 struct examination {
     struct waiter waiter;
+    uint64_t device; /* no link leads to another, so a mount that hangs holds up only its own files */
     int64_t began_ns;
     TAILQ_ENTRY(examination) link;
 };
@@ -43,11 +45,21 @@ static struct hearing {
 
 static void examined(struct waiter *waiter)
 {
-    TAILQ_REMOVE(&examinations, container_of(waiter, struct examination, waiter), link);
-    free(waiter);
+    struct examination *examination = container_of(waiter, struct examination, waiter);
+    TAILQ_REMOVE(&examinations, examination, link);
     table_lock();
-    names->unexamined--;
+    names->unexamined[examination->device % IOL_EXAMINED_DEVICES]--;
+    free(examination);
     table_unlock();
+}
+
+static uint64_t device_holding(uint32_t index)
+{
+    char path[IOL_STABLE_PATH];
+    const struct iol_metadata *directory = &table_at(table_at(index)->parent)->attributes;
+    const struct mount *mount =
+        !directory->mode && iol_name_path(names, index, path) ? mounts_find(mount_table, path) : NULL;
+    return mount ? mount->device : iol_device_of(directory);
 }
 
 static void examine(uint32_t index)
@@ -58,15 +70,18 @@ static void examine(uint32_t index)
         free(examination);
         return;
     }
-    *examination = (struct examination){.waiter.wake = examined, .began_ns = iol_boot_ns()};
+    *examination =
+        (struct examination){.waiter.wake = examined, .device = device_holding(index), .began_ns = iol_boot_ns()};
     TAILQ_INSERT_TAIL(&examinations, examination, link);
-    names->unexamined++;
+    names->unexamined[examination->device % IOL_EXAMINED_DEVICES]++;
     pending_await(check, &examination->waiter, URGENCY_DEMAND);
 }
 
-struct pending *changes_unexamined(int64_t ns)
+struct pending *changes_unexamined(uint64_t device, int64_t ns)
 {
     const struct examination *oldest = TAILQ_FIRST(&examinations);
+    while (oldest && oldest->device != device)
+        oldest = TAILQ_NEXT(oldest, link);
     return oldest && oldest->began_ns <= ns ? oldest->waiter.on : NULL;
 }
 

@@ -29,6 +29,6 @@ void changes_mapped(uint64_t device, uint64_t inode);
  * Making a hard link raises an event only for the new name, so until that has been examined any file may have gained a
  * link. This gives the oldest examination that began before `ns`, or NULL.
  */
-struct pending *changes_unexamined(int64_t ns);
+struct pending *changes_unexamined(uint64_t device, int64_t ns);
 
 #endif

@@ -8,7 +8,7 @@
 #define CLASSES (32 << PRECISION)
 
 static char *heap;
-static uint32_t top = 1, used;
+static uint32_t top = 1, used, units, largest;
 static uint32_t free_lists[CLASSES]; /* linked through the first word of each piece */
 
 struct size_class {
@@ -25,7 +25,9 @@ static struct size_class class_of(size_t bytes)
 void name_heap_start(struct iol_names *names)
 {
     assert(!used);
-    heap = names->heap;
+    heap = iol_names_heap(names);
+    units = IOL_HEAP_UNITS_PER_NAME * iol_names_capacity(names);
+    largest = iol_names_longest_listing(names);
     top = 1;
     memset(free_lists, 0, sizeof free_lists);
 }
@@ -43,13 +45,13 @@ uint32_t name_heap_unit_of(const void *piece)
 
 uint32_t name_heap_allocate(size_t bytes)
 {
-    if (bytes > IOL_MAX_LISTING)
+    if (bytes > largest)
         return 0;
     struct size_class class = class_of(bytes);
     uint32_t unit = free_lists[class.index];
     if (unit) {
         memcpy(&free_lists[class.index], name_heap_at(unit), sizeof unit);
-    } else if (class.units <= IOL_NAME_HEAP_UNITS - top) {
+    } else if (class.units <= units - top) {
         unit = top;
         top += class.units;
     }

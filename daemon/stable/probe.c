@@ -12,6 +12,7 @@
 #include "daemon/stable/mount_calls.h"
 #include "daemon/stable/places.h"
 #include "daemon/stable/trust.h"
+#include "daemon/stable/watch_share.h"
 #include "daemon/stable/watches.h"
 #include "daemon/stable/writers.h"
 #include "daemon/store/store.h"
@@ -75,7 +76,7 @@ static struct probe *prepare(uint32_t index, enum iol_need need)
 static struct pending *submit(struct probe *probe, void (*run)(struct task *), void (*done)(struct task *),
                               enum urgency urgency)
 {
-    probe->task = (struct task){.run = run, .done = done};
+    probe->task = (struct task){.run = run, .done = done, .brief = probe->pending.need != IOL_NEED_LISTING};
     COUNT(STABLE_CHECKS) += probe->place.remote;
     lane_submit(probe->place.lane, &probe->task, urgency == URGENCY_BULK ? URGENCY_AHEAD : urgency);
     return &probe->pending;
@@ -204,6 +205,8 @@ static bool record_watch(uint32_t index, struct probe *probe)
         table_at(index)->flags |= IOL_NAME_ANCHORED;
     } else if (adoption == NOT_ADOPTED && needs_watch(probe) && probe->place.remote) {
         COUNT(WATCHES_REFUSED)++;
+        if (!probe->may_watch || watches_are_refused())
+            problems_note(PROBLEM_NO_WATCHES, NULL);
         return false;
     }
     return true;
@@ -270,6 +273,7 @@ static bool must_open(uint32_t index, const struct place *place)
 static struct pending *begin_check(uint32_t index, uint8_t watch, enum depth depth, enum urgency urgency)
 {
     struct pending *pending = pending_find(index, IOL_NEED_CHECK);
+    bool has_room = !pending && (table_state(index)->watch || watch_share_make_room());
     struct probe *probe = pending ? NULL : prepare(index, IOL_NEED_CHECK);
     if (!probe)
         return pending;
@@ -279,7 +283,7 @@ static struct pending *begin_check(uint32_t index, uint8_t watch, enum depth dep
     probe->kind = probe->had_kind > watch ? probe->had_kind : watch;
     if (probe->kind == IOL_NAME_WATCHED && !probe->place.remote)
         probe->kind = IOL_NAME_ANCHORED;
-    probe->may_watch = probe->had_watch || watches_have_room();
+    probe->may_watch = has_room;
     probe->mark = watches_mark();
     probe->as_of_ns = trust_lookups_as_of(index);
     probe->had = table_at(index)->attributes;

@@ -52,10 +52,13 @@ static bool stalled(struct resolution *resolution, const struct iol_walk *walk)
 /* IOL_PATH_UNKNOWN with `*work` NULL asks for another walk at once. */
 static enum iol_outcome supply(struct resolution *resolution, const struct iol_walk *walk, struct pending **work)
 {
+    /* The caller's view has been withdrawn since it asked. */
+    if (!walk->at)
+        return IOL_PATH_MOUNT;
     if (walk->need == IOL_NEED_ENTRY)
         return table_add(walk->at, walk->name, walk->name_length) ? IOL_PATH_UNKNOWN : IOL_PATH_MOUNT;
     if (walk->need == IOL_NEED_EXAMINED) {
-        *work = changes_unexamined(resolution->began_ns);
+        *work = changes_unexamined(iol_device_of(&table_at(walk->at)->attributes), resolution->began_ns);
         resolution->examined = !*work;
         return IOL_PATH_UNKNOWN;
     }
@@ -73,6 +76,7 @@ static void advance(struct waiter *waiter)
     walk.trees = iol_ages_skip(resolution->trees);
     walk.horizon = (struct iol_horizon){.began_ns = resolution->since_ns, .now_ns = resolution->began_ns};
     walk.wants = resolution->wants;
+    walk.view = resolution->view;
     while (!work) {
         walk.examined = resolution->examined;
         enum iol_outcome outcome = iol_walk(&walk, resolution->path);

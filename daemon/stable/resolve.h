@@ -10,6 +10,7 @@ struct resolution {
     const char *path, *trees;
     int64_t since_ns;
     unsigned wants;
+    uint64_t view; /* as in struct iol_walk */
     enum urgency urgency;
     struct store_terms terms;
 

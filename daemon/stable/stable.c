@@ -13,6 +13,7 @@
 #include "daemon/ipc/control.h"
 #include "daemon/managers/references.h"
 #include "daemon/managers/rulebook.h"
+#include "daemon/stable/admission.h"
 #include "daemon/stable/batch.h"
 #include "daemon/stable/changes.h"
 #include "daemon/stable/name_eviction.h"
@@ -21,6 +22,8 @@
 #include "daemon/stable/replay.h"
 #include "daemon/stable/stored.h"
 #include "daemon/stable/trust.h"
+#include "daemon/stable/views.h"
+#include "daemon/stable/watch_share.h"
 #include "daemon/stable/watches.h"
 #include "daemon/stable/writers.h"
 #include "protocol/sys.h"
@@ -49,6 +52,8 @@ static bool start(void)
     if (!started && (names || table_start(tables.header->instance, watches_end)) && places_start() &&
         watches_start((struct watch_events){.event = changes_apply, .overflowed = table_reset})) {
         started = true;
+        views_start();
+        watch_share_start();
         name_eviction_start();
         profiles_start();
         writers_start(changes_maybe_written);
@@ -59,27 +64,20 @@ static bool start(void)
 
 static bool start_for(const struct call *call)
 {
-    if (!start()) {
-        COUNT(STABLE_REFUSED)++;
-        control_refuse(call->connection, ENOMEM, "the daemon has no memory or no inotify instance for stable trees");
-        return false;
-    }
+    if (!start())
+        return admission_refuse(call, names ? PROBLEM_NO_INOTIFY : PROBLEM_NO_TABLE);
     doorbell_catch_up();
     return true;
 }
 
-/* The daemon looks at the mount on the caller's behalf, which is right only if both would find the same. */
 bool stable_admit(const struct call *call)
 {
-    static uint64_t own_view;
-    if (!own_view)
-        own_view = iol_stable_view();
-    if (!own_view || call->packet->message.stable.view != own_view) {
-        COUNT(STABLE_REFUSED)++;
-        control_refuse(call->connection, EXDEV, "the daemon has other mounts, groups or privileges than this process");
-        return false;
-    }
-    return start_for(call);
+    return start_for(call) && admission_of_peer(call);
+}
+
+bool stable_admit_viewer(const struct call *call)
+{
+    return start_for(call) && admission_of_viewer(call);
 }
 
 const char *stable_trees_in(const struct iol_packet *packet)
@@ -96,7 +94,7 @@ static int64_t since_of(const struct job *job)
 
 void stable_serve_names(const struct call *call)
 {
-    if (!stable_admit(call))
+    if (!stable_admit_viewer(call) || !admission_of_mapper(call))
         return;
     mount_table_refresh();
     struct iol_payload payload = {.fd_count = doorbell_works() ? 1 : 2,
@@ -107,8 +105,12 @@ void stable_serve_names(const struct call *call)
 void stable_serve_job(const struct call *call)
 {
     const struct iol_message *request = &call->packet->message;
-    if (!stable_admit(call))
+    if (!stable_admit_viewer(call) || !admission_of_mapper(call))
         return;
+    if (!views_share_a_tree(call->packet->message.stable.view, iol_ages_skip(stable_trees_in(call->packet)))) {
+        admission_refuse(call, PROBLEM_OTHER_MOUNT);
+        return;
+    }
     mount_table_refresh();
     control_reply(call->connection, (struct iol_message){.op = IOL_OP_STABLE_JOB}, NULL);
     references_drain();
@@ -223,7 +225,7 @@ static void missed(struct resolution *resolution, const struct iol_walk *walk)
 static struct question *take_question(const struct call *call)
 {
     const struct iol_packet *packet = call->packet;
-    if (!stable_admit(call))
+    if (!stable_admit_viewer(call))
         return NULL;
     struct question *question = malloc(sizeof *question + packet->text_length + 1);
     if (!question) {
@@ -243,6 +245,7 @@ static struct question *take_question(const struct call *call)
                                                .trees = trees,
                                                .since_ns = question->prefetch.since_ns,
                                                .wants = packet->message.stable.wants & IOL_WANTS,
+                                               .view = packet->message.stable.view,
                                                .urgency = URGENCY_DEMAND,
                                                .terms = terms,
                                                .missed = missed,

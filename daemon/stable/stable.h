@@ -8,6 +8,9 @@
 /* Sets stable trees up if need be. False if the caller has been refused. */
 bool stable_admit(const struct call *call);
 
+/* The same, but a container is admitted too. The request's paths must then be walked in its view. */
+bool stable_admit_viewer(const struct call *call);
+
 /* What follows the first 0 of a question's text. */
 const char *stable_trees_in(const struct iol_packet *packet);
 

@@ -8,12 +8,14 @@
 #include <unistd.h>
 
 #include "daemon/base/counts.h"
+#include "daemon/base/limits.h"
 #include "daemon/stable/name_heap.h"
 #include "protocol/fault.h"
 #include "protocol/settled.h"
 #include "protocol/sys.h"
 
 #define FIRST_BUCKETS 1024
+#define FEWEST_BITS 14
 
 /* With its two buckets, of which there are up to twice as many as entries. */
 #define ENTRY_BYTES (sizeof(struct iol_name) + sizeof(struct name_state) + 4 * sizeof(uint32_t))
@@ -25,14 +27,12 @@
 #define OVERRUN_SHARE 4
 #define TRIFLE_SHARE 64
 
-struct private_tables {
-    struct name_state states[IOL_MAX_NAMES];
-    uint32_t alias_buckets[IOL_MAX_NAMES];
-};
-
 struct iol_names *names;
 
-static struct private_tables *unshared;
+static struct iol_name *entries;
+static struct name_state *states;
+static uint32_t *alias_buckets;
+static uint32_t capacity = IOL_MAX_NAMES;
 static void (*end_watch)(uint32_t index);
 static int client_fd = -1;
 static uint32_t locks, count, peak = IOL_ROOT_NAME, first_free, last_generation;
@@ -59,16 +59,16 @@ static void release_pages(void *start, size_t bytes, int advice)
         madvise((char *)start + before_first, (bytes - before_first) / IOL_PAGE_ALIGNMENT * IOL_PAGE_ALIGNMENT, advice);
 }
 
-static bool map_tables(void)
+static bool map_tables(unsigned bits)
 {
+    size_t bytes = iol_names_bytes(bits);
     int fd = memfd_create("iol-names", MFD_CLOEXEC | MFD_ALLOW_SEALING);
     if (fd < 0)
         return false;
-    if (!unshared)
-        unshared = map_sparse(sizeof *unshared, -1);
-    if (unshared && !ftruncate(fd, sizeof *names) &&
-        !fcntl(fd, F_ADD_SEALS, F_SEAL_SHRINK | F_SEAL_GROW | F_SEAL_SEAL) && !fchmod(fd, 0400) &&
-        (client_fd = iol_reopen(fd, O_RDONLY)) >= 0 && !(names = map_sparse(sizeof *names, fd)))
+    if (!states)
+        states = map_sparse((sizeof *states + sizeof *alias_buckets) << bits, -1);
+    if (states && !ftruncate(fd, (off_t)bytes) && !fcntl(fd, F_ADD_SEALS, F_SEAL_SHRINK | F_SEAL_GROW | F_SEAL_SEAL) &&
+        !fchmod(fd, 0400) && (client_fd = iol_reopen(fd, O_RDONLY)) >= 0 && !(names = map_sparse(bytes, fd)))
         close(client_fd);
     close(fd);
     return names;
@@ -76,15 +76,23 @@ static bool map_tables(void)
 
 bool table_start(uint64_t instance, void (*unwatch)(uint32_t index))
 {
-    if (!map_tables())
+    unsigned bits = IOL_NAME_BITS;
+    while (bits > FEWEST_BITS && iol_names_bytes(bits) > limits_mapping_bytes())
+        bits--;
+    if (!map_tables(bits))
         return false;
+    names->bits = bits;
+    capacity = iol_names_capacity(names);
+    entries = iol_names_entries(names);
+    alias_buckets = (uint32_t *)(states + capacity);
+    table_allow(allowance);
     end_watch = unwatch;
     name_heap_start(names);
     /* A client that maps this over a dead daemon's table must not find the same sequence in both. */
     IOL_STORE(names->seq, instance >> 2 << 1);
     names->instance = instance;
     names->bucket_mask = FIRST_BUCKETS - 1;
-    names->entries[IOL_ROOT_NAME] = (struct iol_name){
+    entries[IOL_ROOT_NAME] = (struct iol_name){
         .parent = IOL_ROOT_NAME, .generation = ++last_generation, .checked_ns = IOL_NEVER, .listed_ns = IOL_NEVER};
     return true;
 }
@@ -111,19 +119,19 @@ void table_unlock(void)
 
 bool table_holds(uint32_t index)
 {
-    return names && index && index <= peak && names->entries[index].generation;
+    return names && index && index <= peak && entries[index].generation;
 }
 
 struct iol_name *table_at(uint32_t index)
 {
     assert(table_holds(index));
-    return &names->entries[index];
+    return &entries[index];
 }
 
 struct name_state *table_state(uint32_t index)
 {
     assert(table_holds(index));
-    return &unshared->states[index];
+    return &states[index];
 }
 
 struct name_ref table_ref(uint32_t index)
@@ -133,7 +141,7 @@ struct name_ref table_ref(uint32_t index)
 
 uint32_t table_follow(struct name_ref ref)
 {
-    return ref.index && names->entries[ref.index].generation == ref.generation ? ref.index : 0;
+    return ref.index && entries[ref.index].generation == ref.generation ? ref.index : 0;
 }
 
 static uint32_t new_generation(void)
@@ -150,7 +158,7 @@ static uint32_t *bucket_of(const struct iol_name *entry)
 
 static uint32_t *alias_bucket(uint64_t device, uint64_t inode)
 {
-    return &unshared->alias_buckets[iol_identity_hash(device, inode) & names->bucket_mask];
+    return &alias_buckets[iol_identity_hash(device, inode) & names->bucket_mask];
 }
 
 /* NULL for an entry that is not in the hash by inode. */
@@ -189,7 +197,7 @@ static void double_buckets(void)
 {
     names->bucket_mask = 2 * names->bucket_mask + 1;
     memset(names->buckets, 0, (names->bucket_mask + 1) * sizeof *names->buckets);
-    memset(unshared->alias_buckets, 0, (names->bucket_mask + 1) * sizeof *unshared->alias_buckets);
+    memset(alias_buckets, 0, (names->bucket_mask + 1) * sizeof *alias_buckets);
     for (uint32_t index = IOL_ROOT_NAME + 1; index <= peak; index++) {
         if (table_holds(index)) {
             hash_name(index);
@@ -262,7 +270,7 @@ uint32_t table_add(uint32_t parent, const char *name, size_t length)
         return index;
     if (!may_grow(ENTRY_BYTES))
         return 0;
-    uint32_t unit = (first_free || peak + 1 < IOL_MAX_NAMES) && !iol_fault("names") ? store_name(name, length) : 0;
+    uint32_t unit = (first_free || peak + 1 < capacity) && !iol_fault("names") ? store_name(name, length) : 0;
     if (!unit)
         return refuse();
 
@@ -270,9 +278,9 @@ uint32_t table_add(uint32_t parent, const char *name, size_t length)
     if (++count > names->bucket_mask + 1)
         double_buckets();
     index = first_free ? first_free : ++peak;
-    first_free = first_free ? names->entries[index].next : 0;
-    names->entries[index] = (struct iol_name){.generation = new_generation(), .checked_ns = IOL_NEVER};
-    unshared->states[index] = (struct name_state){.uses = 1};
+    first_free = first_free ? entries[index].next : 0;
+    entries[index] = (struct iol_name){.generation = new_generation(), .checked_ns = IOL_NEVER};
+    states[index] = (struct name_state){.uses = 1};
     attach(index, parent, unit, length);
     table_unlock();
     return index;
@@ -397,7 +405,7 @@ void table_remove(uint32_t index)
     table_lock();
     table_mark(index, ENTRY_REPLACED);
     detach(index);
-    names->entries[index] = (struct iol_name){.next = first_free, .checked_ns = IOL_NEVER};
+    entries[index] = (struct iol_name){.next = first_free, .checked_ns = IOL_NEVER};
     first_free = index;
     count--;
     table_unlock();
@@ -435,13 +443,12 @@ void table_release_memory(void)
 {
     assert(!count);
     table_lock();
-    release_pages(names->buckets, sizeof names->buckets, MADV_REMOVE);
-    release_pages(&names->entries[IOL_ROOT_NAME + 1], (peak - IOL_ROOT_NAME) * sizeof *names->entries, MADV_REMOVE);
-    release_pages(unshared->alias_buckets, sizeof unshared->alias_buckets, MADV_DONTNEED);
-    release_pages(&unshared->states[IOL_ROOT_NAME + 1], (peak - IOL_ROOT_NAME) * sizeof *unshared->states,
-                  MADV_DONTNEED);
+    release_pages(names->buckets, capacity * sizeof *names->buckets, MADV_REMOVE);
+    release_pages(&entries[IOL_ROOT_NAME + 1], (peak - IOL_ROOT_NAME) * sizeof *entries, MADV_REMOVE);
+    release_pages(alias_buckets, capacity * sizeof *alias_buckets, MADV_DONTNEED);
+    release_pages(&states[IOL_ROOT_NAME + 1], (peak - IOL_ROOT_NAME) * sizeof *states, MADV_DONTNEED);
     if (!name_heap_used_bytes()) {
-        release_pages(names->heap, name_heap_touched_bytes(), MADV_REMOVE);
+        release_pages(iol_names_heap(names), name_heap_touched_bytes(), MADV_REMOVE);
         name_heap_start(names);
     }
     names->bucket_mask = FIRST_BUCKETS - 1;
@@ -515,7 +522,7 @@ uint64_t table_used_bytes(void)
 
 void table_allow(uint64_t bytes)
 {
-    allowance = MIN(MAX(bytes, LEAST_ALLOWANCE), MOST_ALLOWANCE);
+    allowance = MIN(MAX(bytes, LEAST_ALLOWANCE), MOST_ALLOWANCE / (IOL_MAX_NAMES / capacity));
 }
 
 uint64_t table_allowance(void)
@@ -528,9 +535,9 @@ void table_on_growth(void (*grown)(void))
     announce_growth = grown;
 }
 
-bool table_has_spare_room(uint32_t entries)
+bool table_has_spare_room(uint32_t more)
 {
-    uint64_t bytes = entries * ENTRY_BYTES;
+    uint64_t bytes = more * ENTRY_BYTES;
     return bytes <= allowance / TRIFLE_SHARE || table_used_bytes() + bytes <= allowance / 2;
 }
 
@@ -558,7 +565,7 @@ void table_check(void)
         return;
     uint32_t reached = 0, unused = 0;
     table_visit(IOL_ROOT_NAME, check_entry, &reached);
-    for (uint32_t index = first_free; index && unused <= peak; index = names->entries[index].next)
+    for (uint32_t index = first_free; index && unused <= peak; index = entries[index].next)
         unused++;
     assert(!locks && reached == count + 1 && reached + unused == peak);
     assert(name_heap_used_bytes() >= count * IOL_NAME_HEAP_UNIT &&

@@ -125,7 +125,7 @@ uint64_t table_allowance(void);
 void table_on_growth(void (*grown)(void));
 
 /* Whether so many entries that nobody has asked for are worth their room. */
-bool table_has_spare_room(uint32_t entries);
+bool table_has_spare_room(uint32_t more);
 
 /* Whether a name has been refused for lack of an index or of heap since the last reset. */
 bool table_overflowed(void);

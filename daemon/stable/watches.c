@@ -1,5 +1,6 @@
 #include "daemon/stable/watches.h"
 
+#include <errno.h>
 #include <sys/inotify.h>
 #include <unistd.h>
 
@@ -19,6 +20,7 @@
 static int inotify = -1;
 static struct watch_events upward;
 static struct map owners;
+static atomic_bool refused;
 
 /* The watches of the latest events that found no owner. */
 static int strays[STRAYS];
@@ -61,15 +63,22 @@ uint32_t watches_count(void)
     return owners.count;
 }
 
-bool watches_have_room(void)
+bool watches_are_refused(void)
 {
-    return owners.count < watch_room() && !iol_fault("watch");
+    return refused;
+}
+
+void watches_forget_refusals(void)
+{
+    refused = false;
 }
 
 int watches_add(const char *path, uint8_t kind, bool is_directory)
 {
     uint32_t events = kind == IOL_NAME_ANCHORED ? SELF_EVENTS : is_directory ? DIRECTORY_EVENTS : FILE_EVENTS;
     int watch = inotify_add_watch(inotify, path, events | IN_DONT_FOLLOW | IN_MASK_ADD);
+    if (watch < 0 && errno == ENOSPC)
+        refused = true;
     return watch > 0 ? watch : 0;
 }
 

@@ -18,8 +18,9 @@ bool watches_start(struct watch_events upward);
 int watches_inotify_fd(void);
 uint32_t watches_count(void);
 
-/* False once the daemon has its share of the user's watches. */
-bool watches_have_room(void);
+/* Whether the kernel has run out of the user's watches, since the refusals were last forgotten. */
+bool watches_are_refused(void);
+void watches_forget_refusals(void);
 
 /* On a thread. `kind` is IOL_NAME_ANCHORED or IOL_NAME_WATCHED. The watch, or 0. */
 int watches_add(const char *path, uint8_t kind, bool is_directory);

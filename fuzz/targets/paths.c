@@ -29,7 +29,10 @@ FILE *__wrap_fopen(const char *path, const char *mode)
 int LLVMFuzzerInitialize(int *argc, char ***argv)
 {
     (void)argc, (void)argv;
-    names = mmap(NULL, sizeof *names, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+    names = mmap(NULL, iol_names_bytes(IOL_NAME_BITS), PROT_READ | PROT_WRITE,
+                 MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+    REQUIRE(names != MAP_FAILED);
+    names->bits = IOL_NAME_BITS;
     REQUIRE(names != MAP_FAILED);
     return 0;
 }
@@ -122,8 +125,8 @@ static void walk_any_table(struct input input)
     walk->wants = input_number(&input, 2) & IOL_WANTS;
     names->buckets[0] = take_index(&input, ENTRIES);
     for (int i = 0; i < ENTRIES; i++)
-        take_entry(&input, &names->entries[i]);
-    input_bytes(&input, names->heap, HEAP_BYTES);
+        take_entry(&input, &iol_names_entries(names)[i]);
+    input_bytes(&input, iol_names_heap(names), HEAP_BYTES);
 
     enum iol_outcome outcome = iol_walk(walk, path);
     REQUIRE(outcome != IOL_PATH_OUTSIDE || !iol_stable_match(trees, path));

@@ -21,6 +21,8 @@ bool iol_stable_on;
 struct iol_stable_job iol_job;
 
 static const struct iol_names *_Atomic names;
+static _Atomic size_t names_bytes;
+static atomic_bool mapping;                /* held while those two change */
 static _Atomic uint64_t attached_to, view; /* the daemon's instance; 0 while there is no table */
 static _Atomic uint32_t next_attempt_ms;
 static atomic_bool ended;
@@ -39,19 +41,36 @@ void iol_stable_start(void)
         iol_stable_on = iol_stable_job_read(&iol_job, trees, secure_getenv(IOL_STABLE_JOB_VARIABLE));
 }
 
-/* A later table takes the addresses of the first, where other threads may be reading. */
-static bool map_names(int fd)
+/* Other threads may be reading a table, so its addresses are never given up. A later one of its size takes them. */
+static bool replace_names(int fd)
 {
-    const struct iol_names *before = names;
-    if (!iol_address_space_allows(sizeof *before))
+    struct stat status;
+    if (iol_fstat(fd, &status) || !iol_address_space_allows(status.st_size))
         return false;
-    long address = IOL_SYS(mmap, before, sizeof *before, PROT_READ, MAP_SHARED | (before ? MAP_FIXED : 0), fd);
+    const struct iol_names *before = names;
+    size_t bytes = status.st_size, bytes_before = names_bytes;
+    bool fits = before && bytes == bytes_before;
+    long address = IOL_SYS(mmap, fits ? before : NULL, bytes, PROT_READ, MAP_SHARED | (fits ? MAP_FIXED : 0), fd);
     if (iol_sys_failed(address))
         return false;
-    IOL_SYS(madvise, address, sizeof *before, MADV_DONTDUMP);
-    if (!before && !atomic_compare_exchange_strong(&names, &before, (const struct iol_names *)address))
-        IOL_SYS(munmap, address, sizeof *before);
+    IOL_SYS(madvise, address, bytes, MADV_DONTDUMP);
+    if (fits)
+        return true;
+    if (before)
+        iol_overlay_with_zeros((void *)before, bytes_before, PROT_READ);
+    names_bytes = bytes;
+    names = (const struct iol_names *)address;
     return true;
+}
+
+/* A thread that finds another at it does without, this once. So does a child that was forked just then, for good. */
+static bool map_names(int fd)
+{
+    if (atomic_exchange(&mapping, true))
+        return false;
+    bool mapped = replace_names(fd);
+    mapping = false;
+    return mapped;
 }
 
 static void keep_events_fd(int fd)
@@ -119,7 +138,7 @@ void iol_names_detach(bool for_good)
         return;
     keep_events_fd(-1);
     iol_copy_files_close(0, ~0U);
-    iol_overlay_with_zeros((void *)names, sizeof *names, PROT_READ);
+    iol_overlay_with_zeros((void *)names, names_bytes, PROT_READ);
 }
 
 void iol_names_closing(unsigned first, unsigned last)

@@ -4,6 +4,7 @@
 
 #include "libiol/meter/clock.h"
 #include "libiol/names/ask.h"
+#include "protocol/statx.h"
 #include "protocol/sys.h"
 
 /* The daemon holds the seqlock for a microsecond or so, unless it is preempted or stopped. */
@@ -21,12 +22,23 @@ static bool copy_target(const struct iol_names *names, const struct iol_name *li
     return true;
 }
 
+/* A container has its own numbers for owners and mounts. */
+static void translate(const struct iol_foreign_view *view, struct iol_metadata *attributes)
+{
+    attributes->uid = iol_id_inside(&view->users, attributes->uid);
+    attributes->gid = iol_id_inside(&view->groups, attributes->gid);
+    attributes->mount_id = 0;
+    attributes->mask &= ~IOL_STATX_MOUNT_ID;
+}
+
 static bool capture(struct iol_resolution *resolution, enum iol_detail detail)
 {
     struct iol_walk *walk = &resolution->walk;
     const struct iol_names *names = walk->names;
     const struct iol_name *entry = &resolution->entry;
     resolution->entry = *iol_name_at(names, walk->at);
+    if (walk->foreign)
+        translate(walk->foreign, &resolution->entry.attributes);
     resolution->ref = (struct iol_name_ref){names->instance,   names->resets,  walk->at,
                                             entry->generation, entry->changes, names->writes};
     if (detail == IOL_DETAIL_TARGET && S_ISLNK(entry->attributes.mode))
@@ -62,6 +74,7 @@ static void begin_walk(struct iol_resolution *resolution, unsigned wants, int64_
     resolution->walk.horizon.began_ns = began_ns;
     resolution->walk.horizon.now_ns = iol_boot_ns() + resolution->attachment.names->clock_shift_ns;
     resolution->walk.wants = wants;
+    resolution->walk.view = resolution->attachment.view;
     resolution->walk.examined = false;
 }
 

@@ -74,7 +74,7 @@ static bool copy_listing(const struct iol_resolution *resolution, struct iol_dir
     const struct iol_names *names = resolution->attachment.names;
     const struct iol_name *was = &resolution->entry, *is = iol_name_at(names, resolution->ref.index);
     const struct iol_blob *blob = iol_heap_at(names, was->data);
-    const char *end = blob->bytes + *(const volatile uint32_t *)&blob->length % IOL_MAX_LISTING;
+    const char *end = blob->bytes + (*(const volatile uint32_t *)&blob->length & iol_names_longest_listing(names));
     size_t room = convert(blob->bytes, end, NULL, SIZE_MAX);
 
     /* Programs copy a whole struct dirent from the last record too. */
