@@ -51,6 +51,13 @@ enum iol_filesystem iol_filesystem_of(int fd)
     return like_fuse ? IOL_FS_FUSE : IOL_FS_NFS;
 }
 
+static _Atomic uint64_t served[KNOWN_DEVICES];
+
+void iol_filesystem_served(uint64_t device)
+{
+    IOL_STORE(served[iol_identity_hash(device, 0) % KNOWN_DEVICES], device);
+}
+
 enum iol_filesystem iol_filesystem_on(int fd, uint64_t device)
 {
     static _Atomic uint64_t known[KNOWN_DEVICES]; /* the device, and in the low byte one more than the answer */
@@ -60,7 +67,9 @@ enum iol_filesystem iol_filesystem_on(int fd, uint64_t device)
         entry = device << 8 | ((major(device) ? filesystem_by_magic(fd) : iol_filesystem_of(fd)) + 1);
         IOL_STORE(*memo, entry);
     }
-    return (uint8_t)entry - 1;
+    enum iol_filesystem filesystem = (uint8_t)entry - 1;
+    return filesystem == IOL_FS_OTHER && device && IOL_LOAD(served[memo - known]) == device ? IOL_FS_NETWORK
+                                                                                            : filesystem;
 }
 
 bool iol_is_remote(int fd)

@@ -14,6 +14,10 @@ enum iol_filesystem iol_filesystem_of(int fd);
 /* The same, remembered by device. A later mount can take a device's number, so this is for clients, as a hint. */
 enum iol_filesystem iol_filesystem_on(int fd, uint64_t device);
 
+/* The daemon serves this device as remote. If its type is not known, iol_filesystem_on says IOL_FS_NETWORK from now on.
+ */
+void iol_filesystem_served(uint64_t device);
+
 /* For a descriptor of which nothing is known yet. */
 bool iol_is_remote(int fd);
 

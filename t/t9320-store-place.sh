@@ -10,6 +10,7 @@ if ! mounted slow mount -t ramfs none slow; then
     exit
 fi
 echo data >slow/f
+make_text slow/large 6M
 
 reads() {
     holds "$(iol run --stable slow -- cat "$here/slow/f")" = data
@@ -19,6 +20,8 @@ start_daemon
 check "a type that is not known is left alone" eval 'reads && counter_is stable_hits -eq 0'
 export IOL_REMOTE_TYPES='dvs, RAMFS'
 check "until a job names it, even to a running daemon" raises store_opens 1 reads
+check "its large files are served too" raises hit_bytes 4000000 eval 'iol warm --stable slow &&
+    iol run --stable slow -- dd if="$here/slow/large" bs=4k status=none | cmp - slow/large'
 
 # store_is PATTERN: with a new daemon.
 store_is() {

@@ -31,6 +31,7 @@ struct inquiry {
     LIST_ENTRY(inquiry) link;
     uint64_t device, inode;
     int pid, fd;
+    bool is_listed; /* as remote in the table of mounts, which has the types that users name */
     uint32_t waiter_count;
     struct remote_waiter waiters[MOST_WAITERS];
 
@@ -55,7 +56,8 @@ static enum iol_counter inspect(struct inquiry *inquiry, int fd)
 {
     if (!is_the_file(inquiry, fd))
         return IOL_FALLBACK_CHANGING;
-    if (!iol_filesystem_is_remote(iol_filesystem_of(fd)))
+    enum iol_filesystem filesystem = iol_filesystem_of(fd);
+    if (!iol_filesystem_is_remote(filesystem) && !(filesystem == IOL_FS_OTHER && inquiry->is_listed))
         return IOL_FALLBACK_FILESYSTEM;
     if (inquiry->attributes.size >= IOL_MAX_FILE_BYTES)
         return IOL_FALLBACK_FULL;
@@ -126,6 +128,14 @@ static void inquiry_done(struct task *task)
     free(inquiry);
 }
 
+static bool is_listed_remote(uint64_t device)
+{
+    for (uint32_t i = 0; i < mount_table->count; i++)
+        if (mount_table->items[i].device == device)
+            return mount_table->items[i].remote;
+    return false;
+}
+
 /* The one that is under way for the file, or a new one. NULL if there can be none. */
 static struct inquiry *inquiry_for(int pid, const struct iol_message *offer)
 {
@@ -142,6 +152,7 @@ static struct inquiry *inquiry_for(int pid, const struct iol_message *offer)
     *inquiry = (struct inquiry){.task = {.run = look_through_reader, .done = inquiry_done},
                                 .device = offer->remote.device,
                                 .inode = offer->remote.inode,
+                                .is_listed = is_listed_remote(offer->remote.device),
                                 .pid = pid,
                                 .fd = offer->remote.fd};
     LIST_INSERT_HEAD(&inquiries, inquiry, link);

@@ -8,6 +8,7 @@
 #include "libiol/path/lookup.h"
 #include "libiol/path/path.h"
 #include "libiol/pointer.h"
+#include "protocol/filesystem.h"
 #include "protocol/sys.h"
 
 /* Any other flag asks for something that only the mount can give. */
@@ -80,6 +81,8 @@ static long plan_open(struct opening *opening, int dirfd, const char *path, int 
         iol_copy_path(resolution.attachment.names, resolution.entry.copy, opening->copy);
     else
         iol_count(IOL_COUNT_STABLE_MOUNT_CALLS, 1);
+    if (opening->role == IOL_ROLE_ORIGINAL)
+        iol_filesystem_served(iol_device_of(&resolution.entry.attributes));
     iol_original_init(&opening->original, &resolution);
     return opening->role == IOL_ROLE_NONE ? IOL_PASS : 0;
 }
