@@ -6,6 +6,7 @@
 #include <fcntl.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/param.h>
 #include <unistd.h>
 
 #include "libiol/entry.h"
@@ -37,6 +38,9 @@ ENTRY(int, closedir, DIR *directory)
 }
 
 #else
+
+/* What glibc takes with each getdents. */
+#define BATCH_BYTES 32768
 
 #define FLAGS (O_RDONLY | O_DIRECTORY | O_NONBLOCK | O_CLOEXEC)
 
@@ -102,6 +106,20 @@ ENTRY(DIR *, fdopendir, int fd)
     return new_stream(fd, &original);
 }
 
+/* Duplicates of the descriptor, and children that inherit it, find it where libc's own stream would have left it. */
+static void note_position(const struct stream *stream)
+{
+    size_t taken = roundup(stream->position, BATCH_BYTES);
+    if (stream->fd >= 0 && stream->loaded)
+        iol_stand_in_set_listed(stream->fd, taken && taken >= stream->listing.length ? UINT32_MAX : taken);
+}
+
+static bool is_at_start(const struct stream *stream)
+{
+    const struct iol_original *shared;
+    return stream->fd < 0 || (iol_stand_in_role(stream->fd, &shared) == IOL_ROLE_PATH && !shared->listed);
+}
+
 /* A negative errno value if the directory is gone. */
 static int descriptor_of(struct stream *stream)
 {
@@ -113,8 +131,10 @@ static int descriptor_of(struct stream *stream)
         return fd;
     iol_count(IOL_COUNT_STABLE_MOUNT_CALLS, 1);
     if (iol_stand_in_begin(fd, FLAGS, IOL_ROLE_PATH, &stream->original)) {
+        stream->fd = fd;
+        note_position(stream);
         iol_fd_share_if_exposed(fd, epoch);
-        return stream->fd = fd;
+        return fd;
     }
     stream->fd = iol_reopen(fd, FLAGS);
     iol_close(fd);
@@ -124,7 +144,10 @@ static int descriptor_of(struct stream *stream)
 /* As in the kernel, a listing is made at the first read. That of a directory which has been removed is empty. */
 static int load(struct stream *stream)
 {
-    if (stream->loaded || stream->real || (stream->loaded = iol_listing_load(&stream->original, &stream->listing)))
+    if (stream->loaded || stream->real)
+        return 0;
+    stream->loaded = is_at_start(stream) && iol_listing_load(&stream->original, &stream->listing);
+    if (stream->loaded)
         return 0;
     int fd = descriptor_of(stream), saved_errno = errno;
     if (fd < 0)
@@ -189,6 +212,7 @@ static int next_entry(struct stream *stream, struct dirent **entry)
     *entry = record_at(stream);
     if (*entry)
         stream->position += (*entry)->d_reclen;
+    note_position(stream);
     unlock(stream);
     return error;
 }
@@ -230,6 +254,8 @@ ENTRY(void, rewinddir, DIR *directory)
     stream->listing = (struct iol_dirents){0};
     stream->loaded = false;
     stream->position = 0;
+    if (stream->fd >= 0 && !iol_stand_in_set_listed(stream->fd, 0))
+        IOL_SYS(lseek, stream->fd, 0, SEEK_SET);
     unlock(stream);
 }
 
@@ -249,6 +275,7 @@ ENTRY(void, seekdir, DIR *directory, long position)
         stream->position = 0;
         for (const struct dirent *entry; (long)stream->position < position && (entry = record_at(stream));)
             stream->position += entry->d_reclen;
+        note_position(stream);
         unlock(stream);
     }
     if (!stream || stream->real)

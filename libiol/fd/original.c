@@ -38,6 +38,7 @@ void iol_original_init(struct iol_original *original, const struct iol_resolutio
     original->fetched = resolution->fetched;
     original->executable = resolution->entry.flags & IOL_NAME_EXECUTABLE;
     original->used = original->out_of_reach = original->behind = false;
+    original->listed = 0;
     stpcpy(original->path, resolution->walk.text);
 }
 

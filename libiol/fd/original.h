@@ -21,6 +21,7 @@ struct iol_original {
     bool used;         /* the program has had bytes of the copy */
     bool out_of_reach; /* a swap has failed */
     bool behind;       /* it has been written since the copy was made */
+    uint32_t listed;   /* of a directory: the bytes of entries that a stream has taken, as if by getdents */
     char path[IOL_STABLE_PATH];
 };
 

@@ -111,6 +111,24 @@ static void note_failure(const struct iol_description *description, int fd, int 
         spoil(description, fd);
 }
 
+/* A directory's offsets are the filesystem's own, and only reading finds them. */
+__attribute__((noinline)) static void skip_entries(int directory, uint32_t bytes)
+{
+    uint64_t entries[256];
+    long length = 1;
+    for (uint64_t skipped = 0; skipped < bytes && length > 0; skipped += length)
+        length = IOL_SYS(getdents64, directory, entries, sizeof entries);
+}
+
+bool iol_stand_in_set_listed(int fd, uint32_t bytes)
+{
+    const struct iol_description *description = iol_table_get(fd);
+    if (!description || IOL_ACQUIRE(description->role) != IOL_ROLE_PATH)
+        return false;
+    description->original->listed = bytes;
+    return true;
+}
+
 static bool swap(struct iol_description *description, int fd, enum iol_role role)
 {
     struct iol_original *original = description->original;
@@ -128,6 +146,7 @@ static bool swap(struct iol_description *description, int fd, enum iol_role role
     }
     if (offset)
         IOL_SYS(lseek, real, offset, SEEK_SET);
+    skip_entries(real, original->listed);
     put_in_place(description, real);
     iol_close(real);
     iol_count(IOL_COUNT_STABLE_MOUNT_CALLS, 1);

@@ -19,6 +19,9 @@ bool iol_stand_in_allowed(const struct iol_metadata *attributes);
 /* Enters a descriptor that has just been opened. False, and nothing is done, if that cannot be. */
 bool iol_stand_in_begin(int fd, int flags, enum iol_role role, const struct iol_original *original);
 
+/* Moves the place that a directory's duplicates share. False if the descriptor is real, and has its own. */
+bool iol_stand_in_set_listed(int fd, uint32_t bytes);
+
 /* The role, and unless that is IOL_ROLE_NONE, the file. */
 enum iol_role iol_stand_in_role(int fd, const struct iol_original **original);
 
