@@ -11,12 +11,16 @@ echo '__asm__(".pushsection .text; .skip 100000; .popsection");' | cc -x c -c - 
 cc -shared library.o -o libblas.so.3.1 -ldl && cc -shared library.o code.o -o libpython3.99.so -ldl
 cp libblas.so.3.1 libpython3.99.so "$BUILD/t/helpers/load-libraries" "$env"
 ln -s libblas.so.3.1 "$env/libblas.so"
+make_text "$env/small" 100000
+make_text "$env/large" 6M
 touch -d '1 hour ago' "$env"/*
-start_daemon
+IOL_FAULTS=${IOL_FAULTS:+$IOL_FAULTS,}one-clock start_daemon
 
-# Of each line that names a file in the tree or the store, all but its address and its count of pages.
+# Of each line that names a file in the tree or the store, all but its address and its count of pages. The shim
+# keeps one page of a shared original mapped apart, from which it can make the mapping again.
 without_addresses() {
-    perl -ne 'next unless /env|copies/; s/^(\w+)-(\w+)/hex($2) - hex($1)/e; s/^\w+ \w+ (file=\S+).*/$1/; print'
+    perl -ne 'next unless /env|copies/; s/^(\w+)-(\w+)/hex($2) - hex($1)/e; s/^\w+ \w+ (file=\S+).*/$1/;
+        print unless /^\d{4,5} r--s .*large/'
 }
 
 # names_alike LEAST_COPIES STEP...: the same lines both ways, though so many copies are mapped in the job.
@@ -40,6 +44,9 @@ check "and by a relative path" names_alike 1 "${blas[@]}" cd /proc/self show map
 check "and in map_files" names_alike 1 "${blas[@]}" links -
 check "a file that is only called maps is left alone" eval 'mkdir saved && cp maps saved &&
     job load-libraries "${blas[@]}" show saved/maps | grep "$IOL_STORE"'
+
+check "so has a mapped file" eventually names_alike 1 map "$env/small" show /proc/self/maps
+check "and one of which a part is stored is still one mapping" eventually names_alike 1 map "$env/large" show /proc/self/maps
 
 # is_found_from_outside NAME: the first mapping of the file, and its first executable one, have its name.
 is_found_from_outside() {

@@ -7,6 +7,7 @@
 #include <unistd.h>
 
 #include "libiol/entry.h"
+#include "libiol/fd/overlay.h"
 #include "libiol/names/loaded_copies.h"
 #include "libiol/path/maps_text.h"
 #include "protocol/attributes.h"
@@ -22,12 +23,18 @@ IOL_EXPORT const struct iol_loaded_copies *iol_loaded_copies;
 
 static bool has_mapped_copies(void)
 {
-    return iol_loaded_copies && IOL_LOAD(iol_loaded_copies->length);
+    return iol_overlays_end || (iol_loaded_copies && IOL_LOAD(iol_loaded_copies->length));
 }
 
 static bool find_original(uintptr_t address, const char *copy_name, struct iol_mapped_file *original)
 {
-    (void)address;
+    const struct iol_original *data = iol_overlay_original_at(address);
+    if (data) {
+        original->device = iol_device_of(&data->attributes);
+        original->inode = data->attributes.inode;
+        *stpncpy(original->path, data->path, sizeof original->path - 1) = '\0';
+        return true;
+    }
     const struct iol_loaded_copy *code = iol_loaded_copies ? iol_loaded_copy_find(iol_loaded_copies, copy_name) : NULL;
     if (!code)
         return false;
