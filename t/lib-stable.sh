@@ -6,7 +6,8 @@
 SLOW_MOUNT=$SOURCE/workloads/slow-mount.sh
 mounted=()
 
-# A fork hands every open copy over. With `perl -MErrand`, system() has a shell that was started earlier run the command.
+# A fork swaps every stand-in for its original, so a test of one that stays open must not fork. With
+# `perl -MErrand`, system() has a shell that was started earlier run the command.
 export PERL5LIB=$SCRATCH
 cat >Errand.pm <<'END'
 use IPC::Open2;

@@ -33,9 +33,14 @@ agree() {
     return $status
 }
 
+# No part of a large file would be stored for the first seconds after it is made, which is all of a run.
+start_trial() {
+    IOL_FAULTS=${IOL_FAULTS:+$IOL_FAULTS,}one-clock start_daemon
+}
+
 # trial NAME FIRST_SEED [OPTION...]
 trial() {
-    start_daemon
+    start_trial
     check "$1" agree $(($2 + ${FIRST_SEED:-0})) "${@:3}"
     check "with names from the table, and copies that were swapped" stat_shows \
         ".stable_hits > $STEPS / 4 and .store_opens > $STEPS / 100 and .store_swaps > 0 and .hit_bytes > 0"
@@ -55,6 +60,30 @@ trial "without the doorbell" 200
 use_disk overflow:40
 trial "when events are lost" 300 loses-events
 check "which they were" counter_is watch_overflows -gt 0
+
+use_disk few-names
+IOL_CHECK_MS=20 trial "when names are evicted" 800 loses-events
+check "which they were" counter_is names_evicted -gt 100
+
+# The daemon is killed or stopped, stays away for a while, and is started again, until the file `finished` is there.
+unsteady_daemon() {
+    local round
+    for ((round = 0; ; round++)); do
+        sleep 0.4
+        [ ! -e finished ] || break
+        counter stable_hits >>hits
+        if ((round % 2)); then iol daemon stop; else kill -KILL "$(counter pid)"; fi
+        sleep 0.1
+        iol daemon start
+    done >/dev/null 2>&1
+}
+use_disk one-clock
+start_daemon
+unsteady_daemon &
+check "with the daemon up, down and restarted" agree $((900 + ${FIRST_SEED:-0})) loses-events
+touch finished
+wait
+check "and more than one of those daemons answered" holds "$({ cat hits && counter stable_hits; } | grep -cvx 0)" -ge 2
 
 if use_mount; then
     STEPS=$((STEPS / 4)) trial "on a mount" 400 mount

@@ -15,6 +15,7 @@
 #include "daemon/stable/places.h"
 #include "daemon/stable/witness.h"
 #include "daemon/store/range_fetch.h"
+#include "protocol/fault.h"
 #include "protocol/settled.h"
 #include "protocol/sys.h"
 
@@ -294,9 +295,9 @@ static uint32_t nearest_entry(const char *path)
 static bool has_settled(const struct iol_metadata *attributes)
 {
     struct timespec now;
+    int skew_ms = iol_fault("one-clock") ? 0 : IOL_CLOCK_SKEW_MS;
     clock_gettime(CLOCK_REALTIME, &now);
-    return iol_settles_in_ms(MAX(attributes->mtime_ns, attributes->ctime_ns), iol_nanoseconds(now)) <=
-           -IOL_CLOCK_SKEW_MS;
+    return iol_settles_in_ms(MAX(attributes->mtime_ns, attributes->ctime_ns), iol_nanoseconds(now)) <= -skew_ms;
 }
 
 static struct store_parts *open_or_create(const struct parts_order *order, const struct iol_metadata *attributes)

@@ -67,35 +67,54 @@ static void before_moving(enum way way, const struct path *to, unsigned flags)
         close_all_files();
 }
 
-static void write_file(enum way way)
+static void before_writing(enum way way, const struct path *path)
 {
-    static const int modes[] = {0, 0, O_TRUNC, O_APPEND, O_CREAT | O_NOFOLLOW, O_CREAT | O_NOFOLLOW, O_CREAT | O_EXCL};
-    struct path path = any_path(FILE_NAME, true);
-    int flags = O_WRONLY | ANY_OF(modes);
+    struct stat real = {0};
+    IOL_SYS(newfstatat, path->dirfd, path->text, &real, 0);
+    unmap_file(real.st_ino, way == OUTSIDER);
+}
+
+static void write_at(enum way way, struct path path, int flags, off_t offset)
+{
     char text[16];
+    before_writing(way, &path);
     size_t length = snprintf(text, sizeof text, "%u", below(1000000));
     pid_t child = way == OUTSIDER ? fork_unseen() : -1;
     if (!child) {
         long fd = IOL_SYS(openat, path.dirfd, path.text, flags, 0644);
-        leave_with(fd < 0 ? fd : IOL_SYS(write, fd, text, length));
+        leave_with(fd < 0 ? fd : IOL_SYS(pwrite64, fd, text, length, offset));
     } else if (child > 0) {
         show("write", result_of(child));
         return;
     }
     int fd = way == LIBC ? openat(path.dirfd, path.text, flags, 0644)
                          : (int)syscall(SYS_openat, path.dirfd, path.text, flags, 0644);
-    show("write", fd < 0 ? -1 : write(fd, text, length));
+    show("write", fd < 0 ? -1 : offset ? pwrite(fd, text, length, offset) : write(fd, text, length));
+    read_mappings();
     if (fd >= 0)
         close(fd);
+}
+
+static void write_file(enum way way)
+{
+    static const int modes[] = {0, 0, O_TRUNC, O_APPEND, O_CREAT | O_NOFOLLOW, O_CREAT | O_NOFOLLOW, O_CREAT | O_EXCL};
+    struct path path = any_path(FILE_NAME, true);
+    write_at(way, path, O_WRONLY | ANY_OF(modes), 0);
+}
+
+static void resize(enum way way, const struct path *path, off_t size)
+{
+    before_writing(way, path);
+    show("truncate", way == LIBC ? truncate(path->text, size)
+                                 : call(way, SYS_truncate, (long)path->text, (void *)size, 0, NULL, 0));
+    read_mappings();
 }
 
 /* Now and then past the size up to which a reader waits for a copy. */
 static void truncate_file(enum way way)
 {
     struct path path = any_path(FILE_NAME, false);
-    off_t size = below(8) ? below(9000) : 300000;
-    show("truncate",
-         way == LIBC ? truncate(path.text, size) : call(way, SYS_truncate, (long)path.text, (void *)size, 0, NULL, 0));
+    resize(way, &path, below(8) ? below(9000) : 300000);
 }
 
 /* "tree" is never the last name, so the top stays. */
@@ -167,6 +186,23 @@ static void rename_something(enum way way)
         move(way, &to_then, &from_then, 0);
 }
 
+/* Seldom, since a file that has changed lately is left to the mount. */
+static void change_large_file(enum way way)
+{
+    unsigned which = below(LARGE_FILES), how = below(10);
+    struct path path = large_path(which), successor = large_path(LARGE_FILES);
+    off_t size = any_large_size(which);
+    printf(" [large%u]", which);
+    if (how < 2) {
+        write_at(way, path, O_WRONLY, any_offset(size));
+    } else if (how == 2) {
+        resize(way, &path, size);
+    } else if (how == 3) {
+        make_pattern(successor.text, size, below(1000000));
+        move(way, &successor, &path, 0);
+    }
+}
+
 static long set_mode(enum way way, const struct path *path, mode_t mode)
 {
     printf(" mode %o", mode);
@@ -203,7 +239,7 @@ void change(void)
     static void (*const changes[])(enum way) = {write_file,     write_file,     write_file,       write_file,
                                                 truncate_file,  remove_name,    make_directory,   make_symbolic_link,
                                                 make_hard_link, make_hard_link, rename_something, rename_something,
-                                                change_mode,    change_times};
+                                                change_mode,    change_times,   change_large_file};
     enum way way = any_way();
     ANY_OF(changes)(way);
 }

@@ -1,8 +1,10 @@
 /* Opening files and directories, and what is then done with their descriptors and streams. */
 #include <dirent.h>
 #include <signal.h>
+#include <spawn.h>
 #include <sys/file.h>
 #include <sys/mman.h>
+#include <sys/param.h>
 #include <sys/sendfile.h>
 #include <sys/uio.h>
 #include <sys/wait.h>
@@ -12,6 +14,7 @@
 #define FILES 5
 #define DIRECTORIES 2
 #define MOST_BYTES 5000
+#define LONGEST_READ 150000
 
 struct slot {
     int fd;   /* 0 if the slot is empty */
@@ -20,7 +23,7 @@ struct slot {
 };
 
 static struct slot slots[FILES + DIRECTORIES];
-static char bytes[MOST_BYTES];
+static char bytes[LONGEST_READ];
 
 static void empty(struct slot *slot)
 {
@@ -35,12 +38,14 @@ void close_all_files(void)
 {
     for (int i = 0; i < FILES; i++)
         empty(&slots[i]);
+    unmap_all();
 }
 
 void close_files_at(const struct path *path)
 {
     struct stat named = {0}, held;
     IOL_SYS(newfstatat, path->dirfd, path->text, &named, AT_SYMLINK_NOFOLLOW);
+    unmap_file(named.st_ino, true);
     for (int i = 0; i < FILES + (on_mount ? DIRECTORIES : 0); i++)
         if (slots[i].fd && !iol_fstat(slots[i].real, &held) && held.st_ino == named.st_ino)
             empty(&slots[i]);
@@ -60,6 +65,8 @@ void open_something(void)
     struct slot *slot = &slots[directory ? FILES + below(DIRECTORIES) : below(FILES)];
     empty(slot);
     struct path path = any_path(directory ? DIRECTORY_NAME : below(6) ? FILE_NAME : LINK_NAME, way == 1 || way == 2);
+    if (!directory && below(6) == 0)
+        path = large_path(below(LARGE_FILES));
     int flags = way == 3 ? 0 : ANY_OF(options) | (directory && below(4) ? O_DIRECTORY : 0);
     FILE *stream = way == 3 ? fopen(path.text, below(2) ? "r" : "rbe") : NULL;
     int fd = way == 0   ? open(path.text, flags)
@@ -78,29 +85,39 @@ static bool is_regular(const struct slot *slot)
     return !iol_fstat(slot->real, &real) && S_ISREG(real.st_mode);
 }
 
+/* That of a directory differs from run to run. */
+static off_t size_of(const struct slot *slot)
+{
+    struct stat real;
+    return !iol_fstat(slot->real, &real) && S_ISREG(real.st_mode) ? real.st_size : 0;
+}
+
 static void read_some(struct slot *slot)
 {
-    size_t length = below(2) ? below(100) : MOST_BYTES;
+    size_t length = below(2) ? below(100) : below(4) ? MOST_BYTES : below(LONGEST_READ);
+    off_t offset = any_offset(size_of(slot));
     unsigned way = below(4);
     if (slot->stream) {
         /* How far a stream reads ahead is its own affair, so each read starts afresh. */
         fflush(slot->stream);
         rewind(slot->stream);
+        if (is_regular(slot))
+            fseeko(slot->stream, offset, SEEK_SET);
         show_bytes("fread", bytes, (long)fread(bytes, 1, length, slot->stream));
         fflush(slot->stream);
         return;
     }
     show_bytes("read", bytes,
                way == 0   ? read(slot->fd, bytes, length)
-               : way == 1 ? pread(slot->fd, bytes, length, below(2) * below(4000))
+               : way == 1 ? pread(slot->fd, bytes, length, offset)
                : way == 2 ? readv(slot->fd, (struct iovec[]){{bytes, length / 2}, {bytes + length / 2, length / 2}}, 2)
-                          : syscall(SYS_pread64, slot->fd, bytes, length, 0));
+                          : syscall(SYS_pread64, slot->fd, bytes, length, offset));
 }
 
 static void seek(struct slot *slot)
 {
     int whence = (int)below(3);
-    off_t offset = whence == SEEK_SET ? (off_t)below(100) : -(off_t)below(50);
+    off_t offset = whence == SEEK_SET ? any_offset(size_of(slot)) : -(off_t)below(50);
     if (!slot->stream && is_regular(slot))
         show("lseek", below(4) ? lseek(slot->fd, offset, whence) : syscall(SYS_lseek, slot->fd, offset, whence));
 }
@@ -122,9 +139,20 @@ static void map(struct slot *slot)
     int protection = below(8) ? PROT_READ : PROT_READ | PROT_WRITE;
     void *at = mmap(NULL, real.st_size, protection, below(2) && protection == PROT_READ ? MAP_SHARED : MAP_PRIVATE,
                     slot->fd, 0);
-    show_bytes("mmap", at, at == MAP_FAILED ? -1 : real.st_size);
+    show_bytes("mmap", at, at == MAP_FAILED ? -1 : MIN(real.st_size, LONGEST_READ));
     if (at != MAP_FAILED)
         munmap(at, real.st_size);
+}
+
+static void keep_mapped(struct slot *slot)
+{
+    map_and_keep(slot->fd, slot->real);
+}
+
+static void store(struct slot *slot)
+{
+    if (is_regular(slot))
+        store_through_mapping(slot->fd, slot->real);
 }
 
 static void duplicate(struct slot *slot)
@@ -164,19 +192,27 @@ static void show_locks(const struct slot *slot)
 /* A mount lets go of a lock a moment after it is closed. */
 static void lock(struct slot *slot)
 {
-    unsigned way = below(4);
+    unsigned way = below(6);
     if (on_mount)
         return;
     if (way == 0)
         show("flock", flock(slot->fd, (below(2) ? LOCK_EX : LOCK_SH) | LOCK_NB));
     else if (way == 1 && below(4) == 0)
         show("F_SETLK", fcntl(slot->fd, F_SETLK, &(struct flock){.l_type = F_RDLCK}));
+    else if (way == 2)
+        show("F_OFD_SETLK", fcntl(slot->fd, F_OFD_SETLK, &(struct flock){.l_type = below(2) ? F_RDLCK : F_UNLCK}));
+    else if (way == 3)
+        show("unlock", flock(slot->fd, LOCK_UN));
     show_locks(slot);
+    read_some(slot);
 }
 
 static void change_through(struct slot *slot)
 {
+    struct stat real;
     unsigned way = below(4);
+    iol_fstat(slot->real, &real);
+    unmap_file(real.st_ino, false);
     if (way == 0)
         show("fchmod", fchmod(slot->fd, 0700 | below(0100)));
     else if (way == 1)
@@ -207,17 +243,63 @@ static void go_through_proc(struct slot *slot)
     show_bytes("readlink", target, readlink(path, target, sizeof target));
 }
 
-static void read_in_child(struct slot *slot)
+static void read_every_file(void)
+{
+    for (struct slot *slot = slots; slot < slots + FILES; slot++)
+        if (slot->fd && !slot->stream)
+            read_some(slot);
+    read_mappings();
+}
+
+/* The child moves the offsets that it shares with its parent, which then reads on from them. */
+void read_in_child(void)
 {
     int status = 0;
-    if (slot->stream)
-        return;
     fflush(stdout);
     pid_t child = fork();
-    if (!child)
-        _exit(read(slot->fd, bytes, 40) == 40 ? bytes[39] & 127 : 0);
+    if (!child) {
+        read_every_file();
+        look_up();
+        fflush(stdout);
+        _exit(0);
+    }
     waitpid(child, &status, 0);
     show("child", status);
+    read_every_file();
+}
+
+static void read_in_program(struct slot *slot)
+{
+    static char *const words[] = {"od", "-An", "-N16", "-tx1", NULL};
+    posix_spawn_file_actions_t actions;
+    pid_t child;
+    int status = 0;
+    if (slot->stream || !is_regular(slot) || fcntl(slot->fd, F_GETFL) & O_PATH)
+        return;
+    fflush(stdout);
+    posix_spawn_file_actions_init(&actions);
+    posix_spawn_file_actions_adddup2(&actions, slot->fd, STDIN_FILENO);
+    require(!posix_spawnp(&child, words[0], &actions, NULL, words, environ), words[0]);
+    posix_spawn_file_actions_destroy(&actions);
+    waitpid(child, &status, 0);
+    show("program", status);
+    read_some(slot);
+}
+
+/* Duplicates share their place in the directory, so the second stream finds what the first has left. */
+static void list_by_duplicates(struct slot *slot)
+{
+    int fd = is_regular(slot) ? -1 : openat(slot->fd, ".", O_RDONLY | O_DIRECTORY);
+    DIR *first = fd < 0 ? NULL : fdopendir(dup(fd));
+    if (first) {
+        while (readdir(first))
+            continue;
+        if (below(2))
+            rewinddir(first);
+        closedir(first);
+    }
+    if (fd >= 0)
+        show_listing(fdopendir(fd));
 }
 
 static void list_through(struct slot *slot)
@@ -229,12 +311,21 @@ static void list_through(struct slot *slot)
 
 void use_descriptor(void)
 {
-    static void (*const common[])(struct slot *) = {read_some, read_some, read_some, describe,  describe,
-                                                    seek,      map,       duplicate, ask_flags, list_through};
+    static void (*const common[])(struct slot *) = {read_some, read_some,    read_some, describe,
+                                                    describe,  seek,         map,       duplicate,
+                                                    ask_flags, list_through, read_some, keep_mapped};
     /* After these the descriptor is no copy, or none at all is. */
-    static void (*const rare[])(struct slot *) = {lock,           lock,           lock,           change_through,
-                                                  change_through, copy_in_kernel, copy_in_kernel, go_through_proc,
-                                                  read_in_child};
+    static void (*const rare[])(struct slot *) = {lock,
+                                                  lock,
+                                                  lock,
+                                                  change_through,
+                                                  change_through,
+                                                  copy_in_kernel,
+                                                  copy_in_kernel,
+                                                  go_through_proc,
+                                                  read_in_program,
+                                                  store,
+                                                  list_by_duplicates};
     struct slot *slot = &slots[below(FILES + DIRECTORIES)];
     printf(" slot %d", (int)(slot - slots));
     if (slot->fd)

@@ -58,7 +58,7 @@ void show_status(const char *call, long result, const struct stat *status, const
     compare("ctime", iol_nanoseconds(status->st_ctim), iol_nanoseconds(real->st_ctim));
 }
 
-static void require(bool done, const char *what)
+void require(bool done, const char *what)
 {
     if (!done) {
         perror(what);
@@ -98,7 +98,10 @@ static void step(void)
     static const struct {
         unsigned weight;
         void (*take)(void);
-    } steps[] = {{60, look_up},
+    } steps[] = {{52, look_up},
+                 {5, read_mappings},
+                 {2, read_in_child},
+                 {1, race_with_rename},
                  {14, list},
                  {40, open_something},
                  {60, use_descriptor},
@@ -127,6 +130,9 @@ int main(int argc, char **argv)
     umask(022);
     require(!chdir(tree), tree);
     populate(AT_FDCWD, 2);
+    for (unsigned i = 0; i < LARGE_FILES; i++)
+        make_pattern(large_path(i).text, any_large_size(i), i);
+    prepare_races();
     for (long i = 0, steps = strtol(argv[3], NULL, 10); i < steps; i++) {
         if (pauses && i % STEPS_BETWEEN_PAUSES == 0)
             usleep(PAUSE_US);
