@@ -17,8 +17,10 @@ static struct {
     char name[IOL_STABLE_PATH], padded[IOL_STABLE_PATH];
     struct answer answer;
     struct file_id copy;
-    bool is_copy, gets_overlay;
 } chosen;
+
+/* Of that name too. They are set for every library, and apart they cost no page of their own. */
+static bool is_copy, gets_overlay;
 
 /* Only the first namespace is searched for what is loaded, so originals alone are safe once there is another. */
 static bool has_namespaces;
@@ -56,9 +58,9 @@ static const char *choose_found(const char *name, bool is_path)
     const struct answer *answer = &chosen.answer;
     bool usable = !strchr(answer->paths.copy, '$') && copy_is_library(answer, &chosen.copy);
     struct link_map *twin = loaded_find(answer, usable ? &chosen.copy : NULL);
-    chosen.gets_overlay = usable && !twin && is_runtime(chosen.absolute);
+    gets_overlay = usable && !twin && is_runtime(chosen.absolute);
     if (!twin && usable)
-        usable = !chosen.gets_overlay && originals_add(answer, answer->id);
+        usable = !gets_overlay && originals_add(answer, answer->id);
     /* A path becomes one more name of a library that is already loaded, and there is then no hook to correct it. */
     if (!usable || (twin && is_path)) {
         loaded_expect(name, twin);
@@ -66,14 +68,17 @@ static const char *choose_found(const char *name, bool is_path)
     }
     if (twin)
         loaded_pose(twin, chosen.copy);
-    chosen.is_copy = !twin;
+    is_copy = !twin;
     return is_path ? padded_copy(name) : answer->paths.copy;
 }
 
 static bool is_in_tree(const char *name)
 {
-    return !has_namespaces && loaded_has_room() && trees_absolute(chosen.absolute, name) &&
-           trees_hold(chosen.absolute) && link_map_understood();
+    if (has_namespaces || !loaded_has_room())
+        return false;
+    bool is_held = *name == '/' ? trees_hold(name) && trees_absolute(chosen.absolute, name)
+                                : trees_absolute(chosen.absolute, name) && trees_hold(chosen.absolute);
+    return is_held && link_map_understood();
 }
 
 const char *library_choose(char *name, unsigned stage)
@@ -81,7 +86,7 @@ const char *library_choose(char *name, unsigned stage)
     bool is_path = stage == LA_SER_ORIG;
     search_mend(name, !is_path);
     loaded_settle();
-    chosen.is_copy = chosen.gets_overlay = false;
+    is_copy = gets_overlay = false;
     if (is_path)
         trees_forget_view();
     /* The loader has yet to search for the one, and to expand the other. */
@@ -118,7 +123,7 @@ static void restore_names(struct link_map *map)
 static void lay_copy_over(const struct link_map *map)
 {
     struct object library = {.base = map->l_addr, .segments = link_map_segments(map), .is_sought = true};
-    chosen.gets_overlay = false;
+    gets_overlay = false;
     if (overlay_matches(chosen.absolute, &chosen.answer, &library.id) &&
         !memcmp(link_map_file_id(map), &library.id, sizeof library.id))
         overlay_copy(&library, &chosen.answer);
@@ -127,11 +132,11 @@ static void lay_copy_over(const struct link_map *map)
 void library_mapped(struct link_map *map, Lmid_t namespace)
 {
     has_namespaces |= namespace != LM_ID_BASE;
-    if (chosen.gets_overlay)
+    if (gets_overlay)
         lay_copy_over(map);
-    if (!chosen.is_copy)
+    if (!is_copy)
         return;
-    chosen.is_copy = false;
+    is_copy = false;
     if (!strcmp(map->l_name, chosen.padded))
         restore_names(map);
     if (!memcmp(link_map_file_id(map), &chosen.copy, sizeof chosen.copy))

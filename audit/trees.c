@@ -13,7 +13,8 @@
 #define STOOD_DOWN_SYMBOL "iol_stood_down"
 
 static struct iol_stable_job job;
-static char runtime_dir[IOL_MAX_DIRECTORY];
+static char named_dir[IOL_MAX_DIRECTORY], fallback_dir[IOL_FALLBACK_DIRECTORY];
+static bool is_of_login;
 static char entered[IOL_STABLE_PATH]; /* the loader's lock guards it */
 static uint64_t view;
 static const atomic_bool *stood_down;
@@ -31,7 +32,7 @@ bool trees_start(void)
 {
     const char *trees = process_variable(IOL_STABLE_VARIABLE);
     return trees && is_shimmed() && iol_stable_job_read(&job, trees, process_variable(IOL_STABLE_JOB_VARIABLE)) &&
-           iol_runtime_dir_name(runtime_dir);
+           iol_runtime_dir_read(named_dir, &is_of_login);
 }
 
 void trees_find_shim(const struct link_map *map)
@@ -80,6 +81,9 @@ static bool ask_daemon(const char *path, unsigned wants, struct iol_message *rep
 {
     if (!iol_stable_match(job.trees, path) && iol_entrance_look(job.trees, path, true, entered))
         path = entered;
+    static const char *runtime_dir;
+    if (!runtime_dir)
+        runtime_dir = is_of_login ? iol_runtime_dir_settle(named_dir, fallback_dir) : named_dir;
     if (!view && iol_runtime_dir_check(runtime_dir) == 0)
         view = iol_stable_view();
     struct iol_stable_question question = {.job = &job, .path = path, .wants = wants, .view = view};

@@ -11,7 +11,14 @@ $(BUILD)/audit/%.o: %.c
 	@mkdir -p $(@D)
 	$(CC) $(COMPILE_FLAGS) $(AUDIT_FLAGS) -c $< -o $@
 
-# Every process of a job maps it, so it has as few segments as can be.
-$(BUILD)/lib/libiol-audit.so: $(patsubst %.c,$(BUILD)/audit/%.o,$(AUDIT_SOURCES))
+$(BUILD)/audit/libiol-audit.o: $(patsubst %.c,$(BUILD)/audit/%.o,$(AUDIT_SOURCES))
+	$(LD) -r $^ -o $@
+
+$(BUILD)/audit/libiol-audit.ld: $(BUILD)/audit/libiol-audit.o scripts/order-by-size.sh
+	scripts/order-by-size.sh $< >$@
+
+# Every process of a job maps it, so it has as few segments as can be, and touches few pages.
+$(BUILD)/lib/libiol-audit.so: $(BUILD)/audit/libiol-audit.o $(BUILD)/audit/libiol-audit.ld
 	@mkdir -p $(@D)
-	$(LINK) -fno-sanitize=all -shared -nostdlib -Wl,-z,defs,-z,noseparate-code,-z,norelro,-Bsymbolic $^ -lgcc -o $@
+	$(LINK) -fno-sanitize=all -shared -nostdlib -Wl,-z,defs,-z,noseparate-code,-z,norelro,-Bsymbolic -T $(word 2,$^) $< \
+		-lgcc -o $@
