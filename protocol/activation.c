@@ -7,8 +7,8 @@
 
 #define ENTRY_START IOL_STABLE_JOB_VARIABLE "="
 
-/* It lasts as long as the process, as the environment does. */
-static char entry[sizeof ENTRY_START + IOL_STABLE_JOB_TEXT + IOL_STABLE_AGES];
+/* They last as long as the process, as the environment does. Unlike the long one, the usual one costs no page fault. */
+static char usual_entry[sizeof ENTRY_START + IOL_STABLE_JOB_TEXT], long_entry[sizeof usual_entry + IOL_STABLE_AGES];
 
 static char **find_entry(char **environment)
 {
@@ -23,8 +23,9 @@ static void replace_id(char **place, const char *id)
 {
     const char *terms = strchrnul(*place, ' ');
     size_t start = strlen(ENTRY_START) + strlen(id), size = strlen(terms) + 1;
-    if (start + size > sizeof entry)
+    if (start + size > sizeof long_entry)
         return;
+    char *entry = start + size <= sizeof usual_entry ? usual_entry : long_entry;
     memmove(entry + start, terms, size);
     memcpy(stpcpy(entry, ENTRY_START), id, strlen(id));
     *place = entry;
@@ -35,7 +36,7 @@ void iol_job_lead_if_new(char **environment)
     char **place = find_entry(environment), id[24];
     if (!place || strncmp(*place, ENTRY_START IOL_NEW_JOB, strlen(ENTRY_START IOL_NEW_JOB)) != 0)
         return;
-    iol_append_number(id, iol_job_id(iol_boot_ns(), (int)IOL_SYS(getpid, 0)));
+    iol_append_number(id, iol_job_id(iol_process_began_ns(), (int)IOL_SYS(getpid, 0)));
     replace_id(place, id);
 }
 

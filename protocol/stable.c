@@ -60,7 +60,7 @@ bool iol_stable_job_read(struct iol_stable_job *job, const char *trees, const ch
         return false;
     stpcpy(job->trees, trees);
     job->id = iol_job_id_in(text);
-    job->began_ns = iol_boot_ns();
+    job->began_ns = iol_process_began_ns();
     int64_t max_age = text && take_number(&text) >= 0 && *text++ == ' ' ? take_number(&text) : -1;
     read_ages(job->ages, max_age, max_age >= 0 && *text == ' ' ? text + 1 : "");
     return true;
@@ -89,6 +89,16 @@ int64_t iol_boot_ns(void)
     struct timespec now = {0};
     clock_gettime(CLOCK_BOOTTIME, &now);
     return iol_nanoseconds(now) + IOL_LOAD(iol_clock_shift_ns);
+}
+
+/* By a system call: the vDSO's first use costs a process three page faults. */
+int64_t iol_process_began_ns(void)
+{
+    static _Atomic int64_t began_ns;
+    struct timespec now = {0};
+    if (!IOL_LOAD(began_ns) && IOL_SYS(clock_gettime, CLOCK_BOOTTIME, &now) == 0)
+        IOL_STORE(began_ns, iol_nanoseconds(now) + IOL_LOAD(iol_clock_shift_ns));
+    return IOL_LOAD(began_ns);
 }
 
 static uint64_t mixed(uint64_t hash, uint64_t word)

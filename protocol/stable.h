@@ -105,6 +105,9 @@ bool iol_stable_join(char joined[IOL_STABLE_PATH], const char *directory, const 
 /* CLOCK_BOOTTIME, which neither steps nor stops. */
 int64_t iol_boot_ns(void);
 
+/* That clock when this was first called, which is as the process starts. */
+int64_t iol_process_began_ns(void);
+
 /* Is added to that, in a daemon whose clock a test has moved. */
 extern __attribute__((visibility("hidden"))) _Atomic int64_t iol_clock_shift_ns;
 

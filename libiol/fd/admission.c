@@ -48,6 +48,9 @@
 #define DULL_RUN 32
 #define SAMPLING 32
 
+/* A look at its start, the rest, and its end. However much they ask for, they do not show that a file is large. */
+#define READS_OF_SMALL_FILE 3
+
 #define LONGEST_PATH 1024
 
 struct review {
@@ -310,7 +313,8 @@ static enum iol_admission decide(struct iol_description *description, int fd, si
 {
     if (iol_admits_all)
         return IOL_ADMITTED;
-    bool sampled = IOL_LOAD(description->usage.reads) || take_sample();
+    uint32_t reads = IOL_LOAD(description->usage.reads);
+    bool sampled = reads ? reads >= READS_OF_SMALL_FILE || IOL_ACQUIRE(description->kind) != IOL_UNSEEN : take_sample();
     if (!sampled && IOL_ACQUIRE(description->kind) == IOL_UNSEEN)
         return IOL_NOT_ADMITTED;
     if (iol_describe(fd) != description || IOL_LOAD(description->kind) != IOL_CACHED)

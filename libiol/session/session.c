@@ -52,7 +52,7 @@ static void read_job(void)
         stpcpy(job.terms, terms);
     if (secure_getenv(IOL_STABLE_VARIABLE)) {
         job.id = iol_job_id_in(secure_getenv(IOL_STABLE_JOB_VARIABLE));
-        job.began_ns = iol_boot_ns();
+        job.began_ns = iol_process_began_ns();
     }
 }
 
