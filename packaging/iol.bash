@@ -29,6 +29,7 @@ _iol() {
     2:policy:*) _iol_offer "set list clear managers abdicate" "$word" ;;
     2:report:*) _iol_offer "merge show" "$word" ;;
     *:--admit:*) _iol_offer "earned all" "$word" ;;
+    *:--shell:*) _iol_offer "bash zsh sh fish csh modulefile" "$word" ;;
     *:--write:*) _iol_offer "through behind" "$word" ;;
     *:--coherence:*) _iol_offer "strict open" "$word" ;;
     *:--policy:*) _iol_offer "auto lru mru lru-k read-once sequential" "$word" ;;

@@ -90,6 +90,8 @@ activated() {
 }
 check "what the user has preloaded since then stays" prints libm.so.6 \
     activated 'LD_PRELOAD=$LD_PRELOAD:libm.so.6; eval "$(iol deactivate)"; echo "$LD_PRELOAD"'
+check "iol bench compares with runs that are not activated" prints $'plain\nours' activated \
+    'iol bench --rounds 5 -- sh -c "echo \${IOL_STABLE:-plain} >>sides" >/dev/null; sed "/^auto/c ours" sides | sort -ru'
 check "deactivating what is not active does nothing" prints '' iol deactivate
 check "a transfer through a shell that activates is untouched" cmp "$SHIM" <(activated 'cat' <"$SHIM" 2>&1)
 check "a tree that is missing is no reason to speak" prints ran activated 'echo ran' '--stable /absent'

@@ -67,9 +67,8 @@ check "or by an inner job" is_left output --auto -- iol run --exclude output
 check "a home that leads there is no way in" eval 'HOME=$PWD/output is_left "$PWD/output" --auto --exclude "$MOUNT/out"'
 check "what lies beside it is served" is_served "$MOUNT/env" --auto --exclude output
 check "and so is a tree inside it" is_served "$MOUNT/env/results/kept" --auto --exclude output --stable "$MOUNT/out/kept"
-check "a directory that is yet to be made shows the server's changes at once" prints $'old\nnewer' \
-    iol run --auto --exclude absolute/new/deep -- sh -c 'mkdir -p "$0"; for word in old newer; do
-        echo $word >"$0/f"; touch -d "1 day ago" "$0/f"; cat "$1/f"; done' "$EXPORT/env/new/deep" "$MOUNT/env/new/deep"
+check "a directory that is yet to be made" leaves store_fetches prints $'new\nnew' iol run --auto --exclude absolute/new/deep -- \
+    sh -c 'mkdir -p "$0"; echo new >"$0/f"; touch -d "1 day ago" "$0/f"; sleep 0.2; cat "$0/f" "$0/f"' "$MOUNT/env/new/deep"
 
 # mount_on DIRECTORY
 mount_on() {

@@ -8,6 +8,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "cli/activate/changes.h"
 #include "cli/command.h"
 #include "cli/format.h"
 #include "cli/host/machine.h"
@@ -17,6 +18,8 @@
 #include "common/escape.h"
 #include "common/fail.h"
 #include "common/size.h"
+#include "protocol/activation.h"
+#include "protocol/stable.h"
 
 #define LEAST_ROUNDS 5
 #define MOST_ROUNDS 1000
@@ -286,6 +289,20 @@ static void check_options(const struct bench *bench)
         exit(status);
 }
 
+/* In an activated shell, the runs without IO-Lite must lose it, and those with it keep their trees. */
+static void turn_activation_into_options(struct bench *bench)
+{
+    if (!getenv(IOL_ACTIVE_VARIABLE))
+        return;
+    char *trees = or_fail(strdup(getenv(IOL_STABLE_VARIABLE) ?: "")), *rest = trees;
+    run_words_add(&bench->options, "--auto");
+    for (const char *item; (item = strsep(&rest, ":"));)
+        if (*item == IOL_TREES_EXCLUDED)
+            run_words_add_option(&bench->options, 'x', item + 1);
+    free(trees);
+    changes_undo();
+}
+
 static void compose_ours(struct bench *bench)
 {
     struct run_words words = {0};
@@ -325,6 +342,7 @@ static void parse(struct bench *bench, int argc, char **argv)
     if (optind == argc)
         fail_usage("no command given; see 'iol bench --help'");
     bench->plain = argv + optind;
+    turn_activation_into_options(bench);
     compose_ours(bench);
 }
 

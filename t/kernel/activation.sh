@@ -18,11 +18,11 @@ touch -d '1 day ago' "$WORKER"/input/* "$WORKER/input"
 # Prints one line of what a task finds on its node. The first process there may only start the daemon.
 cat >"$WORKER/task" <<'END'
 #!/bin/sh -e
-for try in $(seq 50); do
+for try in $(seq 15); do
     sum=$(cat input/* | cksum)
     ! iol stat --json 2>/dev/null | grep -q '"store_opens": [1-9]' || break
 done
-echo "$SLURMD_NODENAME $sum $([ "$try" -lt 50 ] && echo served) $(grep -o '/tmp/iol-2000/lib-' /proc/self/maps | uniq)"
+echo "$SLURMD_NODENAME $sum $([ "$try" -lt 15 ] && echo served) $(grep -o '/tmp/iol-2000/lib-' /proc/self/maps | uniq)"
 iol daemon stop >/dev/null
 END
 cat >"$WORKER/activating" <<'END'
@@ -46,7 +46,8 @@ done
 # serves_both SCRIPT: typed at the login node, it prints the two tasks' lines and nothing else.
 serves_both() {
     local node
-    as_worker PATH="$WORKER/.local/bin:/usr/bin" XDG_RUNTIME_DIR="$LOCAL_SCRATCH/login" sh -ec "$1" >printed 2>&1
+    # The nodes share /var/tmp, where each would otherwise want its store.
+    as_worker IOL_STORE=/tmp/store PATH="$WORKER/.local/bin:/usr/bin" XDG_RUNTIME_DIR="$LOCAL_SCRATCH/login" sh -ec "$1" >printed 2>&1
     for node in "${NODES[@]}"; do echo "$node $sum served /tmp/iol-2000/lib-"; done | diff - <(sort printed)
 }
 check "srun from an activated shell" serves_both 'eval "$(iol activate)"; srun --nodes=2 ./task; iol daemon stop'
