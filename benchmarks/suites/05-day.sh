@@ -101,5 +101,6 @@ row_short_processes() {
 }
 
 row_local_rg() {
-    day_job "rg over a local tree" --counter none --filter sort --against "the page cache" : 0.95 '' "rg -c define /usr/include"
+    day_job "rg over a local tree" --setup 'rg -c define /usr/include >/dev/null' \
+        --counter none --filter sort --against "the page cache" : 0.95 '' "rg -c define /usr/include"
 }
