@@ -90,6 +90,14 @@ output_has_no_age() {
 }
 check "but not where an earlier run wrote" output_has_no_age
 
+nor_through_a_pack() {
+    local aged=(iol run --stable "$MOUNT" --max-age 1d -- cat "$MOUNT/$tree"/{in/f,out/step})
+    elsewhere 'echo OLD 1<>in/f && touch -d yesterday in/f out/step' && job cat "$MOUNT/$tree"/{in/f,out/step} &&
+        iol pack --output pack "$MOUNT/$tree" && elsewhere 'echo 333 1<>out/step' && start_clocked_daemon &&
+        raises names_unpacked 1 iol unpack pack && prints $'OLD\nr\n333' "${aged[@]}"
+}
+check "nor on the next machine, through a pack" nor_through_a_pack
+
 each_tree_has_its_age() {
     new_tree 'mkdir named ruled aged && for d in *; do echo old >$d/f; done' || return
     local top=$MOUNT/$tree

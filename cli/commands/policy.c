@@ -29,8 +29,8 @@ static const char usage[] =
     "XDG_CONFIG_HOME, and reach a running daemon at once.\n\n"
     "  POLICY        auto, lru, mru, sequential, read-once, lru-k or worst\n"
     "  --priority N  from -1000 to 1000; a manager gives up its files of lower priority first\n\n"
-    "'stable' gives every later 'iol run' the option --stable DIR. A job that has no --max-age of its own takes the\n"
-    "shortest of its trees', which is 0 where none was given.\n\n"
+    "'stable' gives every later 'iol run' the option --stable DIR. The tree keeps the age that it is given here,\n"
+    "or 0, unless a job has --max-age and names no tree.\n\n"
     "'managers' lists the daemon's managers, and 'abdicate' hands one's files back to the default.\n";
 
 static char *find_rules(void)

@@ -189,8 +189,8 @@ struct remedy remedy_stable_trees(const struct job_report *job)
     }
     remedy.finding = format_text("The job waits for the server of %s.", roots);
     remedy.action = format_text("From the second run on, keeping its names and files on this machine");
-    remedy.cost = format_text("What that gives up: a change made by another machine is seen only by jobs that start "
-                              "after it.");
+    remedy.cost = format_text("What that gives up: a change made by another machine may reach a running job "
+                              "late: a new name by 3 s, a replaced file by 60 s, a rewritten one by up to an hour.");
     remedy.command = job_command_with(job, options);
     free(options);
     free(roots);

@@ -24,18 +24,25 @@ void name_export_prepare(const char *path, struct path_list *to_check)
         table_visit(index, add_if_directory, to_check);
 }
 
+/* No --max-age is to reach the names of a directory that a job has written in, on the next machine either. */
+static int64_t output_age(uint32_t directory)
+{
+    const int64_t ten_years_ns = 3650 * 86400LL * 1000000000;
+    return table_at(directory)->flags & IOL_NAME_OUTPUT ? ten_years_ns : 0;
+}
+
 /* `name` says where it is, and the entry the rest. Returns its number. */
 static uint32_t put_name(struct name_export *export, uint32_t index, struct saved_name name, bool with_listing)
 {
     const struct iol_name *entry = table_at(index);
     name.attributes = entry->attributes;
-    name.age_ns = export->now_ns - entry->checked_ns;
+    name.age_ns = export->now_ns - entry->checked_ns + output_age(entry->parent);
     bool listed = with_listing && S_ISDIR(entry->attributes.mode) && entry->listed_ns != IOL_NEVER;
     if (entry->data && (listed || S_ISLNK(entry->attributes.mode))) {
         const struct iol_blob *blob = iol_heap_at(names, entry->data);
         name.data = blob->bytes;
         name.data_length = blob->length;
-        name.listing_age_ns = listed ? export->now_ns - entry->listed_ns : 0;
+        name.listing_age_ns = listed ? export->now_ns - entry->listed_ns + output_age(index) : 0;
     }
     const struct copy *copy = S_ISREG(entry->attributes.mode) ? copies_stored(index) : NULL;
     export->racy += copy && copy->racy;

@@ -59,6 +59,8 @@ static void end_trust(const struct report *report)
         trust_end(index, false);
         guarded = index;
     }
+    if (report->what & IOL_CHANGE_LOCKED)
+        trust_pass_on_awaited(report->directory);
     if (is_lock(report))
         trust_end_below(guarded);
 }

@@ -8,6 +8,7 @@
 
 #include "daemon/base/runtime_dir.h"
 #include "daemon/managers/jobs.h"
+#include "daemon/stable/pending.h"
 #include "protocol/fault.h"
 #include "protocol/freshness.h"
 #include "protocol/settled.h"
@@ -22,6 +23,7 @@
 /* Up to this many missing names in a directory are looked up one by one, where that is fresher than its times. */
 #define FEW_MISSING 4
 #define TALLIES 1024
+#define PASSED_ON_MS 100
 
 /* A lock in a directory with more than this below it, such as a home, is taken to guard that directory alone. */
 #define MOST_GUARDED 32768
@@ -29,8 +31,9 @@
 #define EVERYONE_EXECUTES (S_IXUSR | S_IXGRP | S_IXOTH)
 #define MOUNT_FLAGS (IOL_NAME_VOUCHES | IOL_NAME_VOUCHES_MISSING | IOL_NAME_CACHES_LOOKUPS | IOL_NAME_FRAIL_WATCH)
 
+/* The missing names that have lately had to be looked up again in a directory. */
 struct lapse_tally {
-    struct name_ref directory;
+    struct name_ref directory, missing[FEW_MISSING];
     int64_t first_ns;
     uint32_t count;
 };
@@ -61,11 +64,28 @@ void trust_count_lapse(uint32_t index)
     int64_t now_ns = iol_boot_ns();
     if (table_follow(tally->directory) != directory || now_ns - tally->first_ns >= IOL_NEW_NAME_NS)
         *tally = (struct lapse_tally){.directory = table_ref(directory), .first_ns = now_ns};
+    for (uint32_t i = 0; i < MIN(tally->count, FEW_MISSING); i++)
+        if (table_follow(tally->missing[i]) == index)
+            return;
+    if (tally->count < FEW_MISSING)
+        tally->missing[tally->count] = table_ref(index);
     tally->count++;
     if (misses_many(directory, now_ns)) {
         table_lock();
         table_at(directory)->flags |= IOL_NAME_VOUCHES_MISSING;
         table_unlock();
+    }
+}
+
+void trust_pass_on_awaited(uint32_t directory)
+{
+    const struct lapse_tally *tally = &tallies[directory % TALLIES];
+    if (table_follow(tally->directory) != directory || table_at(directory)->flags & IOL_NAME_CACHES_LOOKUPS)
+        return;
+    for (uint32_t i = 0; i < MIN(tally->count, FEW_MISSING); i++) {
+        uint32_t index = table_follow(tally->missing[i]);
+        if (index && !table_at(index)->attributes.mode)
+            pending_put_off(index, PASSED_ON_MS);
     }
 }
 

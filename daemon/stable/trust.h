@@ -10,7 +10,7 @@
 /* Before a lookup of the entry: the time as of which its mount will answer, if that is not the present. */
 int64_t trust_lookups_as_of(uint32_t index);
 
-/* A job had to look the missing name up again, only because time had passed. */
+/* A job had to look the missing name up again, since time had passed or its trust had ended. */
 void trust_count_lapse(uint32_t index);
 
 struct check_result {
@@ -28,6 +28,12 @@ bool trust_record_check(uint32_t index, const struct check_result *check);
  * compared the directory with the server's, as it does when it makes a name.
  */
 void trust_end(uint32_t directory, bool revalidated);
+
+/*
+ * After a lock, for the missing names that the job looks for after each, as SQLite does for its journals. A check of
+ * them would serve only once, so they are left to the mount for a moment.
+ */
+void trust_pass_on_awaited(uint32_t directory);
 
 /* After an exclusive lock in the directory, which often guards what lies deeper too. */
 void trust_end_below(uint32_t directory);
