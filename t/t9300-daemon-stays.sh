@@ -64,6 +64,8 @@ on_new_machine() {
 }
 check "processes that come to a machine without a daemon start one between them" on_new_machine
 stop_daemon
+check "if it cannot start, the job goes on" prints data xargs -0 -a carried sh -c 'env "$@" IOL_STORE_SIZE=lots $READ' -
+check "and iol status says why" eval 'iol status | grep "could not start.*IOL_STORE_SIZE"'
 
 if [ -n "${IOL_TEST_GUEST-}" ] || ! use_slow_mount -o dir_cache=no,attr_timeout=0,entry_timeout=0; then
     skip "a hung mount" "sshfs is unusable here"

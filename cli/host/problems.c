@@ -3,6 +3,7 @@
 #include <errno.h>
 #include <gnu/libc-version.h>
 #include <inttypes.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
@@ -15,6 +16,7 @@
 #include "common/escape.h"
 #include "common/fail.h"
 #include "common/runtime_dir.h"
+#include "protocol/revival.h"
 #include "protocol/sys.h"
 
 #define ANSWER_MS 2000
@@ -159,11 +161,28 @@ static bool check_answer(struct problems *problems, int connection)
     return !error;
 }
 
-static void check_daemon(struct problems *problems)
+/* A daemon that a program starts has nobody to complain to. The attempt's file goes once it serves. */
+static void check_last_attempt(struct problems *problems, const char *directory)
+{
+    char *attempt = format_text("%s/" IOL_ATTEMPT_NAME, directory), *path = format_text("%s/" IOL_LOG_NAME, directory);
+    char line[512];
+    FILE *log = access(attempt, F_OK) ? NULL : fopen(path, "re");
+    if (log && fgets(line, sizeof line, log))
+        add_total(problems, format_text("the daemon could not start: %.*s", (int)strcspn(line, "\n"), line),
+                  "Mend that, and run 'iol daemon start'.");
+    if (log)
+        fclose(log);
+    free(attempt);
+    free(path);
+}
+
+static void check_daemon(struct problems *problems, const char *directory)
 {
     int connection = control_try_connect();
-    if (connection < 0)
+    if (connection < 0) {
+        check_last_attempt(problems, directory);
         return;
+    }
     bool answers = check_answer(problems, connection);
     if (answers && *(getenv(IOL_STABLE_VARIABLE) ?: ""))
         check_admission(problems, connection);
@@ -183,7 +202,7 @@ struct problems problems_find(void)
     if (trouble) {
         add_total(&problems, trouble, LOCAL_DIRECTORY ".");
     } else {
-        check_daemon(&problems);
+        check_daemon(&problems, directory);
         check_libraries(&problems, directory);
     }
     check_loader(&problems);

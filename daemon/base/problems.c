@@ -38,8 +38,8 @@ static const struct {
                              "Run fewer processes, or raise 'ulimit -u'."},
     [PROBLEM_ADDRESS_SPACE] = {"a process's 'ulimit -v' leaves too little room for this daemon's memory, so it is not "
                                "served",
-                               "Raise it, or run 'iol daemon stop': a daemon that starts under the limit sizes itself "
-                               "to fit, unless it is given --cache-size."},
+                               "Raise it, or run 'iol daemon stop': a daemon that starts under a limit of 1 GiB or "
+                               "more sizes itself to fit, unless it is given --cache-size."},
     [PROBLEM_OTHER_PRIVILEGES] =
         {"a process has other groups or privileges than the daemon, or mounts that the daemon "
          "cannot see, so it is not served",
