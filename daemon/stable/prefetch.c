@@ -12,15 +12,23 @@
 
 #define TALLIES 4096
 
-/* A listing takes about as long as this many lookups, and one more for each so many bytes of the directory. */
+/* A listing takes about as long as this many lookups, and one more for each so many bytes past the first. */
 #define LISTING_COST 2
-#define BYTES_PER_LOOKUP 8192
+#define FIRST_BYTES 8192
+#define BYTES_PER_LOOKUP 2048
 
 /* A job that has missed one in this many of a directory's files of a kind will probably read them all. */
 #define DENSE 10
 
 /* Until then, each miss brings a few more, two at a time, which hardly delays the job's own requests. */
 #define SPARSE_FILES 4
+
+/* A job that has missed so many, and densely in so large a directory, reads a data set. It needs no more credit. */
+#define PROVEN_MISSES 100
+#define LARGE_DIRECTORY 64
+
+/* Without IO-Lite, opening a file again would cost the server about this share of fetching it. */
+#define REUSES_PER_USE 3
 
 #define MOST_DIRECTORIES 256
 #define ROOM_PER_LISTING (256 << 10)
@@ -31,20 +39,16 @@
 /* Prefetch for a job stops when the job has ended, or has been still for this long. */
 #define STILL_MS 3000
 
-enum guess {
-    GUESS_ATTRIBUTES,
-    GUESS_COPIES,
-    GUESS_LISTINGS,
-    GUESSES
-};
-
 struct tally {
     struct name_ref directory;
     uint64_t job;
+    int64_t listed_ns;
+    uint32_t reshapes;
     uint32_t misses[GUESSES];
     bool complete[GUESSES];
-    uint32_t extension; /* a hash of the one that `complete` and `cursor` are about */
-    uint32_t cursor;    /* how many of those files have been guessed */
+    uint32_t cursors[GUESSES];    /* how far into the listing the guesses have come */
+    uint32_t candidates[GUESSES]; /* how many names there are to guess; 0 until they are counted */
+    uint32_t extension;           /* a hash of the one that the guesses at copies are about */
 };
 
 /* A guess that waits for the directory's listing. */
@@ -110,8 +114,42 @@ static bool is_guessed(const struct intent *intent, const struct iol_listed *lis
                                                  extension_of(listed->name, listed->length) == intent->extension);
 }
 
-/* Adds `most` of the guessed names from the `first` on, and returns how many the listing has in all. */
-static uint32_t gather(const struct intent *intent, uint32_t first, uint32_t most, struct path_list *paths)
+static const struct iol_listed *listed_at(const struct iol_blob *listing, uint32_t *cursor)
+{
+    const struct iol_listed *listed = (const struct iol_listed *)(listing->bytes + *cursor);
+    *cursor += sizeof *listed + listed->length;
+    return listed;
+}
+
+static uint32_t count_candidates(const struct intent *intent)
+{
+    const struct iol_blob *listing = iol_heap_at(names, table_at(intent->directory.index)->data);
+    uint32_t count = 0;
+    for (uint32_t cursor = 0; cursor < listing->length;)
+        count += is_guessed(intent, listed_at(listing, &cursor));
+    return count;
+}
+
+static bool is_listed(uint32_t directory, int64_t since_ns)
+{
+    return table_at(directory)->listed_ns >= since_ns;
+}
+
+/* Whether the job has had what would be guessed, or is about to. */
+static bool is_had(const struct intent *intent, const struct iol_listed *listed)
+{
+    uint32_t index = iol_name_find(names, intent->directory.index, listed->name, listed->length);
+    const struct iol_name *entry = index ? table_at(index) : NULL;
+    if (!entry || entry->checked_ns < intent->request.since_ns)
+        return false;
+    if (intent->guess == GUESS_LISTINGS)
+        return !S_ISDIR(entry->attributes.mode) || is_listed(index, intent->request.since_ns) ||
+               pending_find(index, IOL_NEED_LISTING);
+    return intent->guess == GUESS_ATTRIBUTES || entry->copy || pending_find(index, IOL_NEED_COPY);
+}
+
+/* Adds up to `most` names that have not been guessed yet, and returns how many. */
+static uint32_t gather(const struct intent *intent, struct tally *tally, uint32_t most, struct path_list *paths)
 {
     static const unsigned wants[] = {[GUESS_ATTRIBUTES] = IOL_WANT_NOFOLLOW | IOL_WANT_PASSAGE | IOL_WANT_AHEAD,
                                      [GUESS_COPIES] = IOL_WANT_NOFOLLOW | IOL_WANT_COPY,
@@ -121,16 +159,39 @@ static uint32_t gather(const struct intent *intent, uint32_t first, uint32_t mos
     if (!iol_name_path(names, intent->directory.index, path))
         return 0;
     char *name = stpcpy(path + strlen(path), "/");
-    uint32_t count = 0;
-    for (const char *at = listing->bytes; at < listing->bytes + listing->length;) {
-        const struct iol_listed *listed = (const struct iol_listed *)at;
-        at = listed->name + listed->length;
-        if (is_guessed(intent, listed) && count++ >= first && count - first <= most) {
+    uint32_t count = 0, *cursor = &tally->cursors[intent->guess];
+    while (count < most && *cursor < listing->length) {
+        const struct iol_listed *listed = listed_at(listing, cursor);
+        if (is_guessed(intent, listed) && !is_had(intent, listed)) {
             *(char *)mempcpy(name, listed->name, listed->length) = '\0';
-            path_list_add(paths, wants[intent->guess], path);
+            count += path_list_add(paths, wants[intent->guess], path);
         }
     }
+    tally->complete[intent->guess] = *cursor >= listing->length;
     return count;
+}
+
+/*
+ * What may be guessed with the server still seeing under twice what the job has used, should every guess be wrong.
+ * Attributes earn more, since most mounts have them from the listing.
+ */
+static uint32_t credit_of(const struct guess_account *account, enum guess guess)
+{
+    uint64_t used = MAX(account->used, account->waited) + account->used_again / REUSES_PER_USE,
+             earned = guess == GUESS_ATTRIBUTES ? 3 * used : used * 7 / 4;
+    return earned > account->asked ? earned - account->asked : 0;
+}
+
+/* A cursor is good only in the listing in which it was set. */
+static void follow_listing(struct tally *tally)
+{
+    int64_t listed_ns = table_at(tally->directory.index)->listed_ns;
+    if (tally->listed_ns == listed_ns && tally->reshapes == table_state(tally->directory.index)->reshapes)
+        return;
+    tally->listed_ns = listed_ns;
+    tally->reshapes = table_state(tally->directory.index)->reshapes;
+    memset(tally->cursors, 0, sizeof tally->cursors);
+    memset(tally->candidates, 0, sizeof tally->candidates);
 }
 
 /* More would evict one another from a small table before the job came to them. */
@@ -141,22 +202,24 @@ static uint32_t most_listings(void)
 
 static void guess_from_listing(const struct intent *intent, struct tally *tally)
 {
-    struct path_list paths = {0};
-    uint32_t first = 0, most = intent->guess == GUESS_LISTINGS ? most_listings() : UINT32_MAX;
-    bool sparse = intent->guess == GUESS_COPIES && gather(intent, 0, 0, NULL) > DENSE * tally->misses[GUESS_COPIES];
-    if (sparse) {
-        first = tally->cursor;
-        tally->cursor += most = SPARSE_FILES;
-    }
-    tally->complete[intent->guess] = !sparse;
-    gather(intent, first, most, &paths);
-    struct batch_plan plan = prefetch_plan(intent->request, sparse ? URGENCY_BULK : URGENCY_AHEAD);
-    batch_begin(&plan, paths);
-}
+    enum guess guess = intent->guess;
+    struct profile *profile = profiles_find(intent->request.job);
+    if (!profile)
+        return;
+    follow_listing(tally);
+    if (!tally->candidates[guess])
+        tally->candidates[guess] = count_candidates(intent);
+    struct guess_account *account = &profile->accounts[guess];
+    bool is_dense = tally->candidates[guess] <= DENSE * tally->misses[guess];
+    bool is_proven = is_dense && tally->candidates[guess] >= LARGE_DIRECTORY && account->waited >= PROVEN_MISSES;
+    bool is_sparse = guess == GUESS_COPIES && !is_dense;
+    uint32_t most = guess == GUESS_LISTINGS ? most_listings() : is_sparse ? SPARSE_FILES : UINT32_MAX;
 
-static bool is_listed(uint32_t directory, int64_t since_ns)
-{
-    return table_at(directory)->listed_ns >= since_ns;
+    struct path_list paths = {0};
+    uint32_t count = gather(intent, tally, is_proven ? most : MIN(most, credit_of(account, guess)), &paths);
+    account->asked += is_proven ? 0 : count;
+    struct batch_plan plan = prefetch_plan(intent->request, is_sparse ? URGENCY_BULK : URGENCY_AHEAD);
+    batch_begin(&plan, paths);
 }
 
 static void listed(struct waiter *waiter)
@@ -164,7 +227,9 @@ static void listed(struct waiter *waiter)
     struct intent *intent = container_of(waiter, struct intent, waiter);
     uint32_t directory = table_follow(intent->directory);
     struct tally *tally = directory ? tally_of(directory, intent->request.job) : NULL;
-    if (tally && !tally->complete[intent->guess] && is_listed(directory, intent->request.since_ns))
+    bool is_due = tally && !tally->complete[intent->guess] &&
+                  (intent->guess != GUESS_COPIES || intent->extension == tally->extension);
+    if (is_due && is_listed(directory, intent->request.since_ns))
         guess_from_listing(intent, tally);
     free(intent);
 }
@@ -198,7 +263,7 @@ static struct tally *count_miss(uint64_t job, const struct iol_walk *walk, enum 
     /* Some filesystems give a directory no size, and then its last listing tells. */
     uint64_t size = directory->data ? ((const struct iol_blob *)iol_heap_at(names, directory->data))->length
                                     : directory->attributes.size;
-    return ++tally->misses[guess] >= LISTING_COST + size / BYTES_PER_LOOKUP ? tally : NULL;
+    return ++tally->misses[guess] >= LISTING_COST + (size - MIN(size, FIRST_BYTES)) / BYTES_PER_LOOKUP ? tally : NULL;
 }
 
 /* Lists the directories beside and below the one that a walker has come to, a level ahead of it. */
@@ -228,6 +293,8 @@ static void guess_neighbours(struct prefetch_request request, struct profile *pr
                                                         : GUESS_ATTRIBUTES;
     if (guess == GUESS_COPIES && table_at(walk->at)->attributes.size > IOL_SMALL_COPY)
         return;
+    profile->accounts[guess].waited++;
+    profile->accounts[guess].asked += !pending_find(walk->at, walk->need);
     if (guess == GUESS_LISTINGS && lead_walker(request, profile, walk->at))
         return;
     struct tally *tally = count_miss(request.job, walk, guess);
@@ -237,6 +304,7 @@ static void guess_neighbours(struct prefetch_request request, struct profile *pr
     if (guess == GUESS_COPIES && extension != tally->extension) {
         tally->extension = extension;
         tally->complete[guess] = false;
+        tally->cursors[guess] = tally->candidates[guess] = 0;
     }
     if (!tally->complete[guess])
         guess_when_listed(request, tally, guess);

@@ -103,7 +103,7 @@ void profiles_note_use(struct job *job, uint32_t index, unsigned wants)
     if (wants & IOL_WANT_COPY)
         copies_used(index, wants, profiles_terms(job));
     struct profile *profile = profiles_of(job);
-    if (!profile || is_full(profile))
+    if (!profile)
         return;
 
     /* The entry is the one that the walk ended on. Inverted, the bit for passage says that the attributes were used. */
@@ -111,11 +111,16 @@ void profiles_note_use(struct job *job, uint32_t index, unsigned wants)
     unsigned used_for = ((wants | IOL_WANT_NOFOLLOW) & IOL_WANTS) ^ IOL_WANT_PASSAGE;
     unsigned before = state->used_by == profile->serial ? state->used_for : 0;
     char path[IOL_STABLE_PATH];
-    if (!(used_for & ~before) || !iol_name_path(names, index, path))
+    profile->accounts[GUESS_COPIES].used_again += (used_for & before & IOL_WANT_COPY) != 0;
+    if (!(used_for & ~before))
         return;
     state->used_by = profile->serial;
     state->used_for = before | used_for;
-    if (!path_list_add(&profile->used, wants | IOL_WANT_NOFOLLOW, path))
+    profile->accounts[GUESS_ATTRIBUTES].used += !before;
+    profile->accounts[GUESS_COPIES].used += (used_for & ~before & IOL_WANT_COPY) != 0;
+    profile->accounts[GUESS_LISTINGS].used += (used_for & ~before & IOL_WANT_LISTING) != 0;
+    if (is_full(profile) || !iol_name_path(names, index, path) ||
+        !path_list_add(&profile->used, wants | IOL_WANT_NOFOLLOW, path))
         return;
     profile->unsaved = true;
     profile->path_count += !before;

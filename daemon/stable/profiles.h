@@ -11,6 +11,18 @@
 #include "daemon/stable/copies.h"
 #include "daemon/stable/path_list.h"
 
+enum guess {
+    GUESS_ATTRIBUTES,
+    GUESS_COPIES,
+    GUESS_LISTINGS,
+    GUESSES
+};
+
+/* How many of a kind a job has used, has had to wait for, and has had asked of the mount, guesses included. */
+struct guess_account {
+    uint32_t used, used_again, waited, asked;
+};
+
 struct profile {
     uint64_t job; /* its id */
     int64_t began_ns;
@@ -27,6 +39,7 @@ struct profile {
     bool unsaved;
     LIST_ENTRY(profile) link;
 
+    struct guess_account accounts[GUESSES];
     uint32_t descents;     /* for prefetch.c: listings that it missed, of directories in one that was listed */
     uint32_t first_misses; /* for replay.c */
     struct replay *replay;
