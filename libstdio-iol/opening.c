@@ -82,12 +82,25 @@ struct stream_opener {
     FILE *stream;
 };
 
+static FILE *real_fdopen(int fd, const char *mode);
+
 static long open_elsewhere(struct iol_opener *opener, const char *path)
 {
     struct stream_opener *own = (struct stream_opener *)opener;
     int saved_errno = errno;
     own->stream = own->real(path, own->mode);
     long result = own->stream ? descriptor_of(own->stream) : -errno;
+    errno = saved_errno;
+    return result;
+}
+
+/* Not through this library's own fdopen, since open_stream adopts the stream. */
+static long open_on_descriptor(struct iol_opener *opener, int fd)
+{
+    struct stream_opener *own = (struct stream_opener *)opener;
+    int saved_errno = errno;
+    own->stream = real_fdopen(fd, own->mode);
+    long result = own->stream ? fd : -errno;
     errno = saved_errno;
     return result;
 }
@@ -114,7 +127,7 @@ static FILE *adopted(FILE *stream)
 
 static FILE *open_stream(open_function *real, const char *path, const char *mode)
 {
-    struct stream_opener own = {{open_elsewhere, close_again}, real, mode, NULL};
+    struct stream_opener own = {{open_elsewhere, open_on_descriptor, close_again}, real, mode, NULL};
     struct iol_call call = {IOL_ON(OPEN, path), .flags = open_flags(mode), .mode = 0666, .opener = &own.opener,
                             .as_given = !is_plain(mode)};
     for (iol_call_begin(&call); !call.done;)
@@ -178,6 +191,11 @@ ENTRY(FILE *, fdopen, int fd, const char *mode)
         iol_fd_flags_changed(fd, O_APPEND);
     adopt(stream);
     return stream;
+}
+
+static FILE *real_fdopen(int fd, const char *mode)
+{
+    return REAL(fdopen)(fd, mode);
 }
 
 ENTRY(int, fclose, FILE *stream)

@@ -6,6 +6,7 @@
 #include "libiol/fd/fd.h"
 #include "libiol/fd/write_behind.h"
 #include "libiol/pointer.h"
+#include "libiol/writeback/descriptor.h"
 #include "shim/sandbox.h"
 
 /* The first fields of the kernel's io_uring_params and iocb, which musl's headers lack. */
@@ -44,8 +45,10 @@ extern IOL_EXPORT __attribute__((weak)) int io_uring_submit(void *ring);
 
 __attribute__((constructor(102))) static void look_for_liburing(void)
 {
-    if (io_uring_submit)
+    if (io_uring_submit) {
         shim_expect_ring();
+        iol_writeback_give_up();
+    }
 }
 
 /* A write by kernel AIO raises no inotify event. */
@@ -69,6 +72,8 @@ static void before_request(const struct aiocb *request)
 {
     if (!request)
         return;
+    if (iol_writeback_on())
+        iol_writeback_leave_file(request->aio_fildes);
     iol_fd_share(request->aio_fildes);
     iol_fd_changing(request->aio_fildes);
 }

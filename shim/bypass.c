@@ -6,6 +6,7 @@
 #include "libiol/fd/admission.h"
 #include "libiol/fd/write_behind.h"
 #include "libiol/session/session.h"
+#include "libiol/writeback/link.h"
 #include "shim/async.h"
 #include "shim/objects.h"
 #include "shim/raw_calls.h"
@@ -94,7 +95,7 @@ __attribute__((constructor(103))) static void examine_program(void)
     dl_iterate_phdr(keep_first, &program);
     if (go_mark || program_is_go())
         shim_bypassed(IOL_COUNT_BYPASS_GO);
-    else if (iol_admits_all || iol_write_behind_asked_for)
+    else if (iol_admits_all || iol_write_behind_asked_for || iol_writeback_on())
         give_up_if_raw_calls();
     else
         iol_admission_veto = give_up_if_raw_calls;
@@ -151,8 +152,10 @@ void shim_examine_new_objects(void)
     unloads = (unsigned)findings.unloads;
     if (findings.go || findings.other_libc)
         shim_bypassed(findings.go ? IOL_COUNT_BYPASS_GO : IOL_COUNT_BYPASS_LOADER);
-    if (findings.liburing)
+    if (findings.liburing) {
         shim_expect_ring();
+        iol_writeback_give_up();
+    }
 }
 
 #endif

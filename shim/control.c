@@ -16,6 +16,7 @@
 #include "libiol/fd/write_behind.h"
 #include "libiol/path/path.h"
 #include "libiol/pointer.h"
+#include "libiol/writeback/descriptor.h"
 #include "protocol/sys.h"
 #include "shim/program.h"
 #include "shim/sandbox.h"
@@ -36,11 +37,17 @@ static bool is_lock_command(int command)
            command == F_OFD_SETLK || command == F_OFD_SETLKW;
 }
 
+static int before_lock(int fd, enum iol_wb_lock kind, bool is_posix)
+{
+    int error = iol_writeback_on() ? iol_writeback_locking(fd, kind) : 0;
+    return error ? error : iol_stand_in_locking(fd, is_posix);
+}
+
 static int swap_for_fcntl(int fd, int command)
 {
     const struct iol_original *original;
     if (is_lock_command(command))
-        return iol_stand_in_locking(fd, command == F_SETLK || command == F_SETLKW);
+        return before_lock(fd, IOL_WB_RECORD_LOCK, command == F_SETLK || command == F_SETLKW);
     if (command != F_DUPFD && command != F_DUPFD_CLOEXEC && command != F_GETFD && command != F_SETFD &&
         (command != F_GETFL || iol_stand_in_role(fd, &original) != IOL_ROLE_COPY))
         iol_stand_in_swap(fd);
@@ -86,7 +93,7 @@ void shim_after_fcntl(int fd, int command, long argument, long result)
     {                                                                                                                  \
         iol_write_behind_flush_all();                                                                                  \
         shim_before_posix_lock();                                                                                      \
-        int error = iol_stand_in_locking(fd, true);                                                                    \
+        int error = before_lock(fd, IOL_WB_RECORD_LOCK, true);                                                         \
         iol_fd_changing(fd);                                                                                           \
         int result = error ? (int)iol_result(error) : REAL(lockf##suffix)(fd, command, length);                        \
         iol_source_suspect_all();                                                                                      \
@@ -117,7 +124,7 @@ FCNTL(__fcntl)
 
 int shim_before_flock(int fd, int operation)
 {
-    int error = iol_stand_in_locking(fd, false);
+    int error = before_lock(fd, IOL_WB_FLOCK, false);
     iol_write_behind_flush_all();
     return operation & LOCK_UN ? 0 : error;
 }

@@ -13,6 +13,7 @@
 #include "shim/objects.h"
 #include "shim/sandbox.h"
 #include "shim/tools.h"
+#include "shim/writeback.h"
 
 #define MARKING_SANDBOX SANDBOXED_VARIABLE "=" SANDBOXED_VALUE_MARKING
 
@@ -128,6 +129,7 @@ struct shim_environment shim_plan_environment(struct shim_program program, char 
     plan.drops_shim =
         shim.length ? iol_string_readable(&checked, program.path) && !can_load(program, shim, plan.place) : is_audited;
     plan.marks_sandboxed = shim_stood_down();
+    shim_before_program(program, given, shim.length && !plan.drops_shim);
     if (plan.drops_shim || plan.marks_sandboxed || *plan.place)
         plan.room = (plan.count + 2) * sizeof *given + text_bytes + lists * strlen(plan.place);
     return plan;
@@ -175,6 +177,8 @@ void shim_prepare_own_environment(void)
         shim_leave_own_environment();
     else if (*place)
         shim_show_place(place);
+    shim_before_program((struct shim_program){AT_FDCWD, "/bin/sh", false}, environ,
+                        find_shim(getenv("LD_PRELOAD")).length);
     if (shim_stood_down())
         setenv(SANDBOXED_VARIABLE, shim_may_mark() ? SANDBOXED_VALUE_MARKING : SANDBOXED_VALUE, !shim_may_mark());
     errno = saved;

@@ -8,21 +8,30 @@
 #include "libiol/fd/stand_in.h"
 #include "libiol/fd/write_behind.h"
 #include "libiol/meter/calls.h"
+#include "libiol/writeback/link.h"
 #include "protocol/sys.h"
 #include "shim/meter.h"
 #include "shim/process.h"
 
-ENTRY(void, sync, void)
+/* 0, or the negative errno value of a write that will never be made. */
+static int flush_everything(void)
 {
     iol_write_behind_flush_all();
+    return iol_writeback_on() ? iol_writeback_tell(IOL_WB_FLUSH, 0) : 0;
+}
+
+ENTRY(void, sync, void)
+{
+    flush_everything();
     (void)IOL_METERED(iol_meter_call, (REAL(sync)(), 0), IOL_SYNCING, -1, NULL);
 }
 
 ENTRY(int, syncfs, int fd)
 {
-    iol_write_behind_flush_all();
+    int late_error = flush_everything();
     iol_stand_in_swap(fd);
-    return IOL_METERED(iol_meter_call, REAL(syncfs)(fd), IOL_SYNCING, fd, NULL);
+    int result = IOL_METERED(iol_meter_call, REAL(syncfs)(fd), IOL_SYNCING, fd, NULL);
+    return late_error ? (int)iol_result(late_error) : result;
 }
 
 #define SYNCING(name, arguments, ...)                                                                                  \

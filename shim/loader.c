@@ -8,6 +8,7 @@
 #include "libiol/entry.h"
 #include "libiol/meter/clock.h"
 #include "libiol/threads.h"
+#include "libiol/writeback/link.h"
 #include "shim/bypass.h"
 #include "shim/meter.h"
 #include "shim/next.h"
@@ -16,6 +17,7 @@
 #include "shim/sandbox.h"
 #include "shim/start.h"
 #include "shim/tools.h"
+#include "shim/writeback.h"
 
 /* A sanitizer calls these before it is ready for instrumented code. */
 #if !defined(IOL_WRAP) && !defined(__SANITIZE_ADDRESS__) && !defined(__SANITIZE_THREAD__)
@@ -131,6 +133,8 @@ static void before_loading(const char *path, int flags)
 {
     if (!may_serve())
         return;
+    if (path && iol_writeback_on())
+        shim_before_library(path);
     examine_loads();
     loads++;
 #ifdef RTLD_DEEPBIND

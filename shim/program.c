@@ -31,6 +31,7 @@ struct head {
         char bytes[HEAD_BYTES + 1];
     };
     size_t length;
+    bool changes_identity;
 };
 
 static atomic_bool may_hold_locks;
@@ -47,6 +48,7 @@ static bool read_head(struct head *head, int dirfd, const char *path)
     if (IOL_SYS(newfstatat, dirfd, path, &status, AT_EMPTY_PATH) || !S_ISREG(status.st_mode) ||
         !(status.st_mode & 0111))
         return false;
+    head->changes_identity = status.st_mode & (S_ISUID | S_ISGID);
     int fd = *path ? (int)IOL_SYS(openat, dirfd, path, O_RDONLY | O_CLOEXEC | O_NONBLOCK) : dirfd;
     long length = fd < 0 ? -1 : IOL_SYS(pread64, fd, head->bytes, HEAD_BYTES, 0);
     if (*path)
@@ -75,21 +77,28 @@ __attribute__((noinline)) static bool search_for_head(struct head *head, const c
     }
 }
 
-static bool is_foreign_elf(const struct head *head)
+static bool is_elf(const struct head *head)
+{
+    return head->length >= sizeof head->elf && memcmp(head->elf.e_ident, ELFMAG, SELFMAG) == 0;
+}
+
+/* Of a program for this processor; NULL if it has none. */
+static const char *loader_of(const struct head *head)
 {
     const Elf64_Ehdr *elf = &head->elf;
-    if (head->length < sizeof *elf || memcmp(elf->e_ident, ELFMAG, SELFMAG) != 0)
-        return false;
-    if (elf->e_ident[EI_CLASS] != ELFCLASS64 || elf->e_machine != IOL_ELF_MACHINE)
-        return true;
     Elf64_Phdr segment;
     for (size_t i = 0, at = elf->e_phoff; i < elf->e_phnum && at <= head->length - sizeof segment;
          i++, at += sizeof segment) {
         memcpy(&segment, head->bytes + at, sizeof segment);
-        if (segment.p_type == PT_INTERP && segment.p_offset < head->length)
-            return shim_after_prefix(shim_base_name(head->bytes + segment.p_offset), OTHER_LOADER);
+        if (segment.p_type == PT_INTERP)
+            return segment.p_offset < head->length ? head->bytes + segment.p_offset : "";
     }
-    return false;
+    return NULL;
+}
+
+static bool is_for_other_processor(const struct head *head)
+{
+    return head->elf.e_ident[EI_CLASS] != ELFCLASS64 || head->elf.e_machine != IOL_ELF_MACHINE;
 }
 
 static bool read_interpreters_head(struct head *head)
@@ -106,14 +115,35 @@ static bool read_interpreters_head(struct head *head)
     return read_head(head, AT_FDCWD, path);
 }
 
+/* That of the program which will run in the end. */
+static bool find_head(struct head *head, struct shim_program program)
+{
+    bool found = program.searched && !strchr(program.path, '/') ? search_for_head(head, program.path)
+                                                                : read_head(head, program.dirfd, program.path);
+    for (int depth = 0; found && depth < MAX_INTERPRETERS && shim_after_prefix(head->bytes, "#!"); depth++)
+        found = read_interpreters_head(head);
+    return found;
+}
+
 bool shim_program_is_foreign(struct shim_program program)
 {
     struct head head = {0};
-    if (may_hold_locks)
+    if (may_hold_locks || !find_head(&head, program) || !is_elf(&head))
         return false;
-    bool found = program.searched && !strchr(program.path, '/') ? search_for_head(&head, program.path)
-                                                                : read_head(&head, program.dirfd, program.path);
-    for (int depth = 0; found && depth < MAX_INTERPRETERS && shim_after_prefix(head.bytes, "#!"); depth++)
-        found = read_interpreters_head(&head);
-    return found && is_foreign_elf(&head);
+    if (is_for_other_processor(&head))
+        return true;
+    const char *loader = loader_of(&head);
+    return loader && shim_after_prefix(shim_base_name(loader), OTHER_LOADER);
+}
+
+/* A text with no first line for the kernel is given to the shell. */
+enum shim_linkage shim_program_linkage(struct shim_program program)
+{
+    struct head head = {0};
+    if (!find_head(&head, program))
+        return SHIM_NO_PROGRAM;
+    if (!is_elf(&head))
+        return head.length ? SHIM_DYNAMIC : SHIM_OUT_OF_REACH;
+    return head.changes_identity || is_for_other_processor(&head) || !loader_of(&head) ? SHIM_OUT_OF_REACH
+                                                                                       : SHIM_DYNAMIC;
 }

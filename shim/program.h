@@ -17,4 +17,12 @@ bool shim_program_is_foreign(struct shim_program program);
 /* Closing any descriptor of a file drops the process's POSIX locks on it, so no program is opened after this. */
 void shim_before_posix_lock(void);
 
+enum shim_linkage {
+    SHIM_NO_PROGRAM,
+    SHIM_DYNAMIC,     /* or a script for one that is */
+    SHIM_OUT_OF_REACH /* static, set-user-ID, foreign, or not to be told */
+};
+
+enum shim_linkage shim_program_linkage(struct shim_program program);
+
 #endif

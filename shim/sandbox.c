@@ -11,6 +11,7 @@
 #include "libiol/fd/write_behind.h"
 #include "libiol/pointer.h"
 #include "libiol/session/session.h"
+#include "libiol/writeback/link.h"
 #include "shim/environment.h"
 #include "shim/filter.h"
 #include "shim/meter.h"
@@ -25,6 +26,7 @@ IOL_EXPORT atomic_bool iol_stood_down;
 
 void shim_turn_off(void)
 {
+    iol_writeback_leave();
     if (!iol_borrowed_memory)
         turned_off = true;
     if (!iol_table_usable())

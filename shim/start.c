@@ -12,6 +12,7 @@
 #include "libiol/names/attachment.h"
 #include "libiol/session/job_stats.h"
 #include "libiol/session/session.h"
+#include "libiol/writeback/link.h"
 #include "protocol/activation.h"
 #include "protocol/fault.h"
 #include "shim/local_copy.h"
@@ -56,6 +57,21 @@ static bool may_interpose(void)
     return !off && !shim_turned_off();
 }
 
+/* In a static program libc lists directories unseen. One in a sandbox may make no request, and its parent has. */
+static void start_writeback(void)
+{
+#ifdef IOL_WRAP
+    bool sees_all = false;
+#else
+    bool sees_all = iol_table_on;
+#endif
+    if (!iol_writeback_start() || sees_all)
+        return;
+    if (shim_filtered() || !shim_is_last_before_libc())
+        iol_writeback_state = IOL_WRITEBACK_OFF;
+    iol_writeback_leave();
+}
+
 /* The environment is read now, because the program may clear it. */
 void shim_start(void)
 {
@@ -71,6 +87,7 @@ void shim_start(void)
         if (iol_job_stats_wanted() && iol_table_on)
             shim_meter_start();
     }
+    start_writeback();
     errno = saved;
 }
 

@@ -270,6 +270,8 @@ ENTRY(long, syscall, long number, ...)
     if (number == SYS_write || number == SYS_writev || number == SYS_pwrite64 || number == SYS_pwritev ||
         number == SYS_pwritev2 || number == SYS_ftruncate || number == SYS_fallocate)
         iol_tell_of_suspicion();
+    if (!result && (number == SYS_fsync || number == SYS_fdatasync))
+        result = iol_fd_syncing((int)word[0]);
     if (number == SYS_fallocate)
         iol_mark_failed_change((int)word[0], (int)-result);
     if (late_error || iol_sys_failed(result))

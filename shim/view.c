@@ -4,9 +4,11 @@
 
 #include "libiol/entry.h"
 #include "libiol/fd/stand_in.h"
+#include "libiol/writeback/link.h"
 
 void shim_before_view_change(void)
 {
+    iol_writeback_give_up();
     iol_stand_in_swap_all();
 }
 
@@ -18,6 +20,7 @@ void shim_view_changed(void)
 
 void shim_leave_stable_trees(void)
 {
+    iol_writeback_give_up();
     iol_stand_in_swap_all();
     if (iol_interposing())
         iol_names_detach(true);

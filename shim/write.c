@@ -9,10 +9,13 @@
 #include "libiol/fd/stand_in.h"
 #include "libiol/fd/write_behind.h"
 #include "libiol/meter/calls.h"
+#include "libiol/writeback/descriptor.h"
 
 static ssize_t wrote(int fd, ssize_t result)
 {
     iol_fd_wrote(fd, result);
+    if (result > 0 && iol_writeback_on())
+        iol_writeback_writing(fd, result);
     return result;
 }
 

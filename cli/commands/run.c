@@ -17,6 +17,7 @@
 #include "cli/run/preload.h"
 #include "cli/run/preload_check.h"
 #include "cli/run/stable.h"
+#include "cli/run/writeback.h"
 #include "common/fail.h"
 #include "common/rules.h"
 
@@ -39,6 +40,8 @@ static const char usage[] =
     "  --priority N     from -1000 to 1000; a manager gives up its files of lower priority first\n"
     "  --trace FILE     record the job's references, for 'iol sim' and 'iol advise'\n"
     "  --write MODE     through (the default), or behind: small writes reach the file up to a second later\n"
+    "  --writeback DIR  a stable tree of the job's own, which need not exist: new files go to a local disk, and reach\n"
+    "                   the server behind the job. Returns when all are there; see 'iol sync'. Give one for each tree\n"
     "  --report[=FILE]  say where the job's time went: on stderr, or in FILE.html, FILE.json or FILE.trace.json\n";
 
 struct request {
@@ -46,6 +49,7 @@ struct request {
     const char *report_file;
     struct job_options job;
     struct stable_options stable;
+    struct writeback writeback;
     struct run_words words;
 };
 
@@ -73,6 +77,8 @@ static struct request read_options(int argc, char **argv)
             if (!request.writes_behind && strcasecmp(optarg, "through") != 0)
                 fail_usage("--write: '%s' is neither through nor behind", optarg);
             setenv("IOL_WRITE", request.writes_behind ? "behind" : "through", true);
+        } else if (option == 'b') {
+            writeback_take_option(&request.writeback, &request.stable, optarg);
         } else if (option == 'a') {
             if (strcasecmp(optarg, "earned") != 0 && strcasecmp(optarg, "all") != 0)
                 fail_usage("--admit: '%s' is neither earned nor all", optarg);
@@ -140,14 +146,16 @@ static int run(int argc, char **argv)
     const char *obstacle = preload_check(command[0]);
     if (obstacle)
         complain("'%s' is not accelerated: %s", command[0], obstacle);
-    if (!request.wants_report && !request.writes_behind && !request.job.trace)
+    writeback_begin(&request.writeback, command[0], obstacle);
+    if (!request.wants_report && !request.writes_behind && !request.job.trace && !request.writeback.has_begun)
         child_become(command);
 
     struct report *report = request.wants_report ? report_begin(request.report_file, request.words.at, command) : NULL;
     long errors_before = request.writes_behind ? late_writes_begin(connection) : -1;
     int status = child_supervise(command);
     late_writes_end(connection, errors_before);
-    bool whole = !request.job.trace || job_trace_end(&terms, request.job.trace);
+    bool whole = writeback_end(&request.writeback);
+    whole &= !request.job.trace || job_trace_end(&terms, request.job.trace);
     whole &= !report || !report_end(report, child_exit_code(status), obstacle);
     if (!whole && status == 0)
         return EXIT_FAILURE;

@@ -15,6 +15,7 @@
 #define RUN_OPTIONS                             \
     STABLE_OPTIONS,                             \
     {"write", required_argument, NULL, 'w'},    \
+    {"writeback", required_argument, NULL, 'b'}, \
     {"policy", required_argument, NULL, 'p'},   \
     {"plan", required_argument, NULL, 'l'},     \
     {"manager", required_argument, NULL, 'm'},  \

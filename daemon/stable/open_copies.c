@@ -233,8 +233,7 @@ enum datagram_outcome open_copies_serve_check(struct client *client, struct iol_
 static void end_idle_fetches(void)
 {
     struct open_copy *open;
-    LIST_FOREACH(open, &tied, link)
-    {
+    LIST_FOREACH (open, &tied, link) {
         if (open->fetch && loop_now_ms() - open->fetch_used_ms >= FETCH_IDLE_MS) {
             range_fetch_end(open->fetch, NULL, NULL);
             open->fetch = NULL;

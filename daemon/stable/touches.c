@@ -146,8 +146,7 @@ static void begin_look(struct follower *follower)
 static void look_at_due(void)
 {
     struct follower *follower;
-    LIST_FOREACH(follower, &followers, link)
-    {
+    LIST_FOREACH (follower, &followers, link) {
         if (follower->due_ms > loop_now_ms())
             loop_after(&looking, follower->due_ms - loop_now_ms());
         else
@@ -198,8 +197,7 @@ enum datagram_outcome touches_serve_unmapping(struct client *client, struct iol_
         return DATAGRAM_DONE;
     *farewell = (struct farewell){{clients_answer, client->id, packet->message.ticket}, 1};
     struct follower *follower;
-    LIST_FOREACH(follower, &followers, link)
-    {
+    LIST_FOREACH (follower, &followers, link) {
         if (follower->scan.pid != client->pid || follower->farewell || (address && follower->scan.address != address))
             continue;
         follower->farewell = farewell;

@@ -11,6 +11,7 @@
 #include "libiol/meter/calls.h"
 #include "libiol/names/copy_files.h"
 #include "libiol/session/session.h"
+#include "libiol/writeback/locks.h"
 #include "protocol/sys.h"
 
 /* Where all is admitted, a file that got at least this much is offered to the cache when its writer closes it. */
@@ -148,6 +149,8 @@ static int finish_writing(int fd)
 
 static void release_numbers(unsigned first, unsigned last)
 {
+    if (iol_writeback_on())
+        iol_writeback_closing(first, last);
     if (!iol_stable_on || !iol_table_usable())
         return;
     const struct iol_description *description = iol_table_get((int)first);
@@ -195,6 +198,8 @@ bool iol_fd_always_shared(void)
 
 __attribute__((destructor)) void iol_fd_exiting(void)
 {
+    if (iol_writeback_on())
+        iol_writeback_closing(0, ~0U);
     iol_write_behind_stop();
     if (!iol_stable_on || !iol_table_usable())
         return;

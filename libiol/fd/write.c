@@ -7,6 +7,7 @@
 #include "libiol/fd/table.h"
 #include "libiol/fd/write_behind.h"
 #include "libiol/session/job_stats.h"
+#include "libiol/writeback/descriptor.h"
 #include "protocol/filesystem.h"
 #include "protocol/sys.h"
 
@@ -45,7 +46,8 @@ int iol_fd_syncing(int fd)
     iol_write_behind_flush_all();
     if (!description || !IOL_LOAD(description->writer))
         iol_write_behind_await_fd(fd);
-    return description ? iol_write_behind_take_error(description) : 0;
+    int error = description ? iol_write_behind_take_error(description) : 0;
+    return !error && iol_writeback_on() ? iol_writeback_syncing(fd) : error;
 }
 
 /* Another thread may check a file between iol_fd_write and the write itself. */
@@ -68,6 +70,8 @@ void iol_fd_wrote(int fd, ssize_t result)
 
 ssize_t iol_fd_write(int fd, const void *buffer, size_t length, off_t offset)
 {
+    if (iol_writeback_on())
+        iol_writeback_writing(fd, length);
     struct iol_description *description = iol_table_get(fd);
     if (description == &iol_foreign)
         return IOL_PASS;

@@ -48,9 +48,10 @@ enum iol_time_format {
     IOL_UTIMBUF
 };
 
-/* For a stream, which libc must open itself. `open` gives its descriptor, or a negative errno value. */
+/* For a stream, which libc must open itself. The first two give its descriptor, or a negative errno value. */
 struct iol_opener {
     long (*open)(struct iol_opener *opener, const char *path);
+    long (*adopt)(struct iol_opener *opener, int fd);
     void (*close)(struct iol_opener *opener);
 };
 
@@ -81,6 +82,7 @@ struct iol_call {
 
     /* The dispatcher's own. */
     bool done, answered, repeated;
+    bool is_written_back; /* it is in a write-back tree */
     unsigned epoch;
     int64_t began_ns; /* of a change */
     long result;

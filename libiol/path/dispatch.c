@@ -9,6 +9,7 @@
 #include "libiol/path/listing.h"
 #include "libiol/path/own_maps.h"
 #include "libiol/path/path.h"
+#include "libiol/writeback/call.h"
 
 enum trait {
     MAKES_NAME = 1 << 0,
@@ -149,7 +150,10 @@ static bool needs_every_write(const struct iol_call *call)
 
 void iol_call_begin(struct iol_call *call)
 {
-    long result = iol_stable_on ? begin_in_trees(call) : IOL_PASS;
+    call->epoch = iol_fd_epoch();
+    long result = iol_writeback_on() ? iol_writeback_call(call) : IOL_PASS;
+    if (result == IOL_PASS && iol_stable_on)
+        result = begin_in_trees(call);
     if (result != IOL_PASS) {
         call->result = iol_result(result);
         call->done = call->answered = true;
@@ -161,7 +165,6 @@ void iol_call_begin(struct iol_call *call)
         iol_write_behind_flush_all();
     if (needs_every_write(call))
         iol_write_behind_await_path(call->dirfd, call->path);
-    call->epoch = iol_fd_epoch();
     if (is_metered(call))
         iol_clock_start();
 }

@@ -10,6 +10,7 @@
 #include "libiol/fd/table.h"
 #include "libiol/path/lookup.h"
 #include "libiol/path/path.h"
+#include "libiol/writeback/locks.h"
 #include "protocol/attributes.h"
 #include "protocol/change.h"
 #include "protocol/entrance.h"
@@ -234,6 +235,8 @@ void iol_path_changed(const struct iol_call *call, int error)
 void iol_path_locked(int fd, bool exclusive)
 {
     struct news news = {0};
+    if (iol_writeback_on())
+        iol_writeback_locked(fd);
     if (iol_stable_on && iol_table_usable())
         tell_of_descriptor(&news, IOL_CHANGE_LOCKED | (exclusive ? IOL_CHANGE_EXCLUSIVE : 0), fd);
 }
