@@ -86,13 +86,13 @@ static void fit_address_space(void)
         settings.cache_bytes = MIN(settings.cache_bytes, MAX(fitting, SMALLEST_FITTED_CACHE));
 }
 
-/* The start-up list. Each function that is passed here is how a lower layer tells a higher one. */
 static void invalidating(struct file *file)
 {
     tracing_changed(file);
     open_copies_untie(file);
 }
 
+/* The start-up list. Each function that is passed here is how a lower layer tells a higher one. */
 static void start_all(void)
 {
     limits_start(sizing_process_limit());

@@ -105,4 +105,10 @@ kill -KILL "$daemon_pid"
 check "another starts too if it is killed meanwhile" \
     eval 'eventually is_gone && prints well job cat "$MOUNT/f" && counter_is stable_hits -gt 0'
 kill -CONT "$relay"
+
+(cd "$EXPORT" && seq 30 | xargs touch -d '1 hour ago')
+start_daemon
+check "it stops though it has a pack to write there" eval 'IOL_SHARED=$hung/shared job sh -c "cat $MOUNT/*; kill -STOP $relay" &&
+    timeout 12 iol daemon stop'
+kill -CONT "$relay"
 done_testing

@@ -3,14 +3,17 @@
 #include <assert.h>
 #include <fcntl.h>
 #include <poll.h>
+#include <stdio.h>
 #include <string.h>
 #include <sys/epoll.h>
 
 #include "cache/grow.h"
 #include "daemon/base/loop.h"
+#include "protocol/statx.h"
 
 #define LANE_THREADS 32
 #define LOCAL_DEVICES 0
+#define PING_MS 1000
 #define MOST_LISTENERS 4
 
 struct device_lane {
@@ -126,4 +129,37 @@ bool mount_table_is_hung(const struct mount *mount)
         if (lanes[i].device == mount->device)
             return lane_is_stuck(lanes[i].lane);
     return false;
+}
+
+static struct {
+    struct task task;
+    bool is_under_way;
+    uint64_t next_ms;
+    char point[IOL_STABLE_PATH];
+} ping;
+
+static void run_ping(struct task *task)
+{
+    (void)task;
+    iol_metadata_at(AT_FDCWD, ping.point, IOL_FROM_SERVER, &(struct iol_metadata){0});
+}
+
+static void ping_done(struct task *task)
+{
+    (void)task;
+    ping.is_under_way = false;
+    ping.next_ms = loop_now_ms() + PING_MS;
+}
+
+bool mount_table_is_silent(const char *path)
+{
+    const struct mount *mount = mounts_reach(&mounts, path);
+    struct lane *lane = mount && mount->remote ? mount_table_lane(mount) : NULL;
+    if (lane && !ping.is_under_way && loop_now_ms() >= ping.next_ms) {
+        snprintf(ping.point, sizeof ping.point, "%s", mount->point);
+        ping.task = (struct task){.run = run_ping, .done = ping_done, .brief = true};
+        ping.is_under_way = true;
+        lane_submit(lane, &ping.task, URGENCY_DEMAND);
+    }
+    return lane && lane_is_stuck(lane);
 }

@@ -29,4 +29,7 @@ struct lane *mount_table_lane(const struct mount *mount);
 /* Whether it has left a call unanswered for seconds. */
 bool mount_table_is_hung(const struct mount *mount);
 
+/* The same for the mount that a path leads to, for one who waits there. It sets a small call going each second. */
+bool mount_table_is_silent(const char *path);
+
 #endif

@@ -8,6 +8,7 @@
 #include "daemon/base/container_of.h"
 #include "daemon/base/counts.h"
 #include "daemon/base/loop.h"
+#include "daemon/base/mount_table.h"
 #include "daemon/base/problems.h"
 #include "daemon/managers/references.h"
 #include "daemon/pack/publication.h"
@@ -256,6 +257,8 @@ void publishing_finish(void)
         loop_after(&beginning, 0);
         loop_after(&polling, STOP_POLL_MS);
         loop_run();
+        if (current && mount_table_is_silent(current->publication.sharing.directory))
+            return;
         if (current && current->publication.writer.bytes != written) {
             written = current->publication.writer.bytes;
             written_ms = loop_now_ms();
