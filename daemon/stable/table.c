@@ -37,7 +37,7 @@ static void (*end_watch)(uint32_t index);
 static int client_fd = -1;
 static uint32_t locks, count, peak = IOL_ROOT_NAME, first_free, last_generation;
 static bool overflowed;
-static uint64_t allowance = MOST_ALLOWANCE;
+static uint64_t heap_bytes, allowance = MOST_ALLOWANCE;
 static void (*announce_growth)(void);
 
 static void *map_sparse(size_t bytes, int fd)
@@ -144,6 +144,22 @@ uint32_t table_follow(struct name_ref ref)
     return ref.index && entries[ref.index].generation == ref.generation ? ref.index : 0;
 }
 
+/* The heap holds the store's chunk maps too, for which evicting names would make no room. */
+static uint32_t allocate(size_t bytes)
+{
+    uint64_t before = name_heap_used_bytes();
+    uint32_t unit = name_heap_allocate(bytes);
+    heap_bytes += name_heap_used_bytes() - before;
+    return unit;
+}
+
+static void release(uint32_t unit, size_t bytes)
+{
+    uint64_t before = name_heap_used_bytes();
+    name_heap_free(unit, bytes);
+    heap_bytes -= before - name_heap_used_bytes();
+}
+
 static uint32_t new_generation(void)
 {
     last_generation += last_generation == UINT32_MAX ? 2 : 1;
@@ -236,7 +252,7 @@ static void detach(uint32_t index)
         table_state(entry->parent)->first_child = state->next_sibling;
     if (state->next_sibling)
         table_state(state->next_sibling)->previous_sibling = state->previous_sibling;
-    name_heap_free(entry->name, entry->name_length);
+    release(entry->name, entry->name_length);
 }
 
 static uint32_t refuse(void)
@@ -257,7 +273,7 @@ static bool may_grow(size_t bytes)
 
 static uint32_t store_name(const char *name, size_t length)
 {
-    uint32_t unit = name_heap_allocate(length);
+    uint32_t unit = allocate(length);
     if (unit)
         memcpy(name_heap_at(unit), name, length);
     return unit;
@@ -301,9 +317,9 @@ bool table_set_data(uint32_t index, const void *bytes, size_t length)
     struct iol_name *entry = table_at(index);
     table_lock();
     if (entry->data)
-        name_heap_free(entry->data, sizeof(struct iol_blob) + ((struct iol_blob *)name_heap_at(entry->data))->length);
+        release(entry->data, sizeof(struct iol_blob) + ((struct iol_blob *)name_heap_at(entry->data))->length);
     bool wanted = bytes && may_grow(length);
-    entry->data = wanted ? name_heap_allocate(sizeof(struct iol_blob) + length) : 0;
+    entry->data = wanted ? allocate(sizeof(struct iol_blob) + length) : 0;
     if (wanted && !entry->data)
         refuse();
     if (wanted && entry->data) {
@@ -517,7 +533,7 @@ uint32_t table_last_index(void)
 
 uint64_t table_used_bytes(void)
 {
-    return count * ENTRY_BYTES + name_heap_used_bytes();
+    return count * ENTRY_BYTES + heap_bytes;
 }
 
 void table_allow(uint64_t bytes)
@@ -568,6 +584,5 @@ void table_check(void)
     for (uint32_t index = first_free; index && unused <= peak; index = entries[index].next)
         unused++;
     assert(!locks && reached == count + 1 && reached + unused == peak);
-    assert(name_heap_used_bytes() >= count * IOL_NAME_HEAP_UNIT &&
-           (count || !name_heap_used_bytes() || table_at(IOL_ROOT_NAME)->data));
+    assert(heap_bytes >= count * IOL_NAME_HEAP_UNIT && (count || !heap_bytes || table_at(IOL_ROOT_NAME)->data));
 }
