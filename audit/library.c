@@ -11,6 +11,9 @@
 /* Opening it fails with ENOENT. NULL would leave an older errno, on which the loader may give up its search. */
 #define NO_FILE ""
 
+/* A library that is stored in part must be opened on the mount each time, which a smaller one's bytes do not repay. */
+#define LARGEST_WHOLE (8 << 20)
+
 /* The name last chosen for. The loader's lock guards it, and a thread's stack may be small. */
 static struct {
     char absolute[IOL_STABLE_PATH];
@@ -58,9 +61,9 @@ static const char *choose_found(const char *name, bool is_path)
     const struct answer *answer = &chosen.answer;
     bool usable = !strchr(answer->paths.copy, '$') && copy_is_library(answer, &chosen.copy);
     struct link_map *twin = loaded_find(answer, usable ? &chosen.copy : NULL);
-    gets_overlay = usable && !twin && is_runtime(chosen.absolute);
+    gets_overlay = !twin && (is_runtime(chosen.absolute) || (!*answer->paths.copy && answer->size > LARGEST_WHOLE));
     if (!twin && usable)
-        usable = !gets_overlay && originals_add(answer, answer->id);
+        usable = !gets_overlay && originals_add(answer->paths.copy, answer->paths.original, answer->id);
     /* A path becomes one more name of a library that is already loaded, and there is then no hook to correct it. */
     if (!usable || (twin && is_path)) {
         loaded_expect(name, twin);
@@ -70,6 +73,18 @@ static const char *choose_found(const char *name, bool is_path)
         loaded_pose(twin, chosen.copy);
     is_copy = !twin;
     return is_path ? padded_copy(name) : answer->paths.copy;
+}
+
+/* One that has no copy is fetched behind the loader's back, for the next time, unless it is to be stored in part. */
+static enum iol_outcome ask_about_chosen(void)
+{
+    struct answer *answer = &chosen.answer;
+    enum iol_outcome outcome = trees_ask(chosen.absolute, IOL_WANT_COPY | IOL_WANT_CODE, answer);
+    if (outcome != IOL_PATH_FOUND || *answer->paths.copy || is_runtime(chosen.absolute))
+        return outcome;
+    if (answer->size <= IOL_SMALL_COPY || answer->size > LARGEST_WHOLE)
+        return outcome;
+    return trees_ask(chosen.absolute, IOL_WANT_COPY | IOL_WANT_CODE | IOL_WANT_WHOLE, answer);
 }
 
 static bool is_in_tree(const char *name)
@@ -97,7 +112,7 @@ const char *library_choose(char *name, unsigned stage)
         bool is_searched = !is_path && stage != LA_SER_CONFIG && *name == '/';
         if (is_searched && search_skips_directory(name))
             return NO_FILE;
-        enum iol_outcome outcome = trees_ask(chosen.absolute, IOL_WANT_COPY | IOL_WANT_WHOLE, &chosen.answer);
+        enum iol_outcome outcome = ask_about_chosen();
         if (outcome == IOL_PATH_FOUND)
             return choose_found(name, is_path);
         if (outcome == IOL_PATH_MISSING && is_searched)
@@ -119,21 +134,18 @@ static void restore_names(struct link_map *map)
         stpcpy(origin, chosen.absolute);
 }
 
-/* The path may have come to mean another file at any moment since the daemon looked. */
-static void lay_copy_over(const struct link_map *map)
+static void lay_pages_over(const struct link_map *map)
 {
-    struct object library = {.base = map->l_addr, .segments = link_map_segments(map), .is_sought = true};
     gets_overlay = false;
-    if (overlay_matches(chosen.absolute, &chosen.answer, &library.id) &&
-        !memcmp(link_map_file_id(map), &library.id, sizeof library.id))
-        overlay_copy(&library, &chosen.answer);
+    overlay_stored_pages(&(struct object){chosen.absolute, map->l_addr, link_map_segments(map), link_map_file_id(map),
+                                          is_runtime(chosen.absolute)});
 }
 
 void library_mapped(struct link_map *map, Lmid_t namespace)
 {
     has_namespaces |= namespace != LM_ID_BASE;
     if (gets_overlay)
-        lay_copy_over(map);
+        lay_pages_over(map);
     if (!is_copy)
         return;
     is_copy = false;

@@ -6,10 +6,14 @@
 
 static struct iol_loaded_copies list;
 
-bool originals_add(const struct answer *answer, struct file_id original)
+bool originals_add(const char *copy, const char *path, struct file_id original)
 {
-    return iol_loaded_copy_add(&list, strrchr(answer->paths.copy, '/') + 1, answer->paths.original, original.device,
-                               original.inode);
+    return iol_loaded_copy_add(&list, strrchr(copy, '/') + 1, path, original.device, original.inode);
+}
+
+void originals_note_followed(void)
+{
+    list.followed = true;
 }
 
 void originals_share(const struct link_map *map)

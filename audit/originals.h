@@ -2,10 +2,13 @@
 #ifndef AUDIT_ORIGINALS_H
 #define AUDIT_ORIGINALS_H
 
-#include "audit/trees.h"
+#include "audit/link_map.h"
 
-/* Before the answer's copy is mapped. False if there is no room, and the original must then be used. */
-bool originals_add(const struct answer *answer, struct file_id original);
+/* Before the copy is mapped. False if there is no room, and the original must then be used. */
+bool originals_add(const char *copy, const char *path, struct file_id original);
+
+/* The daemon follows a mapping, so the shim must have it take a last look. */
+void originals_note_followed(void);
 
 /* Looks in an object for the shim, and gives it the list. */
 void originals_share(const struct link_map *map);

@@ -42,9 +42,8 @@ void program_remap(const struct link_map *map)
     long length = IOL_SYS(readlinkat, AT_FDCWD, OWN_PROGRAM, path, sizeof path - 1);
     struct answer answer;
     if (length <= 0 || length == sizeof path - 1 || !trees_hold(path) ||
-        trees_ask(path, IOL_WANT_COPY | IOL_WANT_WHOLE, &answer) != IOL_PATH_FOUND)
+        trees_ask(path, IOL_WANT_COPY | IOL_WANT_CODE, &answer) != IOL_PATH_FOUND)
         return;
-    struct object program = {.base = map->l_addr, .segments = segments, .is_sought = true};
-    if (*answer.paths.copy && overlay_matches(OWN_PROGRAM, &answer, &program.id) && !may_be_traced())
-        overlay_copy(&program, &answer);
+    if (!may_be_traced())
+        overlay_stored_pages(&(struct object){OWN_PROGRAM, map->l_addr, segments, .is_sought = true});
 }

@@ -14,6 +14,7 @@
 
 static struct iol_stable_job job;
 static char named_dir[IOL_MAX_DIRECTORY], fallback_dir[IOL_FALLBACK_DIRECTORY];
+static const char *runtime_dir; /* one of those, from the first question on */
 static bool is_of_login;
 static char entered[IOL_STABLE_PATH]; /* the loader's lock guards it */
 static uint64_t view;
@@ -81,7 +82,6 @@ static bool ask_daemon(const char *path, unsigned wants, struct iol_message *rep
 {
     if (!iol_stable_match(job.trees, path) && iol_entrance_look(job.trees, path, true, entered))
         path = entered;
-    static const char *runtime_dir;
     if (!runtime_dir)
         runtime_dir = is_of_login ? iol_runtime_dir_settle(named_dir, fallback_dir) : named_dir;
     if (!view && iol_runtime_dir_check(runtime_dir) == 0)
@@ -98,9 +98,12 @@ enum iol_outcome trees_ask(const char *path, unsigned wants, struct answer *answ
     answer->id = (struct file_id){reply.resolved.device, reply.resolved.inode};
     answer->size = reply.resolved.size;
     answer->mtime_ns = reply.resolved.mtime_ns;
-    answer->ctime_ns = reply.resolved.ctime_ns;
-    answer->racy = reply.resolved.flags & IOL_RESOLVED_RACY;
     if (!(reply.resolved.flags & IOL_RESOLVED_EXECUTABLE))
         *answer->paths.copy = '\0';
     return reply.resolved.outcome;
+}
+
+int trees_tell_loaded(const struct iol_loaded_object *object)
+{
+    return iol_stable_tell_loaded(runtime_dir, &job, view, object);
 }

@@ -5,13 +5,12 @@
 #include <link.h>
 
 #include "audit/link_map.h"
-#include "protocol/stable.h"
+#include "protocol/loaded.h"
 
 struct answer {
-    struct file_id id; /* of the original, as are the next three */
+    struct file_id id; /* of the original, as are the next two */
     uint64_t size;
-    int64_t mtime_ns, ctime_ns;
-    bool racy;
+    int64_t mtime_ns;
     struct iol_copy_paths paths; /* `copy` is "" unless there is one that may be mapped executable */
 };
 
@@ -32,5 +31,8 @@ bool trees_hold(const char *path);
 
 /* For a path that they hold. `answer` is filled if it is found. */
 enum iol_outcome trees_ask(const char *path, unsigned wants, struct answer *answer);
+
+/* After a question about it. The memfd of the reply to IOL_OP_LOADED, or -1. */
+int trees_tell_loaded(const struct iol_loaded_object *object);
 
 #endif

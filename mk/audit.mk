@@ -1,8 +1,8 @@
 # The module that `iol run --stable` gives glibc's loader. It has no libc, and so nothing that calls into one unasked.
 
 AUDIT_SOURCES := $(wildcard audit/*.c) libiol/names/ask.c libiol/names/loaded_copies.c libiol/session/deadline.c \
-	$(addprefix protocol/,activation.c attributes.c entrance.c fault.c filesystem.c filesystem_types.c message.c) \
-	$(addprefix protocol/,runtime_dir.c stable.c statx.c sys.c trees.c)
+	$(addprefix protocol/,activation.c attributes.c chunks.c entrance.c fault.c filesystem.c filesystem_types.c) \
+	$(addprefix protocol/,message.c names.c runtime_dir.c stable.c statx.c sys.c trees.c)
 AUDIT_FLAGS := -ffreestanding -fno-stack-protector -fno-sanitize=all -fno-strict-aliasing $(if $(FOR_AARCH64),-mno-outline-atomics)
 
 PRODUCTS += $(BUILD)/lib/libiol-audit.so

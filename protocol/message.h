@@ -40,6 +40,7 @@ enum iol_op {
     IOL_OP_PACK,       /* a file to write; text: the trees, and a 0 before each path. Reply: `packed` */
     IOL_OP_UNPACK,     /* a file or a pipe to read. Reply: `packed` */
     IOL_OP_WARM_TREE,  /* a question. Reply: `range.count` files under the path are not stored; text: the first */
+    IOL_OP_LOADED,     /* see protocol/loaded.h */
 
     /* On the datagram socket. */
     IOL_OP_FETCH = 32,         /* `fetch`, with the file if the daemon may lack it */

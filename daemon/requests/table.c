@@ -21,6 +21,7 @@
 #include "daemon/requests/remote.h"
 #include "daemon/requests/status.h"
 #include "daemon/requests/warm.h"
+#include "daemon/stable/loading.h"
 #include "daemon/stable/open_copies.h"
 #include "daemon/stable/own_changes.h"
 #include "daemon/stable/stable.h"
@@ -61,6 +62,7 @@ const struct handler request_table[IOL_OPS] = {
     [IOL_OP_PACK] = {.control = pack_serve},
     [IOL_OP_UNPACK] = {.control = unpack_serve},
     [IOL_OP_WARM_TREE] = {.control = warm_tree_serve},
+    [IOL_OP_LOADED] = {.control = loading_serve},
     [IOL_OP_RULES] = {.control = rulebook_serve},
     [IOL_OP_PIN] = {.control = pinning_serve},
     [IOL_OP_PLAN] = {.control = plans_serve},

@@ -9,9 +9,11 @@
 
 #include "libiol/cache/remote.h"
 #include "libiol/cache/stored.h"
+#include "libiol/entry.h"
 #include "libiol/fd/sentinels.h"
 #include "libiol/fd/table.h"
 #include "libiol/names/copy_files.h"
+#include "libiol/names/loaded_copies.h"
 #include "protocol/statx.h"
 #include "protocol/sys.h"
 
@@ -47,6 +49,7 @@ static struct overlays {
 } * _Atomic table;
 
 _Atomic uint32_t iol_overlays_end;
+IOL_EXPORT const struct iol_loaded_copies *iol_loaded_copies;
 static _Atomic uint32_t runs_laid, first_unused;
 
 static uintptr_t page_up(uintptr_t bytes)
@@ -388,6 +391,12 @@ void iol_overlay_remapped(const void *address, const void *new_address, size_t n
 
 void iol_overlays_finish(void)
 {
+    /* The loader's own faults on an original hide whether the program has had any, so that look is always awaited. */
+    struct iol_session *session = iol_loaded_copies && iol_loaded_copies->followed ? iol_session() : NULL;
+    if (session) {
+        iol_session_send(session, (struct iol_message){.op = IOL_OP_UNMAPPING}, -1, true);
+        return;
+    }
     const struct overlay *earliest = NULL;
     for (uint32_t index = 0; index < iol_overlays_end; index++) {
         const struct overlay *overlay = &table->details[index];

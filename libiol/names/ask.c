@@ -42,6 +42,19 @@ bool iol_stable_ask(const char *directory, enum iol_op op, const struct iol_stab
     return !error && !reply->error;
 }
 
+int iol_stable_tell_loaded(const char *directory, const struct iol_stable_job *job, uint64_t view,
+                           const struct iol_loaded_object *object)
+{
+    struct iol_message reply, request = {.op = IOL_OP_LOADED, .stable = {job->id, job->began_ns, view}};
+    int fds[IOL_MESSAGE_FDS] = {-1, -1};
+    int socket =
+        send_and_await(directory, request, &(struct iol_payload){.text = object, .text_length = sizeof *object});
+    if (socket >= 0)
+        iol_receive_brief(socket, &reply, fds);
+    iol_close(socket);
+    return fds[0];
+}
+
 bool iol_stable_ask_for_names(const char *directory, uint64_t view, int fds[IOL_MESSAGE_FDS])
 {
     struct iol_message reply;

@@ -2,7 +2,7 @@
 #ifndef LIBIOL_NAMES_ASK_H
 #define LIBIOL_NAMES_ASK_H
 
-#include "protocol/stable.h"
+#include "protocol/loaded.h"
 
 struct iol_stable_question {
     const struct iol_stable_job *job;
@@ -19,6 +19,10 @@ struct iol_stable_question {
  */
 bool iol_stable_ask(const char *directory, enum iol_op op, const struct iol_stable_question *question,
                     struct iol_message *reply, struct iol_copy_paths *paths);
+
+/* IOL_OP_LOADED. The reply's memfd, or -1. */
+int iol_stable_tell_loaded(const char *directory, const struct iol_stable_job *job, uint64_t view,
+                           const struct iol_loaded_object *object);
 
 /* IOL_OP_NAMES. The caller closes the descriptors, which are -1 on failure. */
 bool iol_stable_ask_for_names(const char *directory, uint64_t view, int fds[IOL_MESSAGE_FDS]);

@@ -23,9 +23,12 @@ struct iol_loaded_copy {
 };
 
 struct iol_loaded_copies {
+    atomic_bool followed; /* the daemon follows what the process touches of some original */
     _Atomic size_t length;
     _Alignas(struct iol_loaded_copy) char records[1 << 20];
 };
+
+extern const struct iol_loaded_copies *iol_loaded_copies;
 
 /* NULL if the list lacks it. */
 const struct iol_loaded_copy *iol_loaded_copy_find(const struct iol_loaded_copies *list, const char *copy_name);

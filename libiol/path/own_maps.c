@@ -6,7 +6,6 @@
 #include <sys/resource.h>
 #include <unistd.h>
 
-#include "libiol/entry.h"
 #include "libiol/fd/overlay.h"
 #include "libiol/names/loaded_copies.h"
 #include "libiol/path/maps_text.h"
@@ -18,8 +17,6 @@
 
 /* More than the longest smaps. */
 #define LARGEST_SNAPSHOT (128 << 20)
-
-IOL_EXPORT const struct iol_loaded_copies *iol_loaded_copies;
 
 static bool has_mapped_copies(void)
 {
