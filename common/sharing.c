@@ -4,6 +4,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
 #include "common/size.h"
 
@@ -51,6 +52,12 @@ const char *sharing_read(struct sharing *sharing, char *const *environment, cons
     else
         set_directory(sharing, variable(environment, "HOME"), ".cache/iol/profiles");
     return NULL;
+}
+
+bool sharing_is_private(const struct stat *status, unsigned permissions)
+{
+    return S_ISREG(status->st_mode) && status->st_uid == geteuid() &&
+           !(status->st_mode & (permissions << 3 | permissions));
 }
 
 void sharing_format(const struct sharing *sharing, char text[SHARING_TEXT])

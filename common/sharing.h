@@ -2,6 +2,8 @@
 #ifndef COMMON_SHARING_H
 #define COMMON_SHARING_H
 
+#include <sys/stat.h>
+
 #include "protocol/stable.h"
 
 #define SHARING_VARIABLE "IOL_SHARED"
@@ -18,6 +20,9 @@ struct sharing {
 
 /* NULL, or what is wrong with the variables, which then share nothing. */
 const char *sharing_read(struct sharing *sharing, char *const *environment, const char *cwd);
+
+/* Whether it is a file of this user's, on which nobody else has any of `permissions`, such as S_IWOTH. */
+bool sharing_is_private(const struct stat *status, unsigned permissions);
 
 /* As text, for a message. Parsing nonsense gives no sharing. */
 #define SHARING_TEXT (IOL_STABLE_PATH + 32)

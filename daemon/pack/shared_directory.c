@@ -86,16 +86,10 @@ struct shared_labels shared_list(const struct sharing *sharing)
     return labels;
 }
 
-static bool is_private(const struct stat *status, unsigned permissions)
-{
-    return S_ISREG(status->st_mode) && status->st_uid == geteuid() &&
-           !(status->st_mode & (permissions << 3 | permissions));
-}
-
 bool shared_is_private(int fd, unsigned permissions)
 {
     struct stat status;
-    return !fstat(fd, &status) && is_private(&status, permissions);
+    return !fstat(fd, &status) && sharing_is_private(&status, permissions);
 }
 
 static int read_catalog(FILE *file, struct catalog *catalog)
@@ -104,7 +98,7 @@ static int read_catalog(FILE *file, struct catalog *catalog)
     struct stat status;
     if (fstat(fileno(file), &status))
         return errno;
-    if (!is_private(&status, S_IWOTH))
+    if (!sharing_is_private(&status, S_IWOTH))
         return EPERM;
     if (!archive_read_catalog(&archive, catalog) || catalog->format == 1 || !catalog->label ||
         catalog->profile_count != 1 || archive_size(&archive, catalog) != (uint64_t)status.st_size)

@@ -32,7 +32,7 @@ int shared_make(const struct sharing *sharing);
 
 struct shared_labels shared_list(const struct sharing *sharing);
 
-/* Whether the file is this user's, and nobody else may do any of `permissions`, which are as for others in a mode. */
+/* sharing_is_private, of an open file. */
 bool shared_is_private(int fd, unsigned permissions);
 
 /*
