@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "daemon/base/loop.h"
+#include "daemon/stable/glances.h"
 #include "daemon/stable/name_eviction.h"
 #include "daemon/stable/profile_index.h"
 
@@ -99,6 +100,11 @@ void profiles_note_use(struct job *job, uint32_t index, unsigned wants)
 {
     if (!table_holds(index))
         return;
+    if (wants & (IOL_READ_LITTLE | IOL_READ_MUCH)) {
+        if (job)
+            glances_note(job->began_ns, index, wants & IOL_READ_LITTLE);
+        return;
+    }
     name_eviction_note_use(index);
     if (wants & IOL_WANT_COPY)
         copies_used(index, wants, profiles_terms(job));

@@ -2,6 +2,7 @@
 
 #include "daemon/base/container_of.h"
 #include "daemon/stable/changes.h"
+#include "daemon/stable/glances.h"
 #include "daemon/stable/preload.h"
 #include "daemon/stable/probe.h"
 
@@ -20,7 +21,10 @@ static struct pending *check(const struct resolution *resolution, const struct i
 static struct pending *obtain(const struct resolution *resolution, uint32_t index)
 {
     struct pending *preload = preload_await(index, resolution->urgency);
-    return preload ? preload : copies_obtain(index, resolution->wants, resolution->urgency, resolution->terms);
+    bool wants_all = resolution->wants & (IOL_WANT_WHOLE | IOL_WANT_CODE);
+    if (preload || (!wants_all && glances_expected(resolution->terms.began_ns, index)))
+        return preload;
+    return copies_obtain(index, resolution->wants, resolution->urgency, resolution->terms);
 }
 
 static struct pending *start_work(struct resolution *resolution, const struct iol_walk *walk)

@@ -5,6 +5,7 @@
 #include <unistd.h>
 
 #include "libiol/cache/give.h"
+#include "libiol/fd/glance.h"
 #include "libiol/fd/stand_in.h"
 #include "libiol/fd/table.h"
 #include "libiol/fd/write_behind.h"
@@ -162,6 +163,7 @@ static void release_numbers(unsigned first, unsigned last)
 
 int iol_fd_closing(int fd)
 {
+    iol_glance_closing(fd);
     release_numbers(fd, fd);
     int error = finish_writing(fd);
     iol_table_set(fd, NULL);
