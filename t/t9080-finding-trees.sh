@@ -36,6 +36,8 @@ is_left() {
 
 check "plain iol run takes no tree" leaves stable_hits reads "$MOUNT/env"
 check "--auto takes the mount" is_served "$MOUNT/env" --auto
+check "a task does not attach for a small input that it inherits" leaves clients_seen \
+    prints 'env 1' iol run --auto -- head <"$MOUNT/env/1"
 for way in absolute local/deep/relative "$PWD/chained" local/../chained/../env local/staged; do
     check "by way of $way" is_served "$way" --auto
     check "also to a named tree" is_served "$way" --stable "$MOUNT"

@@ -286,9 +286,17 @@ static bool is_large(struct iol_description *description)
     return IOL_ACQUIRE(description->kind) == IOL_CACHED && IOL_LOAD(description->source.size) >= LARGE_FILE;
 }
 
+/* A task's redirected input. Its open, which is most of what it costs, has been paid for by another process. */
+static bool is_small_inherited_file(const struct iol_description *description)
+{
+    return iol_stable_on && !description->opened_ms && IOL_LOAD(description->source.size) <= IOL_SMALL_COPY;
+}
+
 /* A peek fills no block, so a process attaches for it only if the cache may have the file. */
 static enum iol_admission judge_remote(struct iol_description *description, int fd, size_t length, off_t offset)
 {
+    if (!is_attached() && is_small_inherited_file(description) && IOL_LOAD(description->usage.reads) < READS_PER_REVIEW)
+        return IOL_NOT_ADMITTED;
     if (!IOL_LOAD(description->usage.reads) && (is_attached() || iol_stable_on || !is_large(description)))
         return IOL_ADMITTED;
     struct review review = begin_review(description, fd, length, offset);
