@@ -35,9 +35,10 @@ enum iol_want {
         1 << 8, /* not the attributes after all, so a directory that has only gained or lost names will do */
     IOL_WANT_AHEAD = 1 << 9, /* nobody will use the answer now, so the last name needs no watch of its own */
     IOL_WANT_CODE = 1 << 10, /* with COPY: the loader asks, and takes a complete copy of any size */
-    IOL_WANTS = (1 << 11) - 1
+    IOL_WANT_ALL = 1 << 11,  /* with COPY: all will be read, so a file that can have a stand-in counts as small */
+    IOL_WANTS = (1 << 12) - 1
 };
-_Static_assert(IOL_WANTS == 2 * IOL_WANT_CODE - 1, "every want is in the set");
+_Static_assert(IOL_WANTS == 2 * IOL_WANT_ALL - 1, "every want is in the set");
 
 /* In place of wants in a client's ring: the entry's check will soon be too old. */
 #define IOL_WANT_RENEWAL (1 << 20)

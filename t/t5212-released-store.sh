@@ -8,7 +8,7 @@ echo small >"$EXPORT/small"
 yes large | head -c 270000 >"$EXPORT/large"
 chmod 644 "$EXPORT"/*
 touch -d @1700000000 "$EXPORT"/*
-mkdir -p -m 700 "$IOL_STORE"
+mkdir -p "$IOL_STORE"
 tar -C "$IOL_STORE" --no-same-owner -xpf "$SOURCE/t/samples/1.store.tar.gz"
 
 reads_right() {

@@ -135,15 +135,15 @@ read_all old
 check "a full store makes room for a new job's files" raises store_evictions 100 read_all new
 check "all of them" leaves store_fetches read_all new
 
-# The store of the first format has one sum for each copy, and no more columns.
+# Files of a megabyte are read by the page, until the job has shown that it reads such files whole.
+mkdir "$EXPORT/clips"
+for number in $(seq 12); do
+    make_text "$EXPORT/clips/$number.wav" 1M
+done
+touch -d yesterday "$EXPORT/clips"/* "$EXPORT/clips"
 start_with_empty_store
-iol warm --stable "$MOUNT/data" "$MOUNT/env"
-stop_daemon
-rm -r "$IOL_STORE"/*/sums
-sqlite3 "$IOL_STORE"/*/index.db "$(printf 'ALTER TABLE copies DROP %s;' held seal has_sums is_code reused) PRAGMA user_version = 1"
-start_daemon
-check "a large copy of the first format is kept" raises hit_bytes $SIZE takes 0 data pread:$ALL
-check "and small ones too" leaves store_fetches raises store_opens 64 read_all env
-start_daemon
-check "for the next daemon as well" raises store_mapped_bytes $SIZE takes 0 data private touch:$ALL
+check "the heads of such files bring little else" prints "$(head -qc 100 "$EXPORT"/clips/*)" job head -qc 100 "$MOUNT"/clips/*
+check "into the store" counter_is store_bytes -le $MIB
+start_with_empty_store
+check "a job that reads them whole soon has them fetched ahead" raises stable_prefetches 1 read_all clips
 done_testing

@@ -28,6 +28,7 @@ struct copy_request {
     struct pending pending;
     struct store_transfer *handle;
     uint32_t changes;
+    unsigned wants;
     bool verifies, executable, speculative;
 };
 
@@ -197,13 +198,14 @@ static struct store_terms terms_for(const char *path, struct store_terms job)
     return job;
 }
 
-static struct pending *begin_transfer(uint32_t index, struct copy *stored, struct transfer_order *order,
+static struct pending *begin_transfer(uint32_t index, unsigned wants, struct copy *stored, struct transfer_order *order,
                                       bool executable)
 {
     struct copy_request *transfer = malloc(sizeof *transfer);
     if (!transfer)
         return NULL;
     *transfer = (struct copy_request){.changes = table_at(index)->changes,
+                                      .wants = wants,
                                       .verifies = stored,
                                       .executable = executable,
                                       .speculative = !order->may_evict};
@@ -219,10 +221,16 @@ static struct pending *begin_transfer(uint32_t index, struct copy *stored, struc
     return &transfer->pending;
 }
 
+/* The size up to which a file is fetched whole while its reader waits. */
+static uint64_t largest_awaited(unsigned wants)
+{
+    return wants & IOL_WANT_ALL ? IOL_LARGEST_STAND_IN : IOL_SMALL_COPY;
+}
+
 static bool is_worth_waiting(uint32_t index, unsigned wants, const struct pending *pending)
 {
     const struct copy_request *transfer = container_of(pending, const struct copy_request, pending);
-    uint64_t largest = transfer->verifies ? AWAITED_VERIFICATION : IOL_SMALL_COPY;
+    uint64_t largest = transfer->verifies ? AWAITED_VERIFICATION : largest_awaited(wants | transfer->wants);
     return wants & IOL_WANT_WAIT || table_at(index)->attributes.size <= largest;
 }
 
@@ -239,12 +247,12 @@ static struct pending *obtain_at(uint32_t index, unsigned wants, struct transfer
         attach(index, stored, executable);
         return NULL;
     }
-    bool large = order->size > IOL_SMALL_COPY;
+    bool large = order->size > largest_awaited(wants);
     if (!stored && (order->size > store_largest() || (large && !(wants & IOL_WANT_WHOLE))))
         return NULL;
     if (!stored && large && !(wants & IOL_WANT_WAIT))
         order->urgency = URGENCY_BULK;
-    return begin_transfer(index, stored, order, executable);
+    return begin_transfer(index, wants, stored, order, executable);
 }
 
 struct pending *copies_obtain(uint32_t index, unsigned wants, enum urgency urgency, struct store_terms job)

@@ -15,7 +15,7 @@
 #include "daemon/managers/references.h"
 #include "daemon/stable/copies.h"
 #include "daemon/stable/name_heap.h"
-#include "daemon/stable/profiles.h"
+#include "daemon/stable/prefetch.h"
 #include "daemon/stable/touches.h"
 #include "daemon/store/check_ahead.h"
 #include "daemon/store/donation.h"
@@ -31,7 +31,7 @@ struct open_copy {
     struct store_parts *parts;
     struct check_ahead checks;
     struct range_fetch *fetch;
-    uint64_t fetch_used_ms;
+    uint64_t fetch_used_ms, bytes_read;
     LIST_ENTRY(open_copy) link;
     char path[];
 };
@@ -254,6 +254,18 @@ static void fetch_pages(struct open_copy *open, const struct iol_range *ranges, 
     loop_after(&ending_fetches, FETCH_IDLE_MS);
 }
 
+static void note_read(const struct client *client, struct open_copy *open, const struct iol_range *ranges, size_t count)
+{
+    uint64_t size = open->file->size, before = open->bytes_read;
+    if (size > IOL_LARGEST_STAND_IN)
+        return;
+    copies_note_parts(open->path);
+    for (size_t i = 0; i < count; i++)
+        open->bytes_read += ranges[i].end - ranges[i].start;
+    if (before < size && open->bytes_read >= size)
+        prefetch_read_whole(jobs_of(client), open->path);
+}
+
 enum datagram_outcome open_copies_serve_pages(struct client *client, struct iol_packet *packet)
 {
     /* Pages that were read after a write are not the copy's. */
@@ -264,7 +276,7 @@ enum datagram_outcome open_copies_serve_pages(struct client *client, struct iol_
     if (!open)
         return DATAGRAM_DONE;
     memcpy(ranges, packet->text, count * sizeof *ranges);
-    copies_note_parts(open->path);
+    note_read(client, open, ranges, count);
     if (packet->fds[0] < 0) {
         fetch_pages(open, ranges, count);
         return DATAGRAM_DONE;

@@ -84,15 +84,51 @@ static void gather_runs(struct page_scan *scan)
 {
     uint64_t pages = pages_of(scan), size = iol_page_size();
     scan->run_count = 0;
-    scan->touched_bytes = 0;
     for (uint64_t first, end = 0; (first = find_bit(scan->touched, true, end, pages)) < pages;) {
         end = find_bit(scan->touched, false, first, pages);
-        scan->touched_bytes += (end - first) * size;
         if (find_bit(scan->reported, false, first, end) < end && GROW(scan->runs, scan->capacity, scan->run_count))
             scan->runs[scan->run_count++] = (struct iol_range){scan->range.start + first * size,
                                                                MIN(scan->range.start + end * size, scan->range.end)};
     }
     memcpy(scan->reported, scan->touched, (pages / WORD_BITS + 1) * sizeof *scan->touched);
+}
+
+/* A fault reads the pages around it too, unless the program has advised that its access is random. */
+static bool reads_around(const struct page_scan *scan)
+{
+    char path[64], line[512];
+    snprintf(path, sizeof path, "/proc/%d/smaps", scan->pid);
+    FILE *smaps = fopen(path, "re");
+    bool is_ours = false, has_flags = false;
+    while (smaps && !has_flags && fgets(line, sizeof line, smaps)) {
+        char *rest;
+        if (strtoull(line, &rest, 16) == scan->address && *rest == '-')
+            is_ours = true;
+        has_flags = is_ours && !strncmp(line, "VmFlags:", strlen("VmFlags:"));
+    }
+    if (smaps)
+        fclose(smaps);
+    return has_flags && !strstr(line, " rr");
+}
+
+/* The bytes of the stretches of so many pages in which any was touched. */
+static uint64_t bytes_touched(const struct page_scan *scan, uint64_t stretch)
+{
+    uint64_t pages = pages_of(scan), count = 0;
+    for (uint64_t page = 0; (page = find_bit(scan->touched, true, page, pages)) < pages; count++)
+        page += stretch - page % stretch;
+    return MIN(count * stretch * iol_page_size(), scan->range.end - scan->range.start);
+}
+
+/* Asking for the advice costs a walk of all the process's pages, so it waits until it could matter. */
+static void estimate_sent(struct page_scan *scan)
+{
+    uint64_t widened = bytes_touched(scan, IOL_ADVICE_BYTES / iol_page_size());
+    if (!scan->knows_advice && widened >= (scan->range.end - scan->range.start) / 4) {
+        scan->knows_advice = true;
+        scan->reads_around = reads_around(scan);
+    }
+    scan->sent_bytes = scan->reads_around ? widened : bytes_touched(scan, 1);
 }
 
 static int64_t processor_ns(void)
@@ -109,4 +145,6 @@ void page_scan_run(struct page_scan *scan)
     read_children(scan);
     gather_runs(scan);
     scan->busy_ms = (processor_ns() - began_ns) / 1000000;
+    if (scan->run_count)
+        estimate_sent(scan);
 }

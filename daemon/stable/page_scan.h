@@ -15,10 +15,11 @@ struct page_scan {
     /* After each run: the runs of touched pages that have gained any since the last. */
     struct iol_range *runs;
     uint32_t run_count, capacity;
-    uint64_t touched_bytes;
-    uint32_t busy_ms; /* of the processor */
+    uint64_t sent_bytes; /* about what the mount alone would have sent for all the touches so far */
+    uint32_t busy_ms;    /* of the processor */
     bool alive;
 
+    bool knows_advice, reads_around;
     uint64_t *touched, *reported; /* a bit for each of the kernel's pages */
 };
 

@@ -30,6 +30,10 @@
 /* Without IO-Lite, opening a file again would cost the server about this share of fetching it. */
 #define REUSES_PER_USE 3
 
+/* Each file that a job reads whole vouches for this many more for each before it. That bounds a bad guess. */
+#define CREDIT_PER_FILE 4
+#define MOST_CREDIT 64
+
 #define MOST_DIRECTORIES 256
 #define ROOM_PER_LISTING (256 << 10)
 
@@ -49,6 +53,7 @@ struct tally {
     uint32_t cursors[GUESSES];    /* how far into the listing the guesses have come */
     uint32_t candidates[GUESSES]; /* how many names there are to guess; 0 until they are counted */
     uint32_t extension;           /* a hash of the one that the guesses at copies are about */
+    unsigned more_wants;
 };
 
 /* A guess that waits for the directory's listing. */
@@ -58,6 +63,7 @@ struct intent {
     struct name_ref directory;
     enum guess guess;
     uint32_t extension;
+    unsigned more_wants;
     char trees[];
 };
 
@@ -164,7 +170,7 @@ static uint32_t gather(const struct intent *intent, struct tally *tally, uint32_
         const struct iol_listed *listed = listed_at(listing, cursor);
         if (is_guessed(intent, listed) && !is_had(intent, listed)) {
             *(char *)mempcpy(name, listed->name, listed->length) = '\0';
-            count += path_list_add(paths, wants[intent->guess], path);
+            count += path_list_add(paths, wants[intent->guess] | intent->more_wants, path);
         }
     }
     tally->complete[intent->guess] = *cursor >= listing->length;
@@ -244,6 +250,7 @@ static void guess_when_listed(struct prefetch_request request, const struct tall
     intent->directory = tally->directory;
     intent->guess = guess;
     intent->extension = tally->extension;
+    intent->more_wants = guess == GUESS_COPIES ? tally->more_wants : 0;
     struct pending *listing = is_listed(directory, request.since_ns) ? NULL : probe_listing(directory, URGENCY_DEMAND);
     if (listing)
         pending_await(listing, &intent->waiter, URGENCY_AHEAD);
@@ -286,12 +293,36 @@ static uint32_t extension_at(uint32_t index)
     return extension_of(iol_heap_at(names, entry->name), entry->name_length);
 }
 
-static void guess_neighbours(struct prefetch_request request, struct profile *profile, const struct iol_walk *walk)
+void prefetch_read_whole(struct job *job, const char *path)
+{
+    struct profile *profile = profiles_of(job);
+    const char *name = basename(path);
+    uint32_t extension = extension_of(name, strlen(name));
+    if (!profile)
+        return;
+    struct whole_reads *reads = &profile->whole_reads;
+    if (reads->extension != extension)
+        *reads = (struct whole_reads){.extension = extension};
+    reads->credit = MIN(reads->credit + CREDIT_PER_FILE * reads->count, MOST_CREDIT);
+    reads->count += reads->count < MOST_CREDIT;
+}
+
+static bool will_read_whole(struct whole_reads *reads, const struct iol_walk *walk)
+{
+    if (walk->need != IOL_NEED_COPY || table_at(walk->at)->attributes.size <= IOL_SMALL_COPY || !reads->credit ||
+        reads->extension != extension_at(walk->at))
+        return false;
+    reads->credit--;
+    return true;
+}
+
+static void guess_neighbours(struct prefetch_request request, struct profile *profile, const struct iol_walk *walk,
+                             unsigned more_wants)
 {
     enum guess guess = walk->need == IOL_NEED_COPY      ? GUESS_COPIES
                        : walk->need == IOL_NEED_LISTING ? GUESS_LISTINGS
                                                         : GUESS_ATTRIBUTES;
-    if (guess == GUESS_COPIES && table_at(walk->at)->attributes.size > IOL_SMALL_COPY)
+    if (guess == GUESS_COPIES && table_at(walk->at)->attributes.size > IOL_SMALL_COPY && !more_wants)
         return;
     profile->accounts[guess].waited++;
     profile->accounts[guess].asked += !pending_find(walk->at, walk->need);
@@ -301,8 +332,9 @@ static void guess_neighbours(struct prefetch_request request, struct profile *pr
     if (!tally)
         return;
     uint32_t extension = extension_at(walk->at);
-    if (guess == GUESS_COPIES && extension != tally->extension) {
+    if (guess == GUESS_COPIES && (extension != tally->extension || more_wants & ~tally->more_wants)) {
         tally->extension = extension;
+        tally->more_wants = more_wants;
         tally->complete[guess] = false;
         tally->cursors[guess] = tally->candidates[guess] = 0;
     }
@@ -310,11 +342,14 @@ static void guess_neighbours(struct prefetch_request request, struct profile *pr
         guess_when_listed(request, tally, guess);
 }
 
-void prefetch_missed(struct prefetch_request request, const struct iol_walk *walk)
+unsigned prefetch_missed(struct prefetch_request request, const struct iol_walk *walk)
 {
     struct profile *profile = profiles_find(request.job);
-    if (profile && walk->need != IOL_NEED_ACCESS)
-        guess_neighbours(request, profile, walk);
+    if (!profile || walk->need == IOL_NEED_ACCESS)
+        return 0;
+    unsigned more_wants = will_read_whole(&profile->whole_reads, walk) ? IOL_WANT_ALL : 0;
+    guess_neighbours(request, profile, walk, more_wants);
+    return more_wants;
 }
 
 void prefetch_list_if_cheaper(const struct batch_plan *plan, const struct iol_walk *walk)

@@ -18,8 +18,11 @@ struct prefetch_request {
 /* For a batch that stops when the job has ended, or has been still for a while. */
 struct batch_plan prefetch_plan(struct prefetch_request request, enum urgency urgency);
 
-/* A process of the job is about to wait for what the walk lacked. */
-void prefetch_missed(struct prefetch_request request, const struct iol_walk *walk);
+/* A process of the job is about to wait for what the walk lacked. Returns what else it probably wants. */
+unsigned prefetch_missed(struct prefetch_request request, const struct iol_walk *walk);
+
+/* A process of the job has read all of a file from the mount. */
+void prefetch_read_whole(struct job *job, const char *path);
 
 /* For a batch that knows its names, to which a listing is worth something only for bringing all their attributes. */
 void prefetch_list_if_cheaper(const struct batch_plan *plan, const struct iol_walk *walk);

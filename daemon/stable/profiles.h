@@ -23,6 +23,12 @@ struct guess_account {
     uint32_t used, used_again, waited, asked;
 };
 
+/* For prefetch.c: the job's latest series of files with one extension that it read whole, though it need not have. */
+struct whole_reads {
+    uint32_t extension, count;
+    uint32_t credit; /* how many more such files are fetched as they are opened */
+};
+
 struct profile {
     uint64_t job; /* its id */
     int64_t began_ns;
@@ -40,7 +46,8 @@ struct profile {
     LIST_ENTRY(profile) link;
 
     struct guess_account accounts[GUESSES];
-    uint32_t descents;     /* for prefetch.c: listings that it missed, of directories in one that was listed */
+    uint32_t descents; /* for prefetch.c: listings that it missed, of directories in one that was listed */
+    struct whole_reads whole_reads;
     uint32_t first_misses; /* for replay.c */
     struct replay *replay;
     uint32_t offered_count; /* for whoever shares it */

@@ -218,7 +218,7 @@ static void missed(struct resolution *resolution, const struct iol_walk *walk)
         return;
     /* A guess must not list again what the job's age lets it keep. */
     prefetch.since_ns -= walk->horizon.max_age_ns;
-    prefetch_missed(prefetch, walk);
+    resolution->wants |= prefetch_missed(prefetch, walk);
 }
 
 /* NULL if the caller has had its reply. */

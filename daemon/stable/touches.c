@@ -36,9 +36,9 @@ struct follower {
     struct store_reply opened;
     struct page_scan scan;
     struct parts_task look;
-    uint64_t due_ms, ahead_end;
+    uint64_t due_ms, ahead_end, swept;
     uint32_t pause_ms;
-    bool opening, looking, is_last, fetches_all;
+    bool opening, looking, is_last;
     struct farewell *farewell;
     LIST_ENTRY(follower) link;
 };
@@ -81,6 +81,23 @@ static void fetch_ahead(struct follower *follower, struct iol_range run)
     range_fetch_add(follower->fetch, RANGE_EXPECTED, ahead);
 }
 
+/*
+ * A guessed byte takes about a third of the time of one that a fault waits for. So once a third of the mapping has been
+ * sent, the rest is swept from its start, as fast as keeps the total within twice what the mount alone would send.
+ */
+static void sweep(struct follower *follower)
+{
+    const struct page_scan *scan = &follower->scan;
+    uint64_t size = scan->range.end - scan->range.start, sent = scan->sent_bytes;
+    if (3 * sent < size)
+        return;
+    uint64_t reach = 2 * sent >= size ? size : (uint64_t)((double)sent * (double)size / (double)(size - sent));
+    struct iol_range next = {scan->range.start + follower->swept, scan->range.start + reach};
+    if (reach > follower->swept)
+        range_fetch_add(follower->fetch, RANGE_EXPECTED, next);
+    follower->swept = MAX(follower->swept, reach);
+}
+
 static void take_runs(struct follower *follower)
 {
     const struct page_scan *scan = &follower->scan;
@@ -94,11 +111,8 @@ static void take_runs(struct follower *follower)
     }
     if (unchecked.end)
         store_check_later(follower->parts, unchecked);
-    if (!follower->fetches_all && !follower->is_last &&
-        2 * scan->touched_bytes >= scan->range.end - scan->range.start) {
-        follower->fetches_all = true;
-        range_fetch_add(follower->fetch, RANGE_EXPECTED, scan->range);
-    }
+    if (!follower->is_last)
+        sweep(follower);
 }
 
 static bool has_more_to_learn(const struct follower *follower)
