@@ -64,6 +64,7 @@ enum iol_name_flag {
     IOL_NAME_CACHES_LOOKUPS = 1 << 10, /* the kernel answers them as of the directory's last check */
     IOL_NAME_FRAIL_WATCH = 1 << 11,    /* the mount may replace the inode that its watch is on */
     IOL_NAME_OUTPUT = 1 << 12,         /* a job has written in it, so no --max-age applies */
+    IOL_NAME_UNTRUSTED = 1 << 13, /* nothing in it has been checked since its trust ended, so a lock would end none */
 };
 
 /* Before any check. It lies before every job's beginning. */

@@ -38,6 +38,15 @@ lease_is() {
 check "a new one in 3 s" lease_is 0 3
 check "and one between in a tenth of its age" lease_is 2000 203
 
+# As `tail -f` does.
+follows_open_file() {
+    local rest='sysread F, $b, 99; print $a, $b'
+    new_tree 'echo first >log' && begin_job && grow_old 'cat log' && mkfifo go went || return
+    here "perl -e 'open F, q(log); sysread F, \$a, 99; open W, q(>$PWD/went); close W; open G, q($PWD/go); <G>; $rest'" >followed &
+    cat went && elsewhere 'echo second >>log' && pass 3600 && : >go && wait $! && holds "$(cat followed)" = 'first second'
+}
+check "also by a descriptor that was open before" raises store_swaps 1 follows_open_file
+
 results_follow_their_flag() {
     new_tree 'echo old >results' && begin_job && grow_old 'cat results READY' &&
         elsewhere 'echo new >t && mv t results && : >READY' && pass 3 && serves new 'test -e READY && cat results'
@@ -72,6 +81,17 @@ loser_sees_winner() {
         serves theirs 'perl -e "rename(q(mine), q(won)) and die"; cat won/data'
 }
 check "a rename that fails shows the name that beat it" loser_sees_winner
+
+# Between the second lock and the third, nothing is checked.
+sees_after_each_lock() {
+    local round lock='flock -s 3 3<guard'
+    new_tree ': >guard' && begin_job || return
+    for round in 1 2 3; do
+        here "$lock; $lock; cat journal; $lock; cat journal" && elsewhere "echo $round >journal" &&
+            sees $round "$lock; cat journal" && elsewhere 'rm journal' || return
+    done
+}
+check "each of many shared locks ends the trust anew" sees_after_each_lock
 
 max_age_lengthens() {
     new_tree 'echo old >f' && begin_job --max-age 2h && grow_old 'cat f new' &&

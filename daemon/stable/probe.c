@@ -69,6 +69,7 @@ static struct probe *prepare(uint32_t index, enum iol_need need)
     probe->changes = table_at(index)->changes;
     probe->reshapes = table_state(index)->reshapes;
     probe->steady_ns = table_at(index)->steady_ns;
+    trust_begin_probe(index);
     pending_begin(&probe->pending, index, need, hurry);
     return probe;
 }

@@ -26,7 +26,7 @@ struct name_state {
 };
 
 _Static_assert(IOL_WANTS <= UINT16_MAX, "used_for holds every want");
-_Static_assert(IOL_NAME_OUTPUT <= UINT16_MAX && NAME_MAX <= UINT8_MAX,
+_Static_assert(IOL_NAME_UNTRUSTED <= UINT16_MAX && NAME_MAX <= UINT8_MAX,
                "an entry holds every flag, and any name's length");
 
 /*

@@ -40,6 +40,17 @@ struct lapse_tally {
 
 static struct lapse_tally tallies[TALLIES];
 
+void trust_begin_probe(uint32_t index)
+{
+    struct iol_name *entry = table_at(index), *directory = table_at(entry->parent);
+    if (!((entry->flags | directory->flags) & IOL_NAME_UNTRUSTED))
+        return;
+    table_lock();
+    entry->flags &= ~IOL_NAME_UNTRUSTED;
+    directory->flags &= ~IOL_NAME_UNTRUSTED;
+    table_unlock();
+}
+
 int64_t trust_lookups_as_of(uint32_t index)
 {
     uint32_t parent = table_at(index)->parent;
@@ -207,6 +218,9 @@ void trust_end(uint32_t directory, bool revalidated)
 {
     table_at(directory)->distrusted_ns = iol_boot_ns();
     table_state(directory)->revalidated = revalidated;
+    table_at(directory)->flags &= ~IOL_NAME_UNTRUSTED;
+    if (!revalidated && !pending_count())
+        table_at(directory)->flags |= IOL_NAME_UNTRUSTED;
 }
 
 /* Counts `room` down, and stops at 0. */

@@ -1,11 +1,14 @@
 /*
  * Keeps the times and flags in an entry by which protocol/freshness.c judges it: what a check has shown, and what ends
- * the trust in a directory's names. Hold table_lock for all but the first two.
+ * the trust in a directory's names. Hold table_lock for all but the first three.
  */
 #ifndef DAEMON_STABLE_TRUST_H
 #define DAEMON_STABLE_TRUST_H
 
 #include "daemon/stable/places.h"
+
+/* Before the mount is asked anything about the entry. */
+void trust_begin_probe(uint32_t index);
 
 /* Before a lookup of the entry: the time as of which its mount will answer, if that is not the present. */
 int64_t trust_lookups_as_of(uint32_t index);

@@ -7,6 +7,7 @@
 #include <string.h>
 #include <sys/param.h>
 
+#include "libiol/names/held.h"
 #include "protocol/filesystem.h"
 #include "protocol/remote.h"
 #include "protocol/statx.h"
@@ -69,6 +70,9 @@ enum iol_fate iol_original_fate(struct iol_original *original)
     enum iol_fate fate = iol_name_fate(attachment.names, &original->ref, NULL);
     if (fate != IOL_FATE_SAME && attachment.names->instance == original->ref.instance)
         original->behind |= iol_name_was_written(attachment.names, &original->ref);
+    if (fate == IOL_FATE_SAME && !original->out_of_reach &&
+        iol_held_name_differs(&attachment, &original->ref, original->path, &original->attributes))
+        return IOL_FATE_CHANGED;
     return fate;
 }
 
