@@ -132,6 +132,16 @@ static void tell_of_name(struct news *news, unsigned what, int dirfd, const char
         send_news(news);
 }
 
+/* SQLite takes two shared locks for each query. */
+__attribute__((noinline)) static bool would_end_no_trust(const char *path)
+{
+    struct iol_resolution resolution;
+    return iol_names_current(&resolution.attachment) &&
+           iol_peek_path(&resolution, path, IOL_WANT_AHEAD) == IOL_PATH_FOUND &&
+           S_ISREG(resolution.entry.attributes.mode) &&
+           iol_name_at(resolution.attachment.names, resolution.entry.parent)->flags & IOL_NAME_UNTRUSTED;
+}
+
 static void tell_of_descriptor(struct news *news, unsigned what, int fd)
 {
     news->what = what;
@@ -140,6 +150,8 @@ static void tell_of_descriptor(struct news *news, unsigned what, int fd)
         return;
     if (!path_of_descriptor(fd, news->path) || !is_in_tree(news->path))
         *news->path = '\0';
+    if (what == IOL_CHANGE_LOCKED && *news->path && would_end_no_trust(news->path))
+        return;
     /* Its other names may be in a tree. */
     if (*news->path || (news->file.links > 1 && iol_is_remote(fd)))
         send_news(news);
