@@ -33,6 +33,7 @@
 #define STACK_BYTES (64 << 10)
 #define ENVIRONMENT_BYTES (512 << 10)
 #define MOST_VARIABLES 4096
+#define MOST_GENERATIONS 256
 
 /* In a mapping of its own, since the caller may be on a small stack. */
 struct launch {
@@ -64,9 +65,36 @@ static bool adopts_orphans(void)
     return subreaper || IOL_SYS(getpid, 0) == 1;
 }
 
+/* 0 if it cannot be told. */
+static int parent_of(int pid)
+{
+    char path[40], line[96] = "";
+    stpcpy(iol_append_number(stpcpy(path, "/proc/"), pid), "/stat");
+    int fd = (int)IOL_SYS(openat, AT_FDCWD, path, O_RDONLY | O_CLOEXEC), parent = 0;
+    IOL_SYS(read, fd, line, sizeof line - sizeof ") S ");
+    iol_close(fd);
+    const char *name_end = strrchr(line, ')');
+    for (const char *digit = name_end ? name_end + strlen(") S ") : ""; *digit >= '0' && *digit <= '9'; digit++)
+        parent = parent * 10 + (*digit - '0');
+    return parent;
+}
+
+/* A scheduler's task does not: its leader is the srun or sbatch of another node, whose number may be in use here too.
+ */
+static bool descends_from_leader(void)
+{
+    int pid = (int)IOL_SYS(getppid, 0);
+    for (int generations = 0; pid > 1 && generations < MOST_GENERATIONS; generations++, pid = parent_of(pid))
+        if (pid == iol_job_leader(iol_job.id))
+            return true;
+    return false;
+}
+
 /* A daemon in a sandbox that the job has made could serve nobody outside it. */
 static bool is_in_sandbox(void)
 {
+    if (!descends_from_leader())
+        return false;
     char path[48];
     struct stat own = {0}, leaders = {0};
     stpcpy(iol_append_number(stpcpy(path, "/proc/"), iol_job_leader(iol_job.id)), "/ns/mnt");

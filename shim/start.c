@@ -18,6 +18,7 @@
 #include "shim/local_copy.h"
 #include "shim/meter.h"
 #include "shim/next.h"
+#include "shim/objects.h"
 #include "shim/sandbox.h"
 #include "shim/tools.h"
 
@@ -100,6 +101,13 @@ static void excuse_interactive_shell(char **arguments)
     }
 }
 
+/* `iol` must see the mounts themselves, and `iol daemon start` must not find that it has had one started. */
+static void excuse_own_command(const char *program)
+{
+    if (iol_stable_on && shim_same_name(shim_base_name(program), "iol"))
+        iol_stable_on = false;
+}
+
 #ifdef __GLIBC__
 #define CONSTRUCTORS_GET_ARGUMENTS true
 #else
@@ -110,6 +118,8 @@ static void excuse_interactive_shell(char **arguments)
 __attribute__((constructor(101))) static void start(int count, char **arguments)
 {
     shim_start();
-    if (CONSTRUCTORS_GET_ARGUMENTS && count > 0)
+    if (CONSTRUCTORS_GET_ARGUMENTS && count > 0) {
         excuse_interactive_shell(arguments);
+        excuse_own_command(*arguments);
+    }
 }

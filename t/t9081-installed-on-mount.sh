@@ -48,6 +48,8 @@ IOL_DIR=$SCRATCH/node stop_daemon
 check "a copy that is removed under a job is not missed" prints ran "$installed" run --auto -- sh -c 'rm -r "$IOL_DIR"/lib-*; /bin/echo ran'
 rm -rf node && mkdir -m 777 node
 SCRIPT='grep -c "$IOL_DIR" /proc/self/maps' check "no copy is used where others can write" prints 0 elsewhere
+check "iol itself has no daemon started for it" sh -ec 'eval "$($0 activate)"; cd "$1"; $0 daemon stop; $0 status
+    $0 daemon start --cache-size 16M; $0 warm prefix/bin/iol; $0 ls prefix/bin/iol | grep bin/iol' "$installed" "$MOUNT"
 before=$("$installed" run -- printenv IOL_LIBRARIES)
 touch -d tomorrow "$MOUNT/prefix/lib/libiol-shim.so"
 check "an upgrade gets a new copy" holds "$("$installed" run -- printenv IOL_LIBRARIES)" != "$before"

@@ -123,7 +123,7 @@ __attribute__((noinline)) static bool replace(int fd, enum iol_maps_format forma
 void iol_own_maps_opened(int fd, const char *path, int flags)
 {
     enum iol_maps_format format;
-    if (!has_mapped_copies() || flags & (O_PATH | O_WRONLY | O_RDWR) || !find_format(last_name(path), &format))
+    if (flags & (O_PATH | O_WRONLY | O_RDWR) || !find_format(last_name(path), &format) || !has_mapped_copies())
         return;
     if (is_own(fd) && !replace(fd, format, flags))
         IOL_SYS(lseek, fd, 0, SEEK_SET);
