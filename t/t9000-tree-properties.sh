@@ -43,7 +43,7 @@ trial() {
     start_trial
     check "$1" agree $(($2 + ${FIRST_SEED:-0})) "${@:3}"
     check "with names from the table, and copies that were swapped" stat_shows \
-        ".stable_hits > $STEPS / 4 and .store_opens > $STEPS / 100 and .store_swaps > 0 and .hit_bytes > 0"
+        ".stable_hits > $STEPS / 4 and .store_opens > $STEPS / 100 and .store_swaps > 0 and .hit_bytes > 250 * $STEPS"
 }
 
 # deaf_trial NAME FIRST_SEED: the job has written every file, so none is served from a copy.

@@ -114,6 +114,21 @@ static void read_some(struct slot *slot)
                           : syscall(SYS_pread64, slot->fd, bytes, length, offset));
 }
 
+/* Few of the slots' reads are of a large file, and a part of one is served only from its second reading on. */
+void read_large_file(void)
+{
+    struct path path = large_path(below(LARGE_FILES));
+    struct slot slot = {open(path.text, O_RDONLY), (int)IOL_SYS(openat, AT_FDCWD, path.text, O_PATH), NULL};
+    if (show("open a large file", slot.fd < 0 ? -1 : 0) == 0) {
+        for (unsigned reads = 1 + below(8); reads; reads--)
+            read_some(&slot);
+        if (below(3) == 0)
+            map_and_keep(slot.fd, slot.real);
+        close(slot.fd);
+    }
+    iol_close(slot.real);
+}
+
 static void seek(struct slot *slot)
 {
     int whence = (int)below(3);

@@ -98,16 +98,10 @@ static void step(void)
     static const struct {
         unsigned weight;
         void (*take)(void);
-    } steps[] = {{52, look_up},
-                 {5, read_mappings},
-                 {2, read_in_child},
-                 {1, race_with_rename},
-                 {14, list},
-                 {40, open_something},
-                 {60, use_descriptor},
-                 {22, change},
-                 {3, change_directory},
-                 {1, restrict_for_a_while}};
+    } steps[] = {{48, look_up},         {4, read_large_file},     {5, read_mappings},
+                 {2, read_in_child},    {1, race_with_rename},    {14, list},
+                 {40, open_something},  {60, use_descriptor},     {22, change},
+                 {3, change_directory}, {1, restrict_for_a_while}};
     unsigned choice = below(200), i = 0;
     while (choice >= steps[i].weight)
         choice -= steps[i++].weight;

@@ -81,6 +81,7 @@ void restrict_for_a_while(void);
 void open_something(void);
 void use_descriptor(void);
 void read_in_child(void);
+void read_large_file(void);
 
 /* These end the mappings too. */
 void close_all_files(void);
