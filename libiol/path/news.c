@@ -132,6 +132,13 @@ static void tell_of_name(struct news *news, unsigned what, int dirfd, const char
         send_news(news);
 }
 
+/* Under "auto", so is a slow mount that came after the list of trees was made. */
+static bool is_open_in_tree(int fd, const char *path)
+{
+    return is_in_tree(path) ||
+           (iol_trees_are_auto(iol_job.trees) && !iol_trees_exclude(iol_job.trees, path) && iol_is_remote(fd));
+}
+
 /* SQLite takes two shared locks for each query. */
 __attribute__((noinline)) static bool would_end_no_trust(const char *path)
 {
@@ -148,7 +155,7 @@ static void tell_of_descriptor(struct news *news, unsigned what, int fd)
     if (what & (IOL_CHANGE_WRITABLE | IOL_CHANGE_TRUNCATED) &&
         (iol_metadata_at(fd, "", AT_EMPTY_PATH | IOL_AS_CACHED, &news->file) || !S_ISREG(news->file.mode)))
         return;
-    if (!path_of_descriptor(fd, news->path) || !is_in_tree(news->path))
+    if (!path_of_descriptor(fd, news->path) || !is_open_in_tree(fd, news->path))
         *news->path = '\0';
     if (what == IOL_CHANGE_LOCKED && *news->path && would_end_no_trust(news->path))
         return;
