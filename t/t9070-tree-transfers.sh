@@ -56,4 +56,15 @@ check "and is cached in memory" eventually raises hit_bytes $((11 << 20)) transf
 start_with_empty_store
 check "one file that is read whole brings no others" transfers 2 'cksum aa.wav; head -qc 10 *.wav'
 check "to the store" counter_is store_bytes -le $((FILE_BYTES + FILES * 4096))
+
+# The pauses let each guess arrive. In the order of the listing, nearly all would be of files that are not read.
+mkdir "$EXPORT/samples"
+seq 300000 | split -l 500 -d -a 3 - "$EXPORT/samples/" && touch -d yesterday "$EXPORT"/samples/*
+start_with_empty_store
+# shellcheck disable=SC2016,SC2317 # perl's variables; check calls it
+reads_in_sorted_order() {
+    job perl -e 'for (300 .. 339) { open F, "<", "$ARGV[0]/$_" or die; 1 while <F>; select undef, undef, undef, 0.03 }' \
+        "$MOUNT/samples" && holds $(($(counter store_fetches) - $(counter stable_prefetches))) -lt 25
+}
+check "files that are read in sorted order are fetched ahead in that order" reads_in_sorted_order
 done_testing

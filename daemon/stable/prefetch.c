@@ -23,6 +23,10 @@
 /* Until then, each miss brings a few more, two at a time, which hardly delays the job's own requests. */
 #define SPARSE_FILES 4
 
+/* A job whose misses have gone up the alphabet so many times running follows a glob or a sorted list. */
+#define SORTED_ASCENTS 2
+#define MOST_SORTED 16384
+
 /* A job that has missed so many, and densely in so large a directory, reads a data set. It needs no more credit. */
 #define PROVEN_MISSES 100
 #define LARGE_DIRECTORY 64
@@ -54,6 +58,8 @@ struct tally {
     uint32_t candidates[GUESSES]; /* how many names there are to guess; 0 until they are counted */
     uint32_t extension;           /* a hash of the one that the guesses at copies are about */
     unsigned more_wants;
+    struct name_ref last_missed; /* of the copies */
+    uint32_t ascents;
 };
 
 /* A guess that waits for the directory's listing. */
@@ -154,26 +160,69 @@ static bool is_had(const struct intent *intent, const struct iol_listed *listed)
     return intent->guess == GUESS_ATTRIBUTES || entry->copy || pending_find(index, IOL_NEED_COPY);
 }
 
-/* Adds up to `most` names that have not been guessed yet, and returns how many. */
-static uint32_t gather(const struct intent *intent, struct tally *tally, uint32_t most, struct path_list *paths)
+static bool add_guess(const struct intent *intent, const struct iol_listed *listed, struct path_list *paths)
 {
     static const unsigned wants[] = {[GUESS_ATTRIBUTES] = IOL_WANT_NOFOLLOW | IOL_WANT_PASSAGE | IOL_WANT_AHEAD,
                                      [GUESS_COPIES] = IOL_WANT_NOFOLLOW | IOL_WANT_COPY,
                                      [GUESS_LISTINGS] = IOL_WANT_NOFOLLOW | IOL_WANT_LISTING};
-    const struct iol_blob *listing = iol_heap_at(names, table_at(intent->directory.index)->data);
     char path[IOL_STABLE_PATH + NAME_MAX + 2];
-    if (!iol_name_path(names, intent->directory.index, path))
-        return 0;
-    char *name = stpcpy(path + strlen(path), "/");
+    if (is_had(intent, listed) || !iol_name_path(names, intent->directory.index, path))
+        return false;
+    *(char *)mempcpy(stpcpy(path + strlen(path), "/"), listed->name, listed->length) = '\0';
+    return path_list_add(paths, wants[intent->guess] | intent->more_wants, path);
+}
+
+/* Adds up to `most` names that have not been guessed yet, and returns how many. */
+static uint32_t gather(const struct intent *intent, struct tally *tally, uint32_t most, struct path_list *paths)
+{
+    const struct iol_blob *listing = iol_heap_at(names, table_at(intent->directory.index)->data);
     uint32_t count = 0, *cursor = &tally->cursors[intent->guess];
     while (count < most && *cursor < listing->length) {
         const struct iol_listed *listed = listed_at(listing, cursor);
-        if (is_guessed(intent, listed) && !is_had(intent, listed)) {
-            *(char *)mempcpy(name, listed->name, listed->length) = '\0';
-            count += path_list_add(paths, wants[intent->guess] | intent->more_wants, path);
-        }
+        count += is_guessed(intent, listed) && add_guess(intent, listed, paths);
     }
     tally->complete[intent->guess] = *cursor >= listing->length;
+    return count;
+}
+
+static int compare_with_entry(const char *name, size_t length, uint32_t index)
+{
+    const struct iol_name *entry = table_at(index);
+    return memcmp(name, iol_heap_at(names, entry->name), MIN(length, entry->name_length))
+               ?: (int)length - entry->name_length;
+}
+
+static int by_name(const void *left, const void *right)
+{
+    const struct iol_listed *a = *(const struct iol_listed *const *)left, *b = *(const struct iol_listed *const *)right;
+    return memcmp(a->name, b->name, MIN(a->length, b->length)) ?: a->length - b->length;
+}
+
+static bool goes_in_sorted_order(const struct tally *tally, enum guess guess)
+{
+    return guess == GUESS_COPIES && tally->ascents >= SORTED_ASCENTS && tally->candidates[guess] <= MOST_SORTED &&
+           table_follow(tally->last_missed);
+}
+
+/* The same for the names that follow the last miss in the alphabet. */
+static uint32_t gather_sorted(const struct intent *intent, const struct tally *tally, uint32_t most,
+                              struct path_list *paths)
+{
+    const struct iol_blob *listing = iol_heap_at(names, table_at(intent->directory.index)->data);
+    uint32_t found = 0, count = 0, room = tally->candidates[intent->guess];
+    const struct iol_listed **later = most ? calloc(room + 1, sizeof(void *)) : NULL;
+    if (!later)
+        return 0;
+    for (uint32_t cursor = 0; cursor < listing->length && found < room;) {
+        const struct iol_listed *listed = listed_at(listing, &cursor);
+        if (is_guessed(intent, listed) &&
+            compare_with_entry(listed->name, listed->length, tally->last_missed.index) > 0)
+            later[found++] = listed;
+    }
+    qsort(later, found, sizeof(void *), by_name);
+    for (uint32_t i = 0; i < found && count < most; i++)
+        count += add_guess(intent, later[i], paths);
+    free(later);
     return count;
 }
 
@@ -222,7 +271,9 @@ static void guess_from_listing(const struct intent *intent, struct tally *tally)
     uint32_t most = guess == GUESS_LISTINGS ? most_listings() : is_sparse ? SPARSE_FILES : UINT32_MAX;
 
     struct path_list paths = {0};
-    uint32_t count = gather(intent, tally, is_proven ? most : MIN(most, credit_of(account, guess)), &paths);
+    most = is_proven ? most : MIN(most, credit_of(account, guess));
+    uint32_t count = goes_in_sorted_order(tally, guess) ? gather_sorted(intent, tally, most, &paths)
+                                                        : gather(intent, tally, most, &paths);
     account->asked += is_proven ? 0 : count;
     struct batch_plan plan = prefetch_plan(intent->request, is_sparse ? URGENCY_BULK : URGENCY_AHEAD);
     batch_begin(&plan, paths);
@@ -316,6 +367,16 @@ static bool will_read_whole(struct whole_reads *reads, const struct iol_walk *wa
     return true;
 }
 
+static void note_order(uint64_t job, uint32_t missed)
+{
+    const struct iol_name *entry = table_at(missed);
+    struct tally *tally = tally_of(entry->parent, job);
+    uint32_t last = table_follow(tally->last_missed);
+    bool ascends = last && compare_with_entry(iol_heap_at(names, entry->name), entry->name_length, last) >= 0;
+    tally->ascents = ascends ? tally->ascents + (missed != last) : 0;
+    tally->last_missed = table_ref(missed);
+}
+
 static void guess_neighbours(struct prefetch_request request, struct profile *profile, const struct iol_walk *walk,
                              unsigned more_wants)
 {
@@ -328,6 +389,8 @@ static void guess_neighbours(struct prefetch_request request, struct profile *pr
     profile->accounts[guess].asked += !pending_find(walk->at, walk->need);
     if (guess == GUESS_LISTINGS && lead_walker(request, profile, walk->at))
         return;
+    if (guess == GUESS_COPIES)
+        note_order(request.job, walk->at);
     struct tally *tally = count_miss(request.job, walk, guess);
     if (!tally)
         return;
