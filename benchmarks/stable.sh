@@ -38,6 +38,10 @@ counted() {
     echo $(($(requests "$2") - before)) >>"$1.requests"
 }
 
+bytes_read() {
+    "$SOURCE/workloads/slow-mount.sh" count "$1" bytes_read
+}
+
 # stable_run MOUNTPOINT [OPTION]
 stable_run() {
     if [ -d "$served/$part" ]; then set -- "$1/$part" "${2-}"; fi
@@ -61,6 +65,7 @@ new_node() {
 mount_side() {
     slow_mount "$served" theirs
     counted mount_first "$PWD/theirs"
+    bytes_read theirs >>mount_first.bytes
     counted mount "$PWD/theirs"
     quick || sample cached "$PWD/cached"
 }
@@ -69,6 +74,7 @@ our_side() {
     local i
     new_node
     counted first "$PWD/ours" "$(stable_run "$PWD/ours")"
+    bytes_read ours >>first.bytes
     for ((i = 0; i < repeats; i++)); do
         hits repeated
         sample local "$served"
@@ -110,6 +116,13 @@ record_requests() {
         --arg title "$title, $2: requests to the server, of the mount's own" --arg job "$title" --arg case "$1" \
         --argjson theirs "$(by_round "$3.requests")" --argjson ours "$(by_round "$4.requests")" \
         --arg bound "${5:+--at-most}" --argjson limit "${5-null}"
+}
+
+# record_load WORDS requests|bytes THEIR_NAME OUR_NAME [LIMIT]: the worst round against their best.
+record_load() {
+    local most least
+    most=$(sort -n "$4.$2" | tail -n 1) least=$(sort -n "$3.$2" | head -n 1)
+    record_figure "$title, $1: $2 at the server, over the mount's" "$(jq -n "$most / ([$least, 1] | max)")" x ${5:+--at-most "$5"}
 }
 
 record_against_check() {
@@ -158,6 +171,8 @@ stable_job() {
     record_case local repeated "a local disk" local repeated null
     record_case max_age "with --max-age" "a local disk" local max_age 0.8
     [ "$repeated" != null ] || record_against_check
+    record_load "nothing cached anywhere" requests mount_first first 2
+    record_load "nothing cached anywhere" bytes mount_first first 2
     record_requests repeated_requests repeated mount repeated
     record_requests max_age_requests "with --max-age" mount max_age 1
 }

@@ -23,3 +23,6 @@ $(BUILD)/fuzz/paths: $(call fuzz_objects,daemon/stable/path_list.c common/mounts
 $(BUILD)/fuzz/paths: WRAPPED := fopen
 $(BUILD)/fuzz/trees: $(call fuzz_objects,fuzz/host.c libiol/session/lookup.c $(DAEMON_SOURCES) $(TOOL_SOURCES))
 $(BUILD)/fuzz/trees: WRAPPED := epoll_wait clock_gettime loop_stop fopen
+
+$(BUILD)/fuzz/sharing: $(call fuzz_objects,$(addprefix daemon/stable/,follower.c path_list.c profile_label.c) \
+	daemon/store/copy.c common/sharing.c common/size.c cache/grow.c cache/map.c)

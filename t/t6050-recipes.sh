@@ -8,10 +8,8 @@
 mkdir stand-ins
 cat >stand-ins/srun <<'END'
 #!/bin/sh
-SLURMD_NODENAME=one "$@" &
-SLURMD_NODENAME=two "$@" && wait $!
+exec "$@"
 END
-ln -s /bin/cp stand-ins/sbcast
 # Notes what each daemon had served, before a recipe stops it.
 cat >stand-ins/note-hits <<'END'
 #!/bin/sh
@@ -28,7 +26,10 @@ follow() (
     mkdir "$1.d" && cd "$1.d" || exit
     export IOL_DIR=$PWD/iol IOL_STORE=$PWD/.store PATH=$SCRATCH/wrapped/bin:$SCRATCH/stand-ins:$PATH
     # t/kernel/slurm.sh runs this one under Slurm, on NFS.
-    [[ $1 != *slurm ]] || export SLURM_JOB_ID=1 TMPDIR=$PWD IOL_FAULTS=remote
+    if [[ $1 == *slurm ]]; then
+        export SLURM_JOB_NUM_NODES=1 IOL_FAULTS=remote
+        mkdir input && seq 100000 | split --lines=5000 - input/ && echo 'iol daemon stop' >>"$1"
+    fi
     bash -e -o pipefail "$1" </dev/null 2>&1 | cat
     status=${PIPESTATUS[0]}
     "$BUILD/bin/iol" daemon stop >/dev/null 2>&1
@@ -47,5 +48,4 @@ for script in "$PWD"/blocks/*; do
         check "$name" follow "$script"
     fi
 done
-check "the cluster's report has both nodes' reads" grep -q '2 processes .* used 50[0-9] files' blocks/*slurm.d/job.html
 done_testing

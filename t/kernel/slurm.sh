@@ -7,41 +7,55 @@
 . "$SOURCE/t/kernel/lib-slurm.sh"
 trap 'stop_cluster; rm -rf /opt/iol "$IOL_TEST_MOUNT/worker"; clean_up' EXIT
 
-FILES=500
+FILES=200
 JOB=$IOL_TEST_MOUNT/worker
 
-submit() {
-    as_worker sbatch --wait --output job.out job.sh
-    local status=$?
-    cat "$JOB/job.out"
-    return $status
+# The nodes share /var/tmp, where each would otherwise want its store.
+worker() {
+    as_worker IOL_STORE=/tmp/store "$@"
 }
 
-# report_shows NODE CONDITION
-report_shows() {
-    jq -e "$2" "$JOB/reports/$1.json" || { jq -c .total "$JOB/reports/$1.json" && false; }
+# submits SCRIPT: both nodes find what grep finds without IO-Lite.
+submits() {
+    worker sbatch --quiet --wait --output job.out "$1" || { cat "$JOB/job.out" && return 1; }
+    cat "$JOB/job.out"
+    diff <(grep ^input/ "$JOB/job.out" | sort) <(sort expected expected)
+}
+
+# shellcheck disable=SC2016 # for the nodes' shell
+make_nodes_new() {
+    worker srun --nodes=2 sh -c 'iol daemon stop; rm -rf "$IOL_STORE"' >/dev/null
+}
+
+# second_node KEY: one of its daemon's counters.
+second_node() {
+    worker srun --nodelist two iol stat --json | jq ".$1"
 }
 
 mkdir -p /opt/iol && cp -a "$BUILD"/{bin,lib} /opt/iol
+mkdir -p "$JOB/input" && seq $((FILES * 1000)) | split --lines=1000 - "$JOB/input/"
 check "both nodes come up" start_cluster
 extract_blocks "$SOURCE/docs/recipes.md" blocks
 cp blocks/*slurm "$JOB/job.sh"
+grep -v broadcast "$JOB/job.sh" >"$JOB/short.sh"
+before=$(requests_from two)
+worker srun --nodelist two grep -r 99999 input >expected
+plain=$(($(requests_from two) - before))
+check "there is something to find" test -s expected
 
-check "the job succeeds" submit
-with_pack=$(requests_from two)
-check "each node unpacked every file" holds "$(grep -c "unpacked .* and $FILES copies" "$JOB/job.out")" = 2
-as_worker srun --nodelist two grep -r 99999 input | sort >expected
-plain=$(($(requests_from two) - with_pack))
-for node in "${NODES[@]}"; do
-    check "node $node finds what grep finds without IO-Lite" cmp expected <(sort "$JOB/found.$node")
-    check "and reports its reads under its name" report_shows "$node" \
-        ".nodes[0].name == \"$node\" and .total.read_bytes >= $(cat "$JOB"/input/* | wc -c)"
-done
-check "which is something" test -s expected
-echo "# the second node sent $with_pack requests for the whole job, and $plain for grep alone without IO-Lite"
-check "without a pack, a node asks the server about each file" holds "$plain" -gt $FILES
-check "with one, the whole job asks under a tenth as much" holds $((10 * with_pack)) -lt "$plain"
-check "the merged report has both nodes" grep -q "2 processes on 2 machines used 50[0-9] files" "$JOB/job.html"
-check "no daemon is left" holds -z "$(pgrep -u worker)"
-check "nor any file on the nodes" holds -z "$(find "${NODES[@]/#/$LOCAL_SCRATCH/}" -user worker)"
+check "the first job succeeds" submits job.sh
+make_nodes_new
+check "and leaves one pack" holds "$(find "$JOB/iol-shared" -type f | wc -l)" -eq 1
+
+before=$(requests_from two)
+check "so does one on new nodes, without iol broadcast" submits short.sh
+echo "# the second node sent $(($(requests_from two) - before)) requests for that job, and $plain for grep without IO-Lite"
+check "where most files come from the pack" holds "$(second_node store_unpacked)" -gt $((FILES / 2))
+make_nodes_new
+
+check "and one with it" submits job.sh
+check "which gave each node the files" holds "$(second_node store_unpacked)" -gt $((FILES * 3 / 4))
+check "so that none had to read the pack" holds "$(second_node shared_reads)" -eq 0
+check "and left none on the nodes" holds -z "$(find "${NODES[@]/#/$LOCAL_SCRATCH/}" -maxdepth 1 -name 'iol-*.0*')"
+make_nodes_new
 done_testing
