@@ -16,6 +16,22 @@ int clock_gettime(clockid_t clock, struct timespec *time)
     return IOL_SYS(clock_gettime, clock, time) ? -1 : 0;
 }
 
+/* Without optimisation, glibc's makedev, major and minor are calls of these. */
+dev_t gnu_dev_makedev(unsigned major, unsigned minor)
+{
+    return (dev_t)(major & ~0xfffU) << 32 | (major & 0xfff) << 8 | (dev_t)(minor & ~0xffU) << 12 | (minor & 0xff);
+}
+
+unsigned gnu_dev_major(dev_t device)
+{
+    return (device >> 32 & ~0xfffU) | (device >> 8 & 0xfff);
+}
+
+unsigned gnu_dev_minor(dev_t device)
+{
+    return (device >> 12 & ~0xffU) | (device & 0xff);
+}
+
 void *memmove(void *to, const void *from, size_t length)
 {
     char *target = to;
