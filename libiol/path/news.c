@@ -29,6 +29,13 @@ struct news {
     char path[IOL_STABLE_PATH];
 };
 
+/* In a container, the daemon may have another file at that path. */
+static bool is_daemons_too(const struct iol_attachment *attachment, const char *path)
+{
+    const struct iol_foreign_view *view = iol_names_view(attachment->names, attachment->view);
+    return !view || !*path || iol_view_region(view, path) != IOL_REGION_OTHER;
+}
+
 static void send_news(const struct news *news)
 {
     struct iol_attachment attachment;
@@ -38,7 +45,7 @@ static void send_news(const struct news *news)
                                              .began_ns = news->began_ns,
                                              .links = news->file.links,
                                              .what = news->what}};
-    if (iol_names_current(&attachment))
+    if (iol_names_current(&attachment) && is_daemons_too(&attachment, news->path))
         iol_session_send_with(attachment.session, message,
                               &(struct iol_payload){.text = news->path, .text_length = strlen(news->path)}, true);
 }
