@@ -10,6 +10,18 @@
 #include "common/fail.h"
 #include "common/options.h"
 
+/* How `iol --help` groups the commands. Each list ends with NULL. */
+static const struct task {
+    const char *heading;
+    const char *const *commands;
+} tasks[] = {
+    {"Run programs", (const char *const[]){"run", "activate", "deactivate", "status", "sync", NULL}},
+    {"Find out whether it helps", (const char *const[]){"bench", "report", "doctor", NULL}},
+    {"Start quickly on other nodes", (const char *const[]){"pack", "unpack", "broadcast", NULL}},
+    {"Choose what is cached", (const char *const[]){"warm", "refresh", "evict", "pin", "unpin", "policy", NULL}},
+    {"Watch and tune the cache", (const char *const[]){"top", "stat", "ls", "advise", "sim", "daemon", NULL}},
+};
+
 static struct command *commands;
 static const struct command *running;
 
@@ -54,21 +66,32 @@ char *command_sibling(const char *relative)
     return path;
 }
 
-static int print_help(void)
-{
-    puts("usage: iol COMMAND [ARGUMENTS]\n\nA shared-memory file cache for programs that you cannot change.\n");
-    for (const struct command *command = commands; command; command = command->next)
-        printf("  %-10s %s\n", command->name, command->summary);
-    puts("\n'iol help COMMAND' describes one command. IOL_DIR names the daemon's private directory.");
-    return EXIT_SUCCESS;
-}
-
 static const struct command *find_command(const char *name)
 {
     const struct command *command = commands;
     while (command && strcmp(command->name, name) != 0)
         command = command->next;
     return command;
+}
+
+static void print_task(const struct task *task)
+{
+    printf("\n%s:\n", task->heading);
+    for (const char *const *name = task->commands; *name; name++) {
+        const struct command *command = find_command(*name);
+        printf("  %-10s %s\n", command->name, command->summary);
+    }
+}
+
+static int print_help(void)
+{
+    puts("usage: iol COMMAND [ARGUMENTS]\n\n"
+         "A file cache for programs that you cannot change. It gains most on slow mounts.\n"
+         "Start with 'iol run --auto -- COMMAND', or with eval \"$(iol activate)\".");
+    for (size_t i = 0; i < sizeof tasks / sizeof *tasks; i++)
+        print_task(&tasks[i]);
+    puts("\n'iol help COMMAND' describes one command. IOL_DIR names the daemon's private directory.");
+    return EXIT_SUCCESS;
 }
 
 /* Whether one letter added, dropped or changed, or two swapped, makes the one word the other. */
