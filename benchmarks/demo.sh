@@ -8,8 +8,8 @@ SOURCE=$(cd "$(dirname "$0")/.." && pwd)
 BUILD=${IOL_BUILD:-$SOURCE/build}
 DATA=${IOL_DATA:-$BUILD/data}
 export PATH=$BUILD/bin:$BUILD/workloads:$PATH LC_ALL=C
-SLOW_PARTS=" python epoch grep "
-LOCAL_PARTS=" sqlite shell wc "
+SLOW_PARTS=" python epoch mapped grep untar "
+LOCAL_PARTS=" sqlite shell wc start "
 
 refuse() {
     echo "demo.sh: $*" >&2
@@ -106,6 +106,28 @@ show_epoch() {
     slow_job "a shuffled epoch over 2,000 files" epoch shuffled-epoch mount/epoch
 }
 
+show_mapped() {
+    slow_job "a mapped file of 128 MiB" mapped touch-mapped mount/mapped
+}
+
+# Timed until all is at the server. There is no second run to show.
+# shellcheck disable=SC2016 # for the other shell
+show_untar() {
+    local theirs ours script='mkdir "$0" && tar -xf headers.tar -C "$0" && echo done'
+    "$SOURCE/workloads/slow-data.sh" "$DATA/slow" headers
+    tar -cf headers.tar -C "$DATA/slow/headers" .
+    mkdir server
+    rig unmount mount
+    rig mount server mount
+    rm -f expected
+    theirs=$(milliseconds sh -c "$script" mount/theirs)
+    ours=$(milliseconds iol run --writeback mount/ours -- sh -c "$script" mount/ours)
+    diff -r server/theirs server/ours >&2 || refuse "the trees at the server differ"
+    printf '  %-36s %7d ms %10s' "tar x of headers, with --writeback" "$theirs" ''
+    show_gain "$theirs" "$ours"
+    echo
+}
+
 show_grep() {
     slow_job "grep -r over the kernel's headers" headers grep -rc define mount/headers
 }
@@ -131,6 +153,17 @@ show_wc() {
     local file
     file=$("$SOURCE/workloads/data.sh" text-512M)
     local_job "wc -l on 512 MiB" "$file" wc -l "$file"
+}
+
+# What it costs where there is nothing to gain.
+show_start() {
+    local theirs ours job=(sh -c 'seq 500 | xargs -n 1 /bin/true')
+    rm -f expected
+    theirs=$(milliseconds "${job[@]}")
+    ours=$(milliseconds iol run --auto -- "${job[@]}")
+    printf '  %-36s %7d ms' "500 processes that read nothing" "$theirs"
+    show_gain "$theirs" "$ours"
+    echo
 }
 
 clean_up() {

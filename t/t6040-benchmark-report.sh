@@ -88,14 +88,14 @@ check "another version is refused" refuses 'version 2' "$show" future.json
 mkdir -p tree/docs
 cp -r "$SOURCE"/{benchmarks,README.md} tree
 cp "$SOURCE/docs/performance.md" tree/docs
-jq '(.results[] | select(.title == "rate")) += {suite: "main", row: "wc"}' r.json >main.json
+jq '(.results[] | select(.title == "rate")) += {suite: "main", row: "sqlite_lookups"}' r.json >main.json
 tree/benchmarks/publish.sh main.json && tree/benchmarks/publish.sh main.json
 check "published figures replace the old ones" holds "$(grep -c '| rate .* 3\.00x' tree/README.md tree/docs/*)" = \
     $'tree/README.md:1\ntree/docs/performance.md:1'
-jq '.results += [range(300) as $n | .results[] | select(.title == "delay") | .title += " \($n)"]' main.json >misses.json
+jq '.results += [range(300) as $n | .results[] | select(.title == "rate") | .row = "other" | .ratio = 0.5 | .title += " \($n)"]' main.json >misses.json
 tree/benchmarks/publish.sh misses.json
-check "however much is missed, the page stays short" holds "$(wc -l <tree/docs/performance.md)" -lt 150
-check "and counts what it leaves out" grep -qE '^\| and [12][0-9][0-9] more' tree/docs/performance.md
+check "however much is lost, the page stays short" holds "$(wc -l <tree/docs/performance.md)" -lt 150
+check "and counts what it leaves out" grep -qE '^\| and 29[0-9] more' tree/docs/performance.md
 check "publishing leaves the prose" cmp <(sed '/^<!-- figures/,/^<!-- end/d' tree/README.md) \
     <(sed '/^<!-- figures/,/^<!-- end/d' "$SOURCE/README.md")
 jq '(.results[] | select(.title == "rate")) as $race
@@ -105,7 +105,7 @@ jq '(.results[] | select(.title == "rate")) as $race
 check "the first run's cost leaves out the rows that were chosen to win" grep -qE '\| 2 everyday .* 0\.60x \(0\.40x\)' \
     <("$show" --headline everyday.json)
 "$show" --manual everyday.json 100 >everyday.md
-check "in the manual too" grep -qE 'mean of 2 commands +\| 0\.60x' everyday.md
+check "in the manual too" grep -qE '\| 2 everyday .* 0\.60x \(0\.40x\)' everyday.md
 check "where a loss says how it was run" grep -q '^| Local disk, no warming: close ' everyday.md
 
 old=$SOURCE/t/samples/1.release.results.json

@@ -36,6 +36,7 @@ if ! reason=$("$SOURCE/workloads/slow-mount.sh" usable); then
     exit
 fi
 check "the demo times both runs on the slow mount" grep -qE '^  grep -r .* ms .* ms .* ms .*x .* ms .*x$' <("$demo" grep)
+check "and an archive that is written back" grep -qE '^  tar x.* ms .* ms .*x$' <("$demo" untar)
 "$SOURCE/benchmarks/run.sh" --rounds 1 --output r.json >progress 2>&1
 check "a job is timed in every case" says '[row("python") | select(.ratio).case]' \
     '["repeated","first","remounted","cached","local","max_age"]'
@@ -44,6 +45,7 @@ check "with the requests that reached the server" \
 check "different output fails a row" says 'row("differs").reason | test("output differs")' true
 check "so do no hits" says 'row("unserved").reason | test("store_opens did not rise")' true
 check "a failed row leaves no mount" holds "$(grep -c "^slow:$SCRATCH" /proc/self/mounts)" = 0
-check "the manual's table shows a miss as one" grep -qE '^\| a search .*target 1000000x: MISSED' \
+check "the report shows a miss as one" grep -qE '^\| a search, repeated .* 1000000x .*MISSED' <("$SOURCE/benchmarks/show.sh" r.json)
+check "the manual has the row without its target" grep -qE '^\| a search, repeated .*[0-9]x +\|$' \
     <("$SOURCE/benchmarks/show.sh" --manual r.json 100)
 done_testing

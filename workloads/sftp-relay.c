@@ -1,9 +1,9 @@
 /* Stands in for ssh under sshfs, and makes a local sftp-server look like a file server across a network: each chunk
  * takes its turn on a link of 120 MB/s and arrives 0.5 ms later, while others are under way. See slow-mount.sh.
  *
- * The arguments are meant for ssh and are ignored. RELAY_SERVER names the server. RELAY_COUNTS names a file that gets
- * a line of "NAME COUNT" for each counter. A message is counted before it is passed on, so the file is complete
- * whenever no request is under way.
+ * The arguments are meant for ssh and are ignored. RELAY_SERVER names the server. RELAY_ROUND_TRIP_MS sets another
+ * delay. RELAY_COUNTS names a file that gets a line of "NAME COUNT" for each counter. A message is counted before it is
+ * passed on, so the file is complete whenever no request is under way.
  */
 #include <err.h>
 #include <errno.h>
@@ -23,7 +23,7 @@
 #include <unistd.h>
 
 #define NS_PER_SECOND 1000000000LL
-#define DELAY_NS 500000
+#define HALF_MS_NS 500000
 #define BYTES_PER_SECOND 120000000
 #define CHUNK_BYTES 65536
 #define WINDOW_BYTES (4 << 20)
@@ -56,6 +56,8 @@ static const char *const counter_names[COUNTERS] = {
 
 #define LINE_BYTES 40
 static char (*counter_lines)[LINE_BYTES];
+
+static int64_t delay_ns = HALF_MS_NS;
 
 struct chunk {
     struct chunk *next;
@@ -166,7 +168,7 @@ static bool receive(struct link *link)
     int64_t now = now_ns();
     link->busy_until = (link->busy_until > now ? link->busy_until : now) + size * NS_PER_SECOND / BYTES_PER_SECOND;
     chunk->next = NULL;
-    chunk->due = link->busy_until + DELAY_NS;
+    chunk->due = link->busy_until + delay_ns;
     chunk->size = size;
     *(link->first ? &link->last->next : &link->first) = chunk;
     link->last = chunk;
@@ -232,6 +234,9 @@ int main(void)
     char *server_path = getenv("RELAY_SERVER"), *counts_path = getenv("RELAY_COUNTS");
     if (!server_path)
         errx(2, "RELAY_SERVER must name sftp-server");
+    const char *round_trip = getenv("RELAY_ROUND_TRIP_MS");
+    if (round_trip && (delay_ns = strtol(round_trip, NULL, 10) * HALF_MS_NS) <= 0)
+        errx(2, "RELAY_ROUND_TRIP_MS must be a number from 1 up");
     if (counts_path)
         open_counters(counts_path);
 
