@@ -27,7 +27,8 @@ static void replace_id(char **place, const char *id)
         return;
     char *entry = start + size <= sizeof usual_entry ? usual_entry : long_entry;
     memmove(entry + start, terms, size);
-    memcpy(stpcpy(entry, ENTRY_START), id, strlen(id));
+    char first = entry[start];
+    *stpcpy(stpcpy(entry, ENTRY_START), id) = first;
     *place = entry;
 }
 
