@@ -22,7 +22,10 @@
 #define MOST_PATHS 65536
 
 #define MOST_OFFERS 16
+
+/* A short pause will do once a profile has doubled, so that a job with many pauses does not write many packs. */
 #define STILL_MS 2000
+#define LONG_STILL_MS 30000
 
 /* The last pages that a job has read reach the store a moment after its end. */
 #define SETTLING_MS 300
@@ -110,10 +113,12 @@ static void offer_still_profiles(void)
     for (struct profile *profile = profiles_first(); profile; profile = LIST_NEXT(profile, link)) {
         if (profile->path_count <= profile->offered_count + profile->offered_count / 4)
             continue;
-        if (profile->grown_ms + STILL_MS <= loop_now_ms())
+        uint64_t due_ms =
+            profile->grown_ms + (profile->path_count >= 2 * profile->offered_count ? STILL_MS : LONG_STILL_MS);
+        if (due_ms <= loop_now_ms())
             offer_profile(profile);
         else
-            loop_after(&watching, profile->grown_ms + STILL_MS - loop_now_ms());
+            loop_after(&watching, due_ms - loop_now_ms());
     }
 }
 
