@@ -30,17 +30,18 @@ enum iol_op {
     IOL_OP_HOLD,  /* keeps a daemon from leaving as idle while the connection lasts */
 
     /* On the control socket, for stable trees. Each has `stable`; a question's text is a path, a 0, and the trees. */
-    IOL_OP_NAMES = 16, /* reply: the table of names, and the daemon's inotify descriptor if there is no doorbell */
-    IOL_OP_STABLE_JOB, /* text: IOL_JOB, a 0, and the trees. Starts to prefetch what `stable.profiles` used before */
-    IOL_OP_RESOLVE,    /* a question. Reply, once the table can answer it: `resolved`; text: iol_copy_paths */
-    IOL_OP_LET_GO,     /* a question. Reply: once the daemon does not have that file open, nor will soon */
-    IOL_OP_REFRESH,    /* a question. Reply: once all that is known under the path has been checked again */
-    IOL_OP_STORED,     /* text: a path. Reply: a memfd of JSON, with the copies under it */
-    IOL_OP_UNSTORE,    /* text: a path. Removes the copies under it, and has its names checked again */
-    IOL_OP_PACK,       /* a file to write; text: the trees, and a 0 before each path. Reply: `packed` */
-    IOL_OP_UNPACK,     /* a file or a pipe to read. Reply: `packed` */
-    IOL_OP_WARM_TREE,  /* a question. Reply: `range.count` files under the path are not stored; text: the first */
-    IOL_OP_LOADED,     /* see protocol/loaded.h */
+    IOL_OP_NAMES = 16,   /* reply: the table of names, and the daemon's inotify descriptor if there is no doorbell */
+    IOL_OP_STABLE_JOB,   /* text: IOL_JOB, a 0, and the trees. Starts to prefetch what `stable.profiles` used before */
+    IOL_OP_RESOLVE,      /* a question. Reply, once the table can answer it: `resolved`; text: iol_copy_paths */
+    IOL_OP_LET_GO,       /* a question. Reply: once the daemon does not have that file open, nor will soon */
+    IOL_OP_REFRESH,      /* a question. Reply: once all that is known under the path has been checked again */
+    IOL_OP_STORED,       /* text: a path. Reply: a memfd of JSON, with the copies under it */
+    IOL_OP_UNSTORE,      /* text: a path. Removes the copies under it, and has its names checked again */
+    IOL_OP_PACK,         /* a file to write; text: the trees, and a 0 before each path. Reply: `packed` */
+    IOL_OP_UNPACK,       /* a file or a pipe to read. Reply: `packed` */
+    IOL_OP_WARM_TREE,    /* a question. Reply: `range.count` files under the path are not stored; text: the first */
+    IOL_OP_LOADED,       /* see protocol/loaded.h */
+    IOL_OP_WRITTEN_BACK, /* a staged file, and text: a struct iol_wb_written */
 
     /* On the datagram socket. */
     IOL_OP_FETCH = 32,         /* `fetch`, with the file if the daemon may lack it */

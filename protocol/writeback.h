@@ -109,6 +109,12 @@ struct iol_wb_reply {
     char text[IOL_WRITEBACK_PATH];
 };
 
+/* The text of IOL_OP_WRITTEN_BACK, from the pusher to the daemon: a file as its server has it. */
+struct iol_wb_written {
+    struct iol_metadata attributes;
+    char path[IOL_WRITEBACK_PATH];
+};
+
 /* One message, with a descriptor unless that is negative. They block, and return 0 or a negative errno value. */
 int iol_wb_send(int socket, const void *message, size_t length, int fd);
 int iol_wb_receive(int socket, void *message, size_t length, int *fd);

@@ -15,6 +15,7 @@
 #include "libiol/meter/names.h"
 #include "libiol/path/dispatch.h"
 #include "libiol/path/listing.h"
+#include "libiol/writeback/call.h"
 #include "protocol/sys.h"
 
 #undef readdir64
@@ -52,6 +53,7 @@ struct stream {
     uint64_t zeros[7]; /* libc, if it is ever handed this, finds an empty buffer and a bad descriptor */
     atomic_flag busy;
     DIR *real;
+    DIR *spare; /* in a write-back tree: libc's, which has `fd`, for when the pusher has no listing */
     int fd;
     bool loaded;
     size_t position;
@@ -83,6 +85,19 @@ static DIR *new_stream(int fd, const struct iol_original *original)
     return (DIR *)stream;
 }
 
+/* The job may yet make a file there before it reads. */
+static DIR *keep_as_spare(DIR *real, const struct iol_call *call)
+{
+    if (!real || !call->is_written_back)
+        return real;
+    struct stream *stream = malloc(sizeof *stream);
+    if (stream)
+        *stream = (struct stream){.mark = MARK, .fd = dirfd(real), .spare = real};
+    else
+        closedir(real);
+    return (DIR *)stream;
+}
+
 ENTRY(DIR *, opendir, const char *path)
 {
     struct iol_original original;
@@ -90,7 +105,7 @@ ENTRY(DIR *, opendir, const char *path)
     DIR *real = NULL;
     for (iol_call_begin(&call); !call.done;)
         iol_call_end(&call, (real = REAL(opendir)(path)) ? 0 : -1);
-    return real || call.result ? real : new_stream(-1, &original);
+    return real || call.result ? keep_as_spare(real, &call) : new_stream(-1, &original);
 }
 
 ENTRY(DIR *, fdopendir, int fd)
@@ -101,7 +116,7 @@ ENTRY(DIR *, fdopendir, int fd)
     for (iol_call_begin(&call); !call.done;)
         iol_call_end(&call, (real = REAL(fdopendir)(fd)) ? 0 : -1);
     if (real || call.result)
-        return real;
+        return keep_as_spare(real, &call);
     IOL_SYS(fcntl, fd, F_SETFD, FD_CLOEXEC);
     return new_stream(fd, &original);
 }
@@ -146,8 +161,15 @@ static int load(struct stream *stream)
 {
     if (stream->loaded || stream->real)
         return 0;
-    stream->loaded = is_at_start(stream) && iol_listing_load(&stream->original, &stream->listing);
-    if (stream->loaded)
+    long result =
+        iol_writeback_on() ? iol_writeback_list(stream->fd, stream->original.path, &stream->listing) : IOL_PASS;
+    if (result != IOL_PASS) {
+        stream->loaded = !result;
+        return result == -ENOENT ? 0 : (int)-result;
+    }
+    stream->real = stream->spare;
+    stream->loaded = !stream->real && is_at_start(stream) && iol_listing_load(&stream->original, &stream->listing);
+    if (stream->loaded || stream->real)
         return 0;
     int fd = descriptor_of(stream), saved_errno = errno;
     if (fd < 0)
@@ -185,7 +207,7 @@ static void meter_loading(const struct stream *stream)
 ENTRY(int, closedir, DIR *directory)
 {
     struct stream *stream = own(directory);
-    DIR *real = stream ? stream->real : directory;
+    DIR *real = !stream ? directory : stream->real ? stream->real : stream->spare;
     int fd = stream ? stream->fd : directory ? REAL(dirfd)(directory) : -1;
     struct iol_name_stats *name = iol_metering() ? name_of(real) : NULL;
     if (fd >= 0)
@@ -245,11 +267,14 @@ READING(readdir64, readdir64_r)
 ENTRY(void, rewinddir, DIR *directory)
 {
     struct stream *stream = own(directory);
-    if (!stream || stream->real) {
+    if (!stream || stream->real)
         REAL(rewinddir)(stream ? stream->real : directory);
+    if (!stream || (stream->real && !iol_writeback_on()))
         return;
-    }
     lock(stream);
+    if (stream->real)
+        stream->spare = stream->real;
+    stream->real = NULL;
     free(stream->listing.records);
     stream->listing = (struct iol_dirents){0};
     stream->loaded = false;

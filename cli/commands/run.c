@@ -154,7 +154,7 @@ static int run(int argc, char **argv)
     long errors_before = request.writes_behind ? late_writes_begin(connection) : -1;
     int status = child_supervise(command);
     late_writes_end(connection, errors_before);
-    bool whole = writeback_end(&request.writeback);
+    bool whole = writeback_end(&request.writeback, report);
     whole &= !request.job.trace || job_trace_end(&terms, request.job.trace);
     whole &= !report || !report_end(report, child_exit_code(status), obstacle);
     if (!whole && status == 0)

@@ -6,6 +6,7 @@
 #include "cli/command.h"
 #include "cli/host/problems.h"
 #include "cli/run/tree_list.h"
+#include "cli/writeback/leftovers.h"
 #include "common/escape.h"
 #include "common/fail.h"
 #include "common/size.h"
@@ -91,6 +92,10 @@ static json_t *describe(void)
                           "activated", is_on && getenv(IOL_ACTIVE_VARIABLE), "auto", iol_trees_are_auto(list), "trees",
                           "excluded", "daemon", describe_daemon(problems.daemon), "problems", problems.list));
     describe_trees(status, list, !problems.are_total);
+    struct tally left = leftovers_total();
+    json_object_set_new(status, "writeback",
+                        json_pack("{sI sI sI}", "changes", (json_int_t)left.names, "bytes", (json_int_t)left.bytes,
+                                  "failures", (json_int_t)left.failures));
     problems_free(&problems);
     return status;
 }
@@ -140,6 +145,17 @@ static void print_daemon(const json_t *status)
                size_format(answer_number(daemon, "store_limit_bytes")).text);
 }
 
+static void print_writeback(const json_t *status)
+{
+    const json_t *left = json_object_get(status, "writeback");
+    struct tally tally = {answer_number(left, "changes"), answer_number(left, "bytes"),
+                          answer_number(left, "failures")};
+    char *phrase = leftovers_phrase(tally);
+    if (tally.names)
+        printf(LABEL "%s; see 'iol sync --list'\n", "write-back", phrase);
+    free(phrase);
+}
+
 static void print_problems(const json_t *status)
 {
     size_t i;
@@ -171,6 +187,7 @@ static int show_status(int argc, char **argv)
         print_state(status);
         print_trees(status);
         print_daemon(status);
+        print_writeback(status);
         print_problems(status);
     }
     json_decref(status);

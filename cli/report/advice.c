@@ -13,7 +13,8 @@
 /* How much a job needs is not known of files that it maps. */
 #define STORE_GROWTH 8
 
-static remedy_finder *const finders[] = {remedy_stable_trees, remedy_warming, remedy_larger_cache, remedy_write_behind};
+static remedy_finder *const finders[] = {remedy_stable_trees, remedy_warming, remedy_larger_cache, remedy_write_behind,
+                                         remedy_writeback};
 
 static void remedy_free(struct remedy *remedy)
 {

@@ -21,7 +21,7 @@ struct remedy {
 };
 
 typedef struct remedy remedy_finder(const struct job_report *job);
-remedy_finder remedy_stable_trees, remedy_warming, remedy_larger_cache, remedy_write_behind;
+remedy_finder remedy_stable_trees, remedy_warming, remedy_larger_cache, remedy_write_behind, remedy_writeback;
 
 /* Whether a path lies in one of the job's stable trees, and whether on a remote mount. */
 bool job_has_stable(const struct job_report *job, const char *path);

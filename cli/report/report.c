@@ -25,6 +25,7 @@ struct report {
     double start;
     uint64_t earlier_cpu_ns;
     json_t *before; /* the daemon's status */
+    char *remark;
 };
 
 /* The path is made absolute because the job may change its directory. */
@@ -175,10 +176,19 @@ struct job_report report_collect(struct report *report, int exit_status)
     return job;
 }
 
+void report_remark(struct report *report, char *text)
+{
+    report->remark = text;
+}
+
 int report_end(struct report *report, int exit_status, const char *obstacle)
 {
     const char *destination = report->destination, *program = report->command[0];
+    char *remark = report->remark;
     struct job_report job = report_collect(report, exit_status);
+    if (remark)
+        job_note(&job, "%s", remark);
+    free(remark);
     if (obstacle)
         job_note(&job, "%s was not accelerated: %s.", program, obstacle);
     /* A job cannot always be run again, so a report that cannot be saved is at least shown. */

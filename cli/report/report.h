@@ -15,6 +15,9 @@ struct report *report_begin(const char *destination, char **options, char **comm
  */
 int report_end(struct report *report, int exit_status, const char *obstacle);
 
+/* Adds a note, and takes the text over. */
+void report_remark(struct report *report, char *text);
+
 /* Ends a report as report_end does, but hands it over and shows nothing. */
 struct job_report report_collect(struct report *report, int exit_status);
 

@@ -8,6 +8,7 @@
 #include <unistd.h>
 
 #include "cli/format.h"
+#include "cli/host/machine.h"
 #include "cli/run/tree_list.h"
 #include "cli/writeback/finish.h"
 #include "cli/writeback/leftovers.h"
@@ -143,7 +144,21 @@ void writeback_begin(struct writeback *writeback, const char *command, const cha
     writeback->has_begun = true;
 }
 
-bool writeback_end(struct writeback *writeback)
+bool writeback_end(struct writeback *writeback, struct report *report)
 {
-    return !writeback->has_begun || finish_area(&writeback->area, &(struct finishing){.path = "/", .ends_job = true});
+    if (!writeback->has_begun)
+        return true;
+    double began = machine_seconds();
+    struct tally left = {0};
+    if (report && !area_read(&writeback->area))
+        left = leftovers_visit(&writeback->area, "/", NULL, NULL);
+    bool is_whole = finish_area(&writeback->area, &(struct finishing){.path = "/", .ends_job = true});
+    if (left.names) {
+        char *phrase = leftovers_phrase(left);
+        report_remark(report, format_text("Write-back: the command ended with %s. The wait for them took %s%s.", phrase,
+                                          format_duration(machine_seconds() - began).text,
+                                          is_whole ? "" : ", and some failed"));
+        free(phrase);
+    }
+    return is_whole;
 }

@@ -2,6 +2,7 @@
 #ifndef CLI_RUN_WRITEBACK_H
 #define CLI_RUN_WRITEBACK_H
 
+#include "cli/report/report.h"
 #include "cli/run/stable.h"
 #include "cli/writeback/area.h"
 
@@ -18,8 +19,8 @@ void writeback_take_option(struct writeback *writeback, struct stable_options *s
 /* Puts it in the environment. With an `obstacle`, the command will not have the shim, and writes through. */
 void writeback_begin(struct writeback *writeback, const char *command, const char *obstacle);
 
-/* False, after saying why, unless all is at the server. */
-bool writeback_end(struct writeback *writeback);
+/* False, after saying why, unless all is at the server. `report` may be NULL. */
+bool writeback_end(struct writeback *writeback, struct report *report);
 
 /* As realpath, but what does not exist is taken as text. Free it. */
 char *writeback_canonical(const char *typed);

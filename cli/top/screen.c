@@ -9,6 +9,7 @@
 
 #include "cli/client/answer.h"
 #include "cli/top/top.h"
+#include "cli/writeback/leftovers.h"
 #include "common/escape.h"
 #include "common/fail.h"
 #include "common/size.h"
@@ -103,6 +104,15 @@ static struct formatted rate(const struct sample *sample, const json_t *now, con
     return answer_amount(key, (uint64_t)((double)rise(now, earlier, key) / sample->span));
 }
 
+static void draw_writeback(void)
+{
+    struct tally left = leftovers_total();
+    char *phrase = leftovers_phrase(left);
+    if (left.names)
+        add_row(A_NORMAL, "Write-back: %s", phrase);
+    free(phrase);
+}
+
 static void draw_heading(const json_t *status)
 {
     uint64_t up = answer_number(status, "uptime_seconds"), clients = answer_number(status, "clients");
@@ -124,6 +134,7 @@ static void draw_heading(const json_t *status)
                 size_format(answer_number(status, "store_limit_bytes")).text,
                 format_count(answer_number(status, "store_files")).text,
                 format_count(answer_number(status, "names")).text);
+    draw_writeback();
 }
 
 static struct formatted hit_share(const json_t *now, const json_t *earlier)

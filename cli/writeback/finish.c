@@ -10,6 +10,7 @@
 
 #include "cli/client/progress.h"
 #include "cli/format.h"
+#include "cli/writeback/ledger.h"
 #include "cli/writeback/leftovers.h"
 #include "common/fail.h"
 #include "common/size.h"
@@ -107,6 +108,8 @@ static int converse(const struct area *area, const struct finishing *finishing, 
     if (!error)
         error = await_pushes(area, reply);
     /* Files that are still open keep it. */
+    if (error == -EPIPE && !area_has_pusher(area))
+        error = -ENOENT;
     if (error == -ENOENT || (!error && !reply->files))
         area_await_exit(area);
     return error == -ENOENT ? 0 : error;
@@ -121,7 +124,7 @@ bool finish_area(struct area *area, const struct finishing *finishing)
     catch_signals(&before);
     for (int lost = 0; error && lost < MOST_LOST_PUSHERS; lost++) {
         bool is_served = area_has_pusher(area);
-        if (!is_served && ((problem = area_read(area)) || access(area->path, F_OK)))
+        if (!is_served && ((problem = area_read(area)) || !*ledger_trees()))
             break;
         bool resumed = !is_served && area_resume(area);
         if ((error = converse(area, finishing, resumed || finishing->ends_job, &reply)))

@@ -8,6 +8,7 @@
 #include "cli/writeback/recovery.h"
 #include "cli/writeback/staging.h"
 #include "common/fail.h"
+#include "common/size.h"
 
 #define MOST_NAMED 20
 
@@ -69,6 +70,29 @@ struct tally leftovers_visit(const struct area *area, const char *path,
     struct search search = {area, visit, context, {0}};
     names_visit(names_at(path), look_at, &search);
     return search.tally;
+}
+
+static void add_area(struct area *area, void *context)
+{
+    struct tally *total = context,
+                 tally = area_read(area) ? (struct tally){1, 0, 1} : leftovers_visit(area, "/", NULL, NULL);
+    total->names += tally.names;
+    total->bytes += tally.bytes;
+    total->failures += tally.failures;
+}
+
+struct tally leftovers_total(void)
+{
+    struct tally total = {0};
+    area_visit_all(add_area, &total);
+    return total;
+}
+
+char *leftovers_phrase(struct tally tally)
+{
+    return format_text("%s %s (%s) not yet at the server%s", format_count(tally.names).text,
+                       format_plural(tally.names, "change", "changes"), size_format(tally.bytes).text,
+                       tally.failures ? ", with failures" : "");
 }
 
 struct complaint {

@@ -21,6 +21,12 @@ struct tally {
 struct tally leftovers_visit(const struct area *area, const char *path,
                              void (*visit)(const struct leftover *leftover, void *context), void *context);
 
+/* Over all areas. This reads each itself. */
+struct tally leftovers_total(void);
+
+/* Such as "3 changes (1.2 MiB) not yet at the server". Free it. */
+char *leftovers_phrase(struct tally tally);
+
 /* Names them on stderr, with their causes and what to do. False if there were any. */
 bool leftovers_complain(const struct area *area, const char *path, bool only_failures);
 

@@ -5,12 +5,14 @@
 #include <signal.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/file.h>
 #include <sys/resource.h>
 #include <sys/socket.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
 #include "cli/writeback/area.h"
+#include "cli/writeback/keep.h"
 #include "cli/writeback/ledger.h"
 #include "cli/writeback/lock.h"
 #include "cli/writeback/mode.h"
@@ -33,7 +35,7 @@ static const char *area;
 static pthread_cond_t work_is_due = PTHREAD_COND_INITIALIZER;
 static int workers, idle_workers;
 static _Atomic int idle_servers, requests;
-static bool is_waking;
+static bool is_waking, is_leaving;
 
 static void *work(void *unused);
 
@@ -51,14 +53,20 @@ static void wake_worker(void)
 /* The socket goes first: a process that finds none knows that the mount has all that it ever will. */
 static void leave_if_done(void)
 {
-    if (!serve_is_finishing() || queue_length() || requests || idle_workers < workers)
+    if (is_leaving || !serve_is_finishing() || queue_length() || requests || idle_workers < workers)
         return;
     unlinkat(PUSHER_AREA_FD, IOL_WRITEBACK_SOCKET, 0);
-    staging_retire_all(true);
-    if (queue_failures())
+    is_leaving = true;
+    if (queue_failures()) {
+        staging_retire_all(true);
         ledger_rewrite();
-    else
-        area_remove(area);
+        _exit(EXIT_SUCCESS);
+    }
+    /* Nobody need wait for the rest. */
+    unlinkat(PUSHER_AREA_FD, LEDGER_FILE, 0);
+    flock(PUSHER_AREA_FD, LOCK_UN);
+    keep_pushed_files();
+    area_remove(area);
     _exit(EXIT_SUCCESS);
 }
 
@@ -96,6 +104,11 @@ static void answer(int connection)
     if (request.pid < 0 || iol_wb_receive(connection, &request.asked, sizeof request.asked, &request.given_fd))
         return;
     lock_take();
+    if (is_leaving) {
+        lock_release();
+        iol_close(request.given_fd);
+        return;
+    }
     requests++;
     serve(&request);
     ledger_commit();

@@ -4,6 +4,7 @@
 
 #include "cli/writeback/ledger.h"
 #include "cli/writeback/lock.h"
+#include "protocol/fault.h"
 #include "protocol/stable.h"
 
 /* A name waits so that a temporary file can be renamed or removed first; less long while there is a backlog. */
@@ -138,7 +139,7 @@ static bool is_due(const struct name *name, int64_t now)
     if (name->attempts || !queue_is_urgent(name))
         if (now < name->not_before_ns)
             return false;
-    int64_t hold = is_pressed ? 0 : length > BACKLOG ? SHORT_HOLD_NS : HOLD_NS;
+    int64_t hold = is_pressed || iol_fault("eager-push") ? 0 : length > BACKLOG ? SHORT_HOLD_NS : HOLD_NS;
     return queue_is_urgent(name) || now - name->queued_ns >= hold;
 }
 

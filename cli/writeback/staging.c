@@ -26,7 +26,6 @@ static int files_fd = -1;
 static uint64_t limit_bytes, used_bytes;
 static size_t live_count, growing_count;
 static TAILQ_HEAD(, staged) by_age = TAILQ_HEAD_INITIALIZER(by_age), growing = TAILQ_HEAD_INITIALIZER(growing);
-static void (*keep_retired)(const struct staged *file);
 
 bool staging_start(int area_fd, uint64_t limit)
 {
@@ -52,11 +51,6 @@ struct staged_name staging_name(const struct staged *file)
 size_t staging_count(void)
 {
     return live_count;
-}
-
-void staging_on_retiring(void (*keep)(const struct staged *file))
-{
-    keep_retired = keep;
 }
 
 static bool gets_lease(int fd, int kind)
@@ -254,8 +248,6 @@ bool staging_retire(struct staged *file, bool forced)
 {
     if (!is_all_pushed(file) || (!forced && staging_is_open(file)))
         return false;
-    if (keep_retired && !forced)
-        keep_retired(file);
     staging_abandon(file);
     return true;
 }

@@ -54,9 +54,6 @@ void staging_retire_all(bool forced);
 /* The same whether or not it is all there. */
 void staging_abandon(struct staged *file);
 
-/* Called with each file that is about to be retired. */
-void staging_on_retiring(void (*keep)(const struct staged *file));
-
 size_t staging_count(void);
 
 enum room {

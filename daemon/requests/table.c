@@ -27,6 +27,7 @@
 #include "daemon/stable/stable.h"
 #include "daemon/stable/touches.h"
 #include "daemon/stable/warm_tree.h"
+#include "daemon/stable/written.h"
 
 /* The caller learns that the daemon has gone when its connection ends. */
 static void stop(const struct call *call)
@@ -63,6 +64,7 @@ const struct handler request_table[IOL_OPS] = {
     [IOL_OP_UNPACK] = {.control = unpack_serve},
     [IOL_OP_WARM_TREE] = {.control = warm_tree_serve},
     [IOL_OP_LOADED] = {.control = loading_serve},
+    [IOL_OP_WRITTEN_BACK] = {.control = written_serve},
     [IOL_OP_RULES] = {.control = rulebook_serve},
     [IOL_OP_PIN] = {.control = pinning_serve},
     [IOL_OP_PLAN] = {.control = plans_serve},

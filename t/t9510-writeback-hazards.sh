@@ -1,0 +1,123 @@
+#!/bin/bash
+# The ways in which write-back caches have lost data, and what installers do to the files that they have just made.
+# shellcheck disable=SC2016 # the dollars in single quotes are the job's
+. "$(dirname "$0")/lib-writeback.sh"
+
+if [ -n "${IOL_TEST_MOUNT-}" ]; then use_mount; else use_slow_mount; fi || skip_all "no slow mount here"
+export SERVER=$EXPORT/tree
+start_daemon
+mkdir source bin && make_text source/large 5M && for i in {1..12}; do make_text "source/f$i" 30K; done
+
+alike() {
+    check "$1" deferred_alike "$2"
+}
+
+# at_server NAME SCRIPT: the script succeeds, and can look at the server's side in SERVER.
+at_server() {
+    empty_tree
+    check "$1" raises writeback_deferred 1 wb "set -e; $2"
+}
+
+alike "a rename over an empty file, at every delay" 'for delay in 0 0.01 0.39 0.41; do
+    echo "new $delay" >t; : >"f$delay"; sleep $delay; mv t "f$delay"; cat "f$delay"; done'
+alike "an open file is listed, and can be renamed" 'exec 3>a; echo 1 >&3; ls; mv a b; echo 2 >&3; ls; sync b; mv b c; echo 3 >&3; cat c'
+alike "what is renamed and then removed stays removed" 'mkdir d; for i in 1 2 3; do echo $i >d/$i; done; mv d e; ls e; rm -r e; ls'
+alike "modes and times, of directories too" 'mkdir d; echo a >d/f; chmod 640 d/f; touch -d 2001-01-01 d/f d; chmod 750 d; stat -c "%a %Y" d d/f'
+alike "a program and a library that were just built" 'echo "int f(void) { return 7; }" | cc -shared -x c -o libf.so - &&
+    echo "int f(void); int main(void) { return f(); }" | cc -x c -o p - -L. -lf -Wl,-rpath,"$PWD"; ./p; echo $?; rm p libf.so'
+alike "a link from outside the tree leads to staged files" 'ln -sfn "$PWD" "$HOME/way"; echo a >"$HOME/way/f"; cat f /proc/self/cwd/f; mv f "$HOME/out"; cat "$HOME/out"'
+alike "cp, tar and their copies between descriptors" 'cp -r "$HOME/source" s; tar cf - s | { mkdir u && tar xf - -C u; }; diff -r s u/s && echo same'
+alike "a lock on a new file" 'exec 9>mutex; echo a >&9; flock 9; flock -n mutex true; echo $?; exec 9>&-; flock -n mutex cat mutex'
+alike "git" 'export GIT_AUTHOR_DATE="2001-01-01 0:0 Z" GIT_COMMITTER_DATE="2001-01-01 0:0 Z"; git init -q --template= -b main r && cd r && echo a >f && git add f &&
+    git -c user.name=a -c user.email=a@b commit -qm m && echo b >f && git status -s && git checkout -q f && git fsck && git log --oneline && rm -rf .git'
+if command -v python3 >/dev/null; then
+    alike "Python, with a shared mapping and a rename" 'python3 -Bc "
+import glob, importlib, mmap, os, shutil, tempfile
+fd, name = tempfile.mkstemp(dir=os.getcwd()); os.ftruncate(fd, 9000); m = mmap.mmap(fd, 9000); os.close(fd)
+m[:2] = b\"ab\"; os.replace(name, \"out\"); m[8000:8002] = b\"cd\"; m.close()
+os.makedirs(\"p/q\"); shutil.copy(\"out\", \"p/q\"); shutil.copytree(\"p\", \"r\"); shutil.rmtree(\"p\")
+open(\"new.py\", \"w\").write(\"print(42)\"); importlib.invalidate_caches(); import new; print(sorted(glob.glob(\"**\", recursive=True)))"'
+fi
+
+at_server "a temporary file never reaches the server" 'perl -e "open F, q(>t); close F; -e q($SERVER/t) and die; unlink q(t) or die"; sync; [ -z "$(ls -A "$SERVER")" ]'
+at_server "fsync returns when the file is at the server" 'echo a >f; sync f; grep -q a "$SERVER/f"'
+at_server "others see a file soon, even one that stays open" 'exec 3>log; echo a >&3; for i in $(seq 100); do grep -qs a "$SERVER/log" && exit; sleep 0.1; done; false'
+at_server "a lock file, and an append, are written through" ': >f; echo a >x.lock; echo b >>new; [ -s "$SERVER/x.lock" ] && [ -s "$SERVER/new" ]'
+at_server "a program without the shim finds the truth, and its changes are seen" 'echo a >f; echo b >g; rm g
+    env -i /bin/sh -c "grep -q a f && [ ! -e g ] && echo c >>f && echo d >h"; [ "$(cat f h | xargs)" = "a c d" ]'
+for launcher in sbatch srun ssh mpirun; do
+    printf '#!/bin/sh\ngrep -q work "$SERVER/$1"\n' >"bin/$launcher" && chmod +x "bin/$launcher"
+    at_server "$launcher is told of a script that is there" "echo work >job.sh; $PWD/bin/$launcher job.sh"
+done
+at_server "a large file is pushed while it is still open" 'exec 3>checkpoint; cat "$HOME/source/large" >&3
+    for i in $(seq 100); do [ -z "$(find "$SERVER" -size +4M)" ] || exit 0; sleep 0.1; done; false'
+
+stays_within_bound() {
+    empty_tree && IOL_WRITEBACK_SIZE=100K wb 'for f in "$HOME"/source/f*; do cp "$f" .; du -sk "${IOL_WRITEBACK%%:*}/files"; done
+        dd if="$HOME/source/large" of=large bs=64K status=none; du -sk "${IOL_WRITEBACK%%:*}/files"' >sizes &&
+        diff -r source "$SERVER" && holds "$(sort -n sizes | tail -n 1 | cut -f 1)" -lt 200
+}
+check "a small staging area slows the writer, and loses nothing" raises writeback_deferred 12 stays_within_bound
+
+need_not_exist() {
+    iol run --writeback "$MOUNT/new/deep" -- sh -c "mkdir -p '$MOUNT/new/deep' && echo a >'$MOUNT/new/deep/f'" && grep -q a "$EXPORT/new/deep/f"
+}
+check "the directory need not exist" raises writeback_deferred 1 need_not_exist
+
+stays_in_store() {
+    empty_tree && touch -d 2001-01-01 source/* && wb 'cp -p "$HOME"/source/f* .' &&
+        eventually eval '! pushers' &&
+        leaves store_fetches raises store_opens 12 job cat "$MOUNT"/tree/f* | cmp - <(cat source/f*)
+}
+check "what was written stays in the store" stays_in_store
+
+# fails_with PATTERN COMMAND...
+fails_with() {
+    ! "${@:2}" 2>complaint && cat complaint && grep -qE -- "$1" complaint
+}
+
+empty_tree
+check "another machine's file is not overwritten, and the job fails" fails_with "cannot write '.*/f': something else" \
+    wb 'perl -e "open F, q(>f); print F q(ours); open G, q(>$SERVER/f); print G q(theirs); close G"'
+check "its bytes stay" holds "$(cat "$SERVER/f")" = theirs
+check "iol sync lists ours" holds "$(cat "$(iol sync --json | jq -r '.[0].staged')")" = ours
+check "so does iol status" grep -q "1 change" <(iol status)
+check "iol sync fails too" fails_with "something else" iol sync
+check "and so does the next job" fails_with "earlier job" wb true
+check "until ours is to overwrite it" iol sync --overwrite "$MOUNT/tree/f"
+check "which it does" holds "$(cat "$SERVER/f")" = ours
+check "leaving nothing" nothing_is_left
+
+empty_tree
+check "a server that keeps failing is not tried for ever" fails_with "cannot write '.*/f': Input/output error" \
+    env IOL_FAULTS=push iol run --writeback "$MOUNT/tree" -- sh -c "echo a >'$MOUNT/tree/f'; echo b >'$MOUNT/tree/g'"
+check "one file can be discarded" iol sync --discard "$MOUNT/tree/g"
+check "and the other is written once the server works" iol sync
+check "so the server has just that" holds "$(ls -A "$SERVER")" = f
+check "fsync reports the failure" fails_with "sync: .*Input/output error" \
+    env IOL_FAULTS=push iol run --writeback "$MOUNT/tree" -- sh -c "echo a >'$MOUNT/tree/h'; sync '$MOUNT/tree/h'"
+empty_tree
+
+check "--discard needs a path" refuses "needs a path" iol sync --discard
+check "--writeback needs a directory" refuses "Not a directory" iol run --writeback source/large -- true
+check "a bad limit is refused" refuses "not a size" env IOL_WRITEBACK_SIZE=much iol run --writeback "$MOUNT/tree" -- true
+check "nothing is deferred unless asked for" leaves writeback_deferred iol run --auto -- sh -c "echo a >'$MOUNT/tree/f'"
+
+stop_daemon
+MOUNT=$(realpath "$SCRATCH")/modeless EXPORT=$SCRATCH/modeless-export
+mkdir -p "$MOUNT" "$EXPORT/tree"
+if bindfs --no-allow-other --chmod-ignore "$EXPORT" "$MOUNT" </dev/null &>/dev/null && mounted+=("$MOUNT"); then
+    start_daemon
+    check "a server without modes is written through, and the user told" \
+        grep -q "does not keep modes" <(leaves writeback_deferred wb 'echo a >f; chmod 600 f' 2>&1)
+else
+    skip "a server without modes" "bindfs is unusable here"
+fi
+
+mkdir -p "$IOL_STORE/writeback-$(id -u)/sample/files"
+cp "$SOURCE/t/samples/1.journal" "$IOL_STORE/writeback-$(id -u)/sample/journal"
+check "a journal of version 1" holds "$(iol sync --json | jq -r '.[] | .change + " " + (.path | sub(".*/"; ""))' | sort | xargs)" = \
+    "attributes d remove old write f write l"
+printf 'IOLWBJ\2\0' >"$IOL_STORE/writeback-$(id -u)/sample/journal"
+check "one of a later version is kept" refuses "another version" iol sync
+done_testing
