@@ -55,6 +55,7 @@ fill_stage() {
     done
     put 644 share/doc/iol README.md COPYING
     put 644 share/doc/iol/docs docs/*.md
+    put 644 share/doc/iol/docs/internals docs/internals/*.md
     put 644 share/doc/iol/examples examples/*.*
     for file in packaging/*.pc.in; do
         fill_in "$file" "lib/pkgconfig/$(basename "$file" .in)"

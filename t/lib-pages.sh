@@ -12,6 +12,11 @@ render() {
         ! grep -E '<(script|link|iframe)|<[^>]* (src|href)="(https?:|/)' "$1.dom"
 }
 
+# From the top of the source.
+manual_pages() (
+    cd "$SOURCE" && echo README.md && find docs -name '*.md' | sort
+)
+
 # extract_blocks DOCUMENT DIRECTORY: each sh block that does not say "Not run" becomes a script in DIRECTORY. The blocks of
 # one section share a script, which is named after the section.
 extract_blocks() {

@@ -41,7 +41,7 @@ check "the manual has every call, and formats without a warning" manual_is_whole
 
 documented_program_works() {
     # shellcheck disable=SC2016 # backquotes of Markdown
-    sed -n '/^```c$/,/^```$/{/^```$/q;/^```/!p}' "$SOURCE/docs/api.md" >first.c &&
+    sed -n '/^## The zero-copy API$/,${/^```c$/,/^```$/{/^```$/q;/^```/!p}}' "$SOURCE/docs/api.md" >first.c &&
         cc -Wall -Werror first.c -I"$BUILD/include" "$BUILD/lib/libiol.a" -o first && ./first text >out &&
         { echo "-- text --"; cat text; } | cmp - out
 }

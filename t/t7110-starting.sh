@@ -52,7 +52,7 @@ if readelf -l "$(command -v qemu-riscv64)" | grep -q INTERP; then
     check "a script for it, started by a static program" \
         prints "$banner" iol run -- env QEMU_LD_PREFIX=$foreign "$helpers/launch-musl-stock" execve / bin/emulated
 else
-    skip "QEMU from a parent that has no shim" "this QEMU is static, so nothing can step in; see docs/limits.md"
+    skip "QEMU from a parent that has no shim" "this QEMU is static, so nothing can step in"
 fi
 foreign=/usr/aarch64-linux-gnu
 check "an AArch64 loader takes the empty library" prints "$(qemu-aarch64 -L $foreign $foreign/lib/libc.so.6)" \

@@ -36,7 +36,7 @@ static const char usage[] =
     "  --report FILE      also save a job report, as FILE.html, FILE.json or FILE.trace.json\n"
     "  --json             print the result as JSON\n\n"
     "These go to 'iol run', whose help describes them:\n"
-    "  --stable DIR  --max-age TIME  --admit WHAT  --write MODE\n"
+    "  --auto  --stable DIR  --exclude DIR  --max-age TIME  --writeback DIR  --admit WHAT  --write MODE\n"
     "  --policy P  --plan FILE  --manager NAME  --priority N  --trace FILE\n";
 
 struct bench {

@@ -1,4 +1,4 @@
-/* A report as JSON. docs/reports.md describes the format. */
+/* A report as JSON. docs/internals/formats.md describes the format. */
 #include <string.h>
 #include <sys/param.h>
 

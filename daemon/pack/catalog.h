@@ -1,6 +1,6 @@
 /*
- * A pack's catalog: all that it holds but the bytes of its copies. docs/packs.md gives the format. Nothing here touches
- * the daemon's state, so any thread may call it.
+ * A pack's catalog: all that it holds but the bytes of its copies. docs/internals/formats.md gives the format. Nothing
+ * here touches the daemon's state, so any thread may call it.
  */
 #ifndef DAEMON_PACK_CATALOG_H
 #define DAEMON_PACK_CATALOG_H

@@ -1,4 +1,4 @@
-/* Serves `iol pack` and `iol unpack`; see docs/packs.md. */
+/* Serves `iol pack` and `iol unpack`; see docs/clusters.md. */
 #ifndef DAEMON_PACK_PACK_H
 #define DAEMON_PACK_PACK_H
 

@@ -35,7 +35,7 @@ second_node() {
 mkdir -p /opt/iol && cp -a "$BUILD"/{bin,lib} /opt/iol
 mkdir -p "$JOB/input" && seq $((FILES * 1000)) | split --lines=1000 - "$JOB/input/"
 check "both nodes come up" start_cluster
-extract_blocks "$SOURCE/docs/recipes.md" blocks
+extract_blocks "$SOURCE/docs/clusters.md" blocks
 cp blocks/*slurm "$JOB/job.sh"
 grep -v broadcast "$JOB/job.sh" >"$JOB/short.sh"
 before=$(requests_from two)
