@@ -25,10 +25,11 @@ printf '#!/bin/sh\necho 1..1\nbuild/bin/iol --version >/dev/null && echo ok\n' >
 chmod +x one-test
 
 extract_blocks clone/README.md readme
-cat readme/* >readme.sh
+# The second section is for a directory on a slow mount.
+{ cat readme/01-* && echo 'iol daemon stop; export IOL_FAULTS=remote' && cat readme/02-*; } >readme.sh
 check "the README's commands work" follow "$PWD/readme.sh"
 check "the demo prints times" grep -qE 'while read .* ms .* ms .*x$' readme.sh.out
-check "and the user's own command has hits" counter_is hit_bytes -gt 0
+check "and the user's own command is served" counter_is store_opens -gt 0
 stop_daemon
 
 mkdir -p .local/bin && echo theirs >.local/bin/other
