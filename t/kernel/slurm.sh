@@ -22,9 +22,10 @@ submits() {
     diff <(grep ^input/ "$JOB/job.out" | sort) <(sort expected expected)
 }
 
+# An emulated daemon starts too slowly for the program that starts it to wait; activation.sh tests that start.
 # shellcheck disable=SC2016 # for the nodes' shell
 make_nodes_new() {
-    worker srun --nodes=2 sh -c 'iol daemon stop; rm -rf "$IOL_STORE"' >/dev/null
+    worker srun --nodes=2 sh -c 'iol daemon stop; rm -rf "$IOL_STORE"; iol daemon start' >/dev/null
 }
 
 # second_node KEY: one of its daemon's counters.
@@ -43,6 +44,7 @@ worker srun --nodelist two grep -r 99999 input >expected
 plain=$(($(requests_from two) - before))
 check "there is something to find" test -s expected
 
+make_nodes_new
 check "the first job succeeds" submits job.sh
 make_nodes_new
 check "and leaves one pack" holds "$(find "$JOB/iol-shared" -type f | wc -l)" -eq 1
@@ -57,5 +59,5 @@ check "and one with it" submits job.sh
 check "which gave each node the files" holds "$(second_node store_unpacked)" -gt $((FILES * 3 / 4))
 check "so that none had to read the pack" holds "$(second_node shared_reads)" -eq 0
 check "and left none on the nodes" holds -z "$(find "${NODES[@]/#/$LOCAL_SCRATCH/}" -maxdepth 1 -name 'iol-*.0*')"
-make_nodes_new
+worker srun --nodes=2 iol daemon stop
 done_testing
