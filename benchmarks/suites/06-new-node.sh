@@ -16,11 +16,11 @@ slow_mount() {
     "$SOURCE/workloads/slow-mount.sh" mount "$1" "$2" "${options[@]}"
 }
 
-# node NAME [VARIABLE=VALUE]: the job on a new node. All that the daemon does afterwards counts against the server too.
+# node NAME [VARIABLE=VALUE [DIRECTORY]]: the job on a new node. All that the daemon does afterwards counts against the server too.
 node() {
     new_node
     slow_mount home shelf
-    sample "$1" "$PWD/ours" "env XDG_CACHE_HOME=$PWD/no-cache ${2-} $(stable_run "$PWD/ours")"
+    sample "$1" "$PWD/ours" "env ${3:+-C $3} XDG_CACHE_HOME=$PWD/no-cache ${2-} $(stable_run "$PWD/ours")"
     [ -z "${2-}" ] || [ "$1" = teaching ] || [ "$(counter shared_reads)" -gt 0 ] || give_up "nothing shared was found for $1"
     retire_daemon
     echo $(($(requests ours) + $(requests shelf))) >>"$1.requests"
@@ -62,7 +62,7 @@ new_node_job() {
     sample warming "$served"
     mkdir home other
     for variable in "XDG_CACHE_HOME=$PWD/shelf/cache" "IOL_SHARED=$PWD/shelf/packs"; do
-        job="$job earlier" node teaching "-C other $variable"
+        job="$job earlier" node teaching "$variable" other
     done
     take_turns plain_side unknown_side profile_side pack_side "${@:3}"
     record_unknown
