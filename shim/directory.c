@@ -346,7 +346,7 @@ typedef int scanner(const char *path, struct dirent ***list, selector *select, c
 
 static int scan(scanner *real, const char *path, struct dirent ***list, selector *select, comparer *compare)
 {
-    struct iol_dirents listing;
+    struct iol_dirents listing = {0};
     struct iol_call call = {IOL_ON(SCANDIR, path), .buffer = &listing};
     for (iol_call_begin(&call); !call.done;)
         iol_call_end(&call, real(path, list, select, compare));

@@ -120,7 +120,7 @@ static bool names_version(const void *caller, const char *version)
     for (const struct link_map *object = nearest; object; object = object->l_next)
         if ((uintptr_t)caller - object->l_addr < (uintptr_t)caller - nearest->l_addr)
             nearest = object;
-    struct shim_symbols symbols = shim_symbols_of(nearest);
+    struct shim_symbols symbols = nearest ? shim_symbols_of(nearest) : (struct shim_symbols){0};
     return symbols.names && memmem(symbols.names, symbols.names_bytes, version, strlen(version) + 1);
 }
 

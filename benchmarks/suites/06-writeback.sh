@@ -15,6 +15,8 @@ new_server() {
     retire_daemon
     rm -rf served "$IOL_STORE" && mkdir served
     sh -c "${before//@/$PWD/served/tree}"
+    "$SOURCE/workloads/slow-mount.sh" unmount mount
+    # Newer versions of sshfs refuse to read a link to an absolute path unless told to.
     slow_mount served mount -o no_contain_symlinks 2>/dev/null || slow_mount served mount
 }
 

@@ -142,7 +142,7 @@ static int start_pusher(struct area *area, int locked_fd, const char *purpose)
         _exit(EXIT_SUCCESS);
     int error = child < 0 ? errno : 0;
     close(listener);
-    if (error)
+    if (child < 0)
         return error;
     waitpid(child, NULL, 0);
     close(lifeline[0]);

@@ -24,7 +24,7 @@ static uint64_t number(struct codec *codec, uint64_t value, size_t bytes)
     for (size_t i = 0; i < bytes; i++, codec->at++) {
         if (codec->to)
             codec->to[codec->at] = (char)(value >> 8 * i);
-        else
+        else if (codec->from)
             read |= (uint64_t)(unsigned char)codec->from[codec->at] << 8 * i;
     }
     return codec->to ? value : read;
@@ -37,7 +37,7 @@ static void text(struct codec *codec, const char **text)
     size_t room = codec->length - codec->at;
     if (codec->failed)
         return;
-    if (!codec->to)
+    if (codec->from)
         *text = codec->from + codec->at;
     size_t length = strnlen(*text, room);
     if ((codec->failed = length == room || length >= PATH_MAX))
@@ -110,7 +110,7 @@ static void body(struct codec *codec, struct record *record)
 }
 
 /* FNV-1a. */
-static uint32_t sum_of(const char *bytes, size_t length)
+__attribute__((nonnull)) static uint32_t sum_of(const char *bytes, size_t length)
 {
     uint32_t sum = 2166136261U;
     while (length--)
@@ -118,7 +118,7 @@ static uint32_t sum_of(const char *bytes, size_t length)
     return sum;
 }
 
-static void write_frame(char *bytes, size_t length)
+__attribute__((nonnull)) static void write_frame(char *bytes, size_t length)
 {
     struct codec frame = {.to = bytes, .length = FRAME_BYTES};
     number(&frame, length, 4);
@@ -193,7 +193,7 @@ static long decode(const char *bytes, size_t room, struct record *record)
     if (frame.failed || (!length && !sum) || length > room - FRAME_BYTES)
         return CUT_SHORT;
     struct codec codec = {.from = bytes + FRAME_BYTES, .length = length};
-    *record = (struct record){0};
+    *record = (struct record){.path = "", .other = ""};
     body(&codec, record);
     bool sound = sum == sum_of(codec.from, length) && !codec.failed && codec.at == length;
     return sound && makes_sense(record) ? (long)(FRAME_BYTES + length) : NONSENSE;

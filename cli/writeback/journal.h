@@ -75,10 +75,10 @@ struct record {
 void journal_header(char header[JOURNAL_HEADER_BYTES]);
 
 /* Returns its length. Each text is shorter than PATH_MAX. */
-size_t journal_encode(const struct record *record, char bytes[JOURNAL_RECORD_BYTES]);
+__attribute__((nonnull)) size_t journal_encode(const struct record *record, char bytes[JOURNAL_RECORD_BYTES]);
 
 /* Makes an encoded record the last of its group. */
-void journal_end_group(char *bytes);
+__attribute__((nonnull)) void journal_end_group(char *bytes);
 
 enum journal_verdict {
     JOURNAL_SOUND, /* to its end, or to a last group that was cut short */

@@ -92,7 +92,7 @@ struct staged *names_find_file(uint64_t number)
 
 struct staged *names_file(uint64_t number)
 {
-    if (!GROW(files, file_capacity, number))
+    if (number >= file_capacity && !grow_array(&files, &file_capacity, number, sizeof(struct staged *)))
         fail("out of memory");
     if (!files[number]) {
         files[number] = or_fail(calloc(1, sizeof **files));

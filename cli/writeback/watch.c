@@ -41,7 +41,8 @@ void watch_bind(struct directory *directory, int watch)
         inotify_rm_watch(events, directory->watch);
         unbind(directory);
     }
-    if (!watch || !GROW(watched, capacity, (uint32_t)watch))
+    bool has_room = (uint32_t)watch < capacity || grow_array(&watched, &capacity, watch, sizeof(struct directory *));
+    if (!watch || !has_room)
         return;
     if (watched[watch] && watched[watch] != directory)
         unbind(watched[watch]);

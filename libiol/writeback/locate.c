@@ -103,6 +103,7 @@ static void go_up(char *path)
 static long follow(struct trail *trail)
 {
     char target[IOL_WRITEBACK_PATH];
+    *target = '\0';
     long length = read_link(trail->done, target, sizeof target);
     if (length < 0)
         return length == -EINVAL || (length == -ENOENT && !*trail->rest) ? 0 : length;
