@@ -56,8 +56,7 @@ enum iol_outcome {
 
 /* In `resolved.flags` of a reply. */
 #define IOL_RESOLVED_EXECUTABLE 1 /* the tree's mount and the store's both allow PROT_EXEC */
-#define IOL_RESOLVED_RACY 2       /* the original may have changed since it was copied, and kept its times */
-#define IOL_RESOLVED_FETCHED 4    /* the copy was made while the caller waited */
+#define IOL_RESOLVED_FETCHED 2    /* the copy was made while the caller waited */
 
 /* The text of a reply that has a copy to give. */
 struct iol_copy_paths {

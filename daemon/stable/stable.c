@@ -144,8 +144,7 @@ static void close_question(struct question *question, struct iol_message reply, 
 
 static void describe(const struct iol_name *entry, struct iol_message *reply)
 {
-    reply->resolved.flags = (entry->flags & IOL_NAME_EXECUTABLE ? IOL_RESOLVED_EXECUTABLE : 0) |
-                            (entry->flags & IOL_NAME_RACY ? IOL_RESOLVED_RACY : 0);
+    reply->resolved.flags = entry->flags & IOL_NAME_EXECUTABLE ? IOL_RESOLVED_EXECUTABLE : 0;
     reply->resolved.device = iol_device_of(&entry->attributes);
     reply->resolved.inode = entry->attributes.inode;
     reply->resolved.size = entry->attributes.size;
