@@ -1,6 +1,7 @@
 #include "protocol/filesystem.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <sys/mman.h>
 #include <sys/statfs.h>
 #include <sys/sysmacros.h>
@@ -37,13 +38,32 @@ static enum iol_filesystem filesystem_by_magic(int fd)
     return filesystem == IOL_FS_DISK && iol_fault("remote") ? IOL_FS_NETWORK : filesystem;
 }
 
+/*
+ * 9p has no file handles, and passes on the magic number of the filesystem at the server. Of those that could truly
+ * lack handles, as under seccomp, most are given away by having no block device.
+ */
+static enum iol_filesystem filesystem_without_handles(int fd)
+{
+    enum iol_filesystem claimed = filesystem_by_magic(fd);
+    struct iol_attributes attributes;
+    struct iol_file_handle handle = {.length = sizeof handle.bytes};
+    int mount;
+    bool needs_device = claimed == IOL_FS_DISK || claimed == IOL_FS_XFS;
+    if (needs_device && iol_attributes_of(fd, IOL_AS_CACHED, &attributes) == 0 && !major(attributes.device))
+        return IOL_FS_NETWORK;
+    bool has_handles = claimed == IOL_FS_BTRFS || claimed == IOL_FS_ZFS;
+    return has_handles && IOL_SYS(name_to_handle_at, fd, "", &handle, &mount, AT_EMPTY_PATH) == -EOPNOTSUPP
+               ? IOL_FS_NETWORK
+               : claimed;
+}
+
 /* On FUSE and NFS, statfs would cost a round trip, or hang with the server. Their file handles give them away. */
 enum iol_filesystem iol_filesystem_of(int fd)
 {
     struct iol_file_handle handle;
     struct iol_attributes attributes;
     if (!iol_file_handle_of(fd, 0, &handle))
-        return filesystem_by_magic(fd);
+        return filesystem_without_handles(fd);
     bool like_fuse = handle.type == FUSE_HANDLE_TYPE && handle.length == FUSE_HANDLE_BYTES;
     bool like_nfs = handle.length >= SHORTEST_NFS_HANDLE && (uint32_t)handle.type == handle.length / 4;
     if ((!like_fuse && !like_nfs) || iol_attributes_of(fd, IOL_AS_CACHED, &attributes) || major(attributes.device))

@@ -84,11 +84,23 @@ static uint64_t fingerprint(const struct iol_attributes *attributes, uint32_t ta
     return ((attributes->size * IOL_HASH_MULTIPLIER + attributes->ctime_ns) * IOL_HASH_MULTIPLIER + tag) | 1;
 }
 
+/* Only NFS is known to take a descriptor's attributes by handle. Elsewhere new ones may be those of a successor. */
+static bool may_be_replaced(const struct iol_source *source, const struct iol_attributes *attributes, uint64_t before,
+                            uint64_t seen)
+{
+    if (source->filesystem == IOL_FS_NFS)
+        return false;
+    if (before)
+        return before != seen;
+    return source->remote.named_as &&
+           source->remote.named_as != iol_version_hash(attributes->size, attributes->mtime_ns, attributes->ctime_ns);
+}
+
 static void note_look_in_tree(struct iol_source *source, const struct iol_attributes *attributes, uint64_t seen)
 {
     uint64_t before = atomic_exchange(&source->remote.seen_as, seen);
     int64_t unchanged_ms = -iol_remote_settles_in_ms(attributes);
-    if (before && before != seen && source->filesystem == IOL_FS_FUSE)
+    if (may_be_replaced(source, attributes, before, seen))
         IOL_STORE(source->remote.place, IOL_DIVERGED);
     if (before != seen || atomic_exchange(&source->remote.recheck_due, false))
         IOL_STORE(source->remote.recheck_ms,

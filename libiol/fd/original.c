@@ -8,6 +8,7 @@
 #include <sys/param.h>
 
 #include "libiol/names/held.h"
+#include "protocol/attributes.h"
 #include "protocol/filesystem.h"
 #include "protocol/remote.h"
 #include "protocol/statx.h"
@@ -132,16 +133,23 @@ static bool has_same_bytes(const struct iol_metadata *a, const struct iol_metada
     return S_ISDIR(a->mode) || (a->size == b->size && a->mtime_ns == b->mtime_ns);
 }
 
+/* FUSE keeps an inode's number when its file is replaced. So may 9p, which opens by name and has no file handles. */
+static bool number_proves_identity(int fd)
+{
+    struct iol_file_handle handle;
+    return iol_file_handle_of(fd, 0, &handle) && iol_filesystem_of(fd) != IOL_FS_FUSE;
+}
+
 /*
- * The name is the same, and the bytes are not. If another machine has replaced the file, going on in the new one would
- * give parts of two files, and FUSE keeps the inode's number through that.
+ * The name is the same, and the bytes are not. If the file has been replaced, going on in the new one would give parts
+ * of two files.
  */
 static bool may_go_on_in(const struct search *search, int fd, bool same_inode)
 {
     const struct iol_original *original = search->original;
     if (original->behind || !original->used)
         return true;
-    return (same_inode && iol_filesystem_of(fd) != IOL_FS_FUSE) || begins_with_copy(search, fd);
+    return (same_inode && number_proves_identity(fd)) || begins_with_copy(search, fd);
 }
 
 static bool is_original(struct search *search, int fd)

@@ -92,6 +92,14 @@ static off_t size_of(const struct slot *slot)
     return !iol_fstat(slot->real, &real) && S_ISREG(real.st_mode) ? real.st_size : 0;
 }
 
+/* Under O_NONBLOCK, 9p stops after the first half, as any read may. */
+static long read_halves(int fd, size_t half)
+{
+    long got = readv(fd, (struct iovec[]){{bytes, half}, {bytes + half, half}}, 2);
+    long rest = got == (long)half ? read(fd, bytes + half, half) : 0;
+    return rest < 0 ? rest : got + rest;
+}
+
 static void read_some(struct slot *slot)
 {
     size_t length = below(2) ? below(100) : below(4) ? MOST_BYTES : below(LONGEST_READ);
@@ -110,7 +118,7 @@ static void read_some(struct slot *slot)
     show_bytes("read", bytes,
                way == 0   ? read(slot->fd, bytes, length)
                : way == 1 ? pread(slot->fd, bytes, length, offset)
-               : way == 2 ? readv(slot->fd, (struct iovec[]){{bytes, length / 2}, {bytes + length / 2, length / 2}}, 2)
+               : way == 2 ? read_halves(slot->fd, length / 2)
                           : syscall(SYS_pread64, slot->fd, bytes, length, offset));
 }
 
