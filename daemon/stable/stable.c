@@ -2,6 +2,7 @@
 #include "daemon/stable/stable.h"
 
 #include <errno.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -235,7 +236,8 @@ static struct question *take_question(const struct call *call)
     const char *trees = question->text + (stable_trees_in(packet) - packet->text);
     struct job *job = jobs_for(call, NULL);
     struct store_terms terms = profiles_terms(job);
-    terms.manager = memcpy(question->manager, terms.manager, sizeof question->manager);
+    snprintf(question->manager, sizeof question->manager, "%s", terms.manager);
+    terms.manager = question->manager;
     question->prefetch = (struct prefetch_request){profiles_of(job) ? job->id : 0, since_of(job), trees};
     question->connection = call->connection;
     question->deadline_ms = loop_now_ms() + DEADLINE_MS;
