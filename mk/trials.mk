@@ -22,5 +22,6 @@ test-long:
 	@$(MAKE) -s -j$(JOBS) test-programs
 	LONG=1 $(TRIAL) t/t1010-never-stale.sh t/t7020-real-programs.sh t/t8400-scale.sh \
 		t/t9023-own-changes.sh t/t9024-two-machines.sh
+	$(MAKE) test-writeback-long
 
 $(BUILD)/t/helpers/unruly-client: $(call objects,libiol/session/hello.c libiol/session/deadline.c $(PROTOCOL_SOURCES))

@@ -135,7 +135,7 @@ report -- "${reading[@]}"
 check "the mount comes first, with its latency" \
     says '.mounts[0] | .remote and .type == "fuse.sshfs" and .open_seconds > 0.03 and (.latencies[2:] | add) >= 60'
 check "stable trees are advised, with a saving and what they give up" says '.advice | length == 1 and (.[0]
-    | .saving_seconds > 0.01 and (.text | test("seen only by jobs that start after")))'
+    | .saving_seconds > 0.01 and (.text | test("another machine may reach a running job late")))'
 check "for the directory that the job used" says ".advice[0].command | startswith(\"iol run --stable $MOUNT/project/data -- \")"
 check "the advice can be pasted, and works" raises store_opens 1 sh -c "$(jq -r '.advice[0].command' r.json)"
 

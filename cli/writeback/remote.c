@@ -30,7 +30,7 @@ static int enter(struct place *place, const char *path)
 {
     char directory[PATH_MAX];
     const char *slash = strrchr(path, '/');
-    place->directory = -1;
+    *place = (struct place){.directory = -1, .name = ""};
     if (!slash)
         return ENAMETOOLONG;
     *(char *)mempcpy(directory, path, slash + 1 - path) = '\0';

@@ -9,6 +9,7 @@
 #include "daemon/stable/places.h"
 #include "daemon/store/store.h"
 
+/* NOLINTNEXTLINE(misc-redundant-expression): the format's sizes are equal to the store's, and must stay so */
 _Static_assert(CATALOG_SMALL_FILE == STORE_SMALL_FILE && CATALOG_PAGE == IOL_PAGE, "pieces are what the store takes");
 
 /* A file of the pack as it is known here, where the server may have another address. */

@@ -144,7 +144,7 @@ static bool is_better(const struct candidate *one, const struct candidate *other
 static void choose_among(const struct replay *replay, const struct profile_label *labels, uint32_t count,
                          bool is_shared, struct candidate *best)
 {
-    for (uint32_t i = 0; i < count; i++) {
+    for (uint32_t i = 0; labels && i < count; i++) {
         struct candidate candidate = judge(replay, &labels[i], is_shared);
         if (is_worth_trying(replay, &candidate) && (!best->label.command || is_better(&candidate, best)))
             *best = candidate;

@@ -105,6 +105,7 @@ bool iol_listing_load(const struct iol_original *original, struct iol_dirents *l
 long iol_listing_scan(int dirfd, const char *path, struct iol_dirents *listing)
 {
     struct iol_original original;
+    original.ref = (struct iol_name_ref){0};
     long result = iol_listing_find(dirfd, path, &original);
     return result || iol_listing_load(&original, listing) ? result : IOL_PASS;
 }
