@@ -62,6 +62,7 @@ enum iol_op {
     IOL_OP_PAGES_READ,        /* text: ranges. With a pipe that holds them, or else the daemon fetches them */
     IOL_OP_MAPPED,            /* the range is mapped at the address, and the daemon is to see what is touched */
     IOL_OP_UNMAPPING,         /* answered after a last look at that mapping, or with no address, at all */
+    IOL_OP_PAGES_EXPECTED,    /* the range will be read soon, and the daemon fetches it meanwhile */
 
     IOL_OP_MANAGERS = 64, /* those of protocol/managers.h start here */
     IOL_OPS = 96

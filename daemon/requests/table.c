@@ -85,6 +85,7 @@ const struct handler request_table[IOL_OPS] = {
     [IOL_OP_OFFER_STORED] = {.datagram = open_copies_serve_offer},
     [IOL_OP_CHECK_PAGES] = {.datagram = open_copies_serve_check},
     [IOL_OP_PAGES_READ] = {.datagram = open_copies_serve_pages},
+    [IOL_OP_PAGES_EXPECTED] = {.datagram = open_copies_serve_expected},
     [IOL_OP_MAPPED] = {.datagram = open_copies_serve_mapped},
     [IOL_OP_UNMAPPING] = {.datagram = touches_serve_unmapping},
     [IOL_OP_ADVISE] = {.datagram = hints_serve},

@@ -23,7 +23,7 @@
 #include "daemon/tables/handles.h"
 #include "protocol/stored.h"
 
-/* The daemon keeps an original open for this long after a reader that cannot donate has last asked for pages. */
+/* The daemon keeps an original open for this long after a reader has last asked for pages. */
 #define FETCH_IDLE_MS 200
 
 struct open_copy {
@@ -53,6 +53,15 @@ static struct map by_copy; /* to the id of the one record that has it */
 static void end_idle_fetches(void);
 static struct timer ending_fetches = {.fire = end_idle_fetches};
 
+static void end_fetch(struct open_copy *open)
+{
+    if (!open->fetch)
+        return;
+    range_fetch_drop(open->fetch, RANGE_EXPECTED);
+    range_fetch_end(open->fetch, NULL, NULL);
+    open->fetch = NULL;
+}
+
 void open_copies_untie(struct file *file)
 {
     struct open_copy *open = file->open_copy;
@@ -65,8 +74,7 @@ void open_copies_untie(struct file *file)
     handles_detach(file);
     map_remove(&by_copy, store_parts_map(open->parts)->copy);
     LIST_REMOVE(open, link);
-    if (open->fetch)
-        range_fetch_end(open->fetch, NULL, NULL);
+    end_fetch(open);
     store_parts_release(open->parts);
     free(open);
 }
@@ -234,22 +242,20 @@ static void end_idle_fetches(void)
 {
     struct open_copy *open;
     LIST_FOREACH (open, &tied, link) {
-        if (open->fetch && loop_now_ms() - open->fetch_used_ms >= FETCH_IDLE_MS) {
-            range_fetch_end(open->fetch, NULL, NULL);
-            open->fetch = NULL;
-        }
+        if (loop_now_ms() - open->fetch_used_ms >= FETCH_IDLE_MS)
+            end_fetch(open);
         if (open->fetch)
             loop_after(&ending_fetches, FETCH_IDLE_MS);
     }
 }
 
-static void fetch_pages(struct open_copy *open, const struct iol_range *ranges, size_t count)
+static void fetch_pages(struct open_copy *open, enum range_kind kind, const struct iol_range *ranges, size_t count)
 {
     struct lane *lane = open->fetch ? NULL : mount_table_device_lane(open->file->device);
     if (lane)
         open->fetch = range_fetch_begin(open->parts, open->path, lane);
     for (size_t i = 0; open->fetch && i < count; i++)
-        range_fetch_add(open->fetch, RANGE_READ, ranges[i]);
+        range_fetch_add(open->fetch, kind, ranges[i]);
     open->fetch_used_ms = loop_now_ms();
     loop_after(&ending_fetches, FETCH_IDLE_MS);
 }
@@ -278,12 +284,23 @@ enum datagram_outcome open_copies_serve_pages(struct client *client, struct iol_
     memcpy(ranges, packet->text, count * sizeof *ranges);
     note_read(client, open, ranges, count);
     if (packet->fds[0] < 0) {
-        fetch_pages(open, ranges, count);
+        fetch_pages(open, RANGE_READ, ranges, count);
         return DATAGRAM_DONE;
     }
     store_take_donation(open->parts, packet->fds[0], ranges, count, reply_to(client, packet));
     packet->fds[0] = -1;
     return DATAGRAM_ANSWERED_LATER;
+}
+
+enum datagram_outcome open_copies_serve_expected(struct client *client, struct iol_packet *packet)
+{
+    (void)client;
+    struct open_copy *open = named_in(packet);
+    if (open) {
+        struct iol_range range = range_in(packet, open);
+        fetch_pages(open, RANGE_EXPECTED, &range, 1);
+    }
+    return DATAGRAM_DONE;
 }
 
 enum datagram_outcome open_copies_serve_mapped(struct client *client, struct iol_packet *packet)

@@ -14,6 +14,7 @@ void open_copies_start(void);
 enum datagram_outcome open_copies_serve_offer(struct client *client, struct iol_packet *packet);
 enum datagram_outcome open_copies_serve_check(struct client *client, struct iol_packet *packet);
 enum datagram_outcome open_copies_serve_pages(struct client *client, struct iol_packet *packet);
+enum datagram_outcome open_copies_serve_expected(struct client *client, struct iol_packet *packet);
 enum datagram_outcome open_copies_serve_mapped(struct client *client, struct iol_packet *packet);
 
 /* The record is about to lose its data version. */

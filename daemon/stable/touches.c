@@ -21,7 +21,7 @@
 
 /* A run is fetched ahead of by a share of its length, which bounds what a wrong guess takes from the link. */
 #define AHEAD_SHARE 8
-#define SHORTEST_RUN (2 << 20)
+#define SHORTEST_RUN (32 << 20)
 #define MOST_AHEAD (64 << 20)
 
 /* The reply to a process that waits for last looks. */

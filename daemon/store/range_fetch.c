@@ -13,9 +13,9 @@
 #include "daemon/store/copying.h"
 #include "protocol/sys.h"
 
-/* Two tasks keep the link busy while one of them writes. */
-#define MOST_TASKS 2
-#define TASK_BYTES (2 << 20)
+/* Enough to keep the link busy while some of them write. */
+#define MOST_TASKS 4
+#define TASK_BYTES (1 << 20)
 #define TASK_RANGES 256
 
 struct callback {

@@ -1,5 +1,6 @@
 /* The part of a remote file that the arena lacks: from the store if it is there, else from the mount. */
 #include "libiol/cache/give.h"
+#include "libiol/cache/read_ahead.h"
 #include "libiol/cache/remote.h"
 #include "libiol/meter/clock.h"
 #include "protocol/filesystem.h"
@@ -32,10 +33,12 @@ ssize_t iol_remote_read(struct iol_request *request, char *to, size_t *asked, bo
     bool has_copy = iol_stored_find(request, &stored);
     *asked = has_copy ? iol_stored_read(request, &stored, to) : 0;
     *from_store = *asked;
-    if (*from_store)
+    if (*from_store) {
+        iol_read_ahead_of_hit(request, &stored, *asked);
         return (ssize_t)*asked;
+    }
 
-    *asked = bytes_before_next_block(request, has_copy ? iol_stored_plan_miss(request, &stored) : request->length);
+    *asked = bytes_before_next_block(request, has_copy ? iol_read_ahead_of_miss(request, &stored) : request->length);
     ssize_t got = IOL_TIMED(IOL_READING, IOL_SYS(pread64, request->fd, to, *asked, request->offset));
     if (!has_copy || stored.map->full) {
         iol_source_donate(request->source, request->fd, request->offset, got);

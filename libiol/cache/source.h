@@ -37,7 +37,7 @@ struct iol_remote {
     /* In a stable tree; see stored.h. */
     atomic_bool keeps_no_pages; /* the kernel does not, as far as is known */
     atomic_bool expects_whole, recheck_due;
-    _Atomic uint8_t small_reads;
+    _Atomic uint8_t small_reads, detours;
     _Atomic uint32_t recheck_ms, next_store_offer_ms;
     _Atomic uint64_t seen_as; /* a hash of its attributes at the last look */
     uint64_t named_as;        /* iol_version_hash of what the table had before the open, or 0 */

@@ -1,6 +1,5 @@
 #include "libiol/cache/stored.h"
 
-#include <fcntl.h>
 #include <string.h>
 #include <sys/param.h>
 
@@ -16,14 +15,6 @@
 /* One wait for the daemon covers at least the first and at most the second. */
 #define LEAST_CHECKED (256 << 10)
 #define MOST_CHECKED (32 << 20)
-
-/* A run is read ahead of by a share of its length, which bounds what a wrong guess takes from the link. */
-#define AHEAD_SHARE 4
-#define SHORTEST_RUN (1 << 20)
-#define MOST_AHEAD (4 << 20)
-
-/* Whether this process read the last file that it began in one run to the end, and so probably will the next. */
-static atomic_bool finishes_files;
 
 bool iol_stored_holds(const struct iol_request *request)
 {
@@ -125,67 +116,4 @@ size_t iol_stored_read(const struct iol_request *request, const struct iol_store
     if (request->length < IOL_LARGE_READ && IOL_LOAD(request->source->remote.small_reads) >= FEW_READS)
         ask_for_block(request, stored);
     return length;
-}
-
-static void advise_missing(const struct iol_request *request, const struct iol_stored *stored, struct iol_range range)
-{
-    while (range.start < range.end) {
-        struct iol_range run = iol_first_run(stored->map, IOL_PAGE_STORED, false, range);
-        range.start = MIN(run.end, (run.start / IOL_ADVICE_BYTES + 1) * IOL_ADVICE_BYTES);
-        if (run.start < run.end)
-            IOL_SYS(fadvise64, request->fd, run.start, range.start - run.start, POSIX_FADV_WILLNEED);
-    }
-}
-
-/* How far the request's run of reads has earned that the mount be asked. */
-static uint64_t earned_end(const struct iol_request *request, uint64_t now_end)
-{
-    struct iol_remote *remote = &request->source->remote;
-    uint64_t start = IOL_LOAD(remote->run_start), length = now_end - start;
-    uint64_t ahead = length < SHORTEST_RUN ? 0 : length / AHEAD_SHARE;
-    if (start == 0 && IOL_LOAD(remote->expects_whole))
-        ahead = MOST_AHEAD;
-    if (IOL_LOAD(request->source->order) == POSIX_FADV_RANDOM)
-        ahead = 0;
-    /* Whole pieces of advice make whole requests. */
-    uint64_t guessed = (now_end + MIN(ahead, MOST_AHEAD)) / IOL_ADVICE_BYTES * IOL_ADVICE_BYTES;
-    uint64_t asked = MIN(request->offset + request->length, now_end + MOST_AHEAD);
-    return MIN(MAX(guessed, asked), request->version.size);
-}
-
-static void follow_run(const struct iol_request *request, uint64_t now_end)
-{
-    struct iol_remote *remote = &request->source->remote;
-    uint64_t last_end = IOL_LOAD(remote->miss_end);
-    /* Readers skip headers and padding, and threads take their turns out of order. */
-    bool goes_on = request->offset + IOL_ADVICE_BYTES >= last_end && request->offset <= last_end + IOL_BLOCK;
-    if (!goes_on || request->offset < IOL_LOAD(remote->run_start)) {
-        IOL_STORE(remote->run_start, request->offset);
-        IOL_STORE(remote->advised_end, 0);
-    }
-    if (request->offset == 0 && last_end == 0)
-        IOL_STORE(remote->expects_whole, atomic_exchange(&finishes_files, false));
-    if (IOL_LOAD(remote->run_start) == 0 && now_end == request->version.size)
-        IOL_STORE(finishes_files, true);
-    IOL_STORE(remote->miss_end, now_end);
-}
-
-/* The mount's own read-ahead has one or two requests on their way. This keeps the link busy. */
-size_t iol_stored_plan_miss(const struct iol_request *request, const struct iol_stored *stored)
-{
-    struct iol_remote *remote = &request->source->remote;
-    struct iol_range range = range_of(request);
-    range.end = MIN(range.end, range.start + IOL_MOST_GIVEN);
-    uint64_t now_end = iol_run_end(stored->map, IOL_PAGE_STORED, false, range);
-    if (now_end == range.start)
-        now_end = range.end;
-    follow_run(request, now_end);
-    struct iol_range advice = {MAX(IOL_LOAD(remote->advised_end), range.start), earned_end(request, now_end)};
-    bool is_worth = advice.end >= advice.start + IOL_ADVICE_BYTES ||
-                    (advice.end == request->version.size && IOL_LOAD(remote->advised_end));
-    if (is_worth && !IOL_LOAD(remote->keeps_no_pages)) {
-        IOL_STORE(remote->advised_end, advice.end);
-        advise_missing(request, stored, advice);
-    }
-    return now_end - range.start;
 }

@@ -29,9 +29,6 @@ size_t iol_stored_read(const struct iol_request *request, const struct iol_store
 /* Whether its reads have had a descriptor of the copy kept open. */
 bool iol_stored_keeps_copy_open(const struct iol_source *source);
 
-/* Before the mount is read at the request's start. Asks it for what is to come, and returns how much to read now. */
-size_t iol_stored_plan_miss(const struct iol_request *request, const struct iol_stored *stored);
-
 /* A message about a range of the request's file. */
 struct iol_message iol_stored_message(enum iol_op op, const struct iol_request *request, struct iol_range range);
 
