@@ -2,8 +2,10 @@
 #include <fcntl.h>
 
 #include "libiol/cache/miss.h"
+#include "libiol/cache/remote.h"
 #include "libiol/entry.h"
 #include "libiol/fd/fd.h"
+#include "libiol/names/attachment.h"
 #include "protocol/filesystem.h"
 #include "protocol/managers.h"
 
@@ -44,6 +46,13 @@ static bool find(const struct iol_source *source, struct iol_record *record)
            record->state == IOL_FILE_READY;
 }
 
+static bool is_stored(struct iol_request request, struct iol_range range)
+{
+    struct iol_stored stored;
+    return iol_stable_on && iol_remote_find_stored(&request, &stored) && range.end <= request.version.size &&
+           iol_range_is(stored.map, IOL_PAGE_STORED, range);
+}
+
 /* True if the cache sees to it; the kernel would make a second copy. */
 static bool bring_in(struct advice advice, struct iol_source *source)
 {
@@ -52,6 +61,8 @@ static bool bring_in(struct advice advice, struct iol_source *source)
     struct iol_record record;
     if (first >= end)
         return false;
+    if (is_stored(request, (struct iol_range){advice.offset, end_of(advice, source)}))
+        return true;
     struct iol_session *session = find(source, &record) ? iol_session() : NULL;
     if (session && iol_has_block(&session->tables, record.version.data_version, first) &&
         iol_has_block(&session->tables, record.version.data_version, end - 1))

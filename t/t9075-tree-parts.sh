@@ -39,6 +39,7 @@ check "and is then complete" jq -e ".stored[0] | .size == $SIZE and .stored_byte
 for event in flock lockf fork child statfs writable; do
     check "it stays in the store through $event" raises hit_bytes $SIZE takes 0 data pread:0:10 $event pread:$ALL
 done
+check "and when the program advises that it will need it" raises hit_bytes $MIB takes 0 data advise:$MIB:$MIB pread:$MIB:$MIB
 check "and for a shared offset" raises hit_bytes $SIZE takes 0 data fork read:0:65536:65536:97
 check "and for sendfile" raises hit_bytes $MIB takes 0 data send:77:$MIB
 check "and when it is mapped" raises store_mapped_bytes $SIZE takes 0 data shared close touch:$ALL
@@ -71,6 +72,17 @@ check "with no others after the job" counter_is store_bytes -le $MIB
 check "what it lacks still comes from the server" takes $((2 * SIZE)) data shared touch:$ALL
 check "and of a private one that is unmapped" comes_once private touch:$MIB:$((300 * KIB)) unmap
 check "a mapping that grows shows no holes" takes $((2 * SIZE)) data map:0:$((MIB + 64 * KIB)) grow:0:$SIZE touch:$ALL
+
+# HDF5 looks at an index between stretches of data. The reader then waits, as if it were computing.
+is_read_ahead_of() {
+    local steps=() i
+    make_text "$EXPORT/long" 48M && touch -d yesterday "$EXPORT/long" && start_with_empty_store
+    for i in {0..15}; do steps+=("pread:$((i * 2 * MIB)):65536:65536:32" "pread:$((47 * MIB + i * 8 * KIB)):100"); done
+    { eventually counter_is store_bytes -ge $((33 * MIB)) >&2 && echo; } |
+        job read-parts "$MOUNT/long" "${steps[@]}" pause pread:0:$((48 * MIB)) >ours &&
+        read-parts "$EXPORT/long" "${steps[@]}" pread:0:$((48 * MIB)) | cmp - ours
+}
+check "a long run of reads is fetched ahead of, in spite of detours" is_read_ahead_of
 
 start_with_empty_store
 check "a descriptor that may not donate has the daemon fetch" inherited $((2 * SIZE + MIB))

@@ -71,6 +71,8 @@ static void on_range(const char *word, off_t offset, size_t length)
         add(mapping + offset, length);
     } else if (!strcmp(word, "send")) {
         send_through_file(offset, length, bytes);
+    } else if (!strcmp(word, "advise")) {
+        require(posix_fadvise(fd, offset, (off_t)length, POSIX_FADV_WILLNEED) == 0, word);
     } else if (!strcmp(word, "write")) {
         static int writer;
         require(writer || (writer = open(path, O_WRONLY)) > 0, "open");
