@@ -4,7 +4,7 @@ TEST_PACKAGES += clang libclang-rt-dev
 FUZZ_SECONDS ?= 600
 FUZZ_NAMES := $(patsubst fuzz/targets/%.c,%,$(wildcard fuzz/targets/*.c))
 FUZZERS := $(addprefix $(BUILD)/fuzz/,$(FUZZ_NAMES))
-FUZZ_FLAGS := -O1 -g -fsanitize=address,undefined -fno-sanitize-recover=all
+FUZZ_FLAGS := -O1 -gline-tables-only -fsanitize=address,undefined -fno-sanitize-recover=all
 FUZZ_PROGRAMS ?= $(FUZZERS)
 TEST_PROGRAMS += $(FUZZ_PROGRAMS)
 

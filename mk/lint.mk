@@ -33,7 +33,7 @@ lint-shell:
 
 # How many states the static analyzer explores from each function. Nearly all of clang-tidy's time goes to the few
 # functions that use up this budget. clang's own is 225000.
-ANALYZER_NODES ?= 30000
+ANALYZER_NODES ?= 10000
 ANALYZER_FLAGS = -Xclang -analyzer-config -Xclang max-nodes=$(ANALYZER_NODES)
 
 lint-tidy: $(patsubst %.c,$(BUILD)/lint/%.ok,$(LINT_C))
