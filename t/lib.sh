@@ -22,7 +22,9 @@ daemon_pid=
 
 clean_up() {
     stop_daemon
-    cd / && chmod -R u+rwX "$SCRATCH" && rm -rf "$SCRATCH" "$LOCAL_SCRATCH"
+    # A pusher may still be removing its staging area.
+    cd / && chmod -fR u+rwX "$SCRATCH"
+    rm -rf "$SCRATCH" "$LOCAL_SCRATCH"
 }
 trap clean_up EXIT
 trap 'exit 1' INT TERM

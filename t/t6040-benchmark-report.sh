@@ -92,10 +92,10 @@ jq '(.results[] | select(.title == "rate")) += {suite: "main", row: "sqlite_look
 tree/benchmarks/publish.sh main.json && tree/benchmarks/publish.sh main.json
 check "published figures replace the old ones" holds "$(grep -c '| rate .* 3\.00x' tree/README.md tree/docs/*)" = \
     $'tree/README.md:1\ntree/docs/performance.md:1'
-jq '.results += [range(300) as $n | .results[] | select(.title == "rate") | .row = "other" | .ratio = 0.5 | .title += " \($n)"]' main.json >misses.json
+jq '.results |= map(select(.title == "rate") | ., (range(300) as $n | .row = "other" | .ratio = 0.5 | .title += " \($n)"))' main.json >misses.json
 tree/benchmarks/publish.sh misses.json
 check "however much is lost, the page stays short" holds "$(wc -l <tree/docs/performance.md)" -lt 150
-check "and counts what it leaves out" grep -qE '^\| and 29[0-9] more' tree/docs/performance.md
+check "and counts what it leaves out" grep -qE '^\| and 295 more' tree/docs/performance.md
 check "publishing leaves the prose" cmp <(sed '/^<!-- figures/,/^<!-- end/d' tree/README.md) \
     <(sed '/^<!-- figures/,/^<!-- end/d' "$SOURCE/README.md")
 jq '(.results[] | select(.title == "rate")) as $race
