@@ -45,6 +45,8 @@ at_server "others see a file soon, even one that stays open" 'exec 3>log; echo a
 at_server "a lock file, and an append, are written through" ': >f; echo a >x.lock; echo b >>new; [ -s "$SERVER/x.lock" ] && [ -s "$SERVER/new" ]'
 at_server "a program without the shim finds the truth, and its changes are seen" 'echo a >f; echo b >g; rm g
     env -i /bin/sh -c "grep -q a f && [ ! -e g ] && echo c >>f && echo d >h"; [ "$(cat f h | xargs)" = "a c d" ]'
+echo 'int main(int n, char **v) { return access(v[1], 0); }' | cc -static -include unistd.h -x c -o bin/exists -
+at_server "so does a static program" "echo a >f; $PWD/bin/exists f; [ -s '$SERVER/f' ]"
 for launcher in sbatch srun ssh mpirun; do
     printf '#!/bin/sh\ngrep -q work "$SERVER/$1"\n' >"bin/$launcher" && chmod +x "bin/$launcher"
     at_server "$launcher is told of a script that is there" "echo work >job.sh; $PWD/bin/$launcher job.sh"
@@ -82,6 +84,7 @@ check "another machine's file is not overwritten, and the job fails" fails_with 
 check "its bytes stay" holds "$(cat "$SERVER/f")" = theirs
 check "iol sync lists ours" holds "$(cat "$(iol sync --json | jq -r '.[0].staged')")" = ours
 check "so does iol status" grep -q "1 change" <(iol status)
+check "and iol top" grep -aq "Write-back: 1 change" <(echo q | TERM=vt100 timeout 20 script -qc 'iol top' /dev/null)
 check "iol sync fails too" fails_with "something else" iol sync
 check "and so does the next job" fails_with "earlier job" wb true
 check "until ours is to overwrite it" iol sync --overwrite "$MOUNT/tree/f"
@@ -102,6 +105,16 @@ check "--discard needs a path" refuses "needs a path" iol sync --discard
 check "--writeback needs a directory" refuses "Not a directory" iol run --writeback source/large -- true
 check "a bad limit is refused" refuses "not a size" env IOL_WRITEBACK_SIZE=much iol run --writeback "$MOUNT/tree" -- true
 check "nothing is deferred unless asked for" leaves writeback_deferred iol run --auto -- sh -c "echo a >'$MOUNT/tree/f'"
+
+advice_for() {
+    empty_tree && (cd "$MOUNT/tree" && iol run --report -- sh -c "for i in \$(seq $1); do echo a >\$i; done" 2>&1)
+}
+check "the report advises write-back for many new files, with its price" \
+    holds "$(advice_for 100 | tr -s ' \n' ' ' | grep -c 'see the files late.*--writeback')" = 1
+check "and not for a few" holds "$(advice_for 3 | grep -c -e --writeback)" = 0
+
+start_with_empty_store --store-size 1M
+alike "a job that is larger than the store loses nothing" 'cp -r "$HOME/source" s; cat s/* | cksum'
 
 stop_daemon
 MOUNT=$(realpath "$SCRATCH")/modeless EXPORT=$SCRATCH/modeless-export
