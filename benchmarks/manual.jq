@@ -30,6 +30,11 @@ def alternatives_section:
             | map([.[0].baseline, seconds("preparation"; .value), seconds("first", "repeated"; .baseline_value)])
               + [.[0] // empty | ["IO-Lite, with nothing known", "", seconds("first", "repeated"; .value)]])};
 
+def nfs_section:
+  [of_rows("alternatives"; "nfs") | select(.case == "nfs")]
+  | {question: "Requests to a real NFS server", head: ["Job", "Without", "With"], left: [0], shown: .,
+     rows: map([.job, "\(.plain)", "\(.value)"])};
+
 def geometric_mean: map(log) | add / length | exp;
 # The rows after the suite's mean are there because they win, and would hide what the others cost.
 def ordinary: [.results[] | select(.suite == "everyday")] | .[:map(.row) | index("mean")] | map(select(.runs));
@@ -62,7 +67,7 @@ def printed: "## \(.question)", "", markdown;
 
 # At most $lines lines.
 def manual($lines):
-  [reading_section, writing_section, alternatives_section, local_section | nonempty] as $sections
+  [reading_section, writing_section, alternatives_section, nfs_section, local_section | nonempty] as $sections
   | ["Measured on \(measured_on).\(if .again then " Run again: \(run_again)." else "" end)", "", ($sections[] | printed)] as $text
   | $text[], (loss_section($sections | map(.shown[]); [1, $lines - ($text | length) - 5, 6] | sort[1]) | nonempty | printed);
 

@@ -1,6 +1,6 @@
 # `make test-kernel`: the tests that need a kernel of their own, in a virtual machine. TESTS picks some.
 
-KERNEL_PACKAGES := qemu-system-x86 busybox-static e2fsprogs
+KERNEL_PACKAGES := qemu-system-x86 busybox-static e2fsprogs python3-dateutil
 
 .PHONY: test-kernel
 test-kernel:

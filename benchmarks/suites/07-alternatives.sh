@@ -79,3 +79,15 @@ row_far() {
     take_turns plain_side stable_side
     record_way plain "the mount"
 }
+
+# The emulated machine is for counts, not for times.
+row_nfs() { # long
+    local plain ours job
+    make -s -C "$SOURCE" BUILD="$BUILD" test-kernel TESTS=t/kernel/nfs-requests.sh PROVE_FLAGS=-v >guest.log ||
+        give_up "the virtual machine failed: $(tail -n 1 guest.log)"
+    sed -n 's/^# requests: //p' guest.log | while read -r plain ours job; do
+        record '{$title, $job, case: "nfs", unit: "requests", $plain} + figure($ours; ""; null)' \
+            --arg title "$job: requests on NFS, where the job alone sends $plain" --arg job "$job" \
+            --argjson plain "$plain" --argjson ours "$ours"
+    done
+}

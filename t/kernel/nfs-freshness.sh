@@ -29,21 +29,4 @@ export_with root_squash
 check "not once the server refuses it" prints refused job sh -c "$TRY" "$MOUNT/$tree/f"
 export_with no_root_squash
 check "and again when it relents" raises store_opens 1 prints $'yes\nsecret' job sh -c "$TRY" "$MOUNT/$tree/f"
-
-requests() {
-    awk '$1 == "rpc" { print $2 }' /proc/net/rpc/nfs
-}
-
-# cost COMMAND...
-cost() {
-    local before
-    before=$(requests) && "$@" >/dev/null && echo $(($(requests) - before))
-}
-READ_ALL='cd "$0" && cat */* && cat a/no1 b/no2 2>&1; :'
-new_tree 'for d in a b c d; do mkdir $d && for f in $(seq 25); do echo $f >$d/$f; done; done' && sleep 4
-for _ in 1 2; do
-    plain=$(cost sh -c "$READ_ALL" "$OTHER/$tree") stable=$(cost job sh -c "$READ_ALL" "$MOUNT/$tree")
-    echo "# requests for 100 files in 4 directories: $plain without IO-Lite, $stable with it"
-done
-check "a repeated job sends about one request for each name" holds "$stable" -le 130
 done_testing
