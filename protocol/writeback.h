@@ -88,10 +88,14 @@ struct iol_wb_request {
     uint32_t version, op;
     int32_t flags;
     uint32_t mode, umask, user, group;
+    bool is_acl; /* the extended attribute is one of the two that follow */
     uint64_t size, device;
     struct timespec times[2];
     struct iol_wb_place places[2];
 };
+
+#define IOL_ACCESS_ACL "system.posix_acl_access"
+#define IOL_DEFAULT_ACL "system.posix_acl_default"
 
 enum iol_wb_verdict {
     IOL_WB_ANSWERED,

@@ -63,12 +63,12 @@ CHANGE(futimesat, (IOL_AT(UTIMES, fd, path), TIMES(TIMEVALS), .on_descriptor = !
 CHANGE(utimensat, (IOL_AT(UTIMES, fd, path), TIMES(TIMESPECS), .flags = flags), (fd, path, times, flags), int fd,
        const char *path, const void *times, int flags)
 
-CHANGE(setxattr, (IOL_ON(SETXATTR, path)), (path, key, value, size, how), const char *path, const char *key,
+CHANGE(setxattr, (IOL_ON(SETXATTR, path), .key = key), (path, key, value, size, how), const char *path, const char *key,
        const void *value, size_t size, int how)
-CHANGE(lsetxattr, (IOL_ON(SETXATTR, path), NOFOLLOW), (path, key, value, size, how), const char *path, const char *key,
+CHANGE(lsetxattr, (IOL_ON(SETXATTR, path), .key = key, NOFOLLOW), (path, key, value, size, how), const char *path,
+       const char *key, const void *value, size_t size, int how)
+CHANGE(fsetxattr, (IOL_ON_FD(SETXATTR, fd), .key = key), (fd, key, value, size, how), int fd, const char *key,
        const void *value, size_t size, int how)
-CHANGE(fsetxattr, (IOL_ON_FD(SETXATTR, fd)), (fd, key, value, size, how), int fd, const char *key, const void *value,
-       size_t size, int how)
-CHANGE(removexattr, (IOL_ON(SETXATTR, path)), (path, key), const char *path, const char *key)
-CHANGE(lremovexattr, (IOL_ON(SETXATTR, path), NOFOLLOW), (path, key), const char *path, const char *key)
-CHANGE(fremovexattr, (IOL_ON_FD(SETXATTR, fd)), (fd, key), int fd, const char *key)
+CHANGE(removexattr, (IOL_ON(SETXATTR, path), .key = key), (path, key), const char *path, const char *key)
+CHANGE(lremovexattr, (IOL_ON(SETXATTR, path), .key = key, NOFOLLOW), (path, key), const char *path, const char *key)
+CHANGE(fremovexattr, (IOL_ON_FD(SETXATTR, fd), .key = key), (fd, key), int fd, const char *key)

@@ -168,11 +168,12 @@ int serve_utimes(struct request *request)
     return result ? result : set_directory_times(request);
 }
 
+/* `cp -p` tries to give every file an ACL, which NFS 4 refuses although it has other attributes. */
 int serve_setxattr(struct request *request)
 {
     const struct tree *tree = request->file ? request->file->tree : request->tree;
     bool is_ours = request->file || request_owns_directory(request);
-    if (is_ours && tree && !tree->can.xattrs)
+    if (is_ours && tree && !(request->asked.is_acl ? tree->can.acls : tree->can.xattrs))
         return EOPNOTSUPP;
     return request->asked.places[0].file ? PASS : give_way_unless_missing(request->name);
 }

@@ -81,6 +81,7 @@ static void try_attributes(struct abilities *can, int fd, const char *path)
     struct iol_metadata kept = {0};
     can->mask = ~can->new_file.mode & 0777;
     can->xattrs = flistxattr(fd, NULL, 0) >= 0 || errno != EOPNOTSUPP;
+    can->acls = can->xattrs && (fgetxattr(fd, IOL_ACCESS_ACL, NULL, 0) >= 0 || errno != EOPNOTSUPP);
     bool accepted = !fchmod(fd, TRIAL_MODE) && !futimens(fd, times);
     if (!can->new_file.uid)
         accepted &= (can->any_owner = !fchown(fd, 1, 1)) || errno == EPERM || errno == EINVAL;

@@ -6,7 +6,7 @@
 
 struct abilities {
     const char *lack; /* why nothing can be deferred, or NULL */
-    bool symlinks, symlink_times, links, any_owner, xattrs;
+    bool symlinks, symlink_times, links, any_owner, xattrs, acls;
     int exclusive_rename_error;
     mode_t mask; /* the bits that the server takes from a new file's mode */
     int64_t tick_ns;

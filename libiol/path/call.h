@@ -64,6 +64,7 @@ struct iol_call {
     union {
         void *buffer;
         const char *to;
+        const char *key; /* of an extended attribute; NULL if it is not known */
         const void *times;
         struct iol_opener *opener;
     };

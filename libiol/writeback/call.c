@@ -141,6 +141,10 @@ static bool describe(struct iol_wb_request *request, const struct iol_call *call
         return true;
     case IOL_CALL_UTIMES:
         return copy_times(request->times, call);
+    case IOL_CALL_SETXATTR:
+        request->is_acl = call->key && iol_string_readable(NULL, call->key) &&
+                          (!strcmp(call->key, IOL_ACCESS_ACL) || !strcmp(call->key, IOL_DEFAULT_ACL));
+        return true;
     case IOL_CALL_ACCESS:
         return call->mode <= (R_OK | W_OK | X_OK);
     default:
