@@ -75,6 +75,16 @@ static bool has_news_for(const struct name *name, int64_t began_ns)
     return !name->file && !name->state.doomed && !name->pushing && name->checked_ns < began_ns;
 }
 
+static void note_pushes(struct directory *directory, int64_t old_ctime_ns, int64_t new_ctime_ns)
+{
+    if (!directory->disturbed && !directory->unsettled)
+        return;
+    if (old_ctime_ns != directory->pushed_ctime_ns)
+        directory->unpushed_ctime_ns = old_ctime_ns;
+    directory->pushed_ctime_ns = new_ctime_ns;
+    directory->disturbed = false;
+}
+
 static void learn(struct name *name, const struct iol_metadata *status, const char *target, int64_t began_ns)
 {
     if (!has_news_for(name, began_ns))
@@ -82,6 +92,8 @@ static void learn(struct name *name, const struct iol_metadata *status, const ch
     bool was_directory = name->has_status && S_ISDIR(name->status.mode);
     if (was_directory && (!S_ISDIR(status->mode) || status->device != name->status.device))
         watch_forget(name);
+    if (name->directory)
+        note_pushes(name->directory, name->status.ctime_ns, status->ctime_ns);
     free(name->target);
     name->target = target ? or_fail(strdup(target)) : NULL;
     name->status = *status;
@@ -197,7 +209,7 @@ static bool is_ordinary(const char *path)
     int fd = open(path, O_PATH | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC);
     bool is_remote = fd >= 0 && iol_is_remote(fd);
     iol_close(fd);
-    return is_remote && access(path, X_OK) == 0 && lgetxattr(path, "system.posix_acl_default", NULL, 0) <= 0;
+    return is_remote && access(path, X_OK) == 0 && lgetxattr(path, IOL_DEFAULT_ACL, NULL, 0) <= 0;
 }
 
 static void prepare(struct directory *directory)
@@ -297,7 +309,8 @@ void lookup_made_directory(struct name *name, const struct iol_metadata *status,
     name->checked_ns = name->changed_ns = directory->listed_ns = iol_boot_ns();
     watch_bind(directory, watch);
     directory->tree = tree;
-    directory->touched_ns = 0;
+    directory->touched_ns = directory->pushed_ctime_ns = 0;
+    directory->disturbed = false;
     directory->managed = directory->watch && (status->mode & S_IRWXU) == S_IRWXU && name->parent->managed;
     directory->prepared = directory->complete = directory->exact = directory->managed;
 }

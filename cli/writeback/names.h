@@ -77,6 +77,10 @@ struct directory {
     struct directory_state state;
     int64_t touched_ns; /* when the job last made or removed a name in it, by the clock of file times */
 
+    /* The job saw it change when it made its calls. To see that again as they are pushed would make tar fail. */
+    bool disturbed; /* a push has given it new times at the server since they were last read */
+    int64_t pushed_ctime_ns, unpushed_ctime_ns; /* the server's, after the pushes and before them */
+
     /* For lookup.c. */
     bool prepared, loading, surveyed;
     bool managed;    /* it is watched, searchable and ordinary, so that what is known of its names stays true */

@@ -64,6 +64,7 @@ static void come_back(const struct trip *trip)
 static void disturb(struct name *name, uint64_t since)
 {
     struct directory *directory = name->parent;
+    directory->disturbed = true;
     if (!directory->state.times_are_set)
         return;
     directory->state.times_are_due = true;
@@ -426,6 +427,7 @@ static void push_directory(struct name *name)
         fail_or_retry(name, error);
         return;
     }
+    directory->disturbed = true;
     if (state.mode_is_due)
         name->status.mode = S_IFDIR | state.mode;
     if (state.times_are_due)

@@ -27,7 +27,11 @@ void describe_directory(const struct name *name, struct iol_metadata *attributes
     const struct directory *directory = name->directory;
     const struct directory_state *state = &directory->state;
     int64_t tick = directory->tree->can.tick_ns, touched = tick ? directory->touched_ns / tick * tick : 0;
+    bool shows_pushes = directory->pushed_ctime_ns && name->status.ctime_ns == directory->pushed_ctime_ns;
+    bool is_pushed_to = shows_pushes || directory->disturbed || directory->unsettled;
     *attributes = name->status;
+    if (shows_pushes)
+        attributes->ctime_ns = directory->unpushed_ctime_ns;
     if (state->mode_is_due)
         attributes->mode = S_IFDIR | state->mode;
     if (touched > attributes->ctime_ns)
@@ -35,7 +39,7 @@ void describe_directory(const struct name *name, struct iol_metadata *attributes
     if (state->times_are_set && (state->times_are_due || directory->unsettled)) {
         attributes->atime_ns = state->atime_ns;
         attributes->mtime_ns = state->mtime_ns;
-    } else if (!state->times_are_set && (touched > attributes->mtime_ns || (touched && directory->unsettled))) {
+    } else if (!state->times_are_set && (touched > attributes->mtime_ns || (touched && is_pushed_to))) {
         attributes->mtime_ns = touched;
     }
 }
