@@ -24,8 +24,13 @@ sed 's/^/# /' figures
 for key in store_opens store_fetches store_bad_copies; do
     check "with $key" counter_is $key -gt 0
 done
+# A large copy has its sums beside it, under the same name.
 files_agree() {
-    holds "$(find "$IOL_STORE" -type f ! -name 'index.db*' | wc -l)" -eq "$(counter store_files)"
+    local sums
+    for sums in "$IOL_STORE"/*/sums/*; do
+        [[ ! -e $sums || -e ${sums/\/sums\///copies/} ]] || { echo "$sums has no copy" && return 1; }
+    done
+    holds "$(find "$IOL_STORE" -type f ! -name 'index.db*' ! -path '*/sums/*' | wc -l)" -eq "$(counter store_files)"
 }
 check "the store has the files that it counts, and no others" eventually files_agree
 done_testing
