@@ -91,7 +91,7 @@ check "a second daemon with the same IOL_STORE" second_daemon
 check "leaves the first its copies" from_store
 
 stop_daemon
-sqlite3 "$IOL_STORE"/*.0/index.db 'PRAGMA user_version = 2'
+sqlite3 "$IOL_STORE"/*.0/index.db 'PRAGMA user_version = 1000'
 find "$IOL_STORE"/*.0 -type f -size +0 -exec cksum {} + >before
 start_daemon
 check "a later version's store" from_store
