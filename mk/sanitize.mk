@@ -11,7 +11,7 @@ REPLACED := $(addprefix bin/,iol iold iol-top iol-httpd) \
 	$(addprefix t/helpers/,soak api-steps own-manager hazards-archive stream-ops-archive stream-cases-archive)
 
 # Left out: the tests of memory use and of idleness, and those that build or run something else, such as other checkers.
-UNSANITIZED := $(addprefix t/t,1040 1210 6040 6060 7020 7030 7110 8300 8400 8500 9060)
+UNSANITIZED := $(addprefix t/t,1040 1210 6040 6060 7020 7030 7110 8300 8400 8500 9060 9061)
 SANITIZED_TESTS ?= $(filter-out $(UNSANITIZED:%=%-%),$(sort $(wildcard t/t[0-9]*.sh)))
 
 .PHONY: check-sanitize sanitized-base $(addprefix check-,address thread)
