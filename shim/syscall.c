@@ -19,6 +19,7 @@
 #include "shim/process.h"
 #include "shim/view.h"
 #include "shim/watch.h"
+#include "shim/write.h"
 
 /* AArch64 has only the successors of these, so here they get numbers that no call has. */
 #ifndef SYS_dup2
@@ -194,6 +195,9 @@ static long call_or_answer(long number, const long *word)
         break;
     case SYS_flock:
         result = shim_before_flock((int)word[0], (int)word[1]);
+        break;
+    case SYS_copy_file_range:
+        result = shim_copying_refusal((int)word[0], (int)word[2]);
         break;
     case SYS_mmap:
         result = shim_map(

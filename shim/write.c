@@ -1,4 +1,6 @@
 /* Calls that change a file's bytes, and those that move bytes between descriptors inside the kernel. */
+#include "shim/write.h"
+
 #include <fcntl.h>
 #include <stdarg.h>
 
@@ -9,7 +11,9 @@
 #include "libiol/fd/stand_in.h"
 #include "libiol/fd/write_behind.h"
 #include "libiol/meter/calls.h"
+#include "libiol/path/dispatch.h"
 #include "libiol/writeback/descriptor.h"
+#include "protocol/sys.h"
 
 static ssize_t wrote(int fd, ssize_t result)
 {
@@ -98,12 +102,41 @@ ENTRY(ssize_t, writev, int fd, const struct iovec *parts, int count)
 WRITE_FAMILY()
 WRITE_FAMILY(64)
 
+static dev_t device_as_shown(int fd)
+{
+    struct stat status = {0};
+    struct iol_call call = {IOL_ON_FD(STAT, fd), .buffer = &status};
+    int saved_errno = errno;
+    for (iol_call_begin(&call); !call.done;)
+        iol_call_end(&call, iol_result(iol_fstat(fd, &status)));
+    errno = saved_errno;
+    return status.st_dev;
+}
+
+/*
+ * A stand-in or a staged file can put two files on one local filesystem that the program knows on two. The call must
+ * still fail. Unlike write, it does not move a shared offset in one step, so `cat a & cat b` would lose output.
+ */
+long shim_copying_refusal(int from, int to)
+{
+    const struct iol_original *original;
+    struct stat source, target;
+    if ((iol_stand_in_role(from, &original) != IOL_ROLE_COPY && !iol_writeback_on()) || iol_fstat(from, &source) ||
+        iol_fstat(to, &target) || source.st_dev != target.st_dev || device_as_shown(from) == device_as_shown(to))
+        return 0;
+    /* The kernel's other objections come first. */
+    return IOL_SYS(copy_file_range, from, NULL, to, NULL, 0, 0) ?: -EXDEV;
+}
+
 /* The kernel does this only within a filesystem, and there the server may do it itself. */
 ENTRY(ssize_t, copy_file_range, int from, off_t *from_offset, int to, off_t *to_offset, size_t length, unsigned flags)
 {
     iol_stand_in_copying(from, to);
     iol_fd_reading(from);
     iol_fd_changing(to);
+    long refusal = shim_copying_refusal(from, to);
+    if (refusal)
+        return iol_result(refusal);
     return wrote(to, IOL_METERED(iol_meter_copy, REAL(copy_file_range)(from, from_offset, to, to_offset, length, flags),
                                  from, to, length));
 }

@@ -44,6 +44,16 @@ check "and for a shared offset" raises hit_bytes $SIZE takes 0 data fork read:0:
 check "and for sendfile" raises hit_bytes $MIB takes 0 data send:77:$MIB
 check "and when it is mapped" raises store_mapped_bytes $SIZE takes 0 data shared close touch:$ALL
 
+# cat's copy_file_range, where it succeeds, can write over what another process has just written.
+shares_output() {
+    make_text "$EXPORT/small" 200K && touch -d yesterday "$EXPORT/small" && job cat "$MOUNT/small" >/dev/null &&
+        job sh -c "for i in \$(seq 100); do cat '$MOUNT/small' & done; wait" >together &&
+        holds "$(wc -c <together)" = $((100 * 200 * KIB)) &&
+        job strace -e trace=copy_file_range -o calls cat "$MOUNT/small" >alone && ! grep ' = [1-9]' calls
+}
+check "processes that copy a small file to one local output lose none of it" raises store_opens 100 shares_output
+iol evict "$MOUNT/small" >/dev/null
+
 inherited() {
     local before
     before=$(sent)

@@ -29,6 +29,10 @@ alike "a link from outside the tree leads to staged files" 'ln -sfn "$PWD" "$HOM
 alike "cp, tar and their copies between descriptors" 'cp -r "$HOME/source" s; tar cf - s | { mkdir u && tar xf - -C u; }; diff -r s u/s && echo same'
 alike "a directory does not change again when its files arrive" 'mkdir d; exec 3>d/f; before=$(stat -c "%y %z" d)
     sleep 1.1; exec 3>&-; sleep 2.4; [ "$(stat -c "%y %z" d)" = "$before" ] && echo same'
+alike "a copy from a local file fails as it would, so that cat cannot lose another's output" 'python3 -Bc "
+import os
+try: print(os.copy_file_range(os.open(\"$HOME/source/f1\", 0), os.open(\"f\", os.O_WRONLY | os.O_CREAT), 9))
+except OSError as error: print(error)"'
 alike "a lock on a new file" 'exec 9>mutex; echo a >&9; flock 9; flock -n mutex true; echo $?; exec 9>&-; flock -n mutex cat mutex'
 alike "git" 'export GIT_AUTHOR_DATE="2001-01-01 0:0 Z" GIT_COMMITTER_DATE="2001-01-01 0:0 Z"; git init -q --template= -b main r && cd r && echo a >f && git add f &&
     git -c user.name=a -c user.email=a@b commit -qm m && echo b >f && git status -s && git checkout -q f && git fsck && git log --oneline && rm -rf .git'
