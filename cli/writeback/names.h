@@ -17,6 +17,7 @@
 #define CLI_WRITEBACK_NAMES_H
 
 #include <limits.h>
+#include <stdatomic.h>
 #include <sys/queue.h>
 #include <sys/stat.h>
 
@@ -32,7 +33,7 @@ struct staged {
     LIST_HEAD(, name) names;
     TAILQ_ENTRY(staged) by_age, among_growing;
     struct tree *tree; /* NULL if an earlier pusher made it */
-    bool live;         /* it is in the staging area */
+    atomic_bool live;  /* it is in the staging area; a push looks without the lock */
     bool growing;      /* it may have a writer, so that `bytes` may be behind */
     uint64_t bytes, edits;
     int64_t born_ns, pushed_ns, checked_ns;
@@ -40,7 +41,8 @@ struct staged {
     bool locking;
 
     bool busy; /* a thread is writing it to the server, and owns the rest */
-    uint64_t *sums, sent_bytes;
+    uint64_t *sums;
+    _Atomic uint64_t sent_bytes; /* others read it, to show progress */
     uint32_t sum_count, sum_capacity;
     int64_t sent_mtime_ns;
 };

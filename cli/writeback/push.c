@@ -285,14 +285,15 @@ static bool holds_locks(const struct staged *file)
 
 static void release_locks(struct staged *file)
 {
-    struct staged held = *file;
+    int proxies[IOL_WB_LOCKS];
     if (!holds_locks(file))
         return;
+    memcpy(proxies, file->proxies, sizeof proxies);
     memset(file->proxies, 0, sizeof file->proxies);
     lock_release();
     for (int kind = 0; kind < IOL_WB_LOCKS; kind++)
-        if (held.proxies[kind])
-            close(held.proxies[kind]);
+        if (proxies[kind])
+            close(proxies[kind]);
     lock_take();
 }
 

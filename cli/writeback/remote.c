@@ -106,7 +106,7 @@ static int send_chunks(int fd, struct upload *upload, char *buffer, uint64_t *re
 {
     struct staged *file = upload->file;
     uint64_t size = upload->attributes.size, offset = upload->only_new_bytes ? file->sent_bytes & -REMOTE_CHUNK : 0;
-    for (; offset < size && __atomic_load_n(&file->live, __ATOMIC_RELAXED); offset += REMOTE_CHUNK) {
+    for (; offset < size && file->live; offset += REMOTE_CHUNK) {
         uint32_t index = offset / REMOTE_CHUNK;
         ssize_t length =
             pread(upload->fd, buffer, size - offset < REMOTE_CHUNK ? size - offset : REMOTE_CHUNK, (off_t)offset);

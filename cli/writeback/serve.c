@@ -50,8 +50,9 @@ static void count_pending(const struct name *name, void *context)
     struct iol_wb_reply *reply = context;
     const struct staged *file = name->file;
     reply->files++;
-    if (file && file->bytes > file->sent_bytes)
-        reply->bytes += file->bytes - file->sent_bytes;
+    uint64_t sent = file ? file->sent_bytes : 0;
+    if (file && file->bytes > sent)
+        reply->bytes += file->bytes - sent;
 }
 
 static int serve_wait(struct request *request)
