@@ -142,6 +142,12 @@ static int send_bytes(int fd, struct upload *upload, uint64_t remote_size)
     return error;
 }
 
+static void forget_sent(struct staged *file)
+{
+    file->sum_count = 0;
+    file->sent_bytes = 0;
+}
+
 static void times_of(const struct upload *upload, struct timespec times[2])
 {
     struct iol_metadata seen = upload->attributes;
@@ -175,7 +181,7 @@ static int fill(int fd, struct upload *upload, uint64_t remote_size, bool is_fus
     if (close(fd) && !error)
         error = errno;
     if (error)
-        upload->file->sum_count = upload->file->sent_bytes = 0;
+        forget_sent(upload->file);
     return error;
 }
 
@@ -201,7 +207,7 @@ static int create_at(const struct place *place, struct upload *upload, bool *may
         *may_exist = errno != EEXIST && errno != EPERM;
         return *may_exist ? errno : explain_refusal(place, errno);
     }
-    upload->file->sum_count = upload->file->sent_bytes = 0;
+    forget_sent(upload->file);
     int error = upload->state.is_symlink ? finish_symlink(place, upload) : fill(fd, upload, 0, place->is_fuse);
     *may_exist = !error || unlinkat(place->directory, place->name, 0);
     return error;
