@@ -117,7 +117,7 @@ write_settings() {
 }
 
 boot() {
-    timeout --foreground "${KERNEL_TIMEOUT:-3600}" "${MACHINE[@]}" -nodefaults -nic none -display none -no-reboot \
+    timeout --foreground "${KERNEL_TIMEOUT:-7200}" "${MACHINE[@]}" -nodefaults -nic none -display none -no-reboot \
         -accel "${KERNEL_ACCEL:-tcg}" -smp 1 -m 2G \
         -kernel "$UNPACKED"/linux/boot/vmlinuz-* -initrd "$work/initramfs.cpio" \
         -append "console=$CONSOLE quiet panic=-1 mitigations=off cryptomgr.notests init_on_alloc=0" \
