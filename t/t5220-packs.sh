@@ -76,6 +76,7 @@ check "a single file can be packed" grep "1 names and 1 copies" <(iol pack --out
 
 start_daemon
 check "a later daemon packs the same" grep " $((FILES + 3)) copies" <(iol pack --output later "$MOUNT/env")
+iol pack --output one-frame "$MOUNT/env/lib" >/dev/null
 
 for pack in later pack; do
     new_node
@@ -213,8 +214,9 @@ start_daemon
 iol evict "$MOUNT"
 check "and the next one sweeps up" refused "not a pack" /dev/null
 
+# Frames are written in parallel, so with more than one the disk may fill before anything is kept.
 IOL_FAULTS=store-full:3 start_daemon
-check "a disk that fills up takes what it can" grep "no room for" <(iol unpack pack 2>&1)
+check "a disk that fills up takes what it can" grep "no room for" <(iol unpack one-frame 2>&1)
 check "and what it took is right" raises store_opens 1 prints "$(cksum <"$EXPORT/env/lib/7")" \
     aged sh -c "cat $MOUNT/env/lib/* >/dev/null; cat $MOUNT/env/lib/7 | cksum"
 
