@@ -8,6 +8,9 @@
 #include "daemon/base/lane.h"
 #include "protocol/layout.h"
 
+/* Above the buffers of transfers and of a pack's frames, which are used again and again. */
+#define LARGEST_HEAP_BLOCK (3 << 20)
+
 #define PROCESSES_PER_THREAD 8
 #define ADDRESSES_PER_THREAD (64 << 20)
 #define FEWEST_THREADS 2
@@ -46,5 +49,8 @@ void limits_start(uint64_t most_processes)
     /* glibc would reserve 64 MiB of addresses for each thread. */
     if (limit_of(0, RLIMIT_AS) != RLIM_INFINITY)
         mallopt(M_ARENA_MAX, 1);
+    /* Left alone, glibc raises both to fit the largest block ever freed, and every heap then keeps such blocks. */
+    mallopt(M_MMAP_THRESHOLD, LARGEST_HEAP_BLOCK);
+    mallopt(M_TRIM_THRESHOLD, 2 * LARGEST_HEAP_BLOCK);
 #endif
 }
