@@ -80,6 +80,9 @@ CASE(fork_among_threads)
     load_expected();
     for (int i = 0; i < 3; i++)
         MUST(pthread_create(&threads[i], NULL, read_until_enough, NULL) == 0);
+    /* On a busy machine the forks could be over before the threads had read enough to use the cache. */
+    while (rounds < 1000)
+        usleep(1000);
     for (int i = 0, status; i < 50; i++) {
         pid_t child = fork();
         if (child == 0) {
