@@ -13,8 +13,11 @@ extern __attribute__((weak, visibility("default"))) char __libc_single_threaded;
 
 #define IOL_THREAD_LOCAL __thread __attribute__((tls_model("initial-exec")))
 
-/* Set in the child of a vfork, whose descriptors are its own while its memory is its parent's. */
-extern __attribute__((visibility("hidden"))) IOL_THREAD_LOCAL bool iol_borrowed_memory;
+/*
+ * Set in the child of a vfork, whose descriptors are its own while its memory is its parent's.
+ * It is not declared hidden: where its last use is optimized away, clang would leave a symbol that is not thread-local.
+ */
+extern IOL_THREAD_LOCAL bool iol_borrowed_memory;
 
 /* musl and older glibc do not say, so there the answer is always no. */
 static inline bool iol_single_threaded(void)

@@ -39,9 +39,9 @@ void shim_prepare_own_environment(void);
 #define WITH_OWN_ENVIRONMENT(call)                                                                                     \
     __extension__({                                                                                                    \
         shim_prepare_own_environment();                                                                                \
-        __auto_type outcome = call;                                                                                    \
+        __auto_type returned = call;                                                                                   \
         shim_show_installed_again();                                                                                   \
-        outcome;                                                                                                       \
+        returned;                                                                                                      \
     })
 
 /* In an emulator, whose guest inherits its environment. */

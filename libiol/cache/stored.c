@@ -51,7 +51,8 @@ void iol_stored_count_open(const struct iol_request *request)
 
 struct iol_message iol_stored_message(enum iol_op op, const struct iol_request *request, struct iol_range range)
 {
-    return (struct iol_message){.op = op, .stored = {request->version.seq, range.start, range.end}};
+    return (struct iol_message){.op = op,
+                                .stored = {.seq = request->version.seq, .start = range.start, .end = range.end}};
 }
 
 void iol_stored_check(const struct iol_request *request, const struct iol_stored *stored, struct iol_range range)

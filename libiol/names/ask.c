@@ -45,7 +45,8 @@ bool iol_stable_ask(const char *directory, enum iol_op op, const struct iol_stab
 int iol_stable_tell_loaded(const char *directory, const struct iol_stable_job *job, uint64_t view,
                            const struct iol_loaded_object *object)
 {
-    struct iol_message reply, request = {.op = IOL_OP_LOADED, .stable = {job->id, job->began_ns, view}};
+    struct iol_message reply,
+        request = {.op = IOL_OP_LOADED, .stable = {.job = job->id, .began_ns = job->began_ns, .view = view}};
     int fds[IOL_MESSAGE_FDS] = {-1, -1};
     int socket =
         send_and_await(directory, request, &(struct iol_payload){.text = object, .text_length = sizeof *object});
