@@ -45,8 +45,12 @@ if [ "$(uname -m)" = x86_64 ] && [ -n "$(job printenv LD_AUDIT)" ]; then
 else
     skip "libraries from the store" "not with this processor or loader"
 fi
+# A newer loader warns of nonsense in every process.
+without_warnings() {
+    "$@" 2>/dev/null
+}
 for tunables in glibc.rtld.optional_static_tls=600 nonsense; do
-    GLIBC_TUNABLES=$tunables check "it runs with $tunables" prints "14 [$tunables]" job "$MOUNT/large/main"
+    GLIBC_TUNABLES=$tunables check "it runs with $tunables" prints "14 [$tunables]" without_warnings job "$MOUNT/large/main"
 done
 check "and with more than a tunable should add" prints "14 []" job "$MOUNT/huge/main"
 check "or with an alignment that the reserve lacks" prints "14 []" job "$MOUNT/aligned/main"
