@@ -17,19 +17,29 @@
         return REAL(name) arguments;                                                                                   \
     }
 
-ALIAS(ssize_t, __read, iol_fd_reading, (fd, buffer, length), int fd, void *buffer, size_t length)
-ALIAS(ssize_t, __pread64, iol_fd_reading, (fd, buffer, length, at), int fd, void *buffer, size_t length, off_t at)
+static void moving_offset(int fd)
+{
+    iol_fd_reading(fd, true);
+}
+
+static void reading_at(int fd)
+{
+    iol_fd_reading(fd, false);
+}
+
+ALIAS(ssize_t, __read, moving_offset, (fd, buffer, length), int fd, void *buffer, size_t length)
+ALIAS(ssize_t, __pread64, reading_at, (fd, buffer, length, at), int fd, void *buffer, size_t length, off_t at)
 ALIAS(ssize_t, __write, iol_fd_changing, (fd, buffer, length), int fd, const void *buffer, size_t length)
 ALIAS(ssize_t, __pwrite64, iol_fd_changing, (fd, data, length, at), int fd, const void *data, size_t length, off_t at)
-ALIAS(off_t, __lseek, iol_fd_reading, (fd, offset, whence), int fd, off_t offset, int whence)
-ALIAS(off_t, llseek, iol_fd_reading, (fd, offset, whence), int fd, off_t offset, int whence)
+ALIAS(off_t, __lseek, moving_offset, (fd, offset, whence), int fd, off_t offset, int whence)
+ALIAS(off_t, llseek, moving_offset, (fd, offset, whence), int fd, off_t offset, int whence)
 ALIAS(int, __close, iol_fd_closing, (fd), int fd)
 
 ENTRY(int, __dup2, int from, int to)
 {
-    shim_before_replacing(from, to);
+    iol_fd_duplicating(from, to);
     int result = REAL(__dup2)(from, to);
-    shim_after_replacing(from, to, result);
+    iol_fd_duplicated(from, result);
     return result;
 }
 

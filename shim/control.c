@@ -43,12 +43,17 @@ static int before_lock(int fd, enum iol_wb_lock kind, bool is_posix)
     return error ? error : iol_stand_in_locking(fd, is_posix);
 }
 
+static bool is_dup_command(int command)
+{
+    return command == F_DUPFD || command == F_DUPFD_CLOEXEC;
+}
+
 static int swap_for_fcntl(int fd, int command)
 {
     const struct iol_original *original;
     if (is_lock_command(command))
         return before_lock(fd, IOL_WB_RECORD_LOCK, command == F_SETLK || command == F_SETLKW);
-    if (command != F_DUPFD && command != F_DUPFD_CLOEXEC && command != F_GETFD && command != F_SETFD &&
+    if (!is_dup_command(command) && command != F_GETFD && command != F_SETFD &&
         (command != F_GETFL || iol_stand_in_role(fd, &original) != IOL_ROLE_COPY))
         iol_stand_in_swap(fd);
     return 0;
@@ -70,16 +75,18 @@ int shim_before_fcntl(int fd, int command, const void *argument)
         shim_before_watching((uintptr_t)argument & DN_MODIFY);
     if (command == F_SETLEASE && (int)(intptr_t)argument != F_UNLCK)
         iol_fd_exclude(fd);
+    if (is_dup_command(command))
+        iol_fd_duplicating(fd, -1);
     return error;
 }
 
 void shim_after_fcntl(int fd, int command, long argument, long result)
 {
+    if (is_dup_command(command))
+        iol_fd_duplicated(fd, result);
     if (result < 0)
         return;
-    if (command == F_DUPFD || command == F_DUPFD_CLOEXEC)
-        iol_fd_duplicated(fd, (int)result);
-    else if (command == F_SETFL)
+    if (command == F_SETFL)
         iol_fd_flags_changed(fd, (int)argument);
     else if (is_lock_command(command))
         iol_source_suspect_all(); /* a network filesystem revalidates when a lock is taken */

@@ -11,8 +11,6 @@ int shim_before_flock(int fd, int operation);
 void shim_after_fcntl(int fd, int command, long argument, long result);
 void shim_after_flock(int fd, int operation, long result);
 void shim_before_ioctl(int fd, unsigned long request, long argument);
-void shim_before_replacing(int from, int to);
-void shim_after_replacing(int from, int to, long result);
 void shim_before_close_range(unsigned first, unsigned last, int flags);
 void shim_before_sending(const struct msghdr *message);
 void shim_before_sending_many(const struct mmsghdr *messages, unsigned count);

@@ -41,38 +41,25 @@ ENTRY(void, closefrom, int first)
 
 ENTRY(int, dup, int fd)
 {
+    iol_fd_duplicating(fd, -1);
     int copy = REAL(dup)(fd);
-    if (copy >= 0)
-        iol_fd_duplicated(fd, copy);
+    iol_fd_duplicated(fd, copy);
     return copy;
-}
-
-/* The call may fail and leave `to` as it was, so its entry stays until afterwards. */
-void shim_before_replacing(int from, int to)
-{
-    if (from != to)
-        iol_fd_replacing(to);
-}
-
-void shim_after_replacing(int from, int to, long result)
-{
-    if (result >= 0 && from != to)
-        iol_fd_duplicated(from, to);
 }
 
 ENTRY(int, dup2, int from, int to)
 {
-    shim_before_replacing(from, to);
+    iol_fd_duplicating(from, to);
     int result = REAL(dup2)(from, to);
-    shim_after_replacing(from, to, result);
+    iol_fd_duplicated(from, result);
     return result;
 }
 
 ENTRY(int, dup3, int from, int to, int flags)
 {
-    shim_before_replacing(from, to);
+    iol_fd_duplicating(from, to);
     int result = REAL(dup3)(from, to, flags);
-    shim_after_replacing(from, to, result);
+    iol_fd_duplicated(from, result);
     return result;
 }
 

@@ -62,7 +62,7 @@ static ssize_t read_with_flags(int fd, const struct iovec *parts, int count, off
 {
     if (flags == 0 && offset >= IOL_AT_OFFSET)
         return read_parts(fd, parts, count, offset);
-    iol_fd_reading(fd);
+    iol_fd_reading(fd, offset == IOL_AT_OFFSET);
     return IOL_PASS;
 }
 

@@ -60,9 +60,10 @@ static void before_call(long number, const long *word)
     case SYS_close_range:
         shim_before_close_range(word[0], word[1], (int)word[2]);
         break;
+    case SYS_dup:
     case SYS_dup2:
     case SYS_dup3:
-        shim_before_replacing(fd, (int)word[1]);
+        iol_fd_duplicating(fd, number == SYS_dup ? -1 : (int)word[1]);
         break;
     case SYS_ioctl:
         shim_before_ioctl(fd, word[1], word[2]);
@@ -73,7 +74,7 @@ static void before_call(long number, const long *word)
     case SYS_preadv:
     case SYS_preadv2:
     case SYS_lseek:
-        iol_fd_reading(fd);
+        iol_fd_reading(fd, number != SYS_pread64 && number != SYS_preadv);
         break;
     case SYS_write:
     case SYS_writev:
@@ -85,13 +86,13 @@ static void before_call(long number, const long *word)
         iol_fd_changing(fd);
         break;
     case SYS_sendfile:
-        iol_fd_reading((int)word[1]);
+        iol_fd_reading((int)word[1], !word[2]);
         iol_fd_changing(fd);
         break;
     case SYS_splice:
     case SYS_copy_file_range:
         iol_stand_in_copying(fd, (int)word[2]);
-        iol_fd_reading(fd);
+        iol_fd_reading(fd, !word[1]);
         iol_fd_changing((int)word[2]);
         break;
     case SYS_sendmsg:
@@ -158,16 +159,6 @@ static void after_call(long number, const long *word, long result)
     switch (number) {
     case SYS_memfd_create:
         iol_fd_closing((int)result);
-        break;
-    case SYS_dup:
-        iol_fd_duplicated((int)word[0], (int)result);
-        break;
-    case SYS_dup2:
-    case SYS_dup3:
-        shim_after_replacing((int)word[0], (int)word[1], result);
-        break;
-    case SYS_fcntl:
-        shim_after_fcntl((int)word[0], (int)word[1], word[2], result);
         break;
     case SYS_flock:
         shim_after_flock((int)word[0], (int)word[1], result);
@@ -276,6 +267,10 @@ ENTRY(long, syscall, long number, ...)
         iol_tell_of_suspicion();
     if (!result && (number == SYS_fsync || number == SYS_fdatasync))
         result = iol_fd_syncing((int)word[0]);
+    if (number == SYS_dup || number == SYS_dup2 || number == SYS_dup3)
+        iol_fd_duplicated((int)word[0], result);
+    if (number == SYS_fcntl)
+        shim_after_fcntl((int)word[0], (int)word[1], word[2], result);
     if (number == SYS_fallocate)
         iol_mark_failed_change((int)word[0], (int)-result);
     if (late_error || iol_sys_failed(result))

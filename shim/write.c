@@ -41,7 +41,7 @@ typedef ssize_t real_sendfile(int to, int from, off_t *offset, size_t length);
 static ssize_t send_file(real_sendfile *real, int to, int from, off_t *offset, size_t length)
 {
     struct iol_sending sending;
-    iol_fd_reading(from);
+    iol_fd_reading(from, !offset);
     iol_fd_changing(to);
     iol_sending_begin(&sending, from, offset, length);
     ssize_t result = IOL_METERED(iol_meter_copy, real(to, sending.fd, sending.offset, length), from, to, length);
@@ -132,7 +132,7 @@ long shim_copying_refusal(int from, int to)
 ENTRY(ssize_t, copy_file_range, int from, off_t *from_offset, int to, off_t *to_offset, size_t length, unsigned flags)
 {
     iol_stand_in_copying(from, to);
-    iol_fd_reading(from);
+    iol_fd_reading(from, !from_offset);
     iol_fd_changing(to);
     long refusal = shim_copying_refusal(from, to);
     if (refusal)
@@ -144,7 +144,7 @@ ENTRY(ssize_t, copy_file_range, int from, off_t *from_offset, int to, off_t *to_
 ENTRY(ssize_t, splice, int from, off_t *from_offset, int to, off_t *to_offset, size_t length, unsigned flags)
 {
     struct iol_sending sending;
-    iol_fd_reading(from);
+    iol_fd_reading(from, !from_offset);
     iol_fd_changing(to);
     iol_sending_begin(&sending, from, from_offset, length);
     ssize_t result = IOL_METERED(iol_meter_copy, REAL(splice)(sending.fd, sending.offset, to, to_offset, length, flags),

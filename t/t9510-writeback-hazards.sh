@@ -18,6 +18,7 @@ at_server() {
     check "$1" raises writeback_deferred 1 wb "set -e; $2"
 }
 
+alike "threads that write and read while another forks" 'seq 40000 >f; hazards written_during_forks'
 alike "a rename over an empty file, at every delay" 'for delay in 0 0.01 0.39 0.41; do
     echo "new $delay" >t; : >"f$delay"; sleep $delay; mv t "f$delay"; cat "f$delay"; done'
 alike "an open file is listed, and can be renamed" 'exec 3>a; echo 1 >&3; ls; mv a b; echo 2 >&3; ls; sync b; mv b c; echo 3 >&3; cat c'

@@ -6,6 +6,7 @@
 
 #include "libiol/cache/give.h"
 #include "libiol/fd/glance.h"
+#include "libiol/fd/guard.h"
 #include "libiol/fd/stand_in.h"
 #include "libiol/fd/table.h"
 #include "libiol/fd/write_behind.h"
@@ -47,17 +48,22 @@ void iol_fd_settle(int fd)
         IOL_STORE(description->guess, -1);
 }
 
-void iol_fd_share(int fd)
+static void share(struct iol_description *description, int fd)
 {
-    struct iol_description *description = iol_table_get(fd);
-    if (!description)
-        return;
     iol_stand_in_swap(fd);
     if (IOL_LOAD(description->writer))
         iol_write_behind_leave(description);
     if (!IOL_LOAD(description->shared) && !atomic_exchange(&description->shared, true))
         iol_count(IOL_COUNT_OFFSETS_SHARED, 1);
     iol_give_back(description, fd);
+}
+
+void iol_fd_share(int fd)
+{
+    struct iol_guard guard = iol_guard_take(fd, IOL_GUARD_UPKEEP);
+    if (guard.description && guard.description != &iol_foreign)
+        share(guard.description, fd);
+    iol_guard_drop(guard);
 }
 
 /* libc and the loader write their complaints straight to descriptor 2, and perror to a copy of it. */
@@ -93,12 +99,20 @@ void iol_fd_created(int fd)
     iol_table_set(fd, &iol_foreign);
 }
 
-void iol_fd_duplicated(int from, int to)
+/* False if the new number can be used past the table. */
+static bool enter_duplicate(int from, int to)
 {
     struct iol_description *description = iol_table_get(from);
     if (description && !iol_description_hold(description))
         description = NULL;
-    if (!iol_table_set(to, description) || used_unseen(to))
+    return iol_table_set(to, description) && !used_unseen(to);
+}
+
+void iol_fd_duplicated(int from, long result)
+{
+    bool is_exposed = result >= 0 && result != from && !enter_duplicate(from, (int)result);
+    iol_guard_duplication_end();
+    if (is_exposed)
         iol_fd_share(from);
 }
 
@@ -170,10 +184,14 @@ int iol_fd_closing(int fd)
     return error;
 }
 
-void iol_fd_replacing(int fd)
+/* The call may fail and leave `to` as it was, so its entry stays until afterwards. */
+void iol_fd_duplicating(int from, int to)
 {
-    release_numbers(fd, fd);
-    finish_writing(fd);
+    if (to >= 0 && to != from) {
+        release_numbers(to, to);
+        finish_writing(to);
+    }
+    iol_guard_duplication(from, to);
 }
 
 void iol_fd_closing_range(unsigned first, unsigned last)
@@ -244,9 +262,14 @@ void iol_fd_after_fork(bool in_child)
     fork_epoch &= ~FORKS_UNDER_WAY;
     iol_writers_forget();
     for (int fd = 0; fd < iol_table_end(); fd++) {
-        /* Another thread of the parent may have been opening or giving back at the moment of the fork. */
+        /* Another thread of the parent may have been opening, giving back or swapping at the moment of the fork. */
         struct iol_description *description = iol_table_get(fd);
-        if (description && (!IOL_LOAD(description->shared) || IOL_LOAD(description->position) >= 0)) {
+        if (!description)
+            continue;
+        iol_guards_forget(description);
+        if (IOL_LOAD(description->role) == IOL_ROLE_SWAPPING) {
+            iol_table_set(fd, NULL);
+        } else if (!IOL_LOAD(description->shared) || IOL_LOAD(description->position) >= 0) {
             description->shared = true;
             description->position = IOL_IN_KERNEL;
         }

@@ -23,7 +23,6 @@ off_t iol_fd_seek(int fd, off_t offset, int whence);
 unsigned iol_fd_epoch(void);
 void iol_fd_opened(int fd, int flags, unsigned epoch);
 void iol_fd_share_if_exposed(int fd, unsigned epoch);
-void iol_fd_duplicated(int from, int to);
 void iol_fd_flags_changed(int fd, int flags);
 
 /* After any stat. A write shows in a file's size and ctime before the daemon hears of it, and a read must agree. */
@@ -38,10 +37,9 @@ bool iol_fd_awaits_result(void);
 /* After a real write, whether or not iol_fd_write passed it on. */
 void iol_fd_wrote(int fd, ssize_t result);
 
-/* Before a call that reads the file past this table, such as mmap. The second, for sendfile and the like, settles too.
- */
+/* Before a call that reads the file past this table, such as mmap. The second, for sendfile and the like, settles. */
 void iol_fd_await_writes(int fd);
-void iol_fd_reading(int fd);
+void iol_fd_reading(int fd, bool moves_offset);
 
 /*
  * Before the file is used in a way that the daemon would miss or disturb: no process caches it while this one lives.
@@ -52,10 +50,11 @@ void iol_fd_mapping(int fd);
 
 /* Before anything closes or replaces `fd`. 0, or the error of an earlier write that is now due to the program. */
 int iol_fd_closing(int fd);
-
-/* Before a call that closes `fd` only if it succeeds; iol_fd_duplicated then replaces the entry. */
-void iol_fd_replacing(int fd);
 void iol_fd_closing_range(unsigned first, unsigned last);
+
+/* Bracket a dup of any kind, whether or not it succeeds. `to` is -1 where the kernel picks it. */
+void iol_fd_duplicating(int from, int to);
+void iol_fd_duplicated(int from, long result);
 
 /* Before a call that uses the kernel's offset, or needs the kernel to have this process's writes. */
 void iol_fd_settle(int fd);

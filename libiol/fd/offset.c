@@ -83,8 +83,9 @@ static off_t seek_privately(struct iol_description *description, off_t offset, i
 
 off_t iol_fd_seek(int fd, off_t offset, int whence)
 {
-    if (iol_stable_on)
-        iol_stand_in_seeking(fd, whence);
+    off_t in_copy = iol_stable_on ? iol_stand_in_seek(fd, offset, whence) : IOL_PASS;
+    if (in_copy != IOL_PASS)
+        return in_copy;
     struct iol_description *description = iol_table_get(fd);
     if (!description)
         return IOL_PASS;

@@ -326,8 +326,11 @@ struct iol_file_stats *iol_fd_file_stats(int fd)
     return description ? description->file_stats : NULL;
 }
 
-void iol_fd_reading(int fd)
+void iol_fd_reading(int fd, bool moves_offset)
 {
+    /* Such a call may block, and so cannot have a guard against another thread's swap. */
+    if (moves_offset && !iol_single_threaded())
+        iol_stand_in_swap(fd);
     iol_fd_settle(fd);
     iol_fd_await_writes(fd);
 }

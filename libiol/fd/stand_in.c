@@ -6,6 +6,7 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
+#include "libiol/fd/guard.h"
 #include "libiol/fd/sentinels.h"
 #include "libiol/fd/table.h"
 #include "protocol/statx.h"
@@ -66,20 +67,21 @@ bool iol_stand_in_begin(int fd, int flags, enum iol_role role, const struct iol_
     return iol_table_set(fd, description);
 }
 
-enum iol_role iol_stand_in_role(int fd, const struct iol_original **original)
+/* Waits for another thread's swap. A signal handler cannot wait for that of its own. */
+static enum iol_role settled_role(const struct iol_description *description)
 {
-    const struct iol_description *description = iol_table_get(fd);
-    enum iol_role role = description ? IOL_ACQUIRE(description->role) : IOL_ROLE_NONE;
-    *original = role == IOL_ROLE_NONE ? NULL : description->original;
+    enum iol_role role;
+    while ((role = IOL_ACQUIRE(description->role)) == IOL_ROLE_SWAPPING && !swapping)
+        IOL_SYS(sched_yield, 0);
     return role;
 }
 
-/* Every number that the description has gets the real one, and keeps its own close-on-exec flag. */
-static void put_in_place(const struct iol_description *description, int real)
+enum iol_role iol_stand_in_role(int fd, const struct iol_original **original)
 {
-    for (int fd = 0; fd < iol_table_end(); fd++)
-        if (fd != real && iol_table_get(fd) == description)
-            IOL_SYS(dup3, real, fd, IOL_SYS(fcntl, fd, F_GETFD) & FD_CLOEXEC ? O_CLOEXEC : 0);
+    const struct iol_description *description = iol_table_get(fd);
+    enum iol_role role = description ? settled_role(description) : IOL_ROLE_NONE;
+    *original = role == IOL_ROLE_NONE ? NULL : description->original;
+    return role;
 }
 
 /* fstat is about to give the mount's own inode number, which stat must agree with. */
@@ -95,7 +97,7 @@ static void spoil(const struct iol_description *description, int fd)
 {
     int useless = iol_reopen(fd, O_PATH | O_CLOEXEC);
     if (useless >= 0)
-        put_in_place(description, useless);
+        iol_put_in_place(description, useless);
     iol_close(useless);
 }
 
@@ -147,7 +149,7 @@ static bool swap(struct iol_description *description, int fd, enum iol_role role
     if (offset)
         IOL_SYS(lseek, real, offset, SEEK_SET);
     skip_entries(real, original->listed);
-    put_in_place(description, real);
+    iol_put_in_place(description, real);
     iol_close(real);
     iol_count(IOL_COUNT_STABLE_MOUNT_CALLS, 1);
     if (role == IOL_ROLE_COPY) {
@@ -160,18 +162,8 @@ static bool swap(struct iol_description *description, int fd, enum iol_role role
     return true;
 }
 
-/* Waits for another thread's swap. A signal handler cannot wait for that of its own. */
-static enum iol_role settled_role(const struct iol_description *description)
+static void swap_if_stand_in(struct iol_description *description, int fd)
 {
-    enum iol_role role;
-    while ((role = IOL_ACQUIRE(description->role)) == IOL_ROLE_SWAPPING && !swapping)
-        IOL_SYS(sched_yield, 0);
-    return role;
-}
-
-void iol_stand_in_try_swap(int fd)
-{
-    struct iol_description *description = iol_table_get(fd);
     uint8_t role;
     do {
         role = description ? settled_role(description) : IOL_ROLE_NONE;
@@ -185,6 +177,27 @@ void iol_stand_in_try_swap(int fd)
         role = role == IOL_ROLE_COPY ? IOL_ROLE_NONE : IOL_ROLE_DIRECTORY;
     IOL_RELEASE(description->role, role);
     swapping = nested;
+}
+
+void iol_stand_in_try_swap(int fd)
+{
+    const struct iol_original *original;
+    enum iol_role role = iol_stand_in_role(fd, &original);
+    if (role != IOL_ROLE_COPY && role != IOL_ROLE_PATH)
+        return;
+    struct iol_guard guard = iol_guard_take(fd, IOL_GUARD_UPKEEP);
+    swap_if_stand_in(guard.description, fd);
+    iol_guard_drop(guard);
+}
+
+/* A swap carries the offset over, so it must not move meanwhile. IOL_PASS if the copy has been swapped. */
+static long move_in_copy(int fd, long number, long first, long second)
+{
+    struct iol_guard guard = iol_guard_take(fd, IOL_GUARD_PROGRAM);
+    bool is_copy = guard.description && IOL_ACQUIRE(guard.description->role) == IOL_ROLE_COPY;
+    long result = is_copy ? iol_syscall6(number, fd, first, second, 0, 0, 0) : IOL_PASS;
+    iol_guard_drop(guard);
+    return result;
 }
 
 /* The description, if it is still a copy after that. */
@@ -201,7 +214,7 @@ static struct iol_description *fresh_copy(int fd)
     enum iol_fate fate = iol_original_fate(original);
     if (fate != IOL_FATE_SAME && (!original->out_of_reach || original->behind != was_behind))
         iol_stand_in_try_swap(fd);
-    return IOL_ACQUIRE(description->role) == IOL_ROLE_COPY ? description : NULL;
+    return settled_role(description) == IOL_ROLE_COPY ? description : NULL;
 }
 
 void iol_stand_in_check(int fd)
@@ -237,7 +250,7 @@ static bool is_copy(int fd)
     const struct iol_description *description = iol_table_get(fd);
     char path[IOL_STABLE_PATH] = "";
     if (description && (IOL_ACQUIRE(description->role) != IOL_ROLE_NONE || description->opened_ms))
-        return IOL_ACQUIRE(description->role) == IOL_ROLE_COPY;
+        return settled_role(description) == IOL_ROLE_COPY;
     iol_path_of(fd, path, sizeof path - 1);
     const char *slot = strstr(path, "/iol-store-");
     return slot && strstr(slot, "/copies/");
@@ -280,8 +293,10 @@ ssize_t iol_stand_in_read(int fd, const struct iovec *parts, int count, off_t of
     if (description->original->behind)
         return -ESTALE;
     description->original->used = true;
-    ssize_t result =
-        offset != IOL_AT_OFFSET ? IOL_SYS(preadv, fd, parts, count, offset, 0) : IOL_SYS(readv, fd, parts, count);
+    ssize_t result = offset != IOL_AT_OFFSET ? IOL_SYS(preadv, fd, parts, count, offset, 0)
+                                             : move_in_copy(fd, SYS_readv, (long)parts, count);
+    if (result == IOL_PASS)
+        return result;
     bool missed = description->original->fetched;
     iol_count(missed ? IOL_COUNT_MISS_CALLS : IOL_COUNT_HIT_CALLS, 1);
     iol_count(missed ? IOL_COUNT_MISS_BYTES : IOL_COUNT_HIT_BYTES, result > 0 ? result : 0);
@@ -298,7 +313,7 @@ void iol_stand_in_copying(int from, int to)
 }
 
 /* A copy has no holes. */
-void iol_stand_in_seeking(int fd, int whence)
+off_t iol_stand_in_seek(int fd, off_t offset, int whence)
 {
     const struct iol_original *original;
     enum iol_role role = iol_stand_in_role(fd, &original);
@@ -306,6 +321,7 @@ void iol_stand_in_seeking(int fd, int whence)
         iol_stand_in_try_swap(fd);
     else if (role != IOL_ROLE_COPY || whence >= SEEK_END)
         fresh_copy(fd);
+    return role == IOL_ROLE_COPY ? move_in_copy(fd, SYS_lseek, offset, whence) : IOL_PASS;
 }
 
 static long map_copy(const struct iol_description *description, const struct iol_map_call *call)
@@ -316,7 +332,7 @@ static long map_copy(const struct iol_description *description, const struct iol
     description->original->used |= result != IOL_PASS;
     if (result == IOL_PASS)
         iol_stand_in_try_swap(call->fd);
-    return result == IOL_PASS && IOL_ACQUIRE(description->role) == IOL_ROLE_COPY ? -ESTALE : result;
+    return result == IOL_PASS && settled_role(description) == IOL_ROLE_COPY ? -ESTALE : result;
 }
 
 long iol_stand_in_map(const struct iol_map_call *call)

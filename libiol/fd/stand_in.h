@@ -22,7 +22,7 @@ bool iol_stand_in_begin(int fd, int flags, enum iol_role role, const struct iol_
 /* Moves the place that a directory's duplicates share. False if the descriptor is real, and has its own. */
 bool iol_stand_in_set_listed(int fd, uint32_t bytes);
 
-/* The role, and unless that is IOL_ROLE_NONE, the file. */
+/* The role, once any swap is over, and unless that is IOL_ROLE_NONE, the file. */
 enum iol_role iol_stand_in_role(int fd, const struct iol_original **original);
 
 /* The rest is called through the inline functions below, which cost one test in a job without stable trees. */
@@ -60,7 +60,8 @@ ssize_t iol_stand_in_read(int fd, const struct iovec *parts, int count, off_t of
 /* Before the kernel copies or clones from one file to another, which it may do only within a filesystem. */
 void iol_stand_in_copying(int from, int to);
 
-void iol_stand_in_seeking(int fd, int whence);
+/* lseek of a copy, or IOL_PASS. */
+off_t iol_stand_in_seek(int fd, off_t offset, int whence);
 
 /* mmap of any descriptor: the address, a negative errno value, or IOL_PASS. */
 long iol_stand_in_map(const struct iol_map_call *call);

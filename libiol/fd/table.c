@@ -19,6 +19,7 @@ struct iol_description iol_foreign = {.position = IOL_IN_KERNEL, .kind = IOL_FOR
 atomic_bool iol_table_on;
 bool iol_admits_all;
 IOL_THREAD_LOCAL bool iol_borrowed_memory;
+IOL_THREAD_LOCAL unsigned iol_guards_held;
 
 bool iol_map_once(void *_Atomic *place, size_t bytes)
 {
@@ -96,7 +97,10 @@ bool iol_table_set(int fd, struct iol_description *description)
     if (iol_metering())
         iol_name_stats_forget(fd);
     struct iol_description *_Atomic *entry = description || iol_table_get(fd) ? entry_for(fd) : NULL;
-    iol_description_release(entry ? atomic_exchange(entry, description) : description);
+    struct iol_description *removed = entry ? atomic_exchange(entry, description) : description;
+    while (removed && removed->upkeep_guards && !iol_guards_held)
+        IOL_SYS(sched_yield, 0);
+    iol_description_release(removed);
     return entry;
 }
 

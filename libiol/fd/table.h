@@ -60,9 +60,10 @@ struct iol_description {
     int flags;
     uint32_t opened_ms; /* 0 unless this process opened it */
     atomic_bool excluded;
-    _Atomic uintptr_t giver;  /* the thread that is giving the offset back */
-    _Atomic int64_t guess;    /* at a shared offset, or -1 */
-    _Atomic uint64_t written; /* bytes */
+    _Atomic uint16_t upkeep_guards, program_guards; /* see guard.h */
+    _Atomic uintptr_t giver;                        /* the thread that is giving the offset back */
+    _Atomic int64_t guess;                          /* at a shared offset, or -1 */
+    _Atomic uint64_t written;                       /* bytes */
     _Atomic uint32_t small_writes;
     _Atomic int late_error; /* of a write that was made behind */
     struct iol_writer *_Atomic writer;
@@ -85,6 +86,8 @@ extern atomic_bool iol_table_on;
 extern bool iol_admits_all; /* each description is admitted from the start */
 #pragma GCC visibility pop
 
+extern IOL_THREAD_LOCAL unsigned iol_guards_held;
+
 static inline bool iol_table_usable(void)
 {
     return IOL_LOAD(iol_table_on) && !iol_borrowed_memory;
@@ -103,7 +106,10 @@ struct iol_description *iol_description_new(int fd, int flags);
 bool iol_description_hold(struct iol_description *description);
 void iol_description_release(struct iol_description *description);
 
-/* Each takes over the caller's reference. iol_table_set replaces any entry; iol_table_add yields to one. */
+/*
+ * Each takes over the caller's reference. iol_table_set replaces any entry, and waits until no other thread is at its
+ * upkeep; iol_table_add yields to one.
+ */
 bool iol_table_set(int fd, struct iol_description *description);
 void iol_table_add(int fd, struct iol_description *description);
 

@@ -4,7 +4,7 @@
 #include <string.h>
 
 #include "libiol/fd/fd.h"
-#include "libiol/fd/table.h"
+#include "libiol/fd/guard.h"
 #include "libiol/writeback/locate.h"
 #include "protocol/sys.h"
 
@@ -16,11 +16,6 @@
 
 /* By descriptor: the mark of the only thread that has written to it, or 0. */
 static _Atomic int64_t writers[WRITER_SLOTS];
-
-static bool has_flag(int fd, int flag)
-{
-    return IOL_SYS(fcntl, fd, F_GETFD) & flag;
-}
 
 /* It came while the connection had the lowest free number. */
 static int take_lowest_number(int fd, int flags)
@@ -89,18 +84,8 @@ static bool is_only_ours(const struct iol_description *description, int fd, uint
            !may_be_mapped(number);
 }
 
-static void put_in_place(struct iol_description *description, int real)
+static bool swap(struct iol_description *description, int fd, uint64_t number)
 {
-    for (int fd = 0; fd < iol_table_end(); fd++)
-        if (fd != real && iol_table_get(fd) == description)
-            IOL_SYS(dup3, real, fd, has_flag(fd, FD_CLOEXEC) ? O_CLOEXEC : 0);
-    iol_close(real);
-    IOL_RELEASE(description->kind, IOL_UNSEEN);
-}
-
-bool iol_staged_swap(int fd, uint64_t number)
-{
-    struct iol_description *description = iol_table_get(fd);
     if (!is_only_ours(description, fd, number))
         return false;
     struct iol_wb_request request = {
@@ -115,12 +100,22 @@ bool iol_staged_swap(int fd, uint64_t number)
         return false;
     IOL_SYS(lseek, real, IOL_SYS(lseek, fd, 0, SEEK_CUR), SEEK_SET);
     iol_fstat(fd, &after);
-    put_in_place(description, real);
+    iol_put_in_place(description, real);
+    iol_close(real);
+    IOL_RELEASE(description->kind, IOL_UNSEEN);
     /* Another thread has begun to write meanwhile. Its bytes are lost, which the next write, fsync or close reports. */
     if (before.st_size != after.st_size || iol_nanoseconds(before.st_mtim) != iol_nanoseconds(after.st_mtim) ||
         IOL_LOAD(writers[fd % WRITER_SLOTS]) == SEVERAL_WRITERS)
         description->late_error = EIO;
     return true;
+}
+
+bool iol_staged_swap(int fd, uint64_t number)
+{
+    struct iol_guard guard = iol_guard_take(fd, IOL_GUARD_UPKEEP);
+    bool swapped = swap(guard.description, fd, number);
+    iol_guard_drop(guard);
+    return swapped;
 }
 
 static int ask_about(struct iol_wb_request *request)
