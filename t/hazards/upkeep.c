@@ -4,6 +4,7 @@
 #include <sys/sendfile.h>
 #include <sys/stat.h>
 #include <sys/wait.h>
+#include <time.h>
 
 #include "t/hazards/hazards.h"
 
@@ -11,6 +12,7 @@
 #define PIECES 8
 #define READERS 4
 #define FORKS 300
+#define MOST_SECONDS 10 /* an emulated machine makes fewer forks */
 
 static char expected[100000];
 static struct stat original;
@@ -106,7 +108,8 @@ static void during_forks(void (*work)(void))
     close(fd);
     for (int i = 0; i < READERS; i++)
         MUST(pthread_create(&threads[i], NULL, repeat, (void *)&work) == 0);
-    for (int i = 0, status; i < FORKS; i++) {
+    time_t end = time(NULL) + MOST_SECONDS;
+    for (int i = 0, status; i < FORKS && time(NULL) < end; i++) {
         pid_t child = fork();
         if (child == 0) {
             /* It would wait for ever for a guard or a swap of a thread that it does not have. */
