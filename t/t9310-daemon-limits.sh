@@ -20,6 +20,20 @@ with_few_watches() {
     nsenter --preserve-credentials -U -t "$daemon_pid" "$@"
 }
 
+start_with_few_watches() {
+    unshare -Ur sh -c 'echo 120 >/proc/sys/user/max_inotify_watches && iol daemon start' &>/dev/null &&
+        daemon_pid=$(counter pid)
+}
+
+# How many checks are under way at once is up to the scheduler, hence the rounds.
+keeps_share_in_bursts() {
+    mkdir "$MOUNT/wide" && (cd "$MOUNT/wide" && seq 100 | xargs mkdir) && let_settle
+    for _ in 1 2 3 4 5; do
+        raises stable_checks 100 with_few_watches iol run --stable "$MOUNT" ls -l "$MOUNT/wide" &&
+            counter_is stable_watches -le 90 && stop_daemon && start_with_few_watches || return
+    done
+}
+
 hears_after_release() {
     with_few_watches iol run --stable "$MOUNT" --max-age 1h perl -MErrand -e 'open F, "<", "$ARGV[0]/env/f" or die;
         -d "$ARGV[0]/big/$_/." or die for 1 .. 300;
@@ -27,11 +41,11 @@ hears_after_release() {
         print <F>; open G, "<", "$ARGV[0]/env/f"; print <G>' "$MOUNT" >heard && prints $'later\nlater' cat heard
 }
 
-if unshare -Ur sh -c 'echo 120 >/proc/sys/user/max_inotify_watches && iol daemon start' &>/dev/null; then
-    daemon_pid=$(counter pid)
+if start_with_few_watches; then
+    check "checks that run side by side keep within the daemon's share of watches" keeps_share_in_bursts
     check "a job walks more directories than there are watches" \
         raises stable_hits 300 with_few_watches iol run --stable "$MOUNT" find "$MOUNT/big" -size +1000
-    check "and leaves some for the user's other programs" counter_is stable_watches -le 105
+    check "and leaves some for the user's other programs" counter_is stable_watches -le 90
     check "the next job is served" serves first with_few_watches
     check "a write is seen where the watch has been given back" hears_after_release
     check "most are given back once no job lives" eventually counter_is stable_watches -le 30

@@ -249,6 +249,8 @@ static void check_done(struct task *task)
     }
     table_unlock();
     watches_abandon(probe->watch);
+    if (probe->watch)
+        watch_share_enforce();
     conclude(probe);
 }
 

@@ -85,12 +85,23 @@ static uint64_t share(void)
     return loop_now_ms() < starved_until_ms ? MIN(MAX(starved_share, FEWEST), watch_room()) : watch_room();
 }
 
+static void trim_to(uint64_t most)
+{
+    if (watches_count() >= most && most >= FEWEST)
+        keep_at_most(most - most / 4);
+}
+
 bool watch_share_make_room(void)
 {
     uint64_t most = share();
-    if (watches_count() >= most && most >= FEWEST)
-        keep_at_most(most - most / 4);
+    trim_to(most);
     return watches_count() < most && !iol_fault("watch");
+}
+
+/* Not by share(): amid a burst, the watches that are not yet counted would make a refusal look like starvation. */
+void watch_share_enforce(void)
+{
+    trim_to(watch_room());
 }
 
 static uint64_t last_end_ms;

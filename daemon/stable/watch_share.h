@@ -13,4 +13,7 @@ void watch_share_start(void);
 /* Whether one more watch may be added. It may mark any entry as changed, and removes none. */
 bool watch_share_make_room(void);
 
+/* Call it once one has been added: checks that run side by side all found the same room. It too marks entries. */
+void watch_share_enforce(void);
+
 #endif
