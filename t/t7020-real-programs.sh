@@ -20,6 +20,8 @@ transfers() {
 sql "PRAGMA journal_mode = $1; CREATE TABLE a(id INTEGER PRIMARY KEY, n, filler);
     INSERT INTO a SELECT value, 100, zeroblob(200) FROM generate_series(1, 2000)"
 iol warm bank.db >/dev/null
+# A file that keeps changing is left to the kernel, so only a read before the writers start is sure to hit.
+sql 'SELECT sum(n) FROM a'
 transfers 7 >one &
 (unset LD_PRELOAD; transfers 11 >two) &
 yes 'SELECT sum(n) FROM a;' | head -n 300 | sql | uniq
