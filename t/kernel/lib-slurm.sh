@@ -72,9 +72,20 @@ start_cluster() {
     return 1
 }
 
+has_ended() {
+    ! kill -0 "$1" 2>/dev/null
+}
+
+# munged goes last: a node that is answering a request may never end without it.
 stop_cluster() {
-    kill "${server_pids[@]}"
-    wait
+    local name pid
+    for name in controller "${NODES[@]}" munge; do
+        pid=${server_pids[$name]-}
+        [ -n "$pid" ] || continue
+        kill "$pid"
+        eventually has_ended "$pid" || kill -KILL "$pid"
+        wait "$pid"
+    done
 }
 
 # as_worker COMMAND...: an ordinary user in a home on the mount, with IO-Lite under /opt/iol and none of its variables.
