@@ -3,6 +3,9 @@
 # shellcheck disable=SC2016 # the scripts are for other shells
 . "$(dirname "$0")/lib-hazards.sh"
 
+# All of f but a stream's first buffer, which is an ordinary read: 4 KiB on a disk, and 8 KiB on NFS.
+STREAMED=$(((300 - 8) << 10))
+
 filesystem=$(stat -fc %T .)
 start_daemon --cache-size 64M
 
@@ -15,12 +18,12 @@ echo "# What libc does inside"
 hazard "sed -i" 'sed -i s/e/E/ f; cat f | cksum'
 hazard "descriptors that it makes and closes" 'hazards number_reused_by_libc'
 hazard "POSIX AIO" 'hazards posix_aio'
-hazard "inlined stdio and gnulib" 'cut -c 3-9 f; uniq f; { sed 1q; cat; } <f' stdio_bytes 600000
-hazard "streams that are reopened" 'uniq f out; cksum out' stdio_bytes 300000
+hazard "inlined stdio and gnulib" 'cut -c 3-9 f; uniq f; { sed 1q; cat; } <f' stdio_bytes $((2 * STREAMED))
+hazard "streams that are reopened" 'uniq f out; cksum out' stdio_bytes $STREAMED
 printf '#include <fstream>\n#include <iostream>\nint main() { std::cout << std::ifstream("f").rdbuf(); }\n' |
     c++ -x c++ - -o ifstream
 hazard "libstdc++" '../ifstream' hit_bytes 300000
-hazard "wide streams" 'echo žluťoučký >>f; iol warm f >/dev/null; LC_ALL=C.UTF-8 rev f' stdio_bytes 300000
+hazard "wide streams" 'echo žluťoučký >>f; iol warm f >/dev/null; LC_ALL=C.UTF-8 rev f' stdio_bytes $STREAMED
 
 echo "# Other names for the same calls"
 hazard "64-bit, fortified and flagged" 'hazards variants' hit_calls 9
@@ -108,7 +111,7 @@ fi
 echo "# Other interposers"
 hazard "fakeroot" 'fakeroot sh -c "wc -l f; chown 7 f; stat -c %u f"' hit_bytes 300000
 hazard "eatmydata" 'eatmydata sh -c "sync f; wc -l f"' hit_bytes 300000
-hazard "stdbuf" 'stdbuf -i 100 -oL sed -n 9999p f' stdio_bytes 300000
+hazard "stdbuf" 'stdbuf -i 100 -oL sed -n 9999p f' stdio_bytes $STREAMED
 check "iol run keeps an LD_PRELOAD" raises hit_bytes 1 agrees 'wc -l f' env LD_PRELOAD=libeatmydata.so iol run -- \
     sh -c 'grep -q eatmydata /proc/$$/maps && exec "$@"' -
 
