@@ -60,6 +60,10 @@ for launcher in sbatch srun ssh mpirun; do
 done
 at_server "a large file is pushed while it is still open" 'exec 3>checkpoint; cat "$HOME/source/large" >&3
     for i in $(seq 100); do [ -z "$(find "$SERVER" -size +4M)" ] || exit 0; sleep 0.1; done; false'
+at_server "one that is removed on its way leaves no temporary name for a program without the shim" 'for _ in 1 2 3; do
+    head -c 40M /dev/urandom >large
+    for _ in $(seq 1000); do [ -z "$(find "$SERVER" -size +1M)" ] || break; sleep 0.01; done
+    rm large; left=$(env -i /bin/ls -A); echo "$left"; [ -z "$left" ]; done'
 
 stays_within_bound() {
     empty_tree && IOL_WRITEBACK_SIZE=100K wb 'for f in "$HOME"/source/f*; do cp "$f" .; du -sk "${IOL_WRITEBACK%%:*}/files"; done

@@ -43,17 +43,18 @@ static void look_at(struct name *name, void *context)
     struct iol_metadata attributes = {0};
     if (!names_is_pending(name) || !names_path(name, path))
         return;
-    if (name->file) {
-        staging_measure(name->file, &attributes);
-        snprintf(staged, sizeof staged, "%s/" IOL_WRITEBACK_FILES "/%s", search->area->path,
-                 staging_name(name->file).text);
+    struct staged *file = name->state.hidden ? NULL : name->file;
+    bool is_removal = name->state.doomed || name->state.hidden;
+    if (file) {
+        staging_measure(file, &attributes);
+        snprintf(staged, sizeof staged, "%s/" IOL_WRITEBACK_FILES "/%s", search->area->path, staging_name(file).text);
     }
     int error = name->state.error;
     struct leftover leftover = {.path = path,
-                                .change = name->file           ? "write"
-                                          : name->state.doomed ? "remove"
-                                                               : "attributes",
-                                .staged = name->file ? staged : NULL,
+                                .change = file         ? "write"
+                                          : is_removal ? "remove"
+                                                       : "attributes",
+                                .staged = file ? staged : NULL,
                                 .bytes = attributes.size,
                                 .cause = cause_of(error),
                                 .needs_overwrite = error == ERROR_CONFLICT || error == ERROR_REBOOTED};

@@ -182,8 +182,10 @@ void names_move(struct name *from, struct name *to)
 
 bool names_is_pending(const struct name *name)
 {
+    if (name->file && name->state.hidden)
+        return !names_links(name->file);
     if (name->file)
-        return !name->state.hidden && (!name->state.placed || name->file->state.dirty);
+        return !name->state.placed || name->file->state.dirty;
     const struct directory *directory = name->directory;
     return name->state.doomed || (directory && (directory->state.mode_is_due || directory->state.times_are_due));
 }

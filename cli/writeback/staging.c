@@ -201,13 +201,14 @@ void staging_detach(struct name *name)
     queue_update(name);
 }
 
-/* A hidden name that is being written is left to the thread that writes it. */
+/* A hidden name that is being written is left to the thread that writes it, but queued, so that barriers wait. */
 void staging_release(struct staged *file)
 {
     if (names_links(file))
         return;
     while (!file->busy && !LIST_EMPTY(&file->names))
         staging_detach(LIST_FIRST(&file->names));
+    queue_update_file(file);
     remove_file(file);
 }
 

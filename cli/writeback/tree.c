@@ -128,6 +128,7 @@ static void set_on_trial(struct name *name, bool on)
 {
     name->state = (struct name_state){.doomed = on, .hidden = on};
     name->pushing = on;
+    name->checked_ns = iol_boot_ns(); /* so that a listing from during the trial does not bring it back */
     queue_update(name);
 }
 
