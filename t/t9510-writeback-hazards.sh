@@ -23,6 +23,8 @@ alike "a rename over an empty file, at every delay" 'for delay in 0 0.01 0.39 0.
     echo "new $delay" >t; : >"f$delay"; sleep $delay; mv t "f$delay"; cat "f$delay"; done'
 alike "an open file is listed, and can be renamed" 'exec 3>a; echo 1 >&3; ls; mv a b; echo 2 >&3; ls; sync b; mv b c; echo 3 >&3; cat c'
 alike "what is renamed and then removed stays removed" 'mkdir d; for i in 1 2 3; do echo $i >d/$i; done; mv d e; ls e; rm -r e; ls'
+alike "a trailing slash gets the kernel's error" 'mkdir d; echo a >f; perl -le "rename q(f), q(d/) or print \$!"
+    echo b >g; perl -le "link q(g/), q(missing/h) or print \$!"'
 alike "modes and times, of directories too" 'mkdir d; echo a >d/f; chmod 640 d/f; touch -d 2001-01-01 d/f d; chmod 750 d; stat -c "%a %Y" d d/f'
 alike "a program and a library that were just built" 'echo "int f(void) { return 7; }" | cc -shared -x c -o libf.so - &&
     echo "int f(void); int main(void) { return f(); }" | cc -x c -o p - -L. -lf -Wl,-rpath,"$PWD"; ./p; echo $?; rm p libf.so'

@@ -182,7 +182,8 @@ static bool is_odd(const struct request *request, int index, unsigned traits)
     if (!walk->name || !(traits & CHANGES_NAME))
         return false;
     bool is_made = request->asked.op == IOL_WB_MKDIR && !names_exists(walk->name);
-    return walk->is_indirect || (walk->wants_directory && !is_made && !names_is_directory(walk->name));
+    bool moves_file = request->asked.op == IOL_WB_RENAME && !(request->name && names_is_directory(request->name));
+    return walk->is_indirect || (walk->wants_directory && !is_made && (moves_file || !names_is_directory(walk->name)));
 }
 
 static int give_way_to_both(const struct request *request)
@@ -213,6 +214,9 @@ static int find_places(struct request *request, unsigned traits)
         request->file = request->name->file;
     if (asked->op == IOL_WB_LINK && request->tree && !names_exists(request->name))
         return request_missing(request->name) == PASS ? flush_and_pass() : ENOENT;
+    /* A fault in a link's source comes before any in its target. */
+    if (asked->op == IOL_WB_LINK && is_odd(request, 0, traits))
+        return flush_and_pass();
     return traits & TWO_PLACES ? find_by_path(request, 1, traits, &request->other) : 0;
 }
 
