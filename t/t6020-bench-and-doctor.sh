@@ -18,7 +18,7 @@ verdict() {
     verdict '.verdict == "faster" and .hit_bytes == 262144 and .output_compared' \
         'wc -l data; [ -n "${LD_PRELOAD-}" ] || sleep 0.5' >faster.log 2>&1 &
     iol bench --rounds 5 --report slower.html -- sh -c 'wc -l data; [ -z "${LD_PRELOAD-}" ] || sleep 0.5' >slower
-    check "a command that gains is said to" wait $!
+    check "a command that gains is said to" eval "wait $! || ! cat faster.log"
     check "one that loses is said to, plainly" grep -q '^IO-Lite does not help this command: it takes .* longer' slower
     check "in its page too" grep -q 'does not help' slower.html
     check "a difference in output is an error" refuses 'output .* differs' iol bench -- sh -c 'echo "${LD_PRELOAD-}"'
