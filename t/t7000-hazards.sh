@@ -19,7 +19,7 @@ hazard "sed -i" 'sed -i s/e/E/ f; cat f | cksum'
 hazard "descriptors that it makes and closes" 'hazards number_reused_by_libc'
 hazard "POSIX AIO" 'hazards posix_aio'
 hazard "inlined stdio and gnulib" 'cut -c 3-9 f; uniq f; { sed 1q; cat; } <f' stdio_bytes $((2 * STREAMED))
-hazard "streams that are reopened" 'uniq f out; cksum out' stdio_bytes $STREAMED
+hazard "streams that are reopened" 'uniq f out; cksum out' stdio_bytes 300000
 printf '#include <fstream>\n#include <iostream>\nint main() { std::cout << std::ifstream("f").rdbuf(); }\n' |
     c++ -x c++ - -o ifstream
 hazard "libstdc++" '../ifstream' hit_bytes 300000
