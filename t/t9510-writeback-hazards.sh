@@ -26,6 +26,9 @@ alike "what is renamed and then removed stays removed" 'mkdir d; for i in 1 2 3;
 alike "a trailing slash gets the kernel's error" 'mkdir d; echo a >f; perl -le "rename q(f), q(d/) or print \$!"
     echo b >g; perl -le "link q(g/), q(missing/h) or print \$!"'
 alike "modes and times, of directories too" 'mkdir d; echo a >d/f; chmod 640 d/f; touch -d 2001-01-01 d/f d; chmod 750 d; stat -c "%a %Y" d d/f'
+alike "a directory's time that is set at the server" 'mkdir d e; echo a | tee d/f >e/f; chmod 1755 d
+    touch -d 2001-01-01 d; env -i touch -m -d 2000-01-01 e; echo b >g; cat d/f e/f; stat -c %Y d e'
+alike "a file that never reaches the server still dates its directory" 'echo a >f; mkdir d; touch -d 2001-01-01 d; sync; echo a >d/t; rm d/t'
 alike "a program and a library that were just built" 'echo "int f(void) { return 7; }" | cc -shared -x c -o libf.so - &&
     echo "int f(void); int main(void) { return f(); }" | cc -x c -o p - -L. -lf -Wl,-rpath,"$PWD"; ./p; echo $?; rm p libf.so'
 alike "a link from outside the tree leads to staged files" 'ln -sfn "$PWD" "$HOME/way"; echo a >"$HOME/way/f"; cat f /proc/self/cwd/f; mv f "$HOME/out"; cat "$HOME/out"'

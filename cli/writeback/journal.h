@@ -47,7 +47,8 @@ struct file_state {
 };
 
 struct directory_state {
-    bool mode_is_due, times_are_due;
+    bool mode_is_due;
+    bool times_are_due; /* those below if they are set, or else the present, which the journal does not keep */
     bool times_are_set; /* since the job last changed a name in it, so they are due again after each push there */
     uint32_t mode;
     int64_t atime_ns, mtime_ns;

@@ -60,14 +60,14 @@ static void come_back(const struct trip *trip)
         trip->other->pushing = false;
 }
 
-/* The server has just given the directory a new time, where the job wants its own. */
+/* The server has just given the directory a new time. That is all that was due, unless the job wants its own. */
 static void disturb(struct name *name, uint64_t since)
 {
     struct directory *directory = name->parent;
     directory->disturbed = true;
-    if (!directory->state.times_are_set)
+    if (!directory->state.times_are_set && !directory->state.times_are_due)
         return;
-    directory->state.times_are_due = true;
+    directory->state.times_are_due = directory->state.times_are_set;
     queue_update(directory->name);
     if (since < directory->name->since)
         directory->name->since = since;
@@ -424,7 +424,8 @@ static void push_directory(struct name *name)
     set_out(&trip, name, NULL);
     int error = remote_set_directory(trip.path, &state);
     come_back(&trip);
-    if (error) {
+    /* Some servers let only the owner touch a directory, and the job did not ask for that. */
+    if (error && (state.mode_is_due || state.times_are_set)) {
         fail_or_retry(name, error);
         return;
     }
@@ -434,7 +435,8 @@ static void push_directory(struct name *name)
     if (state.times_are_due)
         name->changed_ns = iol_boot_ns();
     directory->state.mode_is_due = false;
-    directory->state.times_are_due &= !state.times_are_due;
+    if (state.times_are_due && state.times_are_set == directory->state.times_are_set)
+        directory->state.times_are_due = false;
     queue_update(name);
 }
 

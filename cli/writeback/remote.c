@@ -316,7 +316,7 @@ int remote_set_directory(const char *path, const struct directory_state *state)
     if (!error && state->mode_is_due)
         error = error_of(chmod(path, state->mode));
     if (!error && state->times_are_due)
-        error = error_of(utimensat(AT_FDCWD, path, times, 0));
+        error = error_of(utimensat(AT_FDCWD, path, state->times_are_set ? times : NULL, 0));
     return leave(&place, error);
 }
 

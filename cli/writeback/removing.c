@@ -39,6 +39,16 @@ static void doom(struct name *name)
     queue_update(name);
 }
 
+/* If no push is left to give the directory a new time, it needs one for that alone. */
+static void touch_later(struct directory *directory)
+{
+    watch_touch(directory);
+    if (directory->unsettled)
+        return;
+    directory->state.times_are_due = true;
+    queue_update(directory->name);
+}
+
 int serve_unlink(struct request *request)
 {
     struct name *name = request->name;
@@ -55,7 +65,7 @@ int serve_unlink(struct request *request)
         staging_drop_name(name);
     else
         doom(name);
-    watch_touch(name->parent);
+    touch_later(name->parent);
     return DEFERRED;
 }
 
@@ -111,7 +121,7 @@ static int rename_later(struct name *from, struct name *to)
     request_name_file(to, file, true);
     to->since = since < to->since ? since : to->since;
     staging_detach(from);
-    watch_touch(from->parent);
+    touch_later(from->parent);
     if (replaced)
         staging_release(replaced);
     return DEFERRED;

@@ -89,6 +89,16 @@ static void hear_of_staged(struct name *name, uint32_t mask)
     staging_drop_name(name);
 }
 
+/* The event does not say whether the times were set, so the server's are the truth unless a push is yet to change them.
+ */
+static void hear_of_attributes(struct directory *directory)
+{
+    if (directory->unsettled)
+        return;
+    directory->touched_ns = directory->pushed_ctime_ns = 0;
+    directory->disturbed = false;
+}
+
 static void hear_of(struct name *name, uint32_t mask)
 {
     if (name->pushing || name->busy || name->state.hidden)
@@ -101,6 +111,8 @@ static void hear_of(struct name *name, uint32_t mask)
         hear_of_staged(name, mask);
     if (name->file)
         return;
+    if (name->directory && mask & (IN_ATTRIB | IN_MODIFY))
+        hear_of_attributes(name->directory);
     name->through = true;
     watch_forget(name);
 }
