@@ -51,6 +51,12 @@ os.makedirs(\"p/q\"); shutil.copy(\"out\", \"p/q\"); shutil.copytree(\"p\", \"r\
 open(\"new.py\", \"w\").write(\"print(42)\"); importlib.invalidate_caches(); import new; print(sorted(glob.glob(\"**\", recursive=True)))"'
 fi
 
+at_server "a lock that is made by a link comes and goes at once" 'exec 3>f; ln f x.lock; [ -e "$SERVER/x.lock" ]; rm f x.lock; [ ! -e "$SERVER/x.lock" ]'
+alike "a program moves its open file out of the tree" 'mkdir d; for how in "rename q(f), q(../out)" "rename q(d), q(../out)"; do
+    perl -e "open F, q(>f); open G, q(>d/f); syswrite F, 1; $how or die \$!; syswrite F, 2; syswrite G, 3;
+        open R, -d q(../out) ? q(../out/f) : q(../out); print <R>"; rm -r ../out; done'
+at_server "another's open file is refused that, unless it is to be copied" 'exec 3>f; echo 1 >&3
+    mv f ../out 2>&1 | grep -q busy; ln f ../out 2>&1 | grep -q busy; [ ! -e ../out ]; mv f "$HOME/out"'
 at_server "a temporary file never reaches the server" 'perl -e "open F, q(>t); close F; -e q($SERVER/t) and die; unlink q(t) or die"; sync; [ -z "$(ls -A "$SERVER")" ]'
 at_server "fsync returns when the file is at the server" 'echo a >f; sync f; grep -q a "$SERVER/f"'
 at_server "others see a file soon, even one that stays open" 'exec 3>log; echo a >&3; for i in $(seq 100); do grep -qs a "$SERVER/log" && exit; sleep 0.1; done; false'

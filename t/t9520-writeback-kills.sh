@@ -40,8 +40,10 @@ start_job() {
     eventually test -s log
 }
 
+# A process that is dying may still have a file open, which the pusher then finishes by itself.
 all_arrives() {
-    perl verify.pl log "$EXPORT/tree" synced && iol sync && perl verify.pl log "$EXPORT/tree" 'synced|closed|renamed' && nothing_is_left
+    perl verify.pl log "$EXPORT/tree" synced && iol sync && perl verify.pl log "$EXPORT/tree" 'synced|closed|renamed' &&
+        eventually nothing_is_left
 }
 
 # survives WHOM: the job, its pusher, both with the pusher's keeper, or the daemon.

@@ -175,13 +175,44 @@ int serve_symlink(struct request *request)
     return stage(request, file, true);
 }
 
-/* The real call would give a staged file a name that the pusher does not know it by. */
+/* The pusher makes the call, so that the new name leads to the staged file too. */
+static int link_now(struct name *from, struct name *to)
+{
+    struct trip trip;
+    struct staged *file = from->file;
+    if (from->busy || to->busy || to->pushing || file->busy) {
+        lock_wait();
+        return AGAIN;
+    }
+    if (to->file)
+        return EEXIST;
+    if (!from->state.placed || names_is_pending(to))
+        return AGAIN;
+    from->busy = to->busy = file->busy = true;
+    lock_leave(&trip, from, to);
+    int error = linkat(AT_FDCWD, trip.path, AT_FDCWD, trip.other_path, 0) ? errno : 0;
+    lock_return(&trip);
+    from->busy = to->busy = file->busy = false;
+    lock_announce();
+    if (error)
+        return error;
+    request_name_file(to, file, true);
+    to->state.placed = true;
+    to->parent->name->changed_ns = iol_boot_ns();
+    queue_update(to);
+    return 0;
+}
+
+/* A file that is open stays staged. The real call would give it a name by which the job gets the server's older bytes.
+ */
 static int link_through(struct request *request)
 {
     struct name *from = request->name, *to = request->other;
     int result = request->asked.places[0].outside ? PASS : request_give_way(from);
     if (result == PASS && !request->asked.places[1].outside)
         result = request_give_way(to);
+    if (result == PASS && from->file)
+        return request->asked.places[1].outside ? request_leave_trees(from, to) : link_now(from, to);
     return result == PASS && request->asked.places[0].file ? EXDEV : result;
 }
 

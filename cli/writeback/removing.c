@@ -25,7 +25,8 @@ static int check_doomable(struct request *request, struct name *name)
         return error ? error : AGAIN;
     const struct iol_metadata *status = &name->status, *above = &name->parent->name->status;
     bool is_guarded = above->mode & S_ISVTX && status->uid != name->parent->tree->can.new_file.uid;
-    return is_guarded || status->flags & (STATX_ATTR_IMMUTABLE | STATX_ATTR_APPEND) ? PASS : 0;
+    bool has_other_names = !S_ISDIR(status->mode) && status->links > 1;
+    return is_guarded || has_other_names || status->flags & (STATX_ATTR_IMMUTABLE | STATX_ATTR_APPEND) ? PASS : 0;
 }
 
 static void doom(struct name *name)
@@ -37,6 +38,12 @@ static void doom(struct name *name)
     else
         name->state.old = remote_fingerprint(&name->status, name->parent->tree->has_lasting_inodes);
     queue_update(name);
+}
+
+/* Its other names show the server's count of links once the file is no longer staged. */
+static bool is_linked_at_server(const struct name *name)
+{
+    return name->file && name->state.placed && names_links(name->file) > 1;
 }
 
 /* If no push is left to give the directory a new time, it needs one for that alone. */
@@ -61,12 +68,13 @@ int serve_unlink(struct request *request)
         result = check_doomable(request, name);
     if (result)
         return result == PASS ? request_give_way(name) : result;
+    bool may_wait = !is_linked_at_server(name) && !(name->through && name->state.placed);
     if (name->file)
         staging_drop_name(name);
     else
         doom(name);
     touch_later(name->parent);
-    return DEFERRED;
+    return may_wait ? DEFERRED : queue_settle((struct scope){.name = name});
 }
 
 static const struct name *first_in(const struct directory *directory)
@@ -205,23 +213,19 @@ static int rename_now(struct name *from, struct name *to, unsigned flags)
     return error;
 }
 
-static void note_if_staged(struct name *name, void *found)
-{
-    *(bool *)found |= name->file != NULL;
-}
-
 static int rename_through(struct request *request)
 {
     struct name *from = request->name, *to = request->other;
-    bool stays_staged = false;
     int result = request_give_way(from);
     if (result == PASS)
         result = request_give_way(to);
-    names_visit(from, note_if_staged, &stays_staged);
+    bool stays_staged = request_staged_below(from);
     if (result != PASS || !(stays_staged || to->file) || names_is_within(from, to) || names_is_within(to, from))
         return result;
     if (from->busy || to->busy)
         return AGAIN;
+    if (stays_staged && request->asked.places[1].outside)
+        return request_leave_trees(from, to);
     return request->asked.flags & ~RENAME_NOREPLACE ? EBUSY : rename_now(from, to, request->asked.flags);
 }
 
@@ -237,7 +241,7 @@ static int check_deferrable(struct request *request)
     bool replaces = names_exists(to) || to->state.doomed;
     if (from->state.placed || from->state.placing || to->state.placing || (replaces && names_links(from->file) > 1))
         return PASS;
-    if (!request_may_defer(request, to))
+    if (is_linked_at_server(to) || !request_may_defer(request, to))
         return request->inquiry.waited ? AGAIN : PASS;
     if (request->asked.flags && request->tree->can.exclusive_rename_error)
         return request->tree->can.exclusive_rename_error;

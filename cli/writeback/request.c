@@ -26,6 +26,48 @@ int request_give_way(struct name *name)
     return error ? error : PASS;
 }
 
+static void find_staged(struct name *name, void *found)
+{
+    if (name->file)
+        *(struct staged **)found = name->file;
+}
+
+struct staged *request_staged_below(struct name *name)
+{
+    struct staged *file = NULL;
+    names_visit(name, find_staged, &file);
+    return file;
+}
+
+/* The error that the real call would get for its directories, since `mv` copies after EXDEV. */
+static int check_same_device(struct name *from, struct name *to)
+{
+    struct trip trip;
+    struct stat source, target;
+    lock_leave(&trip, from->parent->name, to->parent->name);
+    int error = stat(trip.path, &source) || stat(trip.other_path, &target) ? errno
+                : source.st_dev != target.st_dev                           ? EXDEV
+                                                                           : 0;
+    lock_return(&trip);
+    return error;
+}
+
+int request_leave_trees(struct name *from, struct name *to)
+{
+    struct staged *file = request_staged_below(from);
+    if (!file)
+        return PASS;
+    int error = check_same_device(from, to);
+    if (error || (error = queue_settle((struct scope){.file = file})))
+        return error;
+    if (staging_retire(file, false))
+        return AGAIN;
+    if (file->live && !file->busy && staging_is_open(file))
+        return EBUSY;
+    lock_wait();
+    return AGAIN;
+}
+
 int request_missing(const struct name *name)
 {
     return name->through && !name->state.doomed ? PASS : ENOENT;

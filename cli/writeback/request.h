@@ -27,6 +27,15 @@ typedef int handler(struct request *request);
 /* Has the server catch up with a name and all below it, and leaves them to the real call. PASS, or an errno value. */
 int request_give_way(struct name *name);
 
+/* Any staged file at or below the name, or NULL. */
+struct staged *request_staged_below(struct name *name);
+
+/*
+ * Before a link or a rename to a name outside the trees, about which the job would not ask. PASS once nothing at or
+ * below `from` is staged; EBUSY while an open file keeps it so.
+ */
+int request_leave_trees(struct name *from, struct name *to);
+
 /* For a name that is missing. */
 int request_missing(const struct name *name);
 

@@ -366,6 +366,9 @@ static long serve_located(struct iol_call *call, struct exchange *exchange)
         return make_temporary(call, exchange);
     before_dropping(call);
     long result = converse(exchange) ? give_answer(call, exchange) : IOL_PASS;
+    /* An open staged file cannot get a name outside the trees, but the real one can. */
+    if (result == -EBUSY && has_two_places(request) && !place->file && iol_staged_swap_all())
+        result = converse(exchange) ? give_answer(call, exchange) : IOL_PASS;
     if (result != IOL_PASS || !is_staged_descriptor || !wants_real_descriptor(call))
         return result;
     return !iol_staged_swap(call->dirfd, place->file) && call->kind == IOL_CALL_SETXATTR ? -EOPNOTSUPP : IOL_PASS;

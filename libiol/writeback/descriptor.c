@@ -118,6 +118,16 @@ bool iol_staged_swap(int fd, uint64_t number)
     return swapped;
 }
 
+bool iol_staged_swap_all(void)
+{
+    struct iol_wb_place place;
+    bool swapped = false;
+    for (int fd = 0; fd < iol_table_end(); fd++)
+        if (iol_table_get(fd) && iol_locate_descriptor(&place, fd) == IOL_INSIDE && place.file)
+            swapped |= iol_staged_swap(fd, place.file);
+    return swapped;
+}
+
 static int ask_about(struct iol_wb_request *request)
 {
     struct iol_wb_reply reply;
