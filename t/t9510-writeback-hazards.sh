@@ -32,6 +32,8 @@ alike "a file that never reaches the server still dates its directory" 'echo a >
 alike "a program and a library that were just built" 'echo "int f(void) { return 7; }" | cc -shared -x c -o libf.so - &&
     echo "int f(void); int main(void) { return f(); }" | cc -x c -o p - -L. -lf -Wl,-rpath,"$PWD"; ./p; echo $?; rm p libf.so'
 alike "a link from outside the tree leads to staged files" 'ln -sfn "$PWD" "$HOME/way"; echo a >"$HOME/way/f"; cat f /proc/self/cwd/f; mv f "$HOME/out"; cat "$HOME/out"'
+alike "a directory is listed and entered by a link that was just made" 'mkdir d; echo a >d/f; perl -le "symlink q(d), q(l);
+    opendir D, q(l) or print \$!; print sort readdir D; symlink q(d), q(m); chdir q(m) or print \$!; print -s q(f)"'
 alike "cp, tar and their copies between descriptors" 'cp -r "$HOME/source" s; tar cf - s | { mkdir u && tar xf - -C u; }; diff -r s u/s && echo same'
 alike "a directory does not change again when its files arrive" 'mkdir d; exec 3>d/f; before=$(stat -c "%y %z" d)
     sleep 1.1; exec 3>&-; sleep 2.4; [ "$(stat -c "%y %z" d)" = "$before" ] && echo same'

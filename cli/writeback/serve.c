@@ -286,7 +286,7 @@ void serve(struct request *request)
     int result =
         asked->version == IOL_WRITEBACK_VERSION && asked->op < IOL_WB_OPS ? attempt_until_done(request) : EPROTO;
     int error = 0;
-    if (result == PASS || result == ELSEWHERE)
+    if (result == PASS || result == ELSEWHERE || (!result && asked->op == IOL_WB_ENTER))
         error = settle_links(request);
     else if (result == DEFERRED && !mode_defers() && asked->op != IOL_WB_OPEN)
         error = settle_change(request);
