@@ -25,6 +25,10 @@ alike "an open file is listed, and can be renamed" 'exec 3>a; echo 1 >&3; ls; mv
 alike "what is renamed and then removed stays removed" 'mkdir d; for i in 1 2 3; do echo $i >d/$i; done; mv d e; ls e; rm -r e; ls'
 alike "a trailing slash gets the kernel's error" 'mkdir d; echo a >f; perl -le "rename q(f), q(d/) or print \$!"
     echo b >g; perl -le "link q(g/), q(missing/h) or print \$!"'
+alike "an open file follows its directory to a name with a slash" 'mkdir d; exec 3>d/f; echo 1 >&3; perl -e "rename q(d), q(e/) or die"
+    echo 2 >&3; cat e/f'
+alike "a directory that takes another's name has its own time" 'mkdir d e; echo a >d/f; rm d/f; touch -d 2001-01-01 e
+    env -i mv -T e d; echo b >g; cat d/missing; stat -c %Y d'
 alike "modes and times, of directories too" 'mkdir d; echo a >d/f; chmod 640 d/f; touch -d 2001-01-01 d/f d; chmod 750 d; stat -c "%a %Y" d d/f'
 alike "a directory's time that is set at the server" 'mkdir d e; echo a | tee d/f >e/f; chmod 1755 d
     touch -d 2001-01-01 d; env -i touch -m -d 2000-01-01 e; echo b >g; cat d/f e/f; stat -c %Y d e'

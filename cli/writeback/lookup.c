@@ -309,8 +309,6 @@ void lookup_made_directory(struct name *name, const struct iol_metadata *status,
     name->checked_ns = name->changed_ns = directory->listed_ns = iol_boot_ns();
     watch_bind(directory, watch);
     directory->tree = tree;
-    directory->touched_ns = directory->pushed_ctime_ns = 0;
-    directory->disturbed = false;
     directory->managed = directory->watch && (status->mode & S_IRWXU) == S_IRWXU && name->parent->managed;
     directory->prepared = directory->complete = directory->exact = directory->managed;
 }

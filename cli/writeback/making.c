@@ -203,8 +203,7 @@ static int link_now(struct name *from, struct name *to)
     return 0;
 }
 
-/* A file that is open stays staged. The real call would give it a name by which the job gets the server's older bytes.
- */
+/* An open file stays staged. The real call would give it a name that leads to the server's older bytes. */
 static int link_through(struct request *request)
 {
     struct name *from = request->name, *to = request->other;

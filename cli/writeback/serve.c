@@ -181,8 +181,9 @@ static bool is_odd(const struct request *request, int index, unsigned traits)
     const struct walk *walk = &request->walks[index];
     if (!walk->name || !(traits & CHANGES_NAME))
         return false;
-    bool is_made = request->asked.op == IOL_WB_MKDIR && !names_exists(walk->name);
     bool moves_file = request->asked.op == IOL_WB_RENAME && !(request->name && names_is_directory(request->name));
+    bool makes_directory = request->asked.op == IOL_WB_MKDIR || (request->asked.op == IOL_WB_RENAME && !moves_file);
+    bool is_made = makes_directory && !names_exists(walk->name);
     return walk->is_indirect || (walk->wants_directory && !is_made && (moves_file || !names_is_directory(walk->name)));
 }
 

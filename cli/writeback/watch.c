@@ -35,8 +35,19 @@ static void unbind(struct directory *directory)
     directory->managed = directory->prepared = false;
 }
 
+/* The server's times are the truth from now on, unless a push is yet to change them. */
+static void forget_touches(struct directory *directory)
+{
+    if (directory->unsettled)
+        return;
+    directory->touched_ns = directory->pushed_ctime_ns = 0;
+    directory->disturbed = false;
+}
+
 void watch_bind(struct directory *directory, int watch)
 {
+    if (directory->watch != watch)
+        forget_touches(directory);
     if (directory->watch && directory->watch != watch) {
         inotify_rm_watch(events, directory->watch);
         unbind(directory);
@@ -89,16 +100,6 @@ static void hear_of_staged(struct name *name, uint32_t mask)
     staging_drop_name(name);
 }
 
-/* The event does not say whether the times were set, so the server's are the truth unless a push is yet to change them.
- */
-static void hear_of_attributes(struct directory *directory)
-{
-    if (directory->unsettled)
-        return;
-    directory->touched_ns = directory->pushed_ctime_ns = 0;
-    directory->disturbed = false;
-}
-
 static void hear_of(struct name *name, uint32_t mask)
 {
     if (name->pushing || name->busy || name->state.hidden)
@@ -111,8 +112,9 @@ static void hear_of(struct name *name, uint32_t mask)
         hear_of_staged(name, mask);
     if (name->file)
         return;
+    /* The event does not say whether it was the times that were set. */
     if (name->directory && mask & (IN_ATTRIB | IN_MODIFY))
-        hear_of_attributes(name->directory);
+        forget_touches(name->directory);
     name->through = true;
     watch_forget(name);
 }
