@@ -35,7 +35,7 @@ DEMO_PACKAGES := sqlite3 sshfs fuse3 openssh-sftp-server python3-pandas python3-
 demo:
 	@scripts/install-packages.sh $(filter-out $(HTTPD_PACKAGES),$(PACKAGES))
 	@scripts/install-packages.sh $(DEMO_PACKAGES) || true
-	@$(MAKE) -s -j$(JOBS) all $(addprefix $(BUILD)/workloads/,words sftp-relay shuffled-epoch)
+	@$(MAKE) -s -j$(JOBS) all $(addprefix $(BUILD)/workloads/,words sftp-relay shuffled-epoch touch-mapped)
 	@IOL_BUILD=$(abspath $(BUILD)) benchmarks/demo.sh $(ONLY)
 
 profile: bench-setup

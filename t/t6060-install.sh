@@ -24,11 +24,20 @@ follow() (
 printf '#!/bin/sh\necho 1..1\nbuild/bin/iol --version >/dev/null && echo ok\n' >one-test
 chmod +x one-test
 
+# Only one part of the demo runs here, and the parts on a slow mount are skipped where there is no FUSE.
+demo_workloads_are_built() {
+    local names name
+    names=$(grep -ohwFf <(basename -s .c clone/workloads/*.c) \
+        clone/benchmarks/demo.sh clone/workloads/{data,slow-data,slow-mount}.sh) || return
+    for name in $names; do holds -x "clone/build/workloads/$name" || return; done
+}
+
 extract_blocks clone/README.md readme
 # The second section is for a directory on a slow mount.
 { cat readme/01-* && echo 'iol daemon stop; export IOL_FAULTS=remote' && cat readme/02-*; } >readme.sh
 check "the README's commands work" follow "$PWD/readme.sh"
 check "the demo prints times" grep -qE 'while read .* ms .* ms .*x$' readme.sh.out
+check "has built the programs of its other parts" demo_workloads_are_built
 check "and the user's own command is served" counter_is store_opens -gt 0
 stop_daemon
 
