@@ -58,6 +58,11 @@ start_daemon
 job env -0 >carried
 stop_daemon
 rm -r "$IOL_DIR"
+check "if a daemon cannot start, the job goes on" prints data xargs -0 -a carried sh -c 'env "$@" IOL_STORE_SIZE=lots $READ' -
+check "and iol status says why" eventually eval 'iol status | grep "could not start.*IOL_STORE_SIZE"'
+
+# These come second: they may start a spare daemon too, which takes over if the first is stopped within about 0.1 s.
+rm -r "$IOL_DIR"
 # Through a pipe, since cats that share a file on their input's filesystem write over each other, with or without IO-Lite.
 on_new_machine() {
     xargs -0 -a carried sh -c 'for rank in 1 2 3 4 5 6; do env "$@" $READ & done; wait' - | cat >ranks &&
@@ -65,8 +70,6 @@ on_new_machine() {
 }
 check "processes that come to a machine without a daemon start one between them" on_new_machine
 stop_daemon
-check "if it cannot start, the job goes on" prints data xargs -0 -a carried sh -c 'env "$@" IOL_STORE_SIZE=lots $READ' -
-check "and iol status says why" eventually eval 'iol status | grep "could not start.*IOL_STORE_SIZE"'
 
 if [ -n "${IOL_TEST_GUEST-}" ] || ! use_slow_mount -o dir_cache=no,attr_timeout=0,entry_timeout=0; then
     skip "a hung mount" "sshfs is unusable here"
