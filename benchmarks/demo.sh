@@ -67,9 +67,9 @@ slow_job() {
     again=$(milliseconds "${@:3}")
     printf ' %7d ms %7d ms' "$first" "$again"
     remount
-    ours=$(milliseconds iol run --stable "mount/$2" -- "${@:3}")
+    ours=$(milliseconds iol run --stable mount -- "${@:3}")
     show_gain "$first" "$ours"
-    ours=$(served iol run --stable "mount/$2" -- "${@:3}")
+    ours=$(served iol run --stable mount -- "${@:3}")
     show_gain "$again" "$ours"
     echo
 }

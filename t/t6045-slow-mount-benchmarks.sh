@@ -7,7 +7,8 @@ export IOL_SUITES=$SCRATCH/suites IOL_DATA=$SCRATCH/data
 demo=$SOURCE/benchmarks/demo.sh
 mkdir -p suites data/slow/headers no-fuse
 for name in a b c; do echo "#define $name" >data/slow/headers/$name.h; done
-touch -d 2024-01-01 data/slow/headers{/*,}
+make_text data/slow/mapped 1M
+touch -d 2024-01-01 data/slow/headers{/*,} data/slow/mapped
 cat >suites/00-stable.sh <<'END'
 suite "Stable trees"
 . "$SOURCE/benchmarks/stable.sh"
@@ -36,6 +37,7 @@ if ! reason=$("$SOURCE/workloads/slow-mount.sh" usable); then
     exit
 fi
 check "the demo times both runs on the slow mount" grep -qE '^  grep -r .* ms .* ms .* ms .*x .* ms .*x$' <("$demo" grep)
+check "also where the data is one file" grep -qE '^  a mapped file.* ms .* ms .* ms .*x .* ms .*x$' <("$demo" mapped)
 check "and an archive that is written back" grep -qE '^  tar x.* ms .* ms .*x$' <("$demo" untar)
 "$SOURCE/benchmarks/run.sh" --rounds 1 --output r.json >progress 2>&1
 check "a job is timed in every case" says '[row("python") | select(.ratio).case]' \
