@@ -49,12 +49,14 @@ routed "one behind it" env LD_PRELOAD="$SHIM:$interposer" "$reach" plugin "$plug
 given_back "one behind it, and a handle" bypass_loader env LD_PRELOAD="$SHIM:$interposer" "$reach" handle libc.so.6
 given_back "or RTLD_DEEPBIND" bypass_loader env LD_PRELOAD="$SHIM:$interposer" "$reach" deep "$plugin"
 
-# python_turns SETUP: which defines c, libc's functions, and buffer, eight bytes for them.
+# python_turns SETUP: which defines c, libc's functions, and buffer, eight bytes for them. After as many small files as an
+# import reads, only a sample is looked at before its 257th read. Reading that far in g has f cached before the turns begin.
 python_turns() {
     cat <<END
 import os
 $1
 def lines(fd, count): return [os.read(fd, 8) for _ in range(count)][-1][:7].decode()
+lines(os.open("g", 0), 300)
 fd = os.open("f", os.O_RDWR)
 seen = [lines(fd, 50), lines(fd, 10), c.read(fd, buffer, 8) and b"".join(buffer)[:7].decode(), lines(fd, 9)]
 c.write(fd, b"changed\n", 8), c.close(fd), c.open(b"g", 0)
