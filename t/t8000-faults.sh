@@ -49,6 +49,11 @@ daemon_pid=$(counter pid)
 check "a daemon with 48 descriptors still serves" raises hit_bytes 1 works iol run --
 check "and turns away the clients that it has no room for" raises clients_refused 1 same \
     'for i in $(seq 20); do { read -r x; sleep 0.5; echo $x; } <big & done; wait'
+check "which it counts even if they have not yet spoken" raises clients_refused 12 perl -MSocket -e '
+    my @silent = map { socket my $end, AF_UNIX, SOCK_SEQPACKET, 0 or die; $end } 1 .. 20;
+    connect $_, pack_sockaddr_un "$ENV{IOL_DIR}/control" or die for @silent;
+    alarm 10;
+    sysread $silent[11], $_, 1'
 
 in_client() {
     start_daemon --cache-size 16M

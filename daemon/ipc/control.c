@@ -24,7 +24,7 @@ struct connection {
     struct reaction reaction;
     uint64_t id; /* 0 in an unused entry */
     int fd, pid;
-    bool holds;
+    bool holds, has_spoken;
     TAILQ_ENTRY(connection) link;
 };
 
@@ -108,6 +108,7 @@ static void receive(struct reaction *self)
     if (error == -EAGAIN)
         return;
     if (!error && packet.message.op < IOL_OPS && handlers[packet.message.op].control) {
+        connection->has_spoken = true;
         last_request_ms = loop_now_ms();
         TAILQ_REMOVE(&by_age, connection, link);
         TAILQ_INSERT_TAIL(&by_age, connection, link);
@@ -125,12 +126,19 @@ static void receive(struct reaction *self)
 }
 
 /* With no room, the connection that has been silent longest makes way, so that hoarding them shuts no one out. */
+static void make_way(void)
+{
+    struct connection *oldest = TAILQ_FIRST(&by_age);
+    COUNT(CLIENTS_REFUSED) += !oldest->has_spoken;
+    hang_up(oldest);
+}
+
 static struct connection *unused_entry(void)
 {
     if (TAILQ_EMPTY(&spare) && never_used < most)
         return &table[never_used++];
     if (TAILQ_EMPTY(&spare))
-        hang_up(TAILQ_FIRST(&by_age));
+        make_way();
     struct connection *connection = TAILQ_FIRST(&spare);
     TAILQ_REMOVE(&spare, connection, link);
     return connection;
@@ -142,7 +150,7 @@ static void accept_some(struct reaction *self)
     for (int i = 0; i < ACCEPTED_AT_ONCE; i++) {
         int fd = accept4(listener, NULL, NULL, SOCK_NONBLOCK | SOCK_CLOEXEC);
         if (fd < 0 && errno == EMFILE && !TAILQ_EMPTY(&by_age))
-            hang_up(TAILQ_FIRST(&by_age));
+            make_way();
         if (fd < 0)
             return;
         int pid = iol_peer(fd);
