@@ -17,7 +17,7 @@
 /* The ids, as uint64_t, of the jobs that `iol daemon stop` took the daemon from. They start no other. */
 #define IOL_STOPPED_NAME "iold.stopped"
 
-/* Its mtime is that of the last attempt. */
+/* Its mtime is that of the last attempt. If it is empty, none was made. */
 #define IOL_ATTEMPT_NAME "iold.attempt"
 
 #endif

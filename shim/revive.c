@@ -111,14 +111,25 @@ static int64_t age_ms(const struct stat *status)
     return llabs(iol_nanoseconds(now) - iol_nanoseconds(status->st_mtim)) / 1000000;
 }
 
+static bool daemon_listens(const char *directory)
+{
+    int socket = iol_connect(directory, IOL_CONTROL_SOCKET, SOCK_SEQPACKET);
+    bool listens = socket == -EAGAIN || (socket >= 0 && !iol_process_ended(iol_peer(socket)));
+    iol_close(socket);
+    return listens;
+}
+
 enum turn {
     NOBODYS,
     ANOTHERS,
     OURS
 };
 
-/* Many processes may find the daemon missing at once. The one that starts it writes a byte, which dates the attempt. */
-static enum turn take_turn(int dirfd)
+/*
+ * Many processes may find the daemon missing at once. The one that starts it writes a byte, which dates the attempt.
+ * A daemon listens before it removes that file, and notes a stop before it ceases to listen: hence the order here.
+ */
+static enum turn take_turn(int dirfd, const char *directory)
 {
     struct stat attempt = {0}, log = {0};
     int fd = (int)IOL_SYS(openat, dirfd, IOL_ATTEMPT_NAME, O_WRONLY | O_CREAT | O_NOFOLLOW | O_CLOEXEC, 0600);
@@ -126,11 +137,11 @@ static enum turn take_turn(int dirfd)
         return NOBODYS;
     IOL_SYS(newfstatat, dirfd, IOL_LOG_NAME, &log, AT_SYMLINK_NOFOLLOW);
     enum turn turn = NOBODYS;
-    if (IOL_SYS(flock, fd, LOCK_EX | LOCK_NB) || iol_fstat(fd, &attempt))
+    if (IOL_SYS(flock, fd, LOCK_EX | LOCK_NB) || iol_fstat(fd, &attempt) || daemon_listens(directory))
         turn = ANOTHERS;
     else if (attempt.st_size && age_ms(&attempt) < (log.st_size ? PAUSE_AFTER_FAILURE_MS : PAUSE_MS))
         turn = age_ms(&attempt) < LONGEST_START_MS ? ANOTHERS : NOBODYS;
-    else if (IOL_SYS(write, fd, "", 1) == 1)
+    else if (!was_stopped(dirfd) && IOL_SYS(write, fd, "", 1) == 1)
         turn = OURS;
     iol_close(fd);
     return turn;
@@ -195,14 +206,6 @@ static void launch_daemon(struct launch *launch)
     errno = saved;
 }
 
-static bool daemon_listens(const char *directory)
-{
-    int socket = iol_connect(directory, IOL_CONTROL_SOCKET, SOCK_SEQPACKET);
-    bool listens = socket == -EAGAIN || (socket >= 0 && !iol_process_ended(iol_peer(socket)));
-    iol_close(socket);
-    return listens;
-}
-
 static bool await_daemon(const char *directory)
 {
     for (uint32_t end = iol_now_ms() + LONGEST_START_MS; !iol_time_reached(iol_now_ms(), end);) {
@@ -231,7 +234,7 @@ static bool may_write(void)
 static enum turn attempt(struct launch *launch, const char *directory, bool was_attached)
 {
     int dirfd = open_directory(directory, was_attached);
-    enum turn turn = dirfd >= 0 && !was_stopped(dirfd) ? take_turn(dirfd) : NOBODYS;
+    enum turn turn = dirfd >= 0 && !was_stopped(dirfd) ? take_turn(dirfd, directory) : NOBODYS;
     iol_close(dirfd);
     if (turn == OURS)
         launch_daemon(launch);

@@ -58,11 +58,6 @@ start_daemon
 job env -0 >carried
 stop_daemon
 rm -r "$IOL_DIR"
-check "if a daemon cannot start, the job goes on" prints data xargs -0 -a carried sh -c 'env "$@" IOL_STORE_SIZE=lots $READ' -
-check "and iol status says why" eventually eval 'iol status | grep "could not start.*IOL_STORE_SIZE"'
-
-# These come second: they may start a spare daemon too, which takes over if the first is stopped within about 0.1 s.
-rm -r "$IOL_DIR"
 # Through a pipe, since cats that share a file on their input's filesystem write over each other, with or without IO-Lite.
 on_new_machine() {
     xargs -0 -a carried sh -c 'for rank in 1 2 3 4 5 6; do env "$@" $READ & done; wait' - | cat >ranks &&
@@ -70,6 +65,29 @@ on_new_machine() {
 }
 check "processes that come to a machine without a daemon start one between them" on_new_machine
 stop_daemon
+check "if it cannot start, the job goes on" prints data xargs -0 -a carried sh -c 'env "$@" IOL_STORE_SIZE=lots $READ' -
+check "and iol status says why" eventually eval 'iol status | grep "could not start.*IOL_STORE_SIZE"'
+
+# A process is halted once it has found no daemon, and goes on when another has started one. Its own iold leaves a mark.
+mkdir -p marking/bin
+printf '#!/bin/sh\n: >%q\n' "$PWD/spare" >marking/bin/iold && chmod +x marking/bin/iold
+starts_no_spare() {
+    rm -rf "$IOL_DIR"
+    xargs -0 -a carried sh -c 'exec strace -fo calls -e trace=mkdirat -e inject=mkdirat:signal=STOP:when=1 \
+        env "$@" IOL_PREFIX="$PWD/marking" $READ' - >late &
+    eventually grep -qs 'stopped by SIGSTOP' calls || return
+    start_daemon
+    kill -CONT "$(mawk '{ print $1; exit }' calls)" && wait $! &&
+        holds "$(cat late)" = data && holds ! -e spare && counter_is stable_hits -gt 0
+}
+if [ -z "${IOL_SANITIZED-}" ] && strace -o /dev/null true; then
+    check "a process that another overtakes starts no spare daemon" starts_no_spare
+    stop_daemon
+    echo "a complaint" >>"$IOL_DIR/iold.log"
+    check "and iol status sees no failed start in that" eval 'iol status >status; test -s status && ! grep "could not start" status'
+else
+    skip "a process that another overtakes starts no spare daemon" "strace cannot run here"
+fi
 
 if [ -n "${IOL_TEST_GUEST-}" ] || ! use_slow_mount -o dir_cache=no,attr_timeout=0,entry_timeout=0; then
     skip "a hung mount" "sshfs is unusable here"

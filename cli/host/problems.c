@@ -6,6 +6,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include "cli/client/answer.h"
@@ -166,7 +167,8 @@ static void check_last_attempt(struct problems *problems, const char *directory)
 {
     char *attempt = format_text("%s/" IOL_ATTEMPT_NAME, directory), *path = format_text("%s/" IOL_LOG_NAME, directory);
     char line[512];
-    FILE *log = access(attempt, F_OK) ? NULL : fopen(path, "re");
+    struct stat status;
+    FILE *log = stat(attempt, &status) == 0 && status.st_size ? fopen(path, "re") : NULL;
     if (log && fgets(line, sizeof line, log))
         add_total(problems, format_text("the daemon could not start: %.*s", (int)strcspn(line, "\n"), line),
                   "Mend that, and run 'iol daemon start'.");
