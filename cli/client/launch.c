@@ -33,7 +33,6 @@ __attribute__((noreturn)) static void become_daemon(char **arguments, int ready)
     dup2(nothing, STDOUT_FILENO);
     unsetenv("LD_PRELOAD");
     unsetenv("LD_AUDIT");
-    unsetenv("LD_AUDIT");
     execv(arguments[0], arguments);
     complain("cannot run '%s': %s", arguments[0], strerror(errno));
     _exit(EXIT_FAILURE);
