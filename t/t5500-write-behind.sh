@@ -38,6 +38,36 @@ killed() {
 }
 check "the daemon finishes a killed writer's" raises write_behind_flushed_bytes 1 killed
 
+# It fills two journals, kills the daemon, makes one more write, and is killed. A stopped daemon writes nothing out.
+cat >outlive.pl <<'END'
+use Socket;
+my ($daemon, $next, $length) = @ARGV;
+my %file = map { open my $handle, ">", $_ or die; ($_ => $handle) } qw(out journalled plain);
+open my $stat, "<", "/proc/$daemon/stat" or die;
+socket my $control, AF_UNIX, SOCK_SEQPACKET, 0 or die;
+connect $control, pack_sockaddr_un "$ENV{IOL_DIR}/control" or die;
+sub fill { for my $name (qw(out journalled)) { syswrite $file{$name}, "x" x 10 for 1 .. 50 } }
+fill;
+kill STOP => $daemon;
+1 while sysseek $stat, 0, 0 and sysread $stat, $_, 99 and !/\) T /;
+fill;
+kill KILL => $daemon;
+recv $control, $_, 1, 0;
+syswrite $file{$next}, "x" x $length if $length;
+kill KILL => $$;
+END
+# outlives FILE LENGTH: of the next write.
+outlives() {
+    start_daemon --cache-size 64M
+    ! IOL_WRITE=behind LD_PRELOAD=$SHIM perl outlive.pl "$daemon_pid" "$@" || return
+    if [ "$2" = 0 ]; then holds "$(stat -c %s out)" -lt 1000; else size_is out 1000; fi
+}
+check "killing both loses what was held back" outlives plain 0
+check "a writer that outlives the daemon finishes every file at its next write to another" outlives journalled 10
+check "also to one that has no journal" outlives plain 10
+check "or that is too large for one" outlives plain 5000
+start_daemon --cache-size 64M
+
 for case in fsync fdatasync close dup2 fstat stat statx seek ftruncate truncate reopen rename flock fcntl-lock \
     append-flag times fork read read-elsewhere mmap overwrite timer threads; do
     check "held-back writes are out for: $case" raises write_behind_calls 1 behind behind-cases "$case" out

@@ -50,7 +50,7 @@ void iol_write_behind_end_file(uint64_t device, uint64_t inode)
 {
     for (int i = 0; i < IOL_MAX_WRITERS && IOL_LOAD(iol_writers_active); i++) {
         struct iol_writer *writer = iol_writer_at(i);
-        if (writer && iol_writer_has_file(writer, device, inode))
+        if (writer && (iol_writer_has_file(writer, device, inode) || iol_writer_is_orphaned(writer)))
             iol_writer_end(writer);
         iol_writer_release(writer);
     }
@@ -135,6 +135,8 @@ static struct iol_writer *writer_for(struct iol_description *description, int fd
     if (!IOL_LOAD(description->writer) && time_to_begin(++description->small_writes) && size_unlimited()) {
         iol_write_behind_await_fd(fd);
         iol_writer_begin(description, fd);
+        /* Writes to this journal will look at no other, which may be a dead daemon's. */
+        iol_write_behind_flush_all();
     }
     return iol_writer_of(description);
 }
@@ -162,7 +164,7 @@ static ssize_t write_at(struct iol_description *description, struct iol_writer *
     int error = iol_write_behind_take_error(description);
     if (error)
         return error;
-    if (!writer)
+    if (!IOL_LOAD(description->writer))
         iol_write_behind_await_fd(fd);
     return IOL_SYS(pwrite64, fd, buffer, length, offset);
 }

@@ -27,7 +27,7 @@ static inline void iol_write_behind_flush_all(void)
         iol_write_behind_flush_writers();
 }
 
-/* Ends this process's journals of one file. */
+/* Ends this process's journals of one file, and any whose daemon has died. */
 void iol_write_behind_end_file(uint64_t device, uint64_t inode);
 
 /* False, without a system call, in the usual case that no process is known to be holding anything back. */

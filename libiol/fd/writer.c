@@ -64,6 +64,11 @@ bool iol_writer_has_file(const struct iol_writer *writer, uint64_t device, uint6
     return writer->device == device && writer->inode == inode;
 }
 
+bool iol_writer_is_orphaned(const struct iol_writer *writer)
+{
+    return !iol_daemon_alive(&writer->session->tables);
+}
+
 static bool offer_journal(struct iol_writer *writer)
 {
     if (iol_is_remote(writer->fd))
@@ -153,7 +158,7 @@ void iol_writer_end(struct iol_writer *writer)
     if (!atomic_compare_exchange_strong(&writer->description->writer, &expected, NULL))
         return;
     struct iol_message datagram = {.op = IOL_OP_WRITE_BEHIND_FLUSH, .identity = {writer->device, writer->inode}};
-    if (iol_daemon_alive(&writer->session->tables))
+    if (!iol_writer_is_orphaned(writer))
         iol_session_send(writer->session, datagram, -1, true);
     if (writer->journal->error)
         writer->description->late_error = writer->journal->error;
@@ -163,7 +168,7 @@ void iol_writer_end(struct iol_writer *writer)
 
 static bool is_over(const struct iol_writer *writer)
 {
-    return writer->journal->closed || !iol_daemon_alive(&writer->session->tables);
+    return writer->journal->closed || iol_writer_is_orphaned(writer);
 }
 
 void iol_writer_flush(struct iol_writer *writer)

@@ -18,6 +18,9 @@ void iol_writer_release(struct iol_writer *writer);
 
 bool iol_writer_has_file(const struct iol_writer *writer, uint64_t device, uint64_t inode);
 
+/* Its daemon has died, so nobody else will write it out. */
+bool iol_writer_is_orphaned(const struct iol_writer *writer);
+
 /* False if the caller must write these bytes itself, in which case all earlier ones have been written out. */
 bool iol_writer_append(struct iol_writer *writer, const void *bytes, uint32_t length, uint64_t offset);
 
