@@ -62,12 +62,21 @@ if ! mounted_image btrfs btrfs 128M; then
     exit
 fi
 
-# Every copy of the snapshot has the same inode number, size and ctime.
+# Every copy of the snapshot has the same inode number, size and ctime. Its device number is the lowest that is free,
+# which any other mount on the machine can change.
 retaken() {
-    btrfs -q subvolume snapshot btrfs/origin btrfs/copy && hold btrfs/copy/file && held_hits base && let_go &&
-        numbers=$(stat -c '%d %i %z' btrfs/copy/file) && eventually counter_is open_files -eq 0 &&
-        btrfs -q subvolume delete -c btrfs/copy && btrfs -q subvolume snapshot btrfs/origin btrfs/copy &&
-        holds "$(stat -c '%d %i %z' btrfs/copy/file)" = "$numbers" && follows btrfs/copy/file base
+    local numbers
+    btrfs -q subvolume snapshot btrfs/origin btrfs/copy || return
+    for _ in $(seq 10); do
+        hold btrfs/copy/file && held_hits base && let_go &&
+            numbers=$(stat -c '%d %i %z' btrfs/copy/file) && eventually counter_is open_files -eq 0 &&
+            btrfs -q subvolume delete -c btrfs/copy && btrfs -q subvolume snapshot btrfs/origin btrfs/copy || return
+        if holds "$(stat -c '%d %i %z' btrfs/copy/file)" = "$numbers"; then
+            follows btrfs/copy/file base
+            return
+        fi
+    done
+    return 1
 }
 btrfs -q subvolume create btrfs/origin
 make_file btrfs/origin/file base
