@@ -41,7 +41,7 @@ static const char *name_pattern(const struct file_use *use)
 static void tally(const struct trace *trace, struct file_use *files, struct block_use *blocks,
                   uint32_t *last_of_manager)
 {
-    for (const struct event *event = trace->events; event < trace->events + trace->event_count; event++) {
+    for (const struct event *event = trace->events; event && event < trace->events + trace->event_count; event++) {
         if (!event_is_reference(event))
             continue;
         struct cache_key key = trace->keys[event->block];

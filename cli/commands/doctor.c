@@ -203,7 +203,7 @@ static void check_mounts(struct checkup *checkup)
     char *finding = NULL;
     size_t length, count = 0;
     FILE *text = or_fail(open_memstream(&finding, &length));
-    for (const struct mount *mount = mounts.items; mount < mounts.items + mounts.count; mount++) {
+    for (const struct mount *mount = mounts.items; mount && mount < mounts.items + mounts.count; mount++) {
         if (!mount->remote || mounts_find(&mounts, mount->point) != mount)
             continue;
         json_array_append_new(checkup->slow_mounts, json_pack("{so so}", "path", escape_json(mount->point), "type",

@@ -36,7 +36,8 @@ static double least_wall_ns(const struct job_report *job)
     for (size_t i = 0; i < job->timeline_count; i++) {
         const struct process *process = &job->timeline[i];
         double work = 0;
-        for (const struct span *slice = process->slices; slice < process->slices + process->slice_count; slice++)
+        for (const struct span *slice = process->slices; slice && slice < process->slices + process->slice_count;
+             slice++)
             work += (double)MIN(slice->ns[IOL_WORKING], slice->end - slice->start);
         least = MAX(least, work);
     }

@@ -43,7 +43,7 @@ static bool is_changed(const struct item *file)
 
 static bool is_on_mount(const struct job_report *job, const char *path, const struct item *mount)
 {
-    for (const struct item *other = job->mounts.at; other < job->mounts.at + job->mounts.count; other++)
+    for (const struct item *other = job->mounts.at; other && other < job->mounts.at + job->mounts.count; other++)
         if (strlen(other->name) > strlen(mount->name) && path_within(path, other->name))
             return false;
     return path_within(path, mount->name);
@@ -80,7 +80,8 @@ static double cost_under(const struct job_report *job, const struct item *mount,
 /* The costliest directory in which something was found. A search path may name others that do not exist. */
 static const struct item *costliest_directory(const struct job_report *job, const struct item *mount)
 {
-    for (const struct item *next = job->directories.at; next < job->directories.at + job->directories.count; next++)
+    for (const struct item *next = job->directories.at; next && next < job->directories.at + job->directories.count;
+         next++)
         if (counts(job, next, mount, mount->name) && file_ns(next->usage.ns) > next->usage.ns[IOL_MISSING] &&
             !next->usage.write_calls)
             return next;

@@ -31,14 +31,15 @@ struct remedy remedy_writeback(const struct job_report *job)
     struct remedy remedy = {0};
     char *root = NULL;
     size_t files = 0;
-    for (const struct item *file = job->files.at; file < job->files.at + job->files.count; file++) {
+    for (const struct item *file = job->files.at; file && file < job->files.at + job->files.count; file++) {
         if (file->usage.write_calls && !file->usage.sync_calls && job_is_remote(job, file->name)) {
             include(&root, file->name);
             files++;
         }
     }
     if (files >= ENOUGH_FILES && !getenv(IOL_WRITEBACK_VARIABLE) && job_is_remote(job, root) && !strchr(root, ':')) {
-        for (const struct item *next = job->directories.at; next < job->directories.at + job->directories.count; next++)
+        for (const struct item *next = job->directories.at; next && next < job->directories.at + job->directories.count;
+             next++)
             if (path_within(next->name, root))
                 remedy.spared_ns += SPARED * (double)(file_ns(next->usage.ns) - next->usage.ns[IOL_SYNCING] -
                                                       next->usage.ns[IOL_READING]);

@@ -87,7 +87,7 @@ static bool has_aged_rule(const struct rules *rules)
 static void add_ruled_trees(char trees[IOL_STABLE_TREES], const struct rules *rules, const struct mounts *mounts,
                             struct tree_ages *ages, int64_t other_ns)
 {
-    for (const struct tree_rule *rule = rules->trees; rule < rules->trees + rules->tree_count; rule++) {
+    for (const struct tree_rule *rule = rules->trees; rule && rule < rules->trees + rules->tree_count; rule++) {
         const char *spellings[] = {rule->directory, rule->spelling};
         for (int i = 0; i < 2 && spellings[i] && mounts_any_remote(mounts, rule->directory); i++) {
             tree_list_add(trees, spellings[i]);

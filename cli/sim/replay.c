@@ -73,7 +73,7 @@ static void plan_as_filter(struct run *run, uint32_t manager)
     struct cache_plan_step *steps = or_fail(calloc(trace->files.count, sizeof *steps));
     bool *listed = or_fail(calloc(trace->files.count, sizeof *listed));
     size_t count = 0;
-    for (const struct event *event = trace->events; event < trace->events + trace->event_count; event++) {
+    for (const struct event *event = trace->events; event && event < trace->events + trace->event_count; event++) {
         if (!event_is_reference(event) || manager_of(run, event) != manager)
             continue;
         uint32_t file = trace->keys[event->block].file;
